@@ -1,0 +1,42 @@
+"""Closed-form reliability formulas for repairable systems.
+
+>>> import symrel
+>>> symrel.load("kumagai", n=2, r=1).derive("mttf")
+T_nr = (1 + f(mu))*mean(F)/f(mu)
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from symrel.bounds import limits
+from symrel.errors import SymrelError, SymrelWarning
+
+if TYPE_CHECKING:
+    from symrel.api.formula import Formula
+    from symrel.api.model import Model, load
+    from symrel.checks.check import check
+    from symrel.formula.steps import Step
+    from symrel.reports.write import report
+
+__version__ = "0.1.0"
+__all__ = ["Formula", "Model", "Step", "SymrelError", "SymrelWarning", "check", "limits", "load", "report"]
+
+# Imported on first use, so that `symrel --help` need not wait for the mathematics.
+_LAZY = {
+    "Formula": "symrel.api.formula",
+    "Model": "symrel.api.model",
+    "Step": "symrel.formula.steps",
+    "check": "symrel.checks.check",
+    "load": "symrel.api.model",
+    "report": "symrel.reports.write",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module 'symrel' has no attribute '{name}'")
+    return getattr(importlib.import_module(_LAZY[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,3 @@
+from symrel.cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""What Python users hold: a Model, and the Formulas that it derives."""

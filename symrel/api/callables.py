@@ -1,0 +1,207 @@
+"""Formulas as functions: floating point where it can be trusted, and higher precision at the other points."""
+
+from __future__ import annotations
+
+import inspect
+import keyword
+import math
+import re
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy
+
+from symrel.api.evaluation import Evaluation
+from symrel.errors import SymrelError, suggestion
+from symrel.formula.function import Table, entries
+from symrel.formula.nodes import Node, symbol
+from symrel.formula.passes import rewrite
+from symrel.model.declarations import VARIABLES
+from symrel.numeric.atoms import Array
+from symrel.numeric.lowering import NeedsPrecision
+from symrel.numeric.precise import rational_point
+from symrel.numeric.sweeps import Sweeper
+from symrel.progress import advance
+
+if TYPE_CHECKING:
+    from symrel.api.formula import Formula
+
+BACKENDS = ("auto", "numba", "numpy", "mpmath")
+_DIGITS, _INVERTED_DIGITS = 15, 11
+
+
+def python_name(name: str) -> str:
+    plain = re.sub(r"\W", "_", name)
+    return plain + "_" * keyword.iskeyword(plain)
+
+
+def compile_formulas(formulas: Sequence[Formula], gradient: Sequence[str], backend: str, threads: int | None) -> Compiled:
+    if backend not in BACKENDS:
+        raise SymrelError("compile", f"there is no back end '{backend}'", suggestion(backend, BACKENDS))
+    if threads is not None and (not isinstance(threads, int) or threads < 1):
+        raise SymrelError("compile", f"threads is {threads!r}", "Give a positive whole number")
+    if not all(isinstance(formula, type(formulas[0])) for formula in formulas):
+        raise SymrelError("compile", "a further argument is not a Formula", 'Name the options, as in backend="numpy"')
+    every = [each for formula in formulas for each in (formula, *map(formula.diff, gradient))]
+    return Compiled([formula._evaluation.concrete for formula in every], backend, threads)
+
+
+def _restored(formulas: list[Formula], backend: str, threads: int | None) -> Compiled:
+    return Compiled([Evaluation(formula) for formula in formulas], backend, threads)
+
+
+class Compiled:
+    """A function of a model's parameters. Its own docstring, set when it is made, lists them."""
+
+    def __init__(self, evaluations: Sequence[Evaluation], backend: str, threads: int | None) -> None:
+        self._evaluations, self._backend, self._threads = evaluations, backend, threads
+        self._first = evaluations[0]
+        self._defaults = {name: value for each in reversed(evaluations) for name, value in each.declarations.defaults.items()}
+        self._roots = [entry for each in evaluations for entry in entries(each.formula._root)]
+        self._known = list(dict.fromkeys(name for each in evaluations for name in each.declarations.parameters))
+        self._spellings = {python_name(name): name for name in self._known}
+        for each in evaluations:
+            if clash := [name for name, value in each.declarations.defaults.items() if self._defaults[name] is not value]:
+                raise SymrelError("compile", f"the formulas have different defaults for {clash[0]}", "Compile them apart")
+        self._sweepers: dict[frozenset[str], Sweeper | None] = {}
+        self._special: dict[Any, Compiled | None] = {}
+        self._describe()
+
+    def _describe(self) -> None:
+        needed = {name for each in self._evaluations for name in each.needed}
+        self._order = sorted((name for name in self._known if name in needed), key=lambda name: name in self._defaults)
+        others = [name for name in self._known if name not in needed and name not in VARIABLES]
+        parameters, lines = [], []
+        for name in (*self._order, *others):
+            default = self._defaults.get(name)
+            shown: Any = float(default.data) if default and default.op == "number" else None
+            kind = inspect.Parameter.POSITIONAL_OR_KEYWORD if name in needed else inspect.Parameter.KEYWORD_ONLY
+            parameters.append(inspect.Parameter(python_name(name), kind, default=shown if default or name in others else inspect.Parameter.empty))
+            declared = next(each.declarations.declared[name] for each in self._evaluations if name in each.declarations.declared)
+            lines.append(f"    {python_name(name)}: {declared.meaning or 'parameter'}" + (f" [{declared.unit}]" if declared.unit else ""))
+        measures = [each.formula.measure for each in self._evaluations]
+        self.__signature__ = inspect.Signature(parameters)
+        self.__name__ = python_name(measures[0]).strip("_")
+        self.__doc__ = "\n".join([f"{', '.join(measures)}: at scalars, or at arrays that broadcast.", "", *lines])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _restored, ([each.formula for each in self._evaluations], self._backend, self._threads)
+
+    def __repr__(self) -> str:
+        return f"<compiled {self.__name__}{self.__signature__}>"
+
+    def _bound(self, args: tuple[Any, ...], named: dict[str, Any]) -> dict[str, Any]:
+        if args and isinstance(args[0], Mapping):
+            args, named = args[1:], {str(key): value for key, value in args[0].items()} | named
+        if len(args) > len(self._order):
+            raise SymrelError(self.__name__, f"{len(args)} values were given for {len(self._order)} parameters", "Name the arguments")
+        given = dict(zip(self._order, args, strict=False))
+        for key, value in named.items():
+            name = self._spellings.get(key) or self._first.parameter(key, self.__name__)
+            if name in given:
+                raise SymrelError(self.__name__, f"{name} is given twice", "Keep one value")
+            given[name] = value
+        return {name: value for name, value in given.items() if value is not None}
+
+    def __call__(self, /, *args: Any, **named: Any) -> Any:
+        given = self._bound(args, named)
+        if self._backend == "mpmath":
+            from symrel.api.multiprecision import in_mpmath
+
+            found = [in_mpmath(each, given) for each in self._evaluations]
+            return found[0] if len(found) == 1 else tuple(found)
+        arrays = {name: self._as_floats(name, value) for name, value in given.items()}
+        try:
+            shape = numpy.broadcast_shapes(*(array.shape for array in arrays.values()))
+        except ValueError:
+            shapes = ", ".join(f"{name} {array.shape}" for name, array in arrays.items())
+            raise SymrelError(self.__name__, f"the shapes do not broadcast: {shapes}", "Give arrays of one shape, or add axes") from None
+        columns = {name: array.flat[0] if array.size == 1 else numpy.broadcast_to(array, shape).reshape(-1) for name, array in arrays.items()}
+        flat = iter(self._flat(columns, math.prod(shape)))
+        results = []
+        for root in (each.formula._root for each in self._evaluations):
+            if isinstance(root.data, Table):
+                size = (len(root.data.rows), len(root.data.columns))
+                results.append(numpy.stack([next(flat) for _ in root.args], axis=-1).reshape(shape + size))
+            else:
+                results.append(next(flat).reshape(shape)[()])
+        return results[0] if len(results) == 1 else tuple(results)
+
+    def _as_floats(self, name: str, value: Any) -> Array:
+        try:
+            if numpy.iscomplexobj(value) or numpy.asarray(value).dtype.kind in "US":
+                raise TypeError
+            return numpy.asarray(value, dtype=float)
+        except (TypeError, ValueError):
+            raise SymrelError(self.__name__, f"{name} is not a real number or an array of them", "For a law or a formula use subs") from None
+
+    def _sweeper(self, given: frozenset[str]) -> Sweeper | None:
+        if given not in self._sweepers:
+            self._sweepers[given] = None
+            filled: dict[str, Node] = {name: symbol(name) for name in given}
+            for each in self._evaluations:
+                filled |= each.completed(filled)
+            guards = [guard for each in self._evaluations for guard in each.guards(set(filled), given)]
+            conditions = [guard.value**2 if guard.needs == "nonzero" else guard.value for guard in guards]
+            conditions += [symbol(name) for name in filled]
+            values = {symbol(name): value for name, value in filled.items()}
+            parts = rewrite([*self._roots, *dict.fromkeys(conditions)], lambda old, _: values.get(old), "numeric")
+            results, positive = parts[: len(self._roots)], parts[len(self._roots) :]
+            try:
+                if all(part.op != "number" or part.data > 0 for part in positive):
+                    self._sweepers[given] = Sweeper(results, positive, self._backend, self._threads)
+            except NeedsPrecision:
+                pass
+        return self._sweepers[given]
+
+    def _flat(self, columns: dict[str, Array], count: int) -> list[Array]:
+        sweeper = self._sweeper(frozenset(columns))
+        results, in_doubt = sweeper(columns, count) if sweeper else ([numpy.full(count, numpy.nan) for _ in self._roots], True)
+        if in_doubt:
+            self._refuse_out_of_domain(columns)
+            self._mend(columns, results, numpy.flatnonzero(numpy.isnan(results[0])))
+        return results
+
+    def _refuse_out_of_domain(self, columns: dict[str, Array]) -> None:
+        for name, column in columns.items():
+            outside = numpy.atleast_1d(column)[~(numpy.atleast_1d(column >= 0) & numpy.isfinite(column))]
+            if len(outside):
+                raise SymrelError(self.__name__, f"{name} is {outside[0]}", f"Give {name} finite values that are not negative")
+
+    def _mend(self, columns: dict[str, Array], results: list[Array], doubtful: Array) -> None:
+        total, known = len(doubtful), {}
+        while len(doubtful):
+            advance("Refining doubtful points", total - len(doubtful), total)
+            point = {name: float(column[doubtful[0]] if numpy.ndim(column) else column) for name, column in columns.items()}
+            fixed, special = self._special_case(rational_point(point)) if len(doubtful) > 1 else ({}, None)
+            if special:
+                # All points that switch off the same part of the model are swept together.
+                alike = numpy.ones(len(doubtful), dtype=bool)
+                for name in fixed.keys() & columns.keys():
+                    alike &= (columns[name][doubtful] if numpy.ndim(columns[name]) else columns[name]) == point[name]
+                index, doubtful = doubtful[alike], doubtful[~alike]
+                rest = {name: each[index] if numpy.ndim(each) else each for name, each in columns.items() if name in special._known}
+                found = special._flat(rest, len(index))
+            else:
+                index, doubtful, identity = doubtful[0], doubtful[1:], tuple(point.values())
+                if identity not in known:
+                    known = {identity: self._precisely(rational_point(point))}
+                found = known[identity]
+            for result, value in zip(results, found, strict=True):
+                result[index] = value
+
+    def _precisely(self, point: dict[str, Node]) -> list[float]:
+        return [
+            float(value)
+            for each in self._evaluations
+            for value in each.at({k: v for k, v in point.items() if k in each.declarations.parameters}, _INVERTED_DIGITS if each.is_inverted else _DIGITS)
+        ]
+
+    def _special_case(self, point: dict[str, Node]) -> tuple[dict[str, Node], Compiled | None]:
+        fixed = self._first.vanishing({name: value for name, value in point.items() if name in self._first.declarations.parameters})
+        identity = frozenset(fixed.items())
+        if fixed and identity not in self._special:
+            specials = [each.special(fixed) for each in self._evaluations]
+            usable = [each for each in specials if each]
+            self._special[identity] = Compiled(usable, self._backend, self._threads) if len(usable) == len(specials) else None
+        return fixed, self._special.get(identity)

@@ -1,0 +1,288 @@
+"""A derived result."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from symrel.api.evaluation import Evaluation
+from symrel.bounds import exceeded, limit
+from symrel.errors import SymrelError, suggestion
+from symrel.formula import readable
+from symrel.formula.algebra import Budget, Field, TooLarge
+from symrel.formula.function import Expr, Sets, Table, entries
+from symrel.formula.guards import Guard
+from symrel.formula.identity import is_zero
+from symrel.formula.nodes import INFINITY, UNDEFINED, Label, Node, add, bare, step, symbol, walk
+from symrel.formula.passes import derivative, free_names, rewrite
+from symrel.formula.series import leading_terms
+from symrel.formula.steps import Derivation, Step
+from symrel.model.declarations import Declarations, read_settings, setting_name
+from symrel.model.grammar import Expression
+
+if TYPE_CHECKING:
+    from symrel.api.callables import Compiled
+
+Names = str | Iterable[str]
+
+
+class Origin(NamedTuple):
+    """How to derive a formula again under further settings, which must not touch the parameters in `varied`."""
+
+    derive: Callable[[Mapping[str, Expression]], Formula]
+    varied: frozenset[str] = frozenset()
+
+    def then(self, method: str, *args: Any) -> Origin:
+        return self._replace(derive=_Then(self.derive, method, args))
+
+
+class _Then(NamedTuple):
+    first: Callable[[Mapping[str, Expression]], Formula]
+    method: str
+    args: tuple[Any, ...]
+
+    def __call__(self, settings: Mapping[str, Expression]) -> Formula:
+        formula: Formula = getattr(self.first(settings), self.method)(*self.args)
+        return formula
+
+
+def merged(settings: Mapping[Any, Any] | None, named: Mapping[str, Any]) -> dict[str, Any]:
+    if not isinstance(settings, Mapping | None):
+        raise SymrelError("the settings", f"{settings!r} is not a mapping", 'Write mu=0.5, or {"mu": 0.5}')
+    return {str(name): value for name, value in (settings or {}).items()} | dict(named)
+
+
+class Formula:
+    """A measure in closed form: named steps that end in the result. `Model.derive` makes one."""
+
+    def __init__(
+        self,
+        root: Node | Callable[[], Node],
+        label: Label,
+        measure: str,
+        declarations: Declarations,
+        guards: Sequence[Guard],
+        origin: Origin | None,
+    ) -> None:
+        self._source, self._label, self._declarations, self._guards, self._origin = root, label, declarations, guards, origin
+        self.measure = measure
+        self._terms: Sequence[Node] = ()  # of a series, largest first
+        self._is_expanded = False
+        self._preamble: Callable[[], list[tuple[Node, Label]]] = list
+
+    def _like(self, root: Node | Callable[[], Node], origin: Origin | None, **changes: Any) -> Formula:
+        kept = {"label": self._label, "measure": self.measure, "declarations": self._declarations, "guards": self._guards}
+        return Formula(root, origin=origin, **kept | changes)  # type: ignore[arg-type]
+
+    @cached_property
+    def _root(self) -> Node:
+        # A reduced fraction stays in FLINT until it is looked at.
+        return self._source if isinstance(self._source, Node) else self._source()
+
+    @property
+    def _place(self) -> str:
+        return f"measure '{self.measure[:60]}'"
+
+    @property
+    def symbol(self) -> Expr:
+        """The SymPy symbol that the result is printed with."""
+        import sympy
+
+        return sympy.Symbol(self._label.name)
+
+    @property
+    def parameters(self) -> list[str]:
+        """The names of the parameters that occur in the formula."""
+        names = free_names(self._root)
+        return [name for name in self._declarations.parameters if name in names]
+
+    @cached_property
+    def _derivation(self) -> Derivation:
+        root = self._root.args[0] if self._root.op == "step" and self._root.data.topic == "result" else self._root
+        return Derivation([*self._preamble(), (root, self._label)], self._declarations.declared, tidied=not self._is_expanded)
+
+    @property
+    def steps(self) -> list[Step]:
+        """The derivation: each step has a `symbol`, a SymPy `expr` in earlier symbols, and a `reason`."""
+        return list(self._derivation.steps)
+
+    @cached_property
+    def _closed(self) -> list[Node] | None:
+        """The result as terms that need no steps, if they are short enough to take in at a glance."""
+        if self._is_expanded or isinstance(self._root.data, Sets):
+            return [self._root]
+        forms = [readable.short_form(part) for part in self._terms or entries(self._root)]
+        if None in forms:
+            return None
+        return [self._root.data(*forms)] if isinstance(self._root.data, Table) else [form for form in forms if form]
+
+    @cached_property
+    def expr(self) -> Expr:
+        """The result as one SymPy expression."""
+        from symrel.formula.symbolic import to_sympy
+
+        if self._closed is not None:
+            return to_sympy(add(*self._closed))
+        if readable.length(self._root) < 50_000:
+            return to_sympy(self._root)
+        return self.expand().expr  # written out in full, shared steps would repeat beyond all use
+
+    def expand(self) -> Formula:
+        """The same result as one reduced fraction."""
+        parts = entries(self._root)
+        finite = [part for part in parts if not {INFINITY, UNDEFINED} & {bare(part)} and not isinstance(part.data, Sets)]
+        try:
+            field = Field(finite, Budget(terms=limit("expand_seconds") * 10_000, seconds=limit("expand_seconds")))
+        except TooLarge:
+            remedy = "Use the named steps (leave out --expand; in Python, .steps), give some parameters values"
+            raise exceeded("expand_seconds", self._place, "the work, in seconds, of writing it as one fraction", remedy) from None
+        except ZeroDivisionError:
+            raise SymrelError(self._place, "it divides by something that is always 0", "Check the measure") from None
+
+        def written() -> Node:
+            writer = readable.Writer(field)
+            forms = [writer.fraction(field[part]) if part in finite else part for part in parts]
+            return self._root.data(*forms) if isinstance(self._root.data, Table) else forms[0]
+
+        expanded = self._like(written, self._origin and self._origin.then("expand"))
+        expanded._is_expanded, expanded._numeric = True, self
+        return expanded
+
+    _numeric: Formula | None = None  # the same value in the form to compute with
+
+    def subs(self, settings: Mapping[str, Any] | None = None, /, **named: Any) -> Formula:
+        """Replace parameters, constants or laws: `T.subs(F="weibull(2, theta)", mu=0.5)`."""
+        return self._subs(read_settings(merged(settings, named), self._declarations.declared, "the setting of"))
+
+    def _subs(self, settings: Mapping[str, Expression]) -> Formula:
+        if not settings:
+            return self
+        declarations = self._declarations
+        touched = {*settings, *(name for value in settings.values() for name in value.term.names())}
+        # Deriving again is right also where a setting changes the model's shape, as a rate of 0 does.
+        if self._origin and not touched & self._origin.varied and not touched & {*declarations.settings} & {*declarations.parameters}:
+            for name in settings.keys() & declarations.settings.keys():
+                if declarations.declared[name].role != "constant" and name not in declarations.abstract:
+                    declarations.layered({name: settings[name]})
+            return self._origin.derive(settings)
+        after, put_in = declarations.layered(settings)
+        guards = [*(guard._replace(value=put_in(guard.value)) for guard in self._guards), *after.guards.values()]
+        for guard in guards:
+            if guard.value.op == "number" and guard.is_broken_by((guard.value.data > 0) - (guard.value.data < 0)):
+                raise guard.refusal()
+        result = self._like(_mended(put_in((self._numeric or self)._root)), None, declarations=after, guards=guards)
+        result._terms = [_mended(put_in(term)) for term in self._terms]
+        return result.expand() if self._is_expanded else result
+
+    def _named(self, names: Names) -> list[str]:
+        declarations = self._declarations
+        given = names.split(",") if isinstance(names, str) else names if isinstance(names, Iterable) else [names]
+        found = [setting_name(name, declarations.declared) for name in given]
+        for name in found:
+            if name not in declarations.parameters:
+                was_set = name in declarations.settings and declarations.declared[name].role == "parameter"
+                cause = f"{name} has been replaced in this formula" if was_set else f"'{name}' is not a parameter"
+                remedy = f"Leave {name} unset until afterwards" if was_set else suggestion(name, declarations.parameters)
+                raise SymrelError(self._place, cause, remedy)
+        return found
+
+    def diff(self, parameter: str, /) -> Formula:
+        """The derivative by a parameter."""
+        name, *others = self._named(parameter)
+        if others or isinstance(self._root.data, Sets):
+            raise SymrelError(self._place, "this derivative has no meaning", "Differentiate a number by one parameter at a time")
+        label = Label(self._label.name + "'", f"derivative of the {self._label.reason} by ${name}$", "result")
+        origin = self._origin and Origin(self._origin.then("diff", name).derive, self._origin.varied | {name})
+        root = (self._numeric or self)._root
+        root = root.args[0] if root.op == "step" else root
+        return self._like(derivative(root, symbol(name)), origin, label=label, measure=f"diff({self.measure}, {name})")
+
+    def series(self, *, small: Names = (), large: Names = (), terms: int = 1) -> Formula:
+        """The first terms as the `small` parameters go to 0 together, or the `large` ones to infinity."""
+        falling, rising = self._named(small), self._named(large)
+        if not (falling or rising) or set(falling) & set(rising):
+            raise SymrelError(self._place, "each parameter must be either small or large, and one is needed", 'Write small="lambda" or large="mu"')
+        if not isinstance(terms, int) or not 1 <= terms <= 50:
+            raise SymrelError(self._place, f"{terms!r} terms were asked for", "Ask for 1 to 50")
+        scaling = {symbol(name): 1 for name in falling} | {symbol(name): -1 for name in rising}
+        root = (self._numeric or self)._root
+        expansions = [[value for _, value in leading_terms(part, scaling, terms)] for part in entries(root)]
+        if isinstance(root.data, Table):
+            return self._like(root.data(*(add(*each) for each in expansions)), None)
+        parts = [readable.short_form(part) or part for part in expansions[0]]
+        if len(parts) > 1:
+            parts = [step(f"{self._label.name}__{k}", part, f"term {k} of the expansion", "term") for k, part in enumerate(parts, 1)]
+        limits = [f"${name}$ small" for name in falling] + [f"${name}$ large" for name in rising]
+        label = self._label._replace(reason=f"{self._label.reason}, for {' and '.join(limits)}")
+        origin = self._origin and Origin(_Series(self._origin.derive, falling, rising, terms), self._origin.varied | {*falling, *rising})
+        result = self._like(add(*parts), origin, label=label)
+        result._terms = parts
+        return result
+
+    def latex(self) -> str:
+        """The result for a paper: one equation if it is short, else the steps in an `aligned` block."""
+        from symrel.api.display import as_latex
+
+        return as_latex(self)
+
+    @cached_property
+    def _evaluation(self) -> Evaluation:
+        return Evaluation(self._numeric or self)
+
+    def evaluate(self, settings: Mapping[str, Any] | None = None, /, *, digits: int = 15, **named: Any) -> Any:
+        """The value as an mpmath number (a matrix for a matrix) with `digits` right. Defaults fill what is not set."""
+        numbers = self._evaluation.numbers(merged(settings, named), digits)
+        if not isinstance(self._root.data if self._numeric is None else self._numeric._root.data, Table):
+            return numbers[0].mpf
+        import mpmath
+
+        width = len((self._numeric or self)._root.data.columns)
+        with mpmath.workdps(digits + 5):
+            return mpmath.matrix([[each.mpf for each in numbers[i : i + width]] for i in range(0, len(numbers), width)])
+
+    def compile(self, *others: Formula, gradient: Names = (), backend: str = "auto", threads: int | None = None) -> Compiled:
+        """A fast function of the parameters, as keywords that broadcast. Defaults fill those left out.
+
+        With `others`, or parameters in `gradient`, it returns a tuple: each formula's value followed by its
+        derivatives, all from shared steps. `backend` is "auto", "numba", "numpy" or "mpmath".
+        """
+        from symrel.api.callables import compile_formulas
+
+        return compile_formulas([self, *others], self._named(gradient), backend, threads)
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = {name: value for name, value in vars(self).items() if name not in ("_derivation", "_evaluation", "expr", "_closed")}
+        return state | {"_source": self._root}
+
+    def __repr__(self) -> str:
+        from symrel.api.display import as_text
+
+        return as_text(self)
+
+    def _repr_latex_(self) -> str:
+        from symrel.api.display import as_latex
+
+        return rf"$\displaystyle {as_latex(self, most_steps=40)}$"
+
+
+class _Series(NamedTuple):
+    first: Callable[[Mapping[str, Expression]], Formula]
+    small: list[str]
+    large: list[str]
+    terms: int
+
+    def __call__(self, settings: Mapping[str, Expression]) -> Formula:
+        return self.first(settings).series(small=self.small, large=self.large, terms=self.terms)
+
+
+def _mended(root: Node) -> Node:
+    """Where a substitution has made a printed form 0/0, put the form that is used for numbers in its place."""
+
+    def rule(old: Node, args: list[Node]) -> Node | None:
+        if old.op != "twin" or old.data != "numeric":
+            return None
+        bases = (part.args[0] for part in walk(args[:1], "shown") if part.op == "pow" and part.args[1].data == -1)
+        return args[1] if any(map(is_zero, bases)) else None
+
+    return rewrite([root], rule)[0]

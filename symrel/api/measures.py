@@ -1,0 +1,159 @@
+"""Measure expressions: built-in measures, the file's own, and arithmetic and derivatives of them."""
+
+from __future__ import annotations
+
+import importlib
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from symrel.errors import Problems, SymrelError, suggestion
+from symrel.formula.function import Sets, Table
+from symrel.formula.guards import Guard
+from symrel.formula.nodes import INFINITY, ONE, ZERO, Label, Node, labelled, node, symbol, walk
+from symrel.formula.passes import derivative, substitute
+from symrel.formula.series import leading_terms
+from symrel.model.catalogue import AT_TIME, MEASURES
+from symrel.model.declarations import VARIABLES
+from symrel.model.description import Description, describe
+from symrel.model.grammar import Expression, Fault, Term
+from symrel.model.scope import Handler, Scope, Value, arguments, name_of
+
+_ANALYSES = {
+    "process": "symrel.process.analysis:ProcessAnalysis",
+    "standby": "symrel.systems.standby:StandbyAnalysis",
+    "fleet": "symrel.systems.fleet:FleetAnalysis",
+    "network": "symrel.network.analysis:analysis_of",
+    "prism": "symrel.systems.prism:PrismAnalysis",
+}
+
+
+class Measures:
+    """Derives measure expressions of one model. s, t and z stay symbols here; `finished` puts in their settings."""
+
+    def __init__(self, description: Description) -> None:
+        self.description, self.declarations = description, description.declarations
+        module, name = _ANALYSES[description.kind].split(":")
+        self.analysis = getattr(importlib.import_module(module), name)(description.system, self.declarations)
+        self._derived: dict[Term, Node] = {}
+        self._freed: dict[str, Measures] = {}
+        # A parameter may share its name with a built-in measure, and then comes first.
+        plain = [name for name in MEASURES if name not in self.declarations.declared]
+        names: dict[str, Any] = {name: partial(self._built_in, None, Term("call", name)) for name in plain}
+        names |= {name: partial(self._own, name) for name in description.measures} | {name: symbol(name) for name in VARIABLES}
+        functions: dict[str, Handler] = dict.fromkeys(MEASURES, self._built_in)
+        self.scope = self.declarations.scope.within(names, functions | {"lst": self._lst, "diff": self._diff, "elasticity": self._diff})
+        problems = Problems()
+        for expression in description.measures.values():
+            self.scope.check(expression, problems)
+        problems.refuse()
+
+    @property
+    def guards(self) -> list[Guard]:
+        return [*self.declarations.guards.values(), *self.analysis.guards]
+
+    def derive(self, expression: Expression) -> Node:
+        root = node(self.scope(expression))
+        is_plain = expression.term.kind in ("name", "call") and expression.term.value in MEASURES
+        if not is_plain and any(isinstance(part.data, Table | Sets) for part in walk([root], "shown")[:-1]):
+            raise SymrelError(expression.place, "a matrix or a list is used as a number", "Ask for it alone, or for one entry")
+        values = {symbol(name): node(self.declarations.value(name)) for name in VARIABLES if name in self.declarations.settings}
+        return substitute(root, values) if values else root
+
+    def label(self, expression: Expression) -> Label:
+        """The symbol and the meaning that a measure is printed with."""
+        term, notation = expression.term, self.description.notation
+        label = self._label(term)
+        return label._replace(name=notation.get(expression.text.replace(" ", ""), label.name))
+
+    def _label(self, term: Term) -> Label:
+        notation, name = self.description.notation, term.value if term.kind in ("name", "call") else None
+        words = [str(arg.value) for arg in term.args if arg.kind in ("name", "number")]
+        if name in self.description.measures:
+            return Label(notation.get(name, name), self.description.measures[name].text, "result")
+        if name in MEASURES and name not in self.declarations.declared:
+            letter = "_".join([notation.get(name, MEASURES[name].symbol), *words])
+            return Label(self._unused(letter), MEASURES[name].meaning, "result")
+        if name in ("lst", "diff", "elasticity") and term.args:
+            inner = self._label(term.args[0])
+            if name == "lst":
+                return Label(self._unused(inner.name.replace("_t", "") + "__s"), f"transform of the {inner.reason}", "result")
+            what = "derivative" if name == "diff" else "elasticity"
+            letter = inner.name + "'" if name == "diff" else self._unused("eta")
+            return Label(letter, f"{what} of the {inner.reason} by ${words[-1] if words else ''}$", "result")
+        return Label(self._unused("X"), "the measure", "result")
+
+    def _unused(self, name: str) -> str:
+        return self._unused(name + "_s") if name in self.declarations.declared else name
+
+    def _method(self, name: str) -> Callable[..., Node]:
+        method: Callable[..., Node] | None = getattr(self.analysis, name, None)
+        if method is None:
+            offered = ", ".join(each for each in MEASURES if getattr(self.analysis, each, None))
+            kind = getattr(self.analysis, "kind", f"a [{self.description.kind}] model")
+            raise Fault(f"{kind} has no measure '{name}'", f"Use one of: {offered}")
+        return method
+
+    def _built_in(self, _: Scope | None, term: Term) -> Node:
+        if term not in self._derived:
+            method, wanted = self._method(term.value), MEASURES[term.value].arguments
+            if len(term.args) != len(wanted) and not (term.value == "kernel" and not term.args):
+                usage = f"{term.value}({', '.join(wanted)})" if wanted else term.value
+                raise Fault(f"{term.value} takes {len(wanted) or 'no'} argument{'s' * (len(wanted) != 1)}", f"Write {usage}")
+            self._derived[term] = self._named(term, method(*term.args))
+        return self._derived[term]
+
+    def _named(self, term: Term, value: Node) -> Node:
+        return value if isinstance(value.data, Table | Sets) else labelled(self._label(term), value)
+
+    def _own(self, name: str) -> Node:
+        term = Term("name", name)
+        if term not in self._derived:
+            self._derived[term] = self._named(term, node(self.scope(self.description.measures[name])))
+        return self._derived[term]
+
+    def _lst(self, scope: Scope, term: Term) -> Value:
+        if len(term.args) != 1:
+            return self.declarations.scope.function("lst")(scope, term)
+        (measure,) = term.args
+        while measure.kind == "name" and measure.value in self.description.measures:
+            measure = self.description.measures[measure.value].term
+        if measure.value not in AT_TIME or len(measure.args) != len(MEASURES[measure.value].arguments):
+            raise Fault("lst with one argument needs a measure at time t", f"Use one of {', '.join(AT_TIME)}; for a law, lst(G, x)")
+        return self._named(term, self._method("lst")(measure.value, *measure.args))
+
+    def _diff(self, scope: Scope, term: Term) -> Node:
+        measure, by = arguments(term, 2)
+        name, declared = name_of(by, "a parameter"), self.declarations.declared
+        parameters = [each for each in declared if declared[each].role == "parameter"]
+        if name not in parameters:
+            raise Fault(f"'{name}' is not a parameter", suggestion(name, parameters, "Declare it under [parameters]"))
+        if name in self.declarations.settings and name not in (*VARIABLES, *self.declarations.parameters):
+            # The derivative is taken first, and the setting is put in afterwards.
+            freed = self.freed(name)
+            value, slope = node(self.declarations.value(name)), node(freed.scope.value(term))
+            self.declarations.guards |= {
+                (guard.value, guard.needs): guard._replace(value=substitute(guard.value, {symbol(name): value})) for guard in freed.guards
+            }
+            return substitute(slope, {symbol(name): value}) if value.data != 0 else _at_zero(slope, name)
+        value = node(scope.value(measure))
+        if isinstance(value.data, Sets) or (term.value != "diff" and isinstance(value.data, Table)):
+            raise Fault(f"{term.value} needs a measure that is one number", "Ask for a single entry")
+        slope = derivative(value, symbol(name))
+        return slope if term.value == "diff" else slope * symbol(name) / value
+
+    def freed(self, *names: str) -> Measures:
+        """The same model with these parameters left as symbols."""
+        key = ",".join(names)
+        if key not in self._freed:
+            settings = {name: value for name, value in self.declarations.settings.items() if name not in names}
+            self._freed[key] = Measures(describe(self.description.source, settings))
+        return self._freed[key]
+
+
+def _at_zero(value: Node, name: str) -> Node:
+    """The limit as a parameter falls to 0, where putting 0 in could give 0/0."""
+    for power, coefficient in leading_terms(value, {symbol(name): 1}, 1):
+        at_one = substitute(coefficient, {symbol(name): ONE})
+        return ZERO if power > 0 else at_one if power == 0 else at_one * INFINITY
+    return ZERO

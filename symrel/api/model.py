@@ -1,0 +1,118 @@
+"""A model with its settings: the start of every derivation."""
+
+from __future__ import annotations
+
+import copy
+import os
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+from symrel.api.formula import Formula, Origin, merged
+from symrel.api.measures import Measures
+from symrel.errors import SymrelError
+from symrel.model.declarations import read_settings
+from symrel.model.description import Description, describe, find_source
+from symrel.model.grammar import Expression, Term
+from symrel.model.table import Source
+
+
+class Model:
+    """A repairable system. Make one with `symrel.load` or `Model.from_dict`."""
+
+    def __init__(self, description: Description) -> None:
+        self._description = description
+        self._measures = Measures(description)
+
+    @classmethod
+    def from_dict(
+        cls, tables: Mapping[str, Any], settings: Mapping[str, Any] | None = None, /, *, case: str | None = None, **named: Any
+    ) -> Model:
+        """The tables of a model file, built in code. SymPy expressions may stand where formulas do."""
+        if not isinstance(tables, Mapping):
+            raise SymrelError("Model.from_dict", "the tables are not a mapping", "Pass a dict shaped like a model file")
+        return cls(describe(Source("the model", copy.deepcopy(dict(tables))), merged(settings, named), case))
+
+    @property
+    def title(self) -> str:
+        return self._description.title
+
+    @property
+    def kind(self) -> str:
+        """process, standby, fleet, network or prism."""
+        return self._description.kind
+
+    @property
+    def cases(self) -> list[str]:
+        return list(self._description.cases)
+
+    @property
+    def measures(self) -> list[str]:
+        """The usual measures of this kind of model, then the file's own."""
+        return [*self._measures.analysis.usual_measures(), *self._description.measures]
+
+    def derive(self, measure: str) -> Formula:
+        """The formula of a measure, such as "mttf", "fraction(failed > 0)" or "1 / mttf"."""
+        return self._derive(self._parse(measure))
+
+    def _parse(self, measure: Any) -> Expression:
+        return self._description.parse_measure(measure, f"{self._description.source.name}, measure '{str(measure)[:60]}'")
+
+    def _derive(self, expression: Expression) -> Formula:
+        measures = self._measures
+        root = measures.derive(expression)
+        origin = Origin(partial(_derive_anew, self, expression), frozenset(self._varied(expression.term)))
+        return Formula(root, measures.label(expression), expression.text, measures.declarations, measures.guards, origin)
+
+    def _varied(self, term: Term) -> set[str]:
+        """The parameters that a measure differentiates by."""
+        names = set()
+        for part in term.everything():
+            if part.kind == "call" and part.value in ("diff", "elasticity"):
+                names |= part.args[-1].names()
+            elif part.kind == "name" and part.value in self._description.measures:
+                names |= self._varied(self._description.measures[part.value].term)
+        return names
+
+    def _with(self, settings: Mapping[str, Any], without: tuple[str, ...] = ()) -> Model:
+        """The same file with further settings, and with some of the present ones dropped."""
+        declarations = self._description.declarations
+        kept = {name: value for name, value in declarations.settings.items() if name not in without}
+        given = kept | read_settings(settings, declarations.declared, "the setting of")
+        return self if given == declarations.settings else Model(describe(self._description.source, given))
+
+    def _concrete(self) -> Model:
+        """The model with its abstract laws at their defaults."""
+        return self._with(self._description.declarations.default_laws())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _restored, (self._description.source, self._description.declarations.settings)
+
+    def __repr__(self) -> str:
+        return f"<symrel.Model [{self.kind}] {self.title or self._description.source.name!r}>"
+
+    def _repr_html_(self) -> str:
+        import importlib
+
+        # A notebook asks the model, but drawing belongs to the layer above.
+        return str(importlib.import_module("symrel.reports.notebook").model_html(self))
+
+
+def _derive_anew(model: Model, expression: Expression, settings: Mapping[str, Expression]) -> Formula:
+    return model._with(settings)._derive(expression)
+
+
+def _restored(source: Source, settings: Mapping[str, Expression]) -> Model:
+    return Model(describe(source, settings))
+
+
+def load(model: str | os.PathLike[str], settings: Mapping[str, Any] | None = None, /, *, case: str | None = None, **named: Any) -> Model:
+    """Read a model file, or a bundled derivation by name.
+
+    Settings replace a parameter, constant or law with a number, an expression or a law, as `--set` does. Write
+    `lambda_` for lambda. `case` applies a named set of settings from the file first.
+
+    >>> load("kumagai", n=2, r=1, F="exponential(lambda)").derive("mttf")
+    T_nr = (2*lambda + mu)/lambda^2
+    """
+    return Model(describe(find_source(model), merged(settings, named), case))

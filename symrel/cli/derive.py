@@ -1,0 +1,45 @@
+"""The output of `derive` and `export`."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+from typing import Any
+
+from symrel.api.asymptotics import failure_paths
+from symrel.api.display import as_data, as_text
+from symrel.api.export import export
+from symrel.cli.session import Request
+from symrel.formula.printing import text
+from symrel.formula.symbolic import to_sympy
+
+
+def derivations(request: Request, style: str, all_steps: bool) -> str:
+    model = request.load()
+    formulas = request.formulas(model)
+    if style == "latex":
+        return export(model, formulas, "latex", all_steps=all_steps).rstrip()
+    limit = request.limit
+    paths = failure_paths(model, limit["small"], limit["large"]) if limit else None
+    routes: list[dict[str, Any]] = [
+        {"path": path.route, "share": text(to_sympy(path.share)) if path.share else None, "value": path.value} for path in (paths.listed if paths else ())
+    ]
+    if style == "json":
+        return json.dumps([as_data(formula) | ({"failure_paths": routes} if routes else {}) for formula in formulas], indent=2, ensure_ascii=False)
+    blocks = []
+    for formula in formulas:
+        meaning = formula._label.reason.replace("$", "")
+        blocks.append(f"# {formula.measure}" + (f": {meaning}" if meaning not in ("the measure", formula.measure) else "") + "\n" + as_text(formula, all_steps))
+    if paths:
+        lines = [f"# {paths.heading}"]
+        for route in routes:
+            percent = f"{100 * route['value']:.3g}%" if route["value"] is not None else None
+            share = " = ".join(dict.fromkeys(filter(None, (route["share"] if route["share"] != "1" else "100%", percent))))
+            lines.append(f"{route['path']}" + (f":  {share}" if share else ""))
+        blocks.append("\n".join(lines + ([f"and {paths.count - len(routes):,} more"] if paths.count > len(routes) else [])))
+    return "\n\n".join(blocks)
+
+
+def exported(request: Request, language: str, name: str, templates: Path | None) -> str:
+    model = request.load() if language == "latex" else request.load()._concrete()
+    return export(model, request.formulas(model), language, name, templates)

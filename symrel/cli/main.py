@@ -1,0 +1,182 @@
+"""The commands and their options. The work is imported only once a command runs, so that help is quick."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import symrel
+from symrel.cli.session import Request, session
+
+app = typer.Typer(
+    help="Closed-form reliability formulas for repairable systems.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+Model = Annotated[str, typer.Argument(metavar="MODEL", help="A model file, or the name of a bundled derivation.")]
+Measures = Annotated[list[str] | None, typer.Option("--measure", "-m", metavar="MEASURE", help="A measure, such as mttf or '1 / mttf'. Repeats.")]
+Settings = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Replace a parameter, constant or law. Repeats.")]
+Case = Annotated[str | None, typer.Option(metavar="NAME", help="Apply one of the file's named sets of settings.")]
+Small = Annotated[list[str] | None, typer.Option(metavar="P,Q", help="Expand as these parameters go to 0 together.")]
+Large = Annotated[list[str] | None, typer.Option(metavar="P,Q", help="Expand as these parameters go to infinity together.")]
+Terms = Annotated[int | None, typer.Option(metavar="K", help="How many terms of the expansion to keep (default 1).")]
+Expand = Annotated[bool, typer.Option("--expand", help="Write each result as one reduced fraction.")]
+Limits = Annotated[list[str] | None, typer.Option("--limit", metavar="NAME=N", help="Raise a limit, such as states=1000000. Repeats.")]
+Templates = Annotated[Path | None, typer.Option(metavar="FOLDER", help="Templates to use in place of the bundled ones.")]
+
+DeriveFormat = StrEnum("DeriveFormat", ["text", "latex", "json"])
+EvalFormat = StrEnum("EvalFormat", ["table", "csv", "json"])
+Language = StrEnum("Language", ["latex", "python", "c", "matlab", "r"])
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"symrel {symrel.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False) -> None:
+    pass
+
+
+@app.command("list")
+def list_() -> None:
+    """List the bundled derivations."""
+    with session(None):
+        from symrel.cli.gallery import listing
+
+        print(listing())
+
+
+@app.command()
+def new(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="The file to write; .toml is added if it is missing.")],
+    bundled: Annotated[str | None, typer.Option("--from", metavar="BUNDLED", help="Start from this bundled derivation.")] = None,
+) -> None:
+    """Write a commented model file to start from."""
+    with session(None) as say:
+        from symrel.cli.gallery import start_file
+
+        say(f"Wrote {start_file(name, bundled)}")
+
+
+@app.command()
+def derive(
+    model: Model,
+    measure: Measures = None,
+    settings: Settings = None,
+    case: Case = None,
+    expand: Expand = False,
+    small: Small = None,
+    large: Large = None,
+    terms: Terms = None,
+    steps: Annotated[bool, typer.Option("--steps", help="Show every step, also of a short or a very long formula.")] = False,
+    format: Annotated[DeriveFormat, typer.Option(help="How to print.")] = DeriveFormat.text,
+    limit: Limits = None,
+) -> None:
+    """Print the formulas of a model's measures."""
+    with session(limit):
+        from symrel.cli.derive import derivations
+
+        print(derivations(Request(model, measure, settings, case, small, large, terms, expand), format, steps))
+
+
+@app.command("eval")
+def evaluate(
+    model: Model,
+    measure: Measures = None,
+    settings: Settings = None,
+    case: Case = None,
+    sweep: Annotated[list[str] | None, typer.Option(metavar="P=LOW:HIGH:N[:log]", help="Vary a parameter or constant; P=1,2,5 lists values. Repeats, for a grid.")] = None,
+    digits: Annotated[int, typer.Option(metavar="D", help="Significant digits, all of them right.")] = 12,
+    small: Small = None,
+    large: Large = None,
+    terms: Terms = None,
+    format: Annotated[EvalFormat, typer.Option(help="How to print.")] = EvalFormat.table,
+    limit: Limits = None,
+) -> None:
+    """Print the values of a model's measures."""
+    with session(limit):
+        from symrel.cli.evaluate import values
+
+        print(values(Request(model, measure, settings, case, small, large, terms), sweep or [], digits, format))
+
+
+@app.command()
+def report(
+    model: Model,
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="A .tex, .pdf, .html, .md or .docx file.")],
+    measure: Measures = None,
+    settings: Settings = None,
+    case: Case = None,
+    small: Small = None,
+    large: Large = None,
+    terms: Terms = None,
+    check: Annotated[bool, typer.Option("--check", help="Add a section that checks the results by simulation.")] = False,
+    templates: Templates = None,
+    limit: Limits = None,
+) -> None:
+    """Write the whole derivation as a document."""
+    with session(limit) as say:
+        request = Request(model, measure, settings, case, small, large, terms)
+        request.protect(output)
+        symrel.report(request.load(), output, measures=measure, check=check, templates=templates, **request.limit)
+        say(f"Wrote {output}")
+
+
+@app.command()
+def export(
+    model: Model,
+    to: Annotated[Language, typer.Option(help="The language to write.")],
+    output: Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="Default: standard output.")] = None,
+    measure: Measures = None,
+    settings: Settings = None,
+    case: Case = None,
+    expand: Expand = False,
+    small: Small = None,
+    large: Large = None,
+    terms: Terms = None,
+    templates: Templates = None,
+    limit: Limits = None,
+) -> None:
+    """Write the formulas as LaTeX to paste, or as stand-alone source code."""
+    with session(limit) as say:
+        from symrel.cli.derive import exported
+        from symrel.resources import write_atomically
+
+        request = Request(model, measure, settings, case, small, large, terms, expand)
+        if output:
+            request.protect(output)
+            write_atomically(output, exported(request, to, output.stem, templates))
+            say(f"Wrote {output}")
+        else:
+            print(exported(request, to, Path(model).stem, templates), end="")
+
+
+@app.command()
+def check(
+    model: Model,
+    measure: Measures = None,
+    claim: Annotated[list[str] | None, typer.Option(metavar="'MEASURE = FORMULA'", help="Compare your own formula with the derived one. Repeats.")] = None,
+    settings: Settings = None,
+    case: Case = None,
+    seed: Annotated[int, typer.Option(metavar="N", help="Seed of the simulation.")] = 0,
+    events: Annotated[int, typer.Option(metavar="N", min=1000, help="Simulated events for each group of measures.")] = 400_000,
+    limit: Limits = None,
+) -> None:
+    """Check the derived values by simulation, or check a formula of your own. Exits with 1 on a disagreement."""
+    with session(limit):
+        loaded = Request(model, measure, settings, case).load()
+        outcome = symrel.check(loaded, measures=measure, claims=claim or (), seed=seed, events=events)
+        print(outcome)
+    raise typer.Exit(0 if outcome.agrees else 1)
+
+
+def main() -> None:
+    app(prog_name="symrel")

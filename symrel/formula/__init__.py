@@ -1,0 +1,1 @@
+"""Formulas as graphs of named steps, and the passes over them. Nothing here knows of reliability."""

@@ -1,0 +1,138 @@
+"""Inverse Laplace transforms of rational functions, by partial fractions over FLINT's factors."""
+
+from __future__ import annotations
+
+import math
+import random
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from flint import acb, arb, fmpq_poly
+
+from symrel.formula.algebra import Budget, Field, Polynomial, Ratio, TooLarge, coefficient
+from symrel.formula.balls import Evaluator, is_finite, midpoint
+from symrel.formula.elementary import exp, sqrt
+from symrel.formula.function import Ball, Expr
+from symrel.formula.nodes import ONE, ZERO, Node, add, mul, step, symbol, walk
+from symrel.formula.passes import Binder, derivative, free_names, slot, substitute
+from symrel.formula.readable import Writer, tidy
+
+_ROOT = symbol("#root")
+_MOST_TERMS = 600
+_MOST_DEGREE = 40
+
+
+@dataclass(frozen=True, repr=False)
+class RootSum(Binder):
+    """The sum of the body over the roots of a polynomial, whose coefficients follow the slots, lowest first."""
+
+    def ball(self, args: Sequence[Ball]) -> Ball:
+        if not all(map(is_finite, args)):
+            return arb.nan()
+        point, body = {slot(i).data: args[i] for i in range(self.slots)}, Evaluator([self.body])
+        roots = fmpq_poly([midpoint(each) for each in args[self.slots :]]).complex_roots()
+        return sum(count * acb(body(point | {self.variable.data: x})[0]) for x, count in roots).real
+
+    def differentiate(self, args: Sequence[Node], slopes: Sequence[Node]) -> Node:
+        x, body = self.variable, self.opened(args)
+        polynomial, drift = (_polynomial(each[self.slots :], x) for each in (args, slopes))
+        direct = (
+            slopes[i] * RootSum(derivative(self.body, slot(i)), x, self.slots).opened(args)
+            for i in range(self.slots)
+            if slopes[i] is not ZERO
+        )
+        moved = derivative(body, x) * drift / derivative(polynomial, x)
+        return RootSum.over(add(*direct) - moved, x, *args[self.slots :])
+
+    def shown(self, args: Sequence[Expr]) -> Expr:
+        import sympy
+
+        from symrel.formula.opaque import Notation
+
+        taken = {each.name for arg in args for each in arg.free_symbols}
+        x = sympy.Symbol(next(name for name in ("x", "xi", "zeta", "x_r") if name not in taken))
+        polynomial = sympy.Add(*(each * x**k for k, each in enumerate(args[self.slots :])))
+        latex = r"\sum_{#1 :\, #2 = 0} #0"
+        return Notation("sum(#0 for #1 in roots(#2))", latex, self.body_in_sympy(self.body, args, x), x, polynomial)
+
+
+def _polynomial(coefficients: Sequence[Node], x: Node) -> Node:
+    return add(*(each * x**k for k, each in enumerate(coefficients)))
+
+
+def inverse_laplace(transform: Node, s: Node, t: Node) -> Node | None:
+    """The function of t, or None where the transform is not rational in s or is too large to be worth reading."""
+    if len(walk([transform], "shown")) > 5_000:
+        return None
+    try:
+        field = Field([transform, s], Budget(terms=5 * _MOST_TERMS))
+    except (TooLarge, ZeroDivisionError):
+        return None
+    top, bottom = field[transform]
+    index = field.generators.index(s)
+    if not top:
+        return ZERO
+    if any(s.data in free_names(each) for each in field.generators if each is not s):
+        return None
+    if len(top) + len(bottom) > _MOST_TERMS or not top.degrees()[index] < bottom.degrees()[index] <= _MOST_DEGREE:
+        return None
+    return _PartialFractions(field, Ratio(top, bottom), s, t).inverse()
+
+
+class _PartialFractions:
+    def __init__(self, field: Field, ratio: Ratio, s: Node, t: Node) -> None:
+        self.field, self.ratio, self.s, self.t = field, ratio, s, t
+        self.index, self.writer = field.generators.index(s), Writer(field)
+        self._roots = 0
+
+    def _written(self, polynomial: Polynomial) -> Node:
+        return self.writer.fraction(Ratio(polynomial, self.field.one))
+
+    def inverse(self) -> Node:
+        factors = [(factor, int(count)) for factor, count in self.ratio.bottom.factor()[1] if factor.degrees()[self.index]]
+        return add(*(self._poles(factor, count) for factor, count in factors))
+
+    def _poles(self, factor: Polynomial, count: int) -> Node:
+        rest = self.writer.fraction(Ratio(self.ratio.top, self.ratio.bottom / factor**count))
+        c = [coefficient(factor, self.index, k) for k in range(factor.degrees()[self.index] + 1)]
+        written = [self._written(each) for each in c]
+        if len(c) == 2:
+            return self._residue(rest / written[1] ** count, tidy(-written[0] / written[1]), count)
+        if len(c) == 3 and self._is_never_negative(c[1] ** 2 - 4 * c[0] * c[2]):
+            return self._pair(rest, written, self._written(c[1] ** 2 - 4 * c[0] * c[2]), count)
+        names = [step(f"c_{k}", each, "a coefficient of the polynomial whose roots are the poles", "roots") for k, each in enumerate(written)]
+        # The factor over (s - root), by Taylor's formula at the root.
+        quotient, slope = ZERO, _polynomial(names, _ROOT)
+        for k in range(1, min(len(c), count + 1)):
+            slope = derivative(slope, _ROOT)
+            quotient += slope * (self.s - _ROOT) ** (k - 1) / math.factorial(k)
+        term = self._residue(rest / quotient**count, _ROOT, count, set(names))
+        held = {name: symbol(f"#held_{k}") for k, name in enumerate(names) if name.op == "step"}
+        total = RootSum.over(substitute(term, held), _ROOT, *names)
+        return substitute(total, {marker: name for name, marker in held.items()})
+
+    def _pair(self, rest: Node, c: list[Node], discriminant: Node, count: int) -> Node:
+        rates = []
+        for side in (1, -1):
+            self._roots += 1
+            value = (c[1] + side * sqrt(discriminant)) / (2 * c[2])
+            rates.append(step(f"gamma_{self._roots}", value, "a decay rate: minus a root of a quadratic factor", "roots"))
+        return add(*(self._residue(rest / (c[2] * (self.s + b)) ** count, -a, count, set(rates)) for a, b in (rates, rates[::-1])))
+
+    def _residue(self, cofactor: Node, pole: Node, count: int, named: set[Node] | None = None) -> Node:
+        """Of exp(st) cofactor / (s - pole)^count."""
+        terms = []
+        held = {name: symbol(f"#held_{k}") for k, name in enumerate(named or ()) if name.op == "step"}
+        cofactor = substitute(cofactor, held)
+        for k in range(count):
+            value = substitute(cofactor, {self.s: pole} | {marker: name for name, marker in held.items()})
+            weight = tidy(value / (math.factorial(k) * math.factorial(count - 1 - k)), held.__contains__)
+            terms.append(weight * self.t ** (count - 1 - k))
+            cofactor = derivative(cofactor, self.s) if k + 1 < count else ONE
+        return mul(add(*terms), exp(pole * self.t))
+
+    def _is_never_negative(self, polynomial: Polynomial) -> bool:
+        """Judged by sampling. A wrong yes leaves a true formula that passes through complex numbers."""
+        draw = random.Random(0)
+        size = self.field.ring.nvars()
+        return all(polynomial(*(draw.choice((1, 2, 3, 10, 30, 1000)) for _ in range(size))) >= 0 for _ in range(300))

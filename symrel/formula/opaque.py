@@ -1,0 +1,111 @@
+"""SymPy functions for what SymPy lacks. They print, differentiate, `evalf` and `lambdify` by themselves."""
+
+from __future__ import annotations
+
+import itertools
+from fractions import Fraction
+from functools import cache
+from typing import Any, ClassVar
+
+import mpmath
+import sympy
+
+from symrel.formula.balls import exact, from_mpf, refine, to_mpf
+from symrel.formula.function import Ball, Expr, Function
+from symrel.formula.nodes import number, symbol
+from symrel.formula.symbolic import to_sympy
+
+_serial = itertools.count(1)
+
+
+class Opaque(sympy.Function):  # type: ignore[misc]
+    function: ClassVar[Function]
+    is_real = True
+
+    def shown(self) -> Expr:
+        return self.function.shown(self.args)
+
+    @classmethod
+    def eval(cls, *args: Expr) -> Expr:
+        return cls.function.special_value(args)
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        slots = [symbol(f"#argument_{i}") for i in range(len(self.args))]
+        slope = self.function.differentiate(slots, [number(int(i == argindex - 1)) for i in range(len(slots))])
+        return to_sympy(slope).xreplace(dict(zip(map(to_sympy, slots), self.args, strict=True)))
+
+    def _eval_evalf(self, prec: int) -> Expr:
+        args = [arg.evalf(prec // 3 + 20) for arg in self.args]
+        if not self.function.has_value or not all(arg.is_Number and arg.is_finite for arg in args):
+            return None
+        return sympy.Float(_value(self.function, [from_mpf(sympy.Float(arg, precision=prec + 60)) for arg in args], prec), precision=prec)
+
+    def _sympystr(self, printer: Any) -> str:
+        return str(printer.parenthesize(self.shown(), sympy.printing.precedence.PRECEDENCE["Pow"], strict=True))
+
+    def _pretty(self, printer: Any) -> Any:
+        return printer._print(sympy.Symbol(str(self)))
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        shown = self.shown()
+        text = printer._print(shown)
+        if not isinstance(shown, Notation):
+            text = rf"\left({text}\right)" if exp or getattr(printer, "in_product", True) else text
+        return f"{{{text}}}^{{{exp}}}" if exp else str(text)
+
+    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
+        return opaque, (self.function, *self.args)
+
+
+class Notation(sympy.Expr):  # type: ignore[misc]
+    """Something that is only printed. The patterns have #0, #1, ... where its arguments go."""
+
+    is_commutative = True
+
+    def __new__(cls, text: Any, latex: Any, *args: Expr) -> Any:
+        patterns = (sympy.core.symbol.Str(str(each)) for each in (text, latex))
+        return super().__new__(cls, *patterns, *args)
+
+    def _filled(self, pattern: Any, printer: Any) -> str:
+        text = str(pattern)
+        for i, arg in reversed(list(enumerate(self.args[2:]))):
+            text = text.replace(f"#{i}", printer._print(arg))
+        return text
+
+    def _sympystr(self, printer: Any) -> str:
+        return self._filled(self.args[0], printer)
+
+    def _latex(self, printer: Any) -> str:
+        return self._filled(self.args[1], printer)
+
+
+def _value(function: Function, args: list[Ball], bits: int) -> Any:
+    return to_mpf(refine(lambda: [function.ball(args)], bits, 2 * bits + 4000)[0], bits)
+
+
+def implementation(function: Function) -> Any:
+    """The function on mpmath numbers, floats or arrays."""
+
+    def on_floats(*args: float) -> float:
+        return float(_value(function, [exact(Fraction(repr(float(arg)))) for arg in args], 56))
+
+    def on_anything(*args: Any) -> Any:
+        import numpy
+
+        if any(isinstance(arg, mpmath.mpf) for arg in args):
+            return _value(function, [from_mpf(mpmath.mpf(arg)) for arg in args], mpmath.mp.prec)
+        return numpy.vectorize(on_floats, otypes=[float])(*args)[()]
+
+    return on_anything
+
+
+@cache
+def _class(function: Function) -> Any:
+    members: dict[str, Any] = {"function": function}
+    if function.has_value:
+        members["_imp_"] = staticmethod(implementation(function))
+    return type(f"{type(function).__name__}_{next(_serial)}", (Opaque,), members)
+
+
+def opaque(function: Function, *args: Expr) -> Expr:
+    return _class(function)(*args)

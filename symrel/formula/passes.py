@@ -1,0 +1,175 @@
+"""Passes that turn one graph into another: substitution and derivatives."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+from symrel.formula.function import Expr, Function
+from symrel.formula.elementary import Choice, Extreme, log
+from symrel.formula.nodes import (
+    CONSTANTS,
+    INFINITY,
+    ONE,
+    UNDEFINED,
+    ZERO,
+    Label,
+    Node,
+    View,
+    add,
+    children,
+    integer,
+    labelled,
+    mul,
+    rebuild,
+    symbol,
+    twin,
+    walk,
+)
+
+Rule = Callable[[Node, list[Node]], Node | None]
+
+
+def rewrite(roots: Sequence[Node], rule: Rule, view: View = "all") -> list[Node]:
+    """Rebuild from the leaves up. `rule(old, new_args)` gives a replacement, or None to keep the operation."""
+    new: dict[Node, Node] = {}
+    for old in walk(roots, view):
+        args = [new[arg] for arg in children(old, view)]
+        new[old] = rule(old, args) or (old if tuple(args) == old.args else rebuild(old, args))
+    return [new[root] for root in roots]
+
+
+def substitute(root: Node, values: Mapping[Node, Node]) -> Node:
+    return rewrite([root], lambda old, _: values.get(old))[0]
+
+
+def unnamed(roots: Sequence[Node], view: View) -> list[Node]:
+    """One view of the graph, without its steps' names."""
+    return rewrite(roots, lambda old, args: args[0] if old.op == "step" else None, view)
+
+
+def free_names(*roots: Node) -> set[str]:
+    return {part.data for part in walk(roots, "all") if part.op == "symbol" and part not in CONSTANTS}
+
+
+def signs(order: Iterable[Node], nonnegative: Iterable[Node] = ()) -> dict[Node, int]:
+    """For nodes in walking order: 1 if plainly never negative, -1 if plainly never positive, else 0."""
+    known = dict.fromkeys(nonnegative, 1)
+    for part in order:
+        if part not in known:
+            known[part] = _sign(part, [known.get(arg, 0) for arg in part.args])
+    return known
+
+
+def _sign(part: Node, args: list[int]) -> int:
+    match part.op:
+        case "number":
+            return -1 if part.data < 0 else 1
+        case "symbol":
+            return 0 if part.data.startswith("#signed") else 1
+        case "add":
+            return args[0] if len(set(args)) == 1 else 0
+        case "mul":
+            return 0 if 0 in args else (-1) ** args.count(-1)
+        case "pow":
+            whole = integer(part.args[1])
+            return args[0] if whole is not None and whole % 2 else 1
+        case "call" if isinstance(part.data, Choice):
+            return args[1] if args[1] == args[2] else 0
+        case "call" if isinstance(part.data, Extreme):
+            return 1 if (1 in args if part.data.greatest else set(args) == {1}) else 0
+        case "call":
+            return int(part.data.nonnegative)
+    return args[0] or args[-1]
+
+
+def sign(value: Node) -> int:
+    return signs(walk([value], "all"))[value]
+
+
+def derivatives(roots: Sequence[Node], variable: Node) -> list[Node]:
+    """Forward differentiation. Each step gets a step for its derivative, so the result stays as small."""
+    slope: dict[Node, Node] = {}
+    for part in walk(roots, "all", stop=lambda part: part.op == "call" and isinstance(part.data, AlgebraOnly)):
+        slopes = [slope.get(arg, ZERO) for arg in part.args]
+        if part is INFINITY or part is UNDEFINED:
+            slope[part] = UNDEFINED
+        elif part is variable:
+            slope[part] = ONE
+        elif any(each is not ZERO for each in slopes) and not isinstance(part.data, AlgebraOnly):
+            slope[part] = _slope(part, slopes, variable.data)
+        elif isinstance(part.data, Function) and part.op == "call" and part in roots:
+            slope[part] = part.data.differentiate(part.args, slopes)  # a table of constants keeps its shape
+    return [slope.get(root, ZERO) for root in roots]
+
+
+def derivative(root: Node, variable: Node) -> Node:
+    return derivatives([root], variable)[0]
+
+
+def _slope(part: Node, slopes: list[Node], variable: str) -> Node:
+    args = part.args
+    match part.op:
+        case "add":
+            return add(*slopes)
+        case "mul":
+            return add(*(mul(*args[:i], each, *args[i + 1 :]) for i, each in enumerate(slopes) if each is not ZERO))
+        case "pow":
+            base, exponent = args
+            by_base = ZERO if slopes[0] is ZERO else mul(exponent, base ** (exponent - 1), slopes[0])
+            return by_base + (ZERO if slopes[1] is ZERO else mul(part, log(base), slopes[1]))
+        case "step":
+            name = part.data.name
+            return labelled(Label(name + "'", f"the derivative of ${name}$ by ${variable}$", "derivative"), slopes[0])
+        case "twin":
+            return twin(slopes[0], "numeric", slopes[1]) if part.data == "numeric" else slopes[0]
+    result: Node = part.data.differentiate(args, slopes)
+    return result
+
+
+@dataclass(frozen=True)
+class AlgebraOnly(Function):
+    """A function that stands only in the algebra view of a twin, where other passes need not go."""
+
+
+@dataclass(frozen=True)
+class Binder(Function):
+    """A function of a whole expression in a bound variable, such as its root or its inverse transform.
+
+    The body's other symbols are numbered slots that the call's first arguments fill, so that substitution treats
+    it like any other call. Further arguments follow the slots.
+    """
+
+    body: Node
+    variable: Node
+    slots: int
+
+    def __repr__(self) -> str:
+        from symrel.formula.identity import residue
+
+        return f"{type(self).__name__}({residue(self.body)})"
+
+    @classmethod
+    def over(cls, body: Node, variable: Node, *further: Node) -> Node:
+        free = [symbol(name) for name in sorted(free_names(body) - {variable.data})]
+        bound = symbol(f"#bound_{variable.data.removeprefix('#bound_')}")
+        closed = substitute(body, {each: slot(i) for i, each in enumerate(free)} | {variable: bound})
+        return cls(closed, bound, len(free))(*free, *further)
+
+    @property
+    def has_value(self) -> bool:
+        return all(part.data.has_value for part in walk([self.body], "numeric") if part.op == "call")
+
+    def body_in_sympy(self, body: Node, args: Sequence[Expr], variable: Expr) -> Expr:
+        from symrel.formula.symbolic import to_sympy
+
+        filled = {to_sympy(slot(i)): args[i] for i in range(self.slots)}
+        return to_sympy(body).xreplace(filled | {to_sympy(self.variable): variable})
+
+    def opened(self, args: Sequence[Node]) -> Node:
+        """The body with its slots filled."""
+        return substitute(self.body, {slot(i): args[i] for i in range(self.slots)})
+
+
+def slot(index: int) -> Node:
+    return symbol(f"#slot_{index}")

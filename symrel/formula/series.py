@@ -1,0 +1,242 @@
+"""Asymptotic expansion of a graph, step by step, in truncated series. Nothing is expanded into one fraction.
+
+The chosen symbols are multiplied or divided by one small factor. A coefficient keeps those symbols, so the terms
+with the factor set to 1 are the answer.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+from symrel.errors import SymrelError
+from symrel.formula.elementary import choice, exp, log
+from symrel.formula.function import Function
+from symrel.formula.identity import vanishes
+from symrel.formula.nodes import (
+    INFINITY,
+    ONE,
+    UNDEFINED,
+    ZERO,
+    Label,
+    Node,
+    add,
+    children,
+    labelled,
+    rational,
+    symbol,
+    walk,
+)
+from symrel.formula.passes import derivative, sign, signs, substitute
+
+Power = Any  # an int or a Fraction; infinite as the order of an exact series
+# How many further orders are searched for terms that cancel or are absent.
+_PATIENCE = 24
+_FACTOR = symbol("#factor")
+
+
+class Series(NamedTuple):
+    """The sum of coefficient * factor^power over `terms`, in rising powers, plus O(factor^order)."""
+
+    terms: tuple[tuple[Power, Node], ...]
+    order: Power = math.inf
+
+    @property
+    def valuation(self) -> Power:
+        return self.terms[0][0] if self.terms else self.order
+
+
+class Cancelled(Exception):
+    """All the terms that were kept cancelled, so more must be kept."""
+
+
+def no_series(cause: str, remedy: str = "Choose other parameters, or use the exact formula") -> SymrelError:
+    return SymrelError("the expansion", cause, remedy)
+
+
+class Expansion:
+    """Series of nodes, each kept to `width` orders from its first term. `scaling` gives each symbol's power."""
+
+    def __init__(self, scaling: Mapping[Node, int], width: int) -> None:
+        self.width = width
+        self._known = {each: Series(((power, each),)) for each, power in scaling.items()}
+        self._constant: set[Node] = set()
+
+    def of(self, root: Node) -> Series:
+        order = walk([root], "numeric", stop=lambda part: part in self._known)
+        sign_of = signs(order)
+        # Calls expand their own arguments, and only those that they need.
+        for part in order:
+            if part not in self._known and all(arg in self._constant for arg in children(part, "numeric")):
+                self._constant.add(part)
+                self._known[part] = constant(part)
+        for part in walk([root], "numeric", stop=lambda part: part in self._known or part.op == "call"):
+            if part not in self._known:
+                self._known[part] = self._expand(part, may_cancel=not sign_of[part])
+        return self._known[root]
+
+    def _expand(self, part: Node, may_cancel: bool) -> Series:
+        if part.op == "call":
+            return without_zeros(part.data.series(part.args, self))
+        args = [self._known[arg] for arg in children(part, "numeric")]
+        if part.op == "add":
+            return self.sum(args, may_cancel)
+        if part.op == "mul":
+            return self.product(*args)
+        if part.op == "pow":
+            return self._power(part, *args)
+        if part.op == "step":
+            name = part.data.name
+            label = Label(name, f"a term in the expansion of ${name}$", "series")
+            return Series(tuple((power, labelled(label, value)) for power, value in args[0].terms), args[0].order)
+        return args[0]
+
+    def _collected(self, terms: dict[Power, list[Node]], order: Power) -> Series:
+        powers = sorted(power for power in terms if power < order)
+        if powers and powers[-1] >= powers[0] + self.width:
+            order = next(power for power in powers if power >= powers[0] + self.width)
+        return Series(tuple((power, add(*terms[power])) for power in powers if power < order), order)
+
+    def sum(self, parts: Sequence[Series], may_cancel: bool = True) -> Series:
+        terms: dict[Power, list[Node]] = {}
+        for part in parts:
+            for power, value in part.terms:
+                terms.setdefault(power, []).append(value)
+        if may_cancel:
+            for power in sorted(terms):
+                if not vanishes(add(*terms[power])):
+                    break
+                del terms[power]
+        return self._collected(terms, min((part.order for part in parts), default=math.inf))
+
+    def product(self, first: Series, *others: Series) -> Series:
+        for other in others:
+            order = min(first.order + other.valuation, other.order + first.valuation)
+            end = first.valuation + other.valuation + self.width
+            terms: dict[Power, list[Node]] = {}
+            for p, a in first.terms:
+                for q, b in other.terms:
+                    if p + q < min(order, end):
+                        terms.setdefault(p + q, []).append(a * b)
+                    else:
+                        order = min(order, p + q)
+            first = self._collected(terms, order)
+        return first
+
+    def _power(self, part: Node, base: Series, exponent: Series) -> Series:
+        if part.args[1] not in self._constant:
+            return self.exp(part.args[1] * log(part.args[0]))
+        n, size = part.args[1], rational(part.args[1])
+        if not base.terms:
+            if size is not None and size > 0:
+                return Series((), base.order * size)
+            if base.order == math.inf:
+                raise no_series("it grows faster than any power of the parameters")
+            raise Cancelled
+        (power, lead), *rest = base.terms
+        if power and size is None:
+            raise no_series("the order of a term depends on a parameter", "Give the exponent or the law's shape a value")
+        relative = Series(tuple((p - power, value / lead) for p, value in rest), base.order - power)
+        shift = power * size if power else 0
+        start = Series(((int(shift) if shift == int(shift) else shift, lead**n),))
+        return self.product(start, self._composed(relative, lambda k: (n - (k - 1)) / k))
+
+    def _composed(self, small: Series, ratio: Any) -> Series:
+        """1 + c_1 small + c_2 small^2 + ..., where c_k = c_(k-1) * ratio(k)."""
+        parts = [constant(ONE)]
+        while parts[-1].valuation < self.width:
+            parts.append(self.product(parts[-1], small, constant(ratio(len(parts)))))
+        return self.sum([*parts[:-1], Series((), parts[-1].valuation)], may_cancel=False)
+
+    def exp(self, argument: Node) -> Series:
+        inner = self.of(argument)
+        if inner.order <= 0:
+            raise Cancelled
+        if inner.valuation < 0:
+            if sign(inner.terms[0][1]) < 0:
+                return Series(())  # smaller than any power
+            raise no_series("it grows faster than any power of the parameters")
+        at_limit = dict(inner.terms).get(0, ZERO)
+        small = Series(tuple(term for term in inner.terms if term[0] > 0), inner.order)
+        return self.product(constant(exp(at_limit)), self._composed(small, lambda k: ONE / k))
+
+    def taylor(self, function: Function, args: Sequence[Node]) -> Series:
+        """Differentiate by the factor and put it to 0. The arguments must stay finite."""
+        inner = [self.of(arg) for arg in args]
+        if any(each.valuation < 0 for each in inner):
+            raise no_series("it holds a function whose argument grows without bound")
+        order = min(each.order for each in inner)
+        if order <= 0:
+            raise Cancelled
+        root = math.lcm(*(Fraction(power).denominator for each in inner for power, _ in each.terms))
+        value = function(*(add(*(c * _FACTOR ** int(power * root) for power, c in each.terms)) for each in inner))
+        terms: list[tuple[Power, Node]] = []
+        for k in range(root * (self.width + _PATIENCE)):
+            power = k if root == 1 else Fraction(k, root)
+            if value is ZERO or power >= order or (terms and power >= terms[0][0] + self.width):
+                return Series(tuple(terms), order if value is ZERO else min(order, power))
+            coefficient = substitute(value, {_FACTOR: ZERO}) / math.factorial(k)
+            if {INFINITY, UNDEFINED} & set(walk([coefficient], "numeric")):
+                raise no_series("it holds a logarithm or another function that is singular in the limit")
+            if not vanishes(coefficient):
+                terms.append((power, coefficient))
+            value = derivative(value, _FACTOR)
+        return Series(tuple(terms), min(order, self.width + _PATIENCE))
+
+    def leading(self, value: Node) -> Node:
+        series = self.of(value)
+        if not series.terms and series.order != math.inf:
+            raise Cancelled
+        return series.terms[0][1] if series.terms else ZERO
+
+    def of_limit(self, condition: Node) -> Series:
+        """A condition on leading coefficients, settled where their sign is plain."""
+        if condition.op == "call" and (side := sign(condition.args[0])):
+            condition = condition.data(side, 0)
+        return constant(condition)
+
+    def choice(self, condition: Node, then: Node, otherwise: Node) -> Series:
+        holds = self.leading(condition)
+        if holds.op == "number":
+            return self.of(otherwise if holds is ZERO else then)
+        branches = self.of(then), self.of(otherwise)
+        a, b = (dict(branch.terms) for branch in branches)
+        terms = {power: [choice(holds, a.get(power, ZERO), b.get(power, ZERO))] for power in {*a, *b}}
+        if branches[0].valuation != branches[1].valuation and a and b:
+            raise no_series("its order depends on a condition on the other parameters", "Give those parameters values")
+        return self._collected(terms, min(branch.order for branch in branches))
+
+
+def constant(value: Node, power: Power = 0) -> Series:
+    return Series(() if value is ZERO else ((power, value),))
+
+
+def without_zeros(series: Series) -> Series:
+    terms = series.terms
+    while terms and not sign(terms[0][1]) and vanishes(terms[0][1]):
+        terms = terms[1:]
+    return Series(terms, series.order)
+
+
+def leading_terms(root: Node, scaling: Mapping[Node, int], count: int) -> list[tuple[Power, Node]]:
+    """The first `count` terms that are not 0; fewer if the expansion has no more."""
+    width = count
+    while True:
+        last = width >= count + _PATIENCE
+        try:
+            series = Expansion(scaling, width).of(root)
+        except Cancelled:
+            series = Series((), 0)
+        terms = [term for i, term in enumerate(series.terms) if (count == 1 and not i) or not vanishes(term[1])]
+        if len(terms) >= count or series.order == math.inf or last or (terms and _is_all_of(root, terms)):
+            break
+        width = min(max(width + 1, width * 3 // 2), count + _PATIENCE)
+    if not terms and not vanishes(root):
+        raise no_series("it is smaller than any power of the parameters that was tried")
+    return terms[:count]
+
+
+def _is_all_of(root: Node, terms: list[tuple[Power, Node]]) -> bool:
+    return vanishes(root - add(*(value for _, value in terms)))

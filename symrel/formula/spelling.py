@@ -1,0 +1,64 @@
+"""How a name is typeset: Greek letters, subscripts and primes. Whatever it holds stays text."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+
+_LETTERS = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi omicron pi rho sigma tau upsilon phi "
+    "chi psi omega"
+).split()
+GREEK = dict(zip("αβγδεζηθικλμνξοπρστυφχψω", _LETTERS, strict=True))
+GREEK |= {letter.upper(): name.capitalize() for letter, name in GREEK.items()} | {"ς": "sigma"}
+_COMMANDS = {name: "\\" + name for name in _LETTERS} | {"omicron": "o", "epsilon": r"\varepsilon"}
+_COMMANDS |= {name: "\\" + name for name in "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega".split()}
+
+_MATH_ESCAPES = {
+    "\\": r"\backslash ", "^": r"\wedge ", "~": r"\sim ", "<": "<", ">": ">", "|": r"\vert ", "`": "'", '"': "''",
+    " ": r"\ ", **{mark: "\\" + mark for mark in "{}$&#%_"},
+}  # fmt: skip
+
+
+def upright(text: str) -> str:
+    """Any text as upright mathematics."""
+    pieces = []
+    for run in re.findall(r"[^\W_]+|.", text, flags=re.DOTALL):
+        if run.isalnum():
+            pieces.append(rf"\mathrm{{{run}}}" if run.isascii() else rf"\text{{{run}}}")
+        elif run.isascii() and run.isprintable():
+            pieces.append(f"{{{_MATH_ESCAPES.get(run, run)}}}")
+        else:
+            pieces.append(r"{\ }" if unicodedata.category(run)[0] in "CZ" else rf"\text{{{run}}}")
+    return "".join(pieces)
+
+
+def _word(word: str) -> str:
+    if word in _COMMANDS:
+        return _COMMANDS[word]
+    if re.fullmatch(r"[A-Za-z]|[0-9]+", word):
+        return word
+    if word.endswith("bar") and (len(word) == 4 or word[:-3] in _COMMANDS):
+        return rf"\bar{{{_word(word[:-3])}}}"
+    return upright(word)
+
+
+def latex_name(name: str) -> str:
+    """`lambda_1`, `mu2`, `betaD`, `q_0_1` and `Abar` as a person would set them; `__k` is a superscript (k)."""
+    stem = name.rstrip("'")
+    primes = name[len(stem) :]
+    stem, _, superscript = stem.partition("__")
+    head, *subscripts = stem.split("_")
+    if not head or not all(subscripts):
+        return upright(name)
+    if glued := re.fullmatch(r"([A-Za-z]+?)([0-9]+)", head) or re.fullmatch(r"([a-z]{2,})([A-Z])", head):
+        if glued[1] in _COMMANDS or glued[2].isdigit():
+            head, subscripts = glued[1], [glued[2], *subscripts]
+    if len(_word(head)) > 12 and subscripts and not subscripts[0].isdigit() and head not in _COMMANDS and not head.endswith("bar"):
+        return upright(name)  # words joined by underscores, not a letter with a subscript
+    text = _word(head)
+    if subscripts:
+        digits = all(len(each) == 1 and each.isdigit() for each in subscripts)
+        text += "_{" + ("" if digits else ",").join(map(_word, subscripts)) + "}"
+    marks = (f"({_word(superscript)})" if superscript else "") + r"\prime" * len(primes)
+    return text + (f"^{{{marks}}}" if marks else "")

@@ -1,0 +1,152 @@
+"""A graph as a reader meets it: a list of named steps, each small, each in terms of earlier ones."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from symrel.formula.function import Expr, Table
+from symrel.formula.nodes import Label, Node, View, children, walk
+from symrel.formula.passes import rewrite
+from symrel.formula.readable import own_length, tidy
+
+if TYPE_CHECKING:
+    from symrel.formula.symbolic import Converter
+
+# Steps on these topics are bookkeeping. Where one is used once and stays short, it is written in place.
+_FOLDED_TOPICS = ("auxiliary", "elimination", "derivative", "series")
+_FOLDED_LENGTH = 16
+_SHARED = Label("u", "a part that occurs more than once")
+
+
+class Step:
+    """One equation of a derivation: `symbol` = `expr`, because `reason`."""
+
+    def __init__(self, derivation: Derivation, node: Node, name: str, label: Label) -> None:
+        self._derivation, self._node, self._label = derivation, node, label
+        self.name, self.topic = name, label.topic
+
+    @property
+    def symbol(self) -> Expr:
+        import sympy
+
+        return sympy.Symbol(self.name)
+
+    @property
+    def reason(self) -> str:
+        return self._label.reason.replace("$", "")
+
+    @cached_property
+    def expr(self) -> Expr:
+        return self._derivation.written(self._node)
+
+    def latex(self) -> str:
+        from symrel.formula.printing import latex
+
+        return f"{latex(self.symbol)} = {latex(self.expr)}"
+
+    def __repr__(self) -> str:
+        from symrel.formula.printing import text
+
+        return f"{self.name} = {text(self.expr)}"
+
+    def _repr_latex_(self) -> str:
+        return rf"$\displaystyle {self.latex()}$"
+
+
+class Derivation:
+    """The steps that lead to some results. Results that share steps share their names too."""
+
+    def __init__(self, results: Sequence[tuple[Node, Label]], taken: Iterable[str] = (), tidied: bool = True) -> None:
+        self._tidied = tidied
+        roots = rewrite([root for root, _ in results], _as_written, "shown")
+        # A result takes over the name of the step that it is.
+        wanted: dict[Node, Label] = {}
+        self.results: list[Step] = []
+        for root, (_, label) in zip(roots, results, strict=True):
+            wanted.setdefault(root, label)
+        self.labels = choose_steps(roots, "shown") | {root: label for root, label in wanted.items() if root.args}
+        order = [part for part in walk(roots, "shown") if part in self.labels]
+        reserved = [label.name for _, label in results]
+        inner = [part for part in order if part not in wanted]
+        names = distinct([self.labels[part].name for part in inner], [*taken, *reserved])
+        self.names = dict(zip(inner, names, strict=True)) | {root: wanted[root].name for root in order if root in wanted}
+        by_node = {part: Step(self, part, self.names[part], self.labels[part]) for part in order}
+        self.steps = list(by_node.values())
+        for root, (_, label) in zip(roots, results, strict=True):
+            if root not in by_node or wanted[root] is not label:
+                self.steps.append(Step(self, root, label.name, label))
+                self.results.append(self.steps[-1])
+            else:
+                self.results.append(by_node[root])
+
+    @cached_property
+    def _converter(self) -> Converter:
+        from symrel.formula.symbolic import Converter
+
+        return Converter(self.names)
+
+    def written(self, part: Node) -> Expr:
+        def is_named(other: Node) -> bool:
+            return other is not part and other in self.names
+
+        def short(value: Node) -> Node:
+            return tidy(value, is_named) if self._tidied and not is_named(value) else value
+
+        value = part
+        while value.op == "step" and not is_named(value):
+            value = value.args[0]
+        if isinstance(value.data, Table) and not is_named(value):
+            return value.data.symbolic([self._converter(short(arg)) for arg in value.args])
+        value = short(value)
+        return self._converter(value) if is_named(value) else self._converter.operation(value)
+
+    def uses(self, step: Step) -> list[Node]:
+        """The earlier steps that this one mentions."""
+        part = step._node
+        inside = walk([part], "shown", stop=lambda other: other is not part and other in self.names)
+        return [other for other in inside if other is not part and other in self.names]
+
+
+def _as_written(old: Node, args: list[Node]) -> Node | None:
+    written: Node | None = old.data.in_steps(args) if old.op == "call" else None
+    return written
+
+
+def choose_steps(roots: Sequence[Node], view: View) -> dict[Node, Label]:
+    """Which nodes get a line of their own."""
+    order = walk(roots, view)
+    uses = Counter(arg for part in order for arg in children(part, view))
+    size: dict[Node, float] = {}
+    chosen: dict[Node, Label] = {}
+    for part in order:
+        size[part] = size[children(part, view)[0]] if part.op == "twin" else own_length(part, size)
+        if part.op == "step":
+            brief = size[part] <= (_FOLDED_LENGTH if uses[part] <= 1 else 2)
+            if not brief or part.data.topic not in _FOLDED_TOPICS:
+                chosen[part] = part.data
+        elif uses[part] > 1 and size[part] > 2 * _FOLDED_LENGTH and not (part.op == "pow" and size[part] < 60):
+            chosen[part] = _SHARED
+        if part in chosen:
+            size[part] = 1
+    return chosen
+
+
+def distinct(wanted: Sequence[str], taken: Iterable[str]) -> list[str]:
+    """The names, with a superscript (1), (2), ... on those that repeat or are taken."""
+    used = set(taken)
+    counts = Counter(wanted)
+    serial: Counter[str] = Counter()
+    names = []
+    for name in wanted:
+        stem, primes = re.match(r"(.*?)('*)$", name, flags=re.DOTALL).groups()  # type: ignore[union-attr]
+        candidate = name
+        while candidate in used or (candidate == "u" and counts["u"] > 1):
+            serial[name] += 1
+            candidate = f"{stem}{'_' if stem == 'u' else '__'}{serial[name]}{primes}"
+        used.add(candidate)
+        names.append(candidate)
+    return names

@@ -1,0 +1,53 @@
+"""From the graph to SymPy. Importing this module imports SymPy, so others import it late."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import sympy
+
+from symrel.formula.function import Expr
+from symrel.formula.nodes import INFINITY, PI, UNDEFINED, Node, walk
+
+
+class Converter:
+    """Converts nodes, sharing the work between calls. Nodes in `names` become those symbols."""
+
+    def __init__(self, names: Mapping[Node, str] | None = None) -> None:
+        self.names = names or {}
+        self._done: dict[Node, Expr] = {INFINITY: sympy.oo, UNDEFINED: sympy.nan, PI: sympy.pi}
+
+    def __call__(self, root: Node) -> Expr:
+        done = self._done
+        for part in walk([root], "shown", stop=lambda part: part in done or part in self.names):
+            if part not in done:
+                done[part] = sympy.Symbol(self.names[part]) if part in self.names else self.operation(part)
+        return done[root]
+
+    def operation(self, part: Node) -> Expr:
+        """The node's own operation, even if the node has a name."""
+        if part.op == "number":
+            return sympy.Rational(int(part.data.p), int(part.data.q))
+        if part.op == "symbol":
+            return sympy.Symbol(part.data, positive=True)
+        if part.op == "call" and (closed := part.data.closed_form(part.args)) is not None:
+            return self(closed)
+        if part.op in ("step", "twin"):
+            return self(part.args[0])
+        args = [self._done[arg] if arg in self._done else self(arg) for arg in part.args]
+        if part.op == "add":
+            return sympy.Add(*args)
+        if part.op == "pow":
+            return sympy.Pow(*args)
+        if part.op == "call":
+            return part.data.symbolic(args)
+        # SymPy would multiply a number into a lone sum, and undo the common factor.
+        if len(args) == 2 and args[0].is_Rational and args[0] != -1 and args[1].is_Add:
+            return sympy.Mul(*args, evaluate=False)
+        return sympy.Mul(*args)
+
+
+def to_sympy(root: Node) -> Expr:
+    return Converter()(root)
+
+

@@ -1,0 +1,1 @@
+"""Distributions of life and repair times: their transforms, moments, tails and phases."""

@@ -1,0 +1,215 @@
+"""Taking the kinks out of a transform.
+
+A deterministic or uniform law puts factors exp(-sT) into a transform, and kinks or jumps into its inverse. As a power
+series in those factors, each coefficient has an inverse that is smooth after time 0.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+from flint import acb, acb_series, ctx
+
+from symrel.formula.algebra import normal
+from symrel.formula.balls import Evaluator, evaluate, midpoint
+from symrel.formula.elementary import Exp, exp
+from symrel.formula.function import Ball
+from symrel.formula.nodes import ONE, ZERO, Node, add, call, integer, mul, number, rational, symbol, walk
+from symrel.formula.passes import derivative, rewrite, substitute
+from symrel.laws.families import Deterministic, Uniform
+from symrel.laws.family import Family, Law
+from symrel.laws.matrix import Entry
+from symrel.laws.race import Race, race
+from symrel.laws.transforms import Difference, LawFunction, Moment, moment
+
+_MOST_SUMS = 150
+_MOST_SLOTS = 3000
+Ramp = tuple[Fraction, list[Node]]  # from this time on, the polynomial in t with these coefficients
+
+
+@dataclass(frozen=True)
+class Beyond(Family):
+    """A law's density from some time on, with the clock put back to 0. That time is the first parameter."""
+
+    base: Family
+    name = "race"  # like a race, it is a measure whose mass is not 1
+
+    @property
+    def arity(self) -> int:
+        return 1 + self.base.arity
+
+    def density(self, p: Sequence[Node], t: Node) -> Node | None:
+        return self.base.density(p[1:], p[0] + t)
+
+
+def _value(constant: Node) -> Fraction:
+    return rational(constant) or rational(number(midpoint(evaluate(constant, {})))) or Fraction(0)
+
+
+def _ramps(law: Law, as_winner: bool) -> list[Ramp]:
+    """The density or the survival function of a uniform or deterministic law."""
+    low, high = law.parameters[0], law.parameters[-1]
+    if isinstance(law.family, Deterministic):
+        return [(Fraction(0), [ONE]), (_value(low), [-ONE])]
+    slope = 1 / (high - low)
+    if as_winner:
+        return [(_value(low), [slope]), (_value(high), [-slope])]
+    return [(Fraction(0), [ONE]), (_value(low), [low * slope, -slope]), (_value(high), [-high * slope, slope])]
+
+
+def _race_in_pieces(family: Race, p: Sequence[Node], order: int, x: Node) -> Node:
+    winner, rivals = family.runners(p)
+    ramps: list[Ramp] = [(Fraction(0), [*[ZERO] * order, ONE])]
+    for i, law in enumerate(family.parts(p)):
+        if isinstance(law.family, Deterministic | Uniform):
+            factors = _ramps(law, as_winner=bool(winner) and not i)
+            ramps = [(max(a, b), _times(f, g)) for a, f in ramps for b, g in factors]
+    smooth_winner = None if winner is None or isinstance(winner.family, Uniform) else winner
+    smooth = race(smooth_winner, [law for law in rivals if not isinstance(law.family, Deterministic | Uniform)])
+    terms = []
+    for start, coefficients in ramps:
+        at = number(start)
+        is_flat = not smooth.parameters or not start
+        rest = smooth if is_flat else Law(Beyond(smooth.family), (at, *smooth.parameters))
+        for k, c in enumerate(coefficients):
+            shifted = add(*(math.comb(k, j) * at ** (k - j) * moment(rest, j, x) for j in range(k + 1) if c is not ZERO))
+            terms.append(mul(c, exp(-x * at), shifted))
+    return add(*terms)
+
+
+def _times(f: list[Node], g: list[Node]) -> list[Node]:
+    return [add(*(a * g[k - i] for i, a in enumerate(f) if 0 <= k - i < len(g))) for k in range(len(f) + len(g) - 1)]
+
+
+def _entry_in_pieces(entry: Entry, args: Sequence[Node]) -> Node | None:
+    if entry.family not in (Deterministic(), Race(None, (Deterministic(),))):
+        return None
+    time, shift, *moves = args
+
+    def at_end(end: int) -> Node:
+        return exp(-shift * time) * call(Entry(Deterministic(), entry.size, entry.links, entry.start, end), time, 0, *moves)
+
+    def resolvent(start: int) -> Node:
+        return call(Entry(Race(None, ()), entry.size, entry.links, start, entry.end), shift, *moves)
+
+    if entry.family == Deterministic():
+        return at_end(entry.end)
+    return resolvent(entry.start) - add(*(at_end(k) * resolvent(k) for k in range(entry.size)))
+
+
+def with_delays(transform: Node, s: Node) -> tuple[Node, dict[Fraction, Node]]:
+    """The transform, free of symbols but s, with a symbol in the place of each exp(-sT); and those symbols by T."""
+    delays: dict[Fraction, Node] = {}
+
+    def rule(old: Node, args: list[Node]) -> Node | None:
+        function = old.data
+        if old.op != "call" or s not in walk(args, "numeric"):
+            return None
+        if isinstance(function, Exp):
+            delay = -_value(normal(derivative(args[0], s)))
+            return exp(substitute(args[0], {s: ZERO})) * delays.setdefault(delay, symbol(f"#delay_{delay}")) if delay else None
+        if not isinstance(function, LawFunction) or not function.family.knots(function.split(args)[0]):
+            return None
+        opened = None
+        if isinstance(function, Entry):
+            opened = _entry_in_pieces(function, args)
+        elif isinstance(function, Moment) and isinstance(function.family, Race):
+            opened = _race_in_pieces(function.family, args[:-1], function.order, args[-1])
+        elif isinstance(function, Moment | Difference):
+            opened = function.closed_form(args)
+        return None if opened is None else rewrite([opened], rule, "numeric")[0]
+
+    return rewrite([transform], rule, "numeric")[0], delays
+
+
+class Sparse:
+    """A power series with few terms, cut off beyond `horizon`."""
+
+    def __init__(self, terms: dict[int, Ball], horizon: int) -> None:
+        self.terms, self.horizon = terms, horizon
+
+    def __add__(self, other: Any) -> Sparse:
+        terms = dict(self.terms)
+        for k, value in other.terms.items() if isinstance(other, Sparse) else [(0, other)]:
+            terms[k] = terms.get(k, 0) + value
+        return Sparse(terms, self.horizon)
+
+    def __mul__(self, other: Any) -> Sparse:
+        terms: dict[int, Ball] = {}
+        for j, b in other.terms.items() if isinstance(other, Sparse) else [(0, other)]:
+            for i, a in self.terms.items():
+                if i + j <= self.horizon:
+                    terms[i + j] = terms.get(i + j, 0) + a * b
+        return Sparse(terms, self.horizon)
+
+    def inverse(self, sums: Sequence[int]) -> Sparse:
+        first = 1 / self.terms[0]
+        terms = {0: first}
+        for k in sums[1:]:
+            if parts := [value * terms[k - j] for j, value in self.terms.items() if j and k - j in terms]:
+                terms[k] = -first * sum(parts)
+        return Sparse(terms, self.horizon)
+
+
+def _sums(steps: Sequence[int], horizon: int, most: int) -> list[int] | None:
+    found = {0}
+    pending = [0]
+    while pending and len(found) <= most:
+        start = pending.pop()
+        new = {start + each for each in steps if start + each <= horizon} - found
+        found |= new
+        pending += new
+    return None if pending else sorted(found)
+
+
+class DelaySeries:
+    """A transform as a series in the delays `expanded`, as far as time t. `sums` are its powers, in `unit`s."""
+
+    def __init__(self, graph: Node, s: Node, delays: dict[Fraction, Node], expanded: Sequence[Fraction], t: Fraction) -> None:
+        self.graph, self.s = graph, s
+        reached = [delay for delay in expanded if delay <= t] or [2 * t + 1]
+        self.unit = Fraction(math.gcd(*(d.numerator for d in reached)), math.lcm(*(d.denominator for d in reached)))
+        self.horizon = int(t / self.unit)
+        self.steps = {delays[delay]: math.ceil(delay / self.unit) if delay <= t else self.horizon + 1 for delay in expanded}
+        self.plain = {name.data: delay for delay, name in delays.items() if delay not in expanded}
+        self.sums = _sums(list(self.steps.values()), self.horizon, _MOST_SLOTS if self.horizon < _MOST_SLOTS else _MOST_SUMS)
+        self.order: list[Node] = []
+        varying = set(self.steps)
+        for part in walk([graph], "numeric"):
+            if any(arg in varying for arg in part.args):
+                varying.add(part)
+                self.order.append(part)
+        self.fixed = Evaluator([*dict.fromkeys(arg for part in self.order for arg in part.args if arg not in varying)] if graph in varying else [graph])
+
+    def coefficients(self, s: Ball) -> dict[int, Ball]:
+        assert self.sums is not None
+        point = {self.s.data: s} | {name: (-s * number(delay).data).exp() for name, delay in self.plain.items()}
+        values: dict[Node, Any] = dict(zip(self.fixed.roots, map(acb, self.fixed(point)), strict=True))
+        if not self.order:
+            return {0: values[self.graph]}
+        dense = self.horizon < min(_MOST_SLOTS, len(self.sums) ** 2) and len(self.sums) > 6
+        for name, k in self.steps.items():
+            terms = {k: acb(1)} if k <= self.horizon else {}
+            values[name] = acb_series([0] * k + [*terms.values()], prec=self.horizon + 1) if dense else Sparse(terms, self.horizon)
+        earlier, ctx.cap = ctx.cap, self.horizon + 1 if dense else ctx.cap
+        try:
+            for part in self.order:
+                values[part] = self._apply(part, [values[arg] for arg in part.args])
+        finally:
+            ctx.cap = earlier
+        result = values[self.graph]
+        return dict(enumerate(result.coeffs())) if dense else result.terms
+
+    def _apply(self, part: Node, args: list[Any]) -> Any:
+        if part.op == "pow":
+            count = integer(part.args[1]) or 0
+            base = args[0] if count > 0 else args[0].inverse(self.sums) if isinstance(args[0], Sparse) else 1 / args[0]
+            args = [base] * abs(count)
+        value, *rest = sorted(args, key=lambda arg: isinstance(arg, acb))
+        for arg in rest:
+            value = value + arg if part.op == "add" else value * arg
+        return value

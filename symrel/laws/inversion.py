@@ -1,0 +1,232 @@
+"""Numerical inversion of Laplace transforms, to any precision and with a check on its own error.
+
+The Bromwich integral is summed as a Fourier series with a smooth filter. The line stays in the right half-plane, so
+heavy tails are no trouble. Two runs with different lines and lengths give the value and its radius.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+from flint import acb, arb, ctx, fmpq
+
+from symrel.errors import SymrelError
+from symrel.formula.balls import evaluate, exact, is_finite, midpoint
+from symrel.formula.function import Ball, Expr, Function, Table
+from symrel.formula.identity import is_zero
+from symrel.formula.laplace import inverse_laplace
+from symrel.formula.nodes import ZERO, Node, add, call, number, rational, symbol, twin, walk
+from symrel.formula.passes import Binder, derivative, rewrite, slot, substitute
+from symrel.laws.delays import DelaySeries, with_delays
+from symrel.laws.family import Law
+from symrel.laws.transforms import LawFunction, moment
+from symrel.progress import advance
+
+_PAIR = Table(("transform", "loop gain"), ("",))
+_MOST_TERMS = 20_000
+# Up to this many repeats of a delay are always told apart; after that its kinks have usually faded.
+_REPEATS = 64
+
+
+@dataclass(frozen=True)
+class LoopGain(Function):
+    """Whether an oscillation can last until time t: at least 1 if so.
+
+    The arguments are t, the kernel's entries at s = i omega, and the mean length of each row's period (0 for an
+    exponential one). It is the spectral radius of their sizes, moved left by the decay that would make it negligible.
+    """
+
+    links: tuple[tuple[int, int], ...]
+
+    def ball(self, args: Sequence[Ball]) -> Ball:
+        import numpy
+
+        t, sizes, means = float(args[0]), args[1 : 1 + len(self.links)], args[1 + len(self.links) :]
+        matrix = numpy.zeros((len(means), len(means)))
+        for (i, j), size in zip(self.links, sizes, strict=True):
+            matrix[i, j] = float(abs(size)) * math.exp(min(50, 32 * float(means[i]) / t))
+        return arb(float(max(abs(numpy.linalg.eigvals(matrix))))) if numpy.isfinite(matrix).all() else arb(2)
+
+    def differentiate(self, args: Sequence[Node], slopes: Sequence[Node]) -> Node:
+        return ZERO
+
+
+@dataclass(frozen=True, repr=False)
+class Inverse(Binder):
+    """The inverse transform at the time that follows the slots. The body is the transform and its loop gain."""
+
+    @property
+    def costly(self) -> bool:
+        return True
+
+    def apply(self, args: Sequence[Node]) -> Node:
+        transform = self._transform(args)
+        if is_zero(transform):
+            return ZERO
+        closed = inverse_laplace(transform, self.variable, args[-1])
+        return call(self, *args) if closed is None else twin(closed, "numeric", call(self, *args))
+
+    def _transform(self, args: Sequence[Node]) -> Node:
+        return substitute(self.body.args[0], {slot(i): args[i] for i in range(self.slots)})
+
+    def partial(self, args: Sequence[Node], index: int) -> Node:
+        transform, gain = self.body.args
+        changed = derivative(transform, slot(index)) if index < self.slots else self.variable * transform
+        return ZERO if changed is ZERO else call(Inverse(_PAIR(changed, gain), self.variable, self.slots), *args)
+
+    def ball(self, args: Sequence[Ball]) -> Ball:
+        if not all(map(is_finite, args)):
+            return arb.nan()
+        *values, t = (number(midpoint(arg)) for arg in args)
+        transform, gain = self.opened(values).args
+        return _Inversion(transform, gain, self.variable, rational(t) or Fraction(0)).value()
+
+    def in_steps(self, args: Sequence[Node]) -> Node:
+        transform = substitute(self._transform(args), {self.variable: symbol("s")})
+        (written,) = rewrite([transform], lambda old, new: old.data.in_steps(new) if old.op == "call" else None, "shown")
+        return call(_Printed(), written, args[-1])
+
+    def shown(self, args: Sequence[Expr]) -> Expr:
+        import sympy
+
+        return _Printed().shown([self.body_in_sympy(self.body.args[0], args, sympy.Symbol("s", positive=True)), args[-1]])
+
+
+@dataclass(frozen=True)
+class _Printed(Function):
+    @property
+    def has_value(self) -> bool:
+        return False
+
+    def shown(self, args: Sequence[Expr]) -> Expr:
+        from symrel.formula.opaque import Notation
+
+        return Notation("inverse_laplace(#0, s, #1)", r"\mathcal{L}^{-1}\left[#0\right](#1)", *args)
+
+
+def inverse(transform: Node, gain: Node, s: Node, t: Node) -> Node:
+    return Inverse.over(_PAIR(transform, gain), s, t)
+
+
+class _Inversion:
+    def __init__(self, transform: Node, gain: Node, s: Node, t: Fraction) -> None:
+        self.t, self.bits = t, ctx.prec - 24
+        graph, delays = with_delays(transform, s)
+        self.frequency = self._smooth_bandwidth(transform)
+        expanded = sorted(delays)
+        faded = [delay for delay in expanded if t > _REPEATS * delay]
+        lasting = self._lasting_frequency(gain, s, min(faded)) if faded else 0
+        if lasting * t < _MOST_TERMS:
+            expanded, self.frequency = expanded[len(faded) :], max(self.frequency, lasting)
+        self.series = DelaySeries(graph, s, delays, expanded, t)
+        while self.series.sums is None:
+            # Too many kinks to tell apart. The shortest delay is left in, if its ringing can be summed.
+            self.frequency = max(self.frequency, self._lasting_frequency(gain, s, expanded.pop(0)))
+            self.series = DelaySeries(graph, s, delays, expanded, t)
+        if self.frequency * t > math.pi * _MOST_TERMS:
+            raise SymrelError(
+                f"t = {float(t):g}",
+                "the system is still periodic after more cycles than the inversion can follow",
+                "Ask for an earlier time in the same phase of the cycle, or for a long-run measure",
+            )
+
+    def _lasting_frequency(self, gain: Node, s: Node, delay: Fraction) -> float:
+        """The highest frequency at which an oscillation outlives t. It is infinite if kinks do."""
+        omega, lasting, top = 10 / float(self.t), 0.0, 3000 / float(delay)
+        while omega < top:
+            with ctx.workprec(200):
+                if not evaluate(gain, {s.data: acb(1e-9 / float(self.t), omega)}) < 1:
+                    lasting = 2 * omega
+            omega *= 1.7
+        return math.inf if lasting > top / 2 else lasting
+
+    def _smooth_bandwidth(self, transform: Node) -> float:
+        """A narrow law rings for a long time, up to a frequency that follows from its mean and variance."""
+        atoms = [part for part in walk([transform], "numeric") if isinstance(part.data, LawFunction)]
+        laws = {Law(part.data.family, part.data.split(part.args)[0]) for part in atoms}
+        for part in walk([transform], "numeric"):
+            # Gamma transforms are plain powers (rate / (rate + s))^shape.
+            if part.op == "pow" and (shape := rational(part.args[1])) and shape > 4:
+                laws |= {_gamma_like(part)} - {None}
+        frequency, t, decay = 0.0, float(self.t), 2 * self.bits * math.log(2)
+        for law in {part for law in laws if law for part in law.parts or [law] if not part.family.knots(part.parameters)}:
+            with ctx.workprec(80):
+                mean, variance = (float(evaluate(x, {})) for x in (moment(law, 1), moment(law, 2) - moment(law, 1) ** 2))
+            if 0 < variance < mean**2 / 4 and t * variance < decay * mean**3:
+                frequency = max(frequency, math.sqrt(decay * mean / (variance * max(t, mean))))
+        return frequency
+
+    def value(self) -> Ball:
+        weak, strong = self._run(self.bits, 1), self._run(self.bits + 10, 1.4)
+        if weak == 0 and strong == 0:
+            return fmpq(0)
+        return strong + arb(0, (4 * abs(strong - weak)).upper())
+
+    def _run(self, bits: int, stretch: float) -> Ball:
+        working = 3 * bits // 2 + 40
+        while True:
+            with ctx.workprec(working):
+                total = sum((self._group(group, bits, stretch) for group in self._groups()), arb(0))
+            if total.rad() < arb(2) ** -bits or working > 12 * bits + 2000:
+                return total
+            working *= 2
+
+    def _groups(self) -> list[list[int]]:
+        """The powers, gathered so that the times since they began differ by at most a factor of 2 in a group."""
+        groups: list[list[int]] = []
+        for k in self.series.sums or ():
+            if groups and 2 * (self.t - k * self.series.unit) >= self.t - groups[-1][0] * self.series.unit:
+                groups[-1].append(k)
+            else:
+                groups.append([k])
+        return groups
+
+    def _group(self, powers: list[int], bits: int, stretch: float) -> Ball:
+        unit = self.series.unit
+
+        def transform(s: Ball) -> Ball:
+            terms = self.series.coefficients(s)
+            return sum((terms[k] * (-s * exact((k - powers[0]) * unit)).exp() for k in powers if k in terms), acb(0))
+
+        since, nearest = (self.t - k * unit for k in (powers[0], powers[-1]))
+        if not since:
+            with ctx.workprec(12 * bits):  # the value just after a jump, by the initial value theorem
+                far = arb(2) ** (3 * bits) / exact(unit)
+                return (far * transform(acb(far))).real
+        flat = stretch * (bits / 5 + self.frequency * float(since) / math.pi)
+        return _fourier(transform, exact(since), float(since / nearest), bits, flat)
+
+
+def _gamma_like(power: Node) -> Law | None:
+    from symrel.formula.passes import free_names
+    from symrel.laws.families import Gamma
+
+    base, shape = power.args
+    names = free_names(base)
+    if len(names) != 1:
+        return None
+    s = symbol(names.pop())
+    slope = substitute(-derivative(base, s) / base, {s: ZERO})
+    return Law(Gamma(), (shape, 1 / slope)) if slope.op == "number" and slope.data > 0 else None
+
+
+def _fourier(transform: Callable[[Ball], Ball], time: Ball, closeness: float, bits: int, flat: float) -> Ball:
+    """The inverse at `time`, where the nearest kink is time / closeness away. The first `flat` terms count in full."""
+    damping = round(bits * math.log(2))  # aliased values weigh exp(-damping)
+    depth = math.sqrt(1.5 * damping)
+    width = 2 * depth * closeness / math.pi
+    centre = flat + width * depth
+    count = math.ceil(centre + width * depth)
+    total = arb(0)
+    for k in range(count):
+        advance("Inverting the transform", k, count)
+        term = transform(acb(fmpq(damping, 2) / time, arb.pi() * k / time)).real
+        if not term.is_finite():
+            return term
+        total += term * (-1) ** k * ((arb(k) - centre) / width).erfc() / (2 if k else 4)
+    return total * arb(fmpq(damping, 2)).exp() / time
+
+

@@ -1,0 +1,264 @@
+"""A law's transform of a matrix: g(sI - Q) = E[exp(-sX) exp(QX)], where Q moves at exponential rates."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any
+
+from flint import acb, acb_mat, arb, arb_mat, ctx, fmpq, fmpq_mat
+
+from symrel.formula.algebra import normal
+from symrel.formula.balls import is_finite, key, midpoint
+from symrel.formula.function import Ball, Expr, Function, Table
+from symrel.formula.identity import is_zero
+from symrel.formula.nodes import ONE, ZERO, Node, add, call, step
+from symrel.laws.families import Deterministic
+from symrel.laws.family import Abstract, Family, Law
+from symrel.laws.race import Race
+from symrel.laws.spectrum import Newton, components, newton_form
+from symrel.laws.transforms import LawFunction, counted_difference, difference_ball
+
+Link = tuple[int, int]
+# A multiset of eigenvalues is an integer with this many bits for the count of each, so that union is addition.
+_COUNT_BITS = 24
+_MOST_TERMS = 300
+
+
+class Generator:
+    """Moves between states at `rates`, and out of them all at `leaks`."""
+
+    def __init__(self, links: Sequence[Link], rates: Sequence[Node], leaks: Sequence[Node]) -> None:
+        self.leaks = leaks
+        self.rates: list[dict[int, Node]] = [{} for _ in leaks]
+        for (i, j), rate in zip(links, rates, strict=True):
+            if rate is not ZERO:
+                self.rates[i][j] = rate
+        self._eigenvalues: dict[Node, int] = {}
+        self._newton: dict[int, Newton | None] = {}
+        self._rows: dict[int, dict[int, dict[int, Node]] | None] = {}
+        self._differences: dict[tuple[Law, Node, int], Node] = {}
+        self._reach: dict[int, list[int]] = {}
+
+    @cached_property
+    def _blocks(self) -> list[list[int]]:
+        return components([list(row) for row in self.rates])[::-1]
+
+    @cached_property
+    def _block_of(self) -> dict[int, int]:
+        return {state: index for index, block in enumerate(self._blocks) for state in block}
+
+    def exit_rate(self, state: int) -> Node:
+        return add(self.leaks[state], *self.rates[state].values())
+
+    def reach(self, start: int) -> list[int]:
+        if start not in self._reach:
+            found, seen = [start], {start}
+            for state in found:
+                found += [other for other in self.rates[state] if other not in seen]
+                seen.update(self.rates[state])
+            self._reach[start] = found
+        return self._reach[start]
+
+    def entry(self, law: Law, shift: Node, start: int, end: int, signed: bool = False) -> Node:
+        """Entry (start, end) of g(shift I - Q)."""
+        row = self._row(start)
+        if row is not None:
+            return add(*(weight * self._difference(law, shift, points) for points, weight in row.get(end, {}).items()))
+        states = sorted(self.reach(start))
+        if end not in states:
+            return ZERO
+        index = {state: i for i, state in enumerate(states)}
+        links = {(index[i], index[j]): rate for i in states for j, rate in self.rates[i].items()}
+        args = (*law.parameters, shift, *(self.leaks[state] for state in states), *links.values())
+        return call(Entry(law.family, len(states), tuple(links), index[start], index[end], signed), *args)
+
+    def _difference(self, law: Law, shift: Node, points: int) -> Node:
+        if (law, shift, points) not in self._differences:
+            counts = [(shift + x, points >> bit & (1 << _COUNT_BITS) - 1) for x, bit in self._eigenvalues.items()]
+            self._differences[law, shift, points] = counted_difference(law, [point for point in counts if point[1]])
+        return self._differences[law, shift, points]
+
+    def _row(self, start: int) -> dict[int, dict[int, Node]] | None:
+        """For each state, the weight of each multiset of eigenvalues that the paths to it meet; None if too hard."""
+        if start not in self._rows:
+            self._rows[start] = self._follow_paths(start)
+        return self._rows[start]
+
+    def _follow_paths(self, start: int) -> dict[int, dict[int, Node]] | None:
+        arriving: dict[int, dict[int, list[Node]]] = {start: {0: [ONE]}}
+        row: dict[int, dict[int, Node]] = {}
+        for index in sorted({self._block_of[state] for state in self.reach(start)}):
+            block, newton = self._blocks[index], self._newton_form(index)
+            if newton is None:
+                return None
+            inside: dict[int, dict[int, list[Node]]] = {state: {} for state in block}
+            for i, entrance in enumerate(block):
+                for points, weights in arriving.pop(entrance, {}).items():
+                    weight = add(*weights)
+                    for x, product in zip(*newton, strict=True):
+                        points += 1 << self._eigenvalues.setdefault(x, _COUNT_BITS * len(self._eigenvalues))
+                        for state, factor in zip(block, product[i], strict=True):
+                            if factor is not ZERO:
+                                inside[state].setdefault(points, []).append(weight * factor)
+            for state in block:
+                if len(inside[state]) > _MOST_TERMS:
+                    return None
+                row[state] = {points: add(*weights) for points, weights in inside[state].items()}
+                for other, rate in self.rates[state].items():
+                    if other not in inside:
+                        for points, weight in row[state].items():
+                            arriving.setdefault(other, {}).setdefault(points, []).append(weight * rate)
+        return row
+
+    def _newton_form(self, index: int) -> Newton | None:
+        if index not in self._newton:
+            block = self._blocks[index]
+            self._newton[index] = None
+            if len(block) <= 64:
+                matrix = [[normal(self.exit_rate(i)) if i == j else -self.rates[i].get(j, ZERO) for j in block] for i in block]
+                self._newton[index] = newton_form(matrix)
+        return self._newton[index]
+
+
+@lru_cache(maxsize=32)
+def _generator(links: tuple[Link, ...], rates: tuple[Node, ...], leaks: tuple[Node, ...]) -> Generator:
+    return Generator(links, [ZERO if is_zero(rate) else rate for rate in rates], leaks)
+
+
+@dataclass(frozen=True)
+class Entry(LawFunction):
+    """An entry of g(shift I - Q) that has no closed form. After the law come the shift, the leaks and the rates.
+
+    A `signed` one comes from a derivative, and its rates may be negative.
+    """
+
+    size: int
+    links: tuple[Link, ...]
+    start: int
+    end: int
+    signed: bool = False
+
+    @property
+    def nonnegative(self) -> bool:  # type: ignore[override]
+        return not self.signed
+
+    @property
+    def costly(self) -> bool:
+        return True
+
+    def unpack(self, args: Sequence[Any]) -> tuple[Any, Any, Any, Any]:
+        p, (shift, *rest) = self.split(args)
+        return p, shift, tuple(rest[: self.size]), tuple(rest[self.size :])
+
+    def apply(self, args: Sequence[Node]) -> Node:
+        p, shift, leaks, rates = self.unpack(args)
+        return _generator(self.links, rates, leaks).entry(Law(self.family, p), shift, self.start, self.end, self.signed)
+
+    def differentiate(self, args: Sequence[Node], slopes: Sequence[Node]) -> Node:
+        p, shift, leaks, rates = self.unpack(args)
+        by_law, by_shift, by_leaks, by_rates = self.unpack(slopes)
+        total = super().differentiate(args, by_law)
+        # The derivative of g(A) along E is the upper right block of g([[A, E], [0, A]]).
+        n = self.size
+        coupling = {(i, n + j): slope for (i, j), slope in zip(self.links, by_rates, strict=True) if slope is not ZERO}
+        for i in range(n):
+            exits = add(by_shift, by_leaks[i], *(slope for (k, _), slope in coupling.items() if k == i))
+            if not is_zero(exits):
+                coupling[i, n + i] = -exits
+        if not coupling:
+            return total
+        links = (*self.links, *((n + i, n + j) for i, j in self.links), *coupling)
+        upper = [leaks[i] + by_shift + by_leaks[i] for i in range(n)]
+        doubled = Entry(self.family, 2 * n, links, self.start, n + self.end, signed=True)
+        return total + call(doubled, *p, shift, *upper, *leaks, *rates, *rates, *coupling.values())
+
+    def ball(self, args: Sequence[Ball]) -> Ball:
+        if not all(map(is_finite, args)):
+            return arb.nan()
+        whole = isinstance(self.family, Deterministic)
+        identity = (self.family, self.links, None if whole else self.start, ctx.prec, *map(key, args))
+        if identity not in _known:
+            if len(_known) > 200:
+                _known.clear()
+            _known[identity] = self._exponential(args) if whole else self._newton_row(args)
+        return _known[identity][self.start if whole else 0, self.end]
+
+    def _generator_rows(self, leaks: Sequence[Any], rates: Sequence[Any]) -> list[list[Any]]:
+        rows = [[0 * leaks[0]] * self.size for _ in leaks]
+        for i, leak in enumerate(leaks):
+            rows[i][i] = -leak
+        for (i, j), rate in zip(self.links, rates, strict=True):
+            rows[i][j] = rate
+            rows[i][i] = rows[i][i] - rate
+        return rows
+
+    def _exponential(self, args: Sequence[Ball]) -> Any:
+        (time,), shift, leaks, rates = self.unpack(args)
+        return (arb_mat(self._generator_rows(leaks, rates)) * arb(time)).exp() * (-shift * arb(time)).exp()
+
+    def _newton_row(self, args: Sequence[Ball]) -> Any:
+        """Hermite interpolation at the eigenvalues. An exact characteristic polynomial tells repeated ones apart."""
+        p, shift, leaks, rates = self.unpack(args)
+        matrix = -fmpq_mat(self._generator_rows([midpoint(x) for x in leaks], [midpoint(x) for x in rates]))
+        roots = [x for x, count in matrix.charpoly().complex_roots() for _ in range(count)]
+        points = [shift + (fmpq(0) if x.is_zero() else x.real if x.imag.is_zero() else x) for x in roots]
+        row = acb_mat(1, self.size, [int(i == self.start) for i in range(self.size)])
+        total, complex_matrix = row * 0, acb_mat(arb_mat(matrix))
+        for k, x in enumerate(roots):
+            total += row * acb(difference_ball(self.family, p, points[: k + 1]))
+            row = row * x - row * complex_matrix
+        if not all(isinstance(x, fmpq) for x in (*leaks, *rates)):
+            total *= acb(arb(1, arb(2) ** (24 - ctx.prec)))
+        return total if isinstance(shift, acb) else total.real
+
+    def shown(self, args: Sequence[Expr]) -> Expr:
+        import sympy
+
+        p, shift, _, _ = self.unpack(args)
+        return _Printed(self.family, self.start, self.end).shown([*p, shift, sympy.Symbol("Q")])
+
+    def in_steps(self, args: Sequence[Node]) -> Node:
+        p, shift, leaks, rates = self.unpack(args)
+        names = tuple(map(str, range(self.size)))
+        matrix = Table(names, names)(*(entry for row in self._generator_rows(leaks, rates) for entry in row))
+        reason = "the generator of the exponential moves meanwhile, its rows and columns numbered from 0"
+        return _Printed(self.family, self.start, self.end)(*p, shift, step("Q", matrix, reason, "generator"))
+
+
+_known: dict[Any, Any] = {}
+
+
+@dataclass(frozen=True)
+class _Printed(Function):
+    """An Entry as a derivation shows it, with the generator as a step of its own."""
+
+    family: Family
+    start: int
+    end: int
+
+    @property
+    def has_value(self) -> bool:
+        return False
+
+    def shown(self, args: Sequence[Expr]) -> Expr:
+        from symrel.formula.opaque import Notation
+        from symrel.laws.notation import TIME, law_notation, race_integral, transform_name
+
+        *p, shift, matrix = args
+        text, latex = ("-#0", "-#0") if shift == 0 else ("#1*I - #0", "#1 I - #0")
+        where, subscript = f"[{self.start}, {self.end}]", f"_{{{self.start},{self.end}}}"
+        if isinstance(self.family, Abstract):
+            name, letter = transform_name(self.family)
+            return Notation(f"{name}({text}){where}", rf"\left[{letter}({latex})\right]{subscript}", matrix, shift)
+        if not isinstance(self.family, Race | Deterministic):
+            law = law_notation(self.family, p)
+            pattern = rf"\left[\mathcal{{L}}\left[#2\right]({latex})\right]{subscript}"
+            return Notation(f"lst(#2, {text}){where}", pattern, matrix, shift, law)
+        import sympy
+
+        time = TIME if isinstance(self.family, Race) else p[0]
+        entry = Notation(f"exp(#0){where}", rf"\left[e^{{#0}}\right]{subscript}", matrix * time)
+        kernel = sympy.exp(-shift * time) * entry
+        return race_integral(self.family, p, kernel) if isinstance(self.family, Race) else kernel

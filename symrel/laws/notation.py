@@ -1,0 +1,97 @@
+"""How laws and their atoms are printed."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import sympy
+
+from symrel.formula.function import Expr
+from symrel.formula.opaque import Notation
+from symrel.formula.passes import slot
+from symrel.formula.spelling import latex_name
+from symrel.formula.symbolic import to_sympy
+from symrel.laws.families import Deterministic, Gamma, Mixture, Uniform
+from symrel.laws.family import Abstract, Family, Law
+from symrel.laws.race import Race
+from symrel.laws.transforms import Tail
+
+TIME = sympy.Symbol("y", positive=True)
+
+
+def law_notation(family: Family, p: Sequence[Expr]) -> Expr:
+    """The law as a model file writes it."""
+    if isinstance(family, Abstract):
+        return Notation(family.label, latex_name(family.label))
+    name, args = family.name, list(p)
+    if isinstance(family, Gamma) and p[0].is_Integer:
+        name, args = ("exponential", args[1:]) if p[0] == 1 else ("erlang", args)
+    if isinstance(family, Mixture):
+        args = [each for weight, law in zip(p, family.parts(p), strict=False) for each in (weight, law_notation(*law))]
+    holes = ", ".join(f"#{i}" for i in range(len(args)))
+    return Notation(f"{name}({holes})", rf"\mathrm{{{name}}}\left({holes}\right)", *args)
+
+
+def transform_name(family: Family, order: int = 0) -> tuple[str, str]:
+    """The transform's letter with its primes, as text and as LaTeX."""
+    assert isinstance(family, Abstract)
+    marks = r"\prime" * order if order < 4 else f"({order})"
+    if family.lower_case:
+        letter = family.label.lower()
+        return letter + "'" * order, letter + (f"^{{{marks}}}" if order else "")
+    return family.label + "*" + "'" * order, rf"{{{latex_name(family.label)}}}^{{\ast{marks}}}"
+
+
+def moment_notation(family: Family, p: Sequence[Expr], order: int, x: Expr) -> Expr:
+    if isinstance(family, Race):
+        return race_integral(family, p, TIME**order * sympy.exp(-x * TIME))
+    law = law_notation(family, p)
+    if x == 0:
+        power = f"^{{{order}}}" if order > 1 else ""
+        return Notation("mean(#0)" if order == 1 else f"moment(#0, {order})", rf"\mathrm{{E}}[{{#0}}{power}]", law)
+    general = f"lst(#0, #1, {order})" if order else "lst(#0, #1)"
+    if not isinstance(family, Abstract):
+        derivative = f"^{{({order})}}" if order else ""
+        return Notation(general, rf"\mathcal{{L}}{derivative}\left[#0\right]\left(#1\right)", law, x)
+    text, latex = transform_name(family, order)
+    return Notation(f"{text}(#1)" if order < 4 else general, latex + _bracketed("#1", x), law, x)
+
+
+def _bracketed(hole: str, value: Expr) -> str:
+    tall = any(power.exp.is_negative for power in value.atoms(sympy.Pow)) or value.has(sympy.Rational(1, 2))
+    return rf"\left({hole}\right)" if tall else f"({hole})"
+
+
+def tail_notation(family: Family, order: int, t: Expr) -> Expr:
+    assert isinstance(family, Abstract)
+    name = latex_name(family.label)
+    if order:
+        marks = r"\prime" * order
+        return Notation(f"{'d' * (order - 1)}density({family.label}, #0)", rf"{{{name}}}^{{{marks}}}{_bracketed('#0', t)}", t)
+    return Notation(f"survival({family.label}, #0)", rf"\overline{{{name}}}{_bracketed('#0', t)}", t)
+
+
+def _at_time(law: Law, order: int) -> Expr:
+    """The survival function (order 0) or the density (order 1), inside the law's support."""
+    family, p = law
+    if isinstance(family, Deterministic):
+        return sympy.S.One
+    if isinstance(family, Uniform):
+        low, high = map(sympy.S.One.__mul__, p)
+        return 1 / (high - low) if order else sympy.Min(1, (high - TIME) / (high - low))
+    slots = [slot(i) for i in range(family.arity + 1)]
+    return to_sympy(Tail(family, order)(*slots)).xreplace(dict(zip(map(to_sympy, slots), (*p, TIME), strict=True)))
+
+
+def race_integral(family: Race, p: Sequence[Expr], kernel: Expr) -> Expr:
+    winner, rivals = family.runners(p)
+    ends = [law.parameters[-1] for law in family.parts(p) if isinstance(law.family, Deterministic | Uniform)]
+    low = winner.parameters[0] if winner and isinstance(winner.family, Uniform) else sympy.S.Zero
+    high = sympy.Min(*ends) if ends else sympy.oo
+    integrand = kernel * sympy.Mul(*(_at_time(rival, 0) for rival in rivals))
+    if winner and isinstance(winner.family, Abstract):
+        label, shown = winner.family.label, "" if integrand == 1 else r"#0 \,"
+        text = f"integral(#0, d{label}(#3), #1, #2)"
+        return Notation(text, rf"\int_{{#1}}^{{#2}} {shown} d{latex_name(label)}(#3)", integrand, low, high, TIME)
+    integrand *= _at_time(winner, 1) if winner else 1
+    return Notation("integral(#0, d#3, #1, #2)", r"\int_{#1}^{#2} #0 \, d#3", integrand, low, high, TIME)

@@ -1,0 +1,148 @@
+"""The eigenvalues of a strongly connected block, where they can be written down, and its Newton form."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from flint import fmpq, fmpq_mat
+
+from symrel.formula.algebra import Budget, Field, Polynomial, Ratio, TooLarge, coefficient, normal
+from symrel.formula.determinants import by_minors
+from symrel.formula.elementary import sqrt
+from symrel.formula.identity import equal, is_zero
+from symrel.formula.nodes import ONE, ZERO, Node, add, symbol, twin
+from symrel.formula.readable import Writer, tidy
+
+Matrix = list[list[Node]]
+_LARGEST_BLOCK = 16
+_Z = symbol("#z")
+
+
+class Newton(NamedTuple):
+    """g(A) is the sum over k of products[k] times the difference of g at eigenvalues[:k + 1].
+
+    With the largest eigenvalue first, the products of a block of rates have, as a rule, no negative entry.
+    """
+
+    eigenvalues: list[Node]
+    products: list[Matrix]
+
+
+def newton_form(block: Matrix) -> Newton | None:
+    """None where the characteristic polynomial has factors beyond real quadratics."""
+    size = len(block)
+    if size == 1:
+        return Newton([block[0][0]], [[[ONE]]])
+    try:
+        eigenvalues = _eigenvalues(block) if size <= _LARGEST_BLOCK else None
+    except TooLarge:
+        eigenvalues = None
+    if eigenvalues is None:
+        return None
+    products = [[[ONE if i == j else ZERO for j in range(size)] for i in range(size)]]
+    for x in eigenvalues[:-1]:
+        rows = [[x * row[j] - add(*(row[k] * block[k][j] for k in range(size))) for j in range(size)] for row in products[-1]]
+        products.append([[ZERO if is_zero(entry) else tidy(entry) for entry in row] for row in rows])
+    return Newton(eigenvalues, products)
+
+
+def _eigenvalues(block: Matrix) -> list[Node] | None:
+    size = len(block)
+    entries = [entry for row in block for entry in row]
+    field = Field([_Z, *entries], Budget(terms=5000))
+    point = [1009 + 101 * i * i for i in range(field.ring.nvars())]
+
+    def sample(top: Polynomial, bottom: Polynomial) -> fmpq:
+        return fmpq(top(*point), bottom(*point) or 1)
+
+    # One numeric instance shows cheaply that most large blocks do not factor.
+    instance = fmpq_mat(size, size, [sample(*field[entry]) for entry in entries])
+    if any(factor.degree() > 2 for factor, _ in instance.charpoly().factor()[1]):
+        return None
+    z = field.generators.index(_Z)
+    found: list[tuple[float, Node]] = []
+    for factor, count in _characteristic(field, block).factor()[1]:
+        degree = factor.degrees()[z]
+        c, b, a = (coefficient(factor, z, k) for k in range(3))
+        if degree == 1:
+            found += [(float(sample(-c, b)), normal(field.node(-c) / field.node(b)))] * count
+        elif degree == 2 and _is_real(block, b * b - 4 * a * c):
+            found += _quadratic(field, a, b, c, sample) * count
+        elif degree:
+            return None
+    return [x for _, x in sorted(found, key=lambda pair: -pair[0])]
+
+
+def _characteristic(field: Field, block: Matrix) -> Polynomial:
+    size = len(block)
+    rows = []
+    for i, row in enumerate(block):
+        ratios = [field.add(field[entry], Ratio(-field[_Z].top, field.one)) if i == j else field[entry] for j, entry in enumerate(row)]
+        scale = math.prod({str(ratio.bottom): ratio.bottom for ratio in ratios}.values())
+        rows.append([ratio.top * (scale / ratio.bottom) for ratio in ratios])
+    cells = {(i, j): rows[i][j] for i in range(size) for j in range(size) if rows[i][j]}
+    return by_minors(size, cells, field.one, field.budget.product)[0]
+
+
+def _quadratic(field: Field, a: Polynomial, b: Polynomial, c: Polynomial, sample: Any) -> list[tuple[float, Node]]:
+    if sample(a, field.one) < 0:
+        a, b, c = -a, -b, -c
+    writer = Writer(field)
+    total, product, lead = (writer.fraction(Ratio(each, field.one)) for each in (-b, c, a))
+    root = sqrt(writer.fraction(Ratio(b * b - 4 * a * c, field.one)))
+    centre, radius = float(sample(-b, 2 * a)), math.sqrt(abs(float(sample(b * b - 4 * a * c, 4 * a * a))))
+    smaller = twin((total - root) / (2 * lead), "numeric", 2 * product / (total + root))
+    return [(centre + radius, (total + root) / (2 * lead)), (centre - radius, smaller)]
+
+
+def _is_real(block: Matrix, discriminant: Polynomial) -> bool:
+    if all(each > 0 for each in discriminant.coeffs()):
+        return True
+    # A reversible block is similar to a symmetric one.
+    weights = {0: ONE}
+    pending = [0]
+    while pending:
+        i = pending.pop()
+        for j, entry in enumerate(block[i]):
+            if j != i and entry is not ZERO:
+                if block[j][i] is ZERO:
+                    return False
+                if j not in weights:
+                    weights[j] = weights[i] * entry / block[j][i]
+                    pending.append(j)
+                elif not equal(weights[i] * entry, weights[j] * block[j][i]):
+                    return False
+    return True
+
+
+def components(successors: Sequence[Sequence[int]]) -> list[list[int]]:
+    """The strongly connected components, each before all that lead to it (Tarjan's method, without recursion)."""
+    found: list[list[int]] = []
+    low: dict[int, float] = {}
+    path: list[int] = []
+    for root in range(len(successors)):
+        if root in low:
+            continue
+        low[root] = len(low)
+        stack = [(root, low[root], len(path), iter(successors[root]))]
+        path.append(root)
+        while stack:
+            state, index, depth, rest = stack[-1]
+            for other in rest:
+                if other not in low:
+                    low[other] = len(low)
+                    stack.append((other, low[other], len(path), iter(successors[other])))
+                    path.append(other)
+                    break
+                low[state] = min(low[state], low[other])
+            else:
+                stack.pop()
+                if low[state] == index:
+                    found.append(sorted(path[depth:]))
+                    low.update(dict.fromkeys(path[depth:], math.inf))
+                    del path[depth:]
+                elif stack:
+                    low[stack[-1][0]] = min(low[stack[-1][0]], low[state])
+    return found

@@ -1,0 +1,330 @@
+"""The atoms that laws put into a formula.
+
+For a law with transform g, the difference at points x_0 ... x_k is (-1)^k g[x_0, ..., x_k], a divided difference.
+It is the expectation of the convolution of exp(-x_0 t) ... exp(-x_k t) at t = X, so it is positive, and coinciding
+points are no special case. g(x), (1 - g(x)) / x, the mean and every kernel entry are differences or sums of them.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any, Self
+
+from symrel.formula.algebra import normal
+from symrel.formula.balls import Evaluator, key
+from symrel.formula.function import Ball, Expr, Function, Partial
+from symrel.formula.identity import residue
+from symrel.formula.nodes import ONE, UNDEFINED, ZERO, Node, add, call, symbol, walk
+from symrel.formula.passes import Binder, rewrite, slot
+from symrel.laws.family import Abstract, Family, Law
+
+if TYPE_CHECKING:
+    from symrel.formula.series import Expansion, Series
+
+
+@dataclass(frozen=True)
+class LawFunction(Function):
+    """A function of a law. The law's parameters are its first arguments."""
+
+    family: Family
+    nonnegative = True
+
+    @property
+    def has_value(self) -> bool:
+        return not self.family.is_abstract
+
+    def split(self, args: Sequence[Any]) -> tuple[Any, Any]:
+        return tuple(args[: self.family.arity]), args[self.family.arity :]
+
+    def on(self, family: Family) -> Self:
+        return replace(self, family=family)
+
+
+@dataclass(frozen=True)
+class Moment(LawFunction):
+    """E[X^order exp(-x X)]: the transform, its derivatives up to sign, and at x = 0 the moments."""
+
+    order: int
+
+    @property
+    def costly(self) -> bool:
+        closed = _moment_evaluator(self.family, self.order, False)
+        return closed is None or any(part.op == "call" and part.data.costly for part in closed.order)
+
+    def apply(self, args: Sequence[Node]) -> Node:
+        p, (x,) = self.split(args)
+        x = normal(x)
+        if x is ZERO and not self.order and self.family.name != "race":
+            return ONE
+        return self.family.moment(p, self.order, x) or call(self, *p, x)
+
+    def closed_form(self, args: Sequence[Node]) -> Node | None:
+        return self.family.printed_moment(args[:-1], self.order, args[-1])
+
+    def is_probability(self, args: Sequence[Node]) -> bool:
+        return not self.order and not getattr(self.family, "is_duration", False)
+
+    def ball(self, args: Sequence[Ball]) -> Ball:
+        return moment_ball(self.family, args[:-1], self.order, args[-1])
+
+    def partial(self, args: Sequence[Node], index: int) -> Node:
+        if index == self.family.arity:
+            return -Moment(self.family, self.order + 1)(*args)
+        slope = _by_parameter(self, args, [args[-1]] * (self.order + 1), index)
+        return super().partial(args, index) if slope is None else math.factorial(self.order) * slope
+
+    def series(self, args: Sequence[Node], expansion: Expansion) -> Series:
+        from symrel.laws.expansions import moment_series
+
+        return moment_series(self, args, expansion)
+
+    def symbolic(self, args: Sequence[Expr]) -> Expr:
+        # An odd derivative of a transform is negative, and a reader expects -g'(x), not a new symbol.
+        if self.order % 2 and self.family.name != "race" and args[-1] != 0:
+            return -Derivative(self.family, self.order).symbolic(args)
+        return super().symbolic(args)
+
+    def special_value(self, args: Sequence[Expr]) -> Expr:
+        return args[-1] + 1 if args[-1] == 0 and not self.order and self.family.name != "race" else None
+
+    def shown(self, args: Sequence[Expr]) -> Expr:
+        from symrel.laws.notation import moment_notation
+
+        return moment_notation(self.family, args[:-1], self.order, args[-1])
+
+
+@dataclass(frozen=True)
+class Derivative(Moment):
+    """An odd derivative of the transform, with its sign. It occurs only in SymPy expressions."""
+
+    def ball(self, args: Sequence[Ball]) -> Ball:
+        return -super().ball(args)
+
+    def partial(self, args: Sequence[Node], index: int) -> Node:
+        return -Moment(self.family, self.order).partial(args, index)
+
+    def symbolic(self, args: Sequence[Expr]) -> Expr:
+        return Function.symbolic(self, args)
+
+    def special_value(self, args: Sequence[Expr]) -> Expr:
+        return -Moment(self.family, self.order).symbolic(args) if args[-1] == 0 else None
+
+
+@dataclass(frozen=True)
+class Difference(LawFunction):
+    """The difference at two or more distinct points, with their multiplicities in `counts`."""
+
+    counts: tuple[int, ...]
+
+    @property
+    def costly(self) -> bool:
+        return Moment(self.family, 0).costly
+
+    def apply(self, args: Sequence[Node]) -> Node:
+        p, xs = self.split(args)
+        return counted_difference(Law(self.family, p), list(zip(xs, self.counts, strict=True)))
+
+    def points(self, args: Sequence[Any]) -> list[Any]:
+        return [x for x, count in zip(self.split(args)[1], self.counts, strict=True) for _ in range(count)]
+
+    def closed_form(self, args: Sequence[Node]) -> Node:
+        p, xs = self.split(args)
+        weights = partial_fractions(list(zip(xs, self.counts, strict=True)), lambda a, b: normal(a - b), ONE)
+        return add(*(weight * Moment(self.family, order)(*p, x) for x, order, weight in weights))
+
+    def ball(self, args: Sequence[Ball]) -> Ball:
+        return difference_ball(self.family, self.split(args)[0], self.points(args))
+
+    def partial(self, args: Sequence[Node], index: int) -> Node:
+        p, _ = self.split(args)
+        if index >= len(p):
+            return -self.counts[index - len(p)] * difference(Law(self.family, p), [*self.points(args), args[index]])
+        return _by_parameter(self, args, self.points(args), index) or super().partial(args, index)
+
+    def series(self, args: Sequence[Node], expansion: Expansion) -> Series:
+        from symrel.laws.expansions import difference_series
+
+        return difference_series(self, args, expansion)
+
+
+@dataclass(frozen=True)
+class Tail(LawFunction):
+    """P(X > t) of an abstract law, or for `order` above 0 that derivative of P(X <= t)."""
+
+    order: int = 0
+
+    def apply(self, args: Sequence[Node]) -> Node:
+        from symrel.formula.passes import derivative, substitute
+
+        p, (t,) = self.split(args)
+        time = symbol("#time")
+        value = self.family.survival(p, time)
+        if value is None:
+            return call(self, *p, t)
+        for order in range(self.order):
+            value = derivative(value, time) if order else self.family.density(p, time) or -derivative(value, time)
+        return substitute(value, {time: t})
+
+    def is_probability(self, args: Sequence[Node]) -> bool:
+        return not self.order
+
+    def partial(self, args: Sequence[Node], index: int) -> Node:
+        return Tail(self.family, self.order + 1)(*args) * (1 if self.order else -1)
+
+    def shown(self, args: Sequence[Expr]) -> Expr:
+        from symrel.laws.notation import tail_notation
+
+        return tail_notation(self.family, self.order, args[-1])
+
+
+def moment(law: Law, order: int, x: Node = ZERO) -> Node:
+    return Moment(law.family, order)(*law.parameters, x)
+
+
+def transform(law: Law, x: Node, order: int = 0) -> Node:
+    """The Laplace-Stieltjes transform, or its derivative of that order."""
+    return moment(law, order, x) * (-1 if order % 2 else 1)
+
+
+def mean(law: Law) -> Node:
+    return moment(law, 1)
+
+
+def survival(law: Law, t: Node) -> Node:
+    return Tail(law.family)(*law.parameters, t)
+
+
+def complement(law: Law, x: Node) -> Node:
+    """1 - g(x), without the subtraction."""
+    return ZERO if x is ZERO else x * difference(law, [ZERO, x])
+
+
+def difference(law: Law, points: Sequence[Node]) -> Node:
+    return counted_difference(law, [(x, 1) for x in points])
+
+
+def counted_difference(law: Law, points: Sequence[tuple[Node, int]]) -> Node:
+    counts: dict[Node, int] = {}
+    for x, count in points:
+        counts[normal(x)] = counts.get(normal(x), 0) + count
+    if UNDEFINED in counts:
+        return UNDEFINED
+    merged = sorted(counts.items(), key=lambda point: residue(point[0]))
+    if len(merged) == 1:
+        x, count = merged[0]
+        return moment(law, count - 1, x) / math.factorial(count - 1)
+    atom = Difference(law.family, tuple(count for _, count in merged))
+    return law.family.difference(law.parameters, merged) or call(atom, *law.parameters, *(x for x, _ in merged))
+
+
+def partial_fractions(points: Sequence[tuple[Any, int]], gap: Any, one: Any) -> list[tuple[Any, int, Any]]:
+    """Partial fractions: the difference is the sum of weight * E[X^order exp(-x X)] over these (x, order, weight)."""
+    weights = []
+    for i, (x, count) in enumerate(points):
+        series = [one] + [0 * one] * (count - 1)
+        for other, times in (*points[:i], *points[i + 1 :]):
+            inverse = 1 / gap(other, x)
+            for _ in range(times):
+                for k in range(count):
+                    series[k] = (series[k] - series[k - 1] if k else series[0]) * inverse
+        weights += [(x, order, series[count - 1 - order] / math.factorial(order)) for order in range(count)]
+    return weights
+
+
+def difference_ball(family: Family, p: Sequence[Ball], points: Sequence[Ball]) -> Ball:
+    from flint import fmpq
+
+    merged: dict[Any, tuple[Ball, int]] = {}
+    for x in points:
+        merged[key(x)] = x, merged.get(key(x), (x, 0))[1] + 1
+    try:
+        weights = partial_fractions(list(merged.values()), lambda a, b: a - b, fmpq(1))
+    except ZeroDivisionError:
+        return Evaluator([UNDEFINED])({})[0]
+    return sum(weight * moment_ball(family, p, order, x) for x, order, weight in weights)
+
+
+@lru_cache(maxsize=5000)
+def _moment_evaluator(family: Family, order: int, at_zero: bool) -> Evaluator | None:
+    p, x = [slot(i) for i in range(family.arity)], ZERO if at_zero else slot(family.arity)
+    closed = family.moment(p, order, x) or family.printed_moment(p, order, x)
+    return None if closed is None else Evaluator([closed])
+
+
+_known_moments: dict[Any, Ball] = {}
+
+
+def moment_ball(family: Family, p: Sequence[Ball], order: int, x: Ball) -> Ball:
+    from flint import ctx
+
+    from symrel.laws.quadrature import integral
+
+    identity = (family, order, ctx.prec, *map(key, (*p, x)))
+    if identity not in _known_moments:
+        if len(_known_moments) > 50_000:
+            _known_moments.clear()
+        closed = _moment_evaluator(family, order, bool(x == 0))
+        point = {slot(i).data: value for i, value in enumerate((*p, x))}
+        _known_moments[identity] = closed(point)[0] if closed else integral(family, p, order, x)
+    return _known_moments[identity]
+
+
+def _by_parameter(function: LawFunction, args: Sequence[Node], points: list[Node], index: int) -> Node | None:
+    from symrel.laws.sensitivity import difference_slope
+
+    return difference_slope(Law(function.family, function.split(args)[0]), points, index)
+
+
+def replaced(law: Law, laws: Mapping[str, Law]) -> Law:
+    """The law with these in the place of the abstract ones."""
+    if isinstance(law.family, Abstract):
+        return laws.get(law.family.label, law)
+    return law.family.with_parts(law.parameters, [replaced(part, laws) for part in law.parts])
+
+
+def substitute_laws(root: Node, laws: Mapping[str, Law]) -> Node:
+    def rule(old: Node, args: list[Node]) -> Node | None:
+        function = old.data
+        if isinstance(function, Binder) and abstract_laws(function.body):
+            return function.over(substitute_laws(function.opened(args), laws), function.variable, *args[function.slots :])
+        if isinstance(function, Partial) and not function.has_value:
+            return _partial_with_laws(function, args, laws)
+        if isinstance(function, LawFunction) and function.family.is_abstract:
+            p, rest = function.split(args)
+            law = replaced(Law(function.family, p), laws)
+            return function.on(law.family)(*law.parameters, *rest)
+        return None
+
+    return rewrite([root], rule)[0]
+
+
+def _partial_with_laws(function: Partial, args: list[Node], laws: Mapping[str, Law]) -> Node:
+    from symrel.formula.passes import derivative, substitute
+
+    variable = symbol(f"#varied_{residue(call(function, *args))}")
+    inner = call(function.function, *args[: function.index], variable, *args[function.index + 1 :])
+    return substitute(derivative(substitute_laws(inner, laws), variable), {variable: args[function.index]})
+
+
+def families(*roots: Node) -> set[Family]:
+    """Every family that the graph mentions, those inside others included."""
+    found: set[Family] = set()
+    for part in walk(roots, "all"):
+        function = part.data
+        while isinstance(function, Partial):
+            function = function.function
+        if isinstance(function, Binder):
+            found |= families(function.body)
+        elif isinstance(function, LawFunction):
+            pending = [function.family]
+            while pending:
+                found.add(pending[-1])
+                pending += pending.pop().members
+    return found
+
+
+def abstract_laws(*roots: Node) -> set[str]:
+    return {family.label for family in families(*roots) if isinstance(family, Abstract)}

@@ -1,0 +1,48 @@
+"""How a system moves. The derivation and the simulation both start from this, and share nothing else."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Hashable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from symrel.formula.nodes import Node
+from symrel.laws.family import Law
+from symrel.model.scope import Scope
+
+State = Any  # anything hashable
+
+
+class Move(NamedTuple):
+    """A transition out of a state. `weight` is its rate, or if it has a clock, its probability when that fires."""
+
+    target: Hashable
+    weight: Node
+    clock: str | None = None
+    name: str | None = None
+    restart: frozenset[str] = frozenset()
+
+
+class Dynamics:
+    """A system as states and moves."""
+
+    place: str
+    clocks: Mapping[str, Law] = {}
+    events: Collection[str] = ()  # the names that moves may carry
+    phrases: Sequence[str] = ()  # names in conditions that hold spaces or signs
+
+    def initial(self) -> Mapping[State, Node]:
+        """The states at time 0, with their probabilities."""
+        raise NotImplementedError
+
+    def moves(self, state: State) -> Sequence[Move]:
+        raise NotImplementedError
+
+    def is_down(self, state: State) -> bool:
+        raise NotImplementedError
+
+    def scope(self, state: State) -> Scope:
+        """What conditions and rewards can say of the state."""
+        raise NotImplementedError
+
+    def describe(self, state: State) -> str:
+        raise NotImplementedError

@@ -1,0 +1,1 @@
+"""Numbers from formulas: to any precision, as fast callables, and as source code."""

@@ -1,0 +1,69 @@
+"""What Numba loops are built from. The C library's exp and log are calls that stop a loop from vectorising."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numba
+from llvmlite import ir
+from numba.extending import intrinsic
+
+compiled: Any = numba.njit(nogil=True, error_model="numpy", fastmath={"contract"})
+_inlined: Any = numba.njit(error_model="numpy", fastmath={"contract"}, forceinline=True)
+_intrinsic: Any = intrinsic
+
+_LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
+_ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest whole number in the low bits
+_EXP = tuple(1 / math.factorial(k) for k in range(13, -1, -1))
+_ATANH = tuple(2 / k for k in range(21, 0, -2))
+_SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
+
+
+def _bits_of(_: Any, value: Any) -> Any:
+    return numba.int64(numba.float64), lambda context, builder, signature, args: builder.bitcast(args[0], ir.IntType(64))
+
+
+def _from_bits(_: Any, value: Any) -> Any:
+    return numba.float64(numba.int64), lambda context, builder, signature, args: builder.bitcast(args[0], ir.DoubleType())
+
+
+def _where(_: Any, condition: Any, a: Any, b: Any) -> Any:
+    return numba.float64(numba.boolean, numba.float64, numba.float64), lambda context, builder, signature, args: builder.select(*args)
+
+
+def _picker(relation: str) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(relation, *args), *args)
+
+    return _intrinsic(lambda _, a, b: (numba.float64(numba.float64, numba.float64), build))
+
+
+bits_of, from_bits, where = _intrinsic(_bits_of), _intrinsic(_from_bits), _intrinsic(_where)
+lesser, greater = _picker("<"), _picker(">")
+
+
+def _exp(x: float) -> Any:
+    shifted = x * (1 / math.log(2)) + _ROUNDER
+    whole = shifted - _ROUNDER
+    rest = x - whole * _LN2_HIGH - whole * _LN2_LOW
+    total = 0.0
+    for coefficient in _EXP:
+        total = total * rest + coefficient
+    value = total * from_bits((bits_of(shifted) + 1023) << 52)
+    return where(x < -708.0, 0.0, where(x > 709.0, math.inf, value))
+
+
+def _log(x: float) -> Any:
+    exponent = (bits_of(x) - _SQRT_HALF_BITS) >> 52
+    mantissa = from_bits(bits_of(x) - (exponent << 52))
+    ratio = (mantissa - 1) / (mantissa + 1)
+    square, total = ratio * ratio, 0.0
+    for coefficient in _ATANH:
+        total = total * square + coefficient
+    whole = from_bits(exponent + bits_of(_ROUNDER)) - _ROUNDER
+    return where((x > 1e-307) & (x < math.inf), whole * _LN2_HIGH + (ratio * total + whole * _LN2_LOW), math.nan)
+
+
+exp, log = _inlined(_exp), _inlined(_log)
+power = _inlined(lambda base, exponent: exp(exponent * log(base)))

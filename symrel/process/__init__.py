@@ -1,0 +1,1 @@
+"""The engine: Markov regenerative processes with their laws left abstract."""
