@@ -142,7 +142,7 @@ class Compiled:
             for each in self._evaluations:
                 filled |= each.completed(filled)
             guards = [guard for each in self._evaluations for guard in each.guards(set(filled), given)]
-            conditions = [guard.value**2 if guard.needs == "nonzero" else guard.value for guard in guards]
+            conditions = [guard.value**2 if guard.needs == "nonzero" else guard.value for guard in guards if guard.needs != "advised"]
             conditions += [symbol(name) for name in filled]
             values = {symbol(name): value for name, value in filled.items()}
             parts = rewrite([*self._roots, *dict.fromkeys(conditions)], lambda old, _: values.get(old), "numeric")

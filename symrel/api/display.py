@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from symrel.formula import printing
 from symrel.formula.breaking import aligned, broken
 from symrel.formula.function import Expr, Sets, Table
+from symrel.formula.readable import length
 from symrel.formula.spelling import latex_name, upright
 from symrel.formula.steps import Step
 from symrel.formula.symbolic import to_sympy
@@ -19,6 +20,13 @@ if TYPE_CHECKING:
 def closed_terms(formula: Formula) -> list[Expr] | None:
     """The result without steps, if it is short. A series has several terms, the largest first."""
     return None if formula._closed is None else [to_sympy(term) for term in formula._closed]
+
+
+def headline(formula: Formula) -> list[Expr] | None:
+    """The closed terms, unless the form in the components' p and q is clearly easier to read."""
+    if formula._closed and not formula._is_expanded and sum(map(length, formula._closed)) > 25 and formula._in_components:
+        return None
+    return closed_terms(formula)
 
 
 def joined(terms: Sequence[Expr], printer: Callable[[Expr], str]) -> str:
@@ -48,10 +56,10 @@ def as_text(formula: Formula, all_steps: bool = False, most_steps: int = 200) ->
     name, data = formula._label.name, formula._root.data
     if isinstance(data, Sets):
         return f"{name} = {sets_text(data)}"
-    closed = closed_terms(formula)
+    closed = headline(formula)
     if closed is not None and not all_steps:
         return _equation_text(name, closed, data)
-    *steps, result = formula.steps
+    *steps, result = formula.steps if all_steps else formula._outline.steps
     lines = [_equation_text(name, closed or [result.expr], data)]
     shown = [*steps, result] if closed else steps
     if len(shown) > most_steps and not all_steps:
@@ -65,17 +73,17 @@ def as_text(formula: Formula, all_steps: bool = False, most_steps: int = 200) ->
     return "\n".join(lines)
 
 
-def equations(formula: Formula, width: float, most_steps: int | None = None) -> list[list[str]]:
+def equations(formula: Formula, width: float, most_steps: int | None = None, all_steps: bool = False) -> list[list[str]]:
     """The formula as equations, each a list of lines with & at the place of alignment."""
     name = latex_name(formula._label.name)
     if isinstance(formula._root.data, Sets):
         members = sets_latex(formula._root.data)
         rows = [r",\ ".join(members[i : i + 4]) for i in range(0, len(members), 4)]
         return [[f"{name} &= {rows[0]}", *(rf"&\quad {row}" for row in rows[1:])]]
-    closed = closed_terms(formula)
-    if closed is not None:
+    closed = headline(formula)
+    if closed is not None and not all_steps:
         return broken(formula._label.name, closed, width)
-    steps = formula.steps
+    steps = formula.steps if all_steps else formula._outline.steps
     skipped = [[r"&\vdots"]] if most_steps and len(steps) > most_steps else []
     return skipped + [lines for step in steps[-(most_steps or 0) :] for lines in broken(step.name, [step.expr], width)]
 

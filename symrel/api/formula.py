@@ -69,7 +69,6 @@ class Formula:
         self.measure = measure
         self._terms: Sequence[Node] = ()  # of a series, largest first
         self._is_expanded = False
-        self._preamble: Callable[[], list[tuple[Node, Label]]] = list
 
     def _like(self, root: Node | Callable[[], Node], origin: Origin | None, **changes: Any) -> Formula:
         kept = {"label": self._label, "measure": self.measure, "declarations": self._declarations, "guards": self._guards}
@@ -99,8 +98,12 @@ class Formula:
 
     @cached_property
     def _derivation(self) -> Derivation:
-        root = self._root.args[0] if self._root.op == "step" and self._root.data.topic == "result" else self._root
-        return Derivation([*self._preamble(), (root, self._label)], self._declarations.declared, tidied=not self._is_expanded)
+        return Derivation([(self._value, self._label)], self._declarations.declared, as_given=self._is_expanded)
+
+    @property
+    def _value(self) -> Node:
+        """The root without the name that it has as a measure."""
+        return self._root.args[0] if self._root.op == "step" and self._root.data.topic == "result" else self._root
 
     @property
     def steps(self) -> list[Step]:
@@ -116,6 +119,16 @@ class Formula:
         if None in forms:
             return None
         return [self._root.data(*forms)] if isinstance(self._root.data, Table) else [form for form in forms if form]
+
+    @cached_property
+    def _in_components(self) -> Node | None:
+        return None if self._terms or isinstance(self._root.data, Table) else readable.in_components(self._root)
+
+    @cached_property
+    def _outline(self) -> Derivation:
+        """The fewest steps that can be read: the result in the components' p and q if that is short, else all."""
+        form = self._in_components
+        return Derivation([(form, self._label)], self._declarations.declared, as_given=True) if form else self._derivation
 
     @cached_property
     def expr(self) -> Expr:
@@ -194,9 +207,7 @@ class Formula:
             raise SymrelError(self._place, "this derivative has no meaning", "Differentiate a number by one parameter at a time")
         label = Label(self._label.name + "'", f"derivative of the {self._label.reason} by ${name}$", "result")
         origin = self._origin and Origin(self._origin.then("diff", name).derive, self._origin.varied | {name})
-        root = (self._numeric or self)._root
-        root = root.args[0] if root.op == "step" else root
-        return self._like(derivative(root, symbol(name)), origin, label=label, measure=f"diff({self.measure}, {name})")
+        return self._like(derivative((self._numeric or self)._value, symbol(name)), origin, label=label, measure=f"diff({self.measure}, {name})")
 
     def series(self, *, small: Names = (), large: Names = (), terms: int = 1) -> Formula:
         """The first terms as the `small` parameters go to 0 together, or the `large` ones to infinity."""
@@ -252,7 +263,7 @@ class Formula:
         return compile_formulas([self, *others], self._named(gradient), backend, threads)
 
     def __getstate__(self) -> dict[str, Any]:
-        state = {name: value for name, value in vars(self).items() if name not in ("_derivation", "_evaluation", "expr", "_closed")}
+        state = {name: value for name, value in vars(self).items() if name not in ("_derivation", "_outline", "_evaluation", "expr", "_closed")}
         return state | {"_source": self._root}
 
     def __repr__(self) -> str:

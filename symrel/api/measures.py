@@ -29,7 +29,7 @@ _ANALYSES = {
 
 
 class Measures:
-    """Derives measure expressions of one model. s, t and z stay symbols here; `finished` puts in their settings."""
+    """Derives measure expressions of one model. s, t and z stay symbols here; `derive` puts in their settings."""
 
     def __init__(self, description: Description) -> None:
         self.description, self.declarations = description, description.declarations
@@ -57,8 +57,24 @@ class Measures:
         is_plain = expression.term.kind in ("name", "call") and expression.term.value in MEASURES
         if not is_plain and any(isinstance(part.data, Table | Sets) for part in walk([root], "shown")[:-1]):
             raise SymrelError(expression.place, "a matrix or a list is used as a number", "Ask for it alone, or for one entry")
-        values = {symbol(name): node(self.declarations.value(name)) for name in VARIABLES if name in self.declarations.settings}
-        return substitute(root, values) if values else root
+        return self._finished(root, keep_constants=is_plain)
+
+    def _finished(self, value: Node, keep_constants: bool) -> Node:
+        names = [name for name in VARIABLES if name in self.declarations.settings]
+        values = {symbol(name): node(self.declarations.value(name)) for name in names}
+        if not keep_constants:
+            values |= {symbol(name): node(size) for name, size in self.constants_as_symbols.items()}
+        return substitute(value, values) if values else value
+
+    @property
+    def constants_as_symbols(self) -> dict[str, int]:
+        """Constants that a formula asked for by itself may keep as symbols, as one for large n does."""
+        return getattr(self.analysis, "constants_as_symbols", {})
+
+    def guards_of(self, expression: Expression) -> list[Guard]:
+        advice = getattr(self.analysis, "advice", {})
+        advised = [advice[name] for name in expression.term.names() if name in advice]
+        return [*self.guards, *(guard._replace(value=self._finished(guard.value, True)) for guard in advised)]
 
     def label(self, expression: Expression) -> Label:
         """The symbol and the meaning that a measure is printed with."""
@@ -86,8 +102,8 @@ class Measures:
     def _unused(self, name: str) -> str:
         return self._unused(name + "_s") if name in self.declarations.declared else name
 
-    def _method(self, name: str) -> Callable[..., Node]:
-        method: Callable[..., Node] | None = getattr(self.analysis, name, None)
+    def _method(self, name: str, args: tuple[Term, ...]) -> Callable[..., Node]:
+        method: Callable[..., Node] | None = getattr(self.analysis.for_terms(args), name, None)
         if method is None:
             offered = ", ".join(each for each in MEASURES if getattr(self.analysis, each, None))
             kind = getattr(self.analysis, "kind", f"a [{self.description.kind}] model")
@@ -96,7 +112,7 @@ class Measures:
 
     def _built_in(self, _: Scope | None, term: Term) -> Node:
         if term not in self._derived:
-            method, wanted = self._method(term.value), MEASURES[term.value].arguments
+            method, wanted = self._method(term.value, term.args), MEASURES[term.value].arguments
             if len(term.args) != len(wanted) and not (term.value == "kernel" and not term.args):
                 usage = f"{term.value}({', '.join(wanted)})" if wanted else term.value
                 raise Fault(f"{term.value} takes {len(wanted) or 'no'} argument{'s' * (len(wanted) != 1)}", f"Write {usage}")
@@ -120,7 +136,7 @@ class Measures:
             measure = self.description.measures[measure.value].term
         if measure.value not in AT_TIME or len(measure.args) != len(MEASURES[measure.value].arguments):
             raise Fault("lst with one argument needs a measure at time t", f"Use one of {', '.join(AT_TIME)}; for a law, lst(G, x)")
-        return self._named(term, self._method("lst")(measure.value, *measure.args))
+        return self._named(term, self._method("lst", measure.args)(measure.value, *measure.args))
 
     def _diff(self, scope: Scope, term: Term) -> Node:
         measure, by = arguments(term, 2)

@@ -11,6 +11,7 @@ from typing import Any
 from symrel.api.formula import Formula, Origin, merged
 from symrel.api.measures import Measures
 from symrel.errors import SymrelError
+from symrel.formula.passes import free_names
 from symrel.model.declarations import read_settings
 from symrel.model.description import Description, describe, find_source
 from symrel.model.grammar import Expression, Term
@@ -61,8 +62,12 @@ class Model:
     def _derive(self, expression: Expression) -> Formula:
         measures = self._measures
         root = measures.derive(expression)
-        origin = Origin(partial(_derive_anew, self, expression), frozenset(self._varied(expression.term)))
-        return Formula(root, measures.label(expression), expression.text, measures.declarations, measures.guards, origin)
+        declarations, varied = measures.declarations, self._varied(expression.term)
+        if measures.constants_as_symbols and (kept := measures.constants_as_symbols.keys() & free_names(root)):
+            declarations = declarations.with_parameters({name: measures.constants_as_symbols[name] for name in kept})
+            varied |= kept
+        origin = Origin(partial(_derive_anew, self, expression), frozenset(varied))
+        return Formula(root, measures.label(expression), expression.text, declarations, measures.guards_of(expression), origin)
 
     def _varied(self, term: Term) -> set[str]:
         """The parameters that a measure differentiates by."""

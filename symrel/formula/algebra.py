@@ -207,7 +207,8 @@ def normal(value: Node) -> Node:
     if not value.args:
         return value
     try:
-        field = Field([value], Budget(terms=200))
+        # A named root stays a name: its definition is an equation, not something to write in place.
+        field = Field([value], Budget(terms=200), lambda part: part.op == "step" and part.data.topic == "roots")
     except (TooLarge, ZeroDivisionError):
         return value
     top, bottom = field[value]

@@ -12,10 +12,11 @@ class Guard(NamedTuple):
     """A quantity that the derivation took to be positive (or, for "nonzero", just not 0).
 
     Where a "nonnegative" one is 0 the model is still valid but has another shape, so the formula may not apply.
+    Where an "advised" one is not positive the formula is a poor approximation, which earns a warning.
     """
 
     value: Node
-    needs: Literal["nonnegative", "positive", "nonzero"]
+    needs: Literal["nonnegative", "positive", "nonzero", "advised"]
     place: str
     cause: str
     remedy: str
@@ -24,4 +25,4 @@ class Guard(NamedTuple):
         return SymrelError(self.place, self.cause + where, self.remedy)
 
     def is_broken_by(self, sign: int) -> bool:
-        return sign == 0 if self.needs == "nonzero" else sign < (self.needs == "positive")
+        return sign == 0 if self.needs == "nonzero" else self.needs != "advised" and sign < (self.needs == "positive")

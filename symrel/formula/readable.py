@@ -5,14 +5,16 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 
 from symrel.formula.algebra import Budget, Field, Polynomial, Ratio, TooLarge
+from symrel.formula.identity import residue
 from symrel.formula.nodes import INFINITY, UNDEFINED, Node, add, mul, power, walk
-from symrel.formula.passes import unnamed
+from symrel.formula.passes import Binder, rewrite
 
 # Beyond these numbers of terms, nobody reads the result, and the search is not worth its time.
 _COLLECT_TERMS = 80
 _FACTOR_TERMS = 2_000
 _SEARCHES = 150
 _GLANCE = 110
+_CHANCES = ("unavailability", "transform")
 
 
 def length(root: Node, atoms: Callable[[Node], bool] = lambda _: False) -> float:
@@ -34,10 +36,16 @@ def own_length(part: Node, size: dict[Node, float]) -> float:
         case "pow":
             return size[part.args[0]] + size[part.args[1]] / 2
         case "call":
+            if isinstance(part.data, Binder):
+                return 2 * _GLANCE  # it holds a whole expression
             closed = part.data.closed_form(part.args)
             inner = sum(size[arg] for arg in part.args)
             return 1 + inner * (0.6 if closed is None else 4)
     return min(1e18, sum(size[arg] for arg in part.args) + (part.op == "add") * 0.8)
+
+
+def _is_probability(atom: Node) -> bool:
+    return bool(atom.data.is_probability(atom.args) if atom.op == "call" else atom.op == "step" and atom.data.topic in _CHANCES)
 
 
 class Writer:
@@ -47,13 +55,23 @@ class Writer:
         self.field = field
         self._best: dict[str, Node] = {}
         self._searches = _SEARCHES
-        self._probabilities = [g.op == "call" and g.data.is_probability(g.args) for g in field.generators]
+        self._atoms = {generator for generator in field.generators if generator.op == "step"}
+        self._probabilities = [_is_probability(generator) for generator in field.generators]
 
     def fraction(self, ratio: Ratio) -> Node:
         if not ratio.top:
             return add()
         top, bottom = self._factors(ratio.top), self._factors(ratio.bottom)
         return mul(*top, *(1 / factor for factor in bottom))
+
+    def shortest(self, ratio: Ratio) -> Node:
+        """One fraction, or a sum of a few where that is clearly shorter."""
+        whole = self.fraction(ratio)
+        if ratio.bottom.is_constant() or not 2 < len(ratio.top) <= _COLLECT_TERMS:
+            return whole
+        splits = sorted(self._splits(ratio.top), key=self._promise)[:4]
+        sums = [add(*(self.fraction(self.field.reduced(part, ratio.bottom)) for part in split)) for split in splits]
+        return min([whole, *sums], key=lambda form: length(form, self._atoms.__contains__) * (1 if form is whole else 1.1))
 
     def _factors(self, polynomial: Polynomial) -> list[Node]:
         if len(polynomial) > _FACTOR_TERMS or polynomial.total_degree() > 150:
@@ -88,7 +106,7 @@ class Writer:
             self._searches -= 1
             splits = sorted(self._splits(polynomial), key=self._promise)[: 3 if self._searches > 0 else 1]
             forms = [add(*(self._product(part) for part in split)) for split in splits]
-            self._best[name] = min(self.field.node(polynomial), *forms, key=length) if forms else self.field.node(polynomial)
+            self._best[name] = min([self.field.node(polynomial), *forms], key=lambda form: length(form, self._atoms.__contains__))
         return self._best[name]
 
     def _product(self, polynomial: Polynomial) -> Node:
@@ -132,16 +150,34 @@ def single_fraction(value: Node, terms: int, atoms: Callable[[Node], bool] = lam
         factors = [factor for side in ratio if side for factor, _ in side.factor()[1]]
         if sum(map(len, factors)) > terms:
             return None
-    return Writer(field).fraction(ratio)
+    return Writer(field).shortest(ratio)
 
 
-def short_form(value: Node) -> Node | None:
-    """The value with no steps, if a reader can take that in at a glance."""
-    if len(walk([value], "shown")) > 6_000:
+def short_form(value: Node, atoms: Callable[[Node], bool] = lambda _: False) -> Node | None:
+    """The value with no steps but `atoms`, if a reader can take that in at a glance."""
+    if len(walk([value], "shown", stop=atoms)) > 6_000:
         return None
-    forms = [form for form in (single_fraction(value, 150), *unnamed([value], "shown")) if form]
-    best = min(forms, key=length)
-    return best if length(best) <= _GLANCE else None
+    (inlined,) = rewrite([value], lambda old, args: old if atoms(old) else args[0] if old.op == "step" else None, "shown")
+    best = min(filter(None, (single_fraction(value, 150, atoms), inlined)), key=lambda form: length(form, atoms))
+    return best if length(best, atoms) <= _GLANCE else None
+
+
+def in_components(value: Node) -> Node | None:
+    """A short form in the steps for the components' availabilities p and unavailabilities q, using p + q = 1."""
+    named = [part for part in walk([value], "shown") if part.op == "step" and part.data.topic in ("availability", "unavailability")]
+    ups = {residue(1 - part): part for part in named if part.data.topic == "availability"}
+    downs = {residue(part): part for part in named if part.data.topic == "unavailability"}
+    if not downs or len(downs) > 12:
+        return None
+    pairs = {ups[key]: 1 - q for key, q in downs.items() if key in ups}
+    atoms = {*named} - {*pairs}
+    (in_q,) = rewrite([value], lambda old, _: pairs.get(old) or (old if old in atoms else None), "shown")
+    form = single_fraction(in_q, 400, atoms.__contains__)
+    if form is None:
+        return None
+    back = {residue(p): p for p in pairs}
+    (form,) = rewrite([form], lambda old, _: old if old in atoms else back.get(residue(old)) if old.op == "add" else None, "shown")
+    return form if length(form, set(named).__contains__) <= _GLANCE else None
 
 
 def tidy(value: Node, atoms: Callable[[Node], bool] = lambda _: False) -> Node:

@@ -60,9 +60,10 @@ class Step:
 class Derivation:
     """The steps that lead to some results. Results that share steps share their names too."""
 
-    def __init__(self, results: Sequence[tuple[Node, Label]], taken: Iterable[str] = (), tidied: bool = True) -> None:
-        self._tidied = tidied
+    def __init__(self, results: Sequence[tuple[Node, Label]], taken: Iterable[str] = (), as_given: bool = False) -> None:
+        """`as_given` keeps the results from being tidied."""
         roots = rewrite([root for root, _ in results], _as_written, "shown")
+        self._untouched = set(roots) if as_given else set()
         # A result takes over the name of the step that it is.
         wanted: dict[Node, Label] = {}
         self.results: list[Step] = []
@@ -94,7 +95,7 @@ class Derivation:
             return other is not part and other in self.names
 
         def short(value: Node) -> Node:
-            return tidy(value, is_named) if self._tidied and not is_named(value) else value
+            return tidy(value, is_named) if part not in self._untouched and not is_named(value) else value
 
         value = part
         while value.op == "step" and not is_named(value):

@@ -51,6 +51,7 @@ MEASURES = {
     "point_conditional_failure_intensity": Measure("Lambda_f_t", "failure intensity at time t, given up"),
     "point_conditional_repair_intensity": Measure("Lambda_r_t", "repair intensity at time t, given down"),
     "flow_matrix": Measure("P", "joint law of the feeding capacity and the flow"),
+    "availabilities": Measure("A", "availability at each level of demand"),
     "minimal_cuts": Measure("C", "minimal sets of components whose failure brings the system down"),
     "asymptotic_rate": Measure("Lambda", "failure rate under the varying demand"),
     "class1_rate": Measure("Lambda_I", "rate of failures caused by a unit breaking"),

@@ -268,6 +268,12 @@ class Declarations:
         entries = {name: self.declared[name] for name in self.abstract}
         return {name: each.value for name, each in entries.items() if each.role == "abstract" and each.value}
 
+    def with_parameters(self, defaults: Mapping[str, int]) -> Declarations:
+        """These names as parameters with these defaults, whatever they were."""
+        settings = {name: value for name, value in self.settings.items() if name not in defaults}
+        added = {name: Declared("parameter", self.parse(value, name), "number of units") for name, value in defaults.items()}
+        return Declarations(self.declared | added, settings, Problems())
+
     def layered(self, settings: Settings) -> tuple[Declarations, Callable[[Node], Node]]:
         """Further settings on top of these: the new declarations, and the substitution that they make in a graph."""
         problems = Problems()

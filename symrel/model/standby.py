@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
-from symrel.bounds import enforce
 from symrel.formula.nodes import ONE, Node, add, node
 from symrel.model.declarations import Declarations
 from symrel.model.dynamics import Dynamics, Move, State
@@ -24,7 +23,6 @@ class Standby(Dynamics):
         scope, problems = declarations.scope, item.reading.problems
         with problems.gather():
             self.units = scope.whole(item["units"].expression(), least=1)
-            enforce("states", self.units, item["units"].place, "the number of units", "Use asymptotic_mttf at a smaller n")
         with problems.gather():
             self.repairmen = scope.whole(item["repairmen"].expression("1"), least=1)
         with problems.gather():
@@ -37,7 +35,7 @@ class Standby(Dynamics):
             cause = f"there are {self.repairmen} repairmen for {self.units} units"
             raise item["repairmen"].refusal(cause, "Give at most as many repairmen as units")
         units, life = item["units"].expression().term, item["life"].expression().term
-        self.units_name = units.value if units.kind == "name" else "n"
+        self.units_name = units.value if units.kind == "name" else "n_units" if "n" in declarations.declared else "n"
         self.clock = life.value if life.kind == "name" else "life"
         self.clocks = {self.clock: self.life}
 

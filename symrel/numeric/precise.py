@@ -77,7 +77,10 @@ class Precise:
             side = 1 if value > 0 else -1 if value < 0 else 0
             if is_finite(value) and guard.is_broken_by(side):
                 raise guard.refusal(f" at {described(point, sorted(free_names(guard.value)))}")
-            if not side:
+            if guard.needs == "advised":
+                if side <= 0:
+                    warnings.warn(str(guard.refusal()), SymrelWarning, stacklevel=6)
+            elif not side:
                 names |= free_names(guard.value)
         return names
 

@@ -44,6 +44,10 @@ class ProcessAnalysis:
         moves = (move for i, down in enumerate(chain.down) if down for move in chain.dynamics.moves(chain.states[i]))
         return list(self.usual) if any(move.weight is not ZERO for move in moves) else ["mttf"]
 
+    def for_terms(self, terms: tuple[Term, ...]) -> ProcessAnalysis:
+        """The analysis that can answer a measure with these arguments."""
+        return self
+
     def regeneration(self, stops: bool, in_phases: bool = False) -> Kernel:
         """The kernel up to the first failure if `stops`, else for all time. `in_phases` asks for a Markov chain."""
         clocks = self.system.clocks

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from symrel.bounds import exceeded, limit
 from symrel.formula.determinants import OUT, DeterminantRatio
-from symrel.formula.nodes import ZERO, Label, Node, add, labelled, mul, twin
+from symrel.formula.nodes import ONE, ZERO, Label, Node, add, labelled, mul, twin
 from symrel.progress import advance
 
 Rows = Mapping[int, Mapping[int, Node]]  # a weight to OUT, or to any state that has no row, is an exit
@@ -29,10 +29,11 @@ class Removal(NamedTuple):
 
 
 class Elimination:
-    """Removes every state but `kept`, the cheapest first."""
+    """Removes every state but `kept`, the cheapest first. `stochastic` says that each row sums to 1."""
 
-    def __init__(self, rows: Rows, kept: int, place: str) -> None:
+    def __init__(self, rows: Rows, kept: int, place: str, stochastic: bool = False) -> None:
         self.rows, self.kept = rows, kept
+        self._loop_free = {i for i, row in rows.items() if i not in row} if stochastic else set()
         self.removals: list[Removal] = []
         terms: dict[int, dict[int, list[Node]]] = {state: {} for state in rows}
         sources: dict[int, set[int]] = {state: set() for state in (*rows, OUT)}
@@ -57,12 +58,14 @@ class Elimination:
                 heapq.heappush(queue, (len(sources[other]) * len(terms[other]), -other))
             if not len(self.removals) % 200:
                 advance("Removing states", len(self.removals), len(rows))
-        self.exit = _gathered(kept, OUT, terms[kept].get(OUT, []))
+        self.exit = ONE if kept in self._loop_free else _gathered(kept, OUT, terms[kept].get(OUT, []))
 
     def _remove(self, k: int, terms: dict[int, dict[int, list[Node]]], sources: dict[int, set[int]]) -> Removal:
         row = {j: _gathered(k, j, weights) for j, weights in terms.pop(k).items()}
         pivot, *others = row.values()
-        if others:
+        if k in self._loop_free:
+            pivot = ONE
+        elif others:
             pivot = labelled(Label(f"S_{k}", f"all that leaves state {k}", _TOPIC), add(pivot, *others))
         inverse = pivot**-1
         column = []
@@ -71,12 +74,14 @@ class Elimination:
         for i in sorted(sources.pop(k)):
             weight = _gathered(i, k, terms[i].pop(k))
             label = Label(f"v_{_index(i)}_{k}", f"weight of state {k} for each unit of state {_index(i)}", _TOPIC)
-            share = labelled(label, mul(weight, inverse))
+            share = weight if pivot is ONE else labelled(label, mul(weight, inverse))
             column.append((i, share))
             for j, onward in row.items():
                 if j != i:
                     terms[i].setdefault(j, []).append(mul(share, onward) if others else weight)
                     sources[j].add(i)
+                else:
+                    self._loop_free.discard(i)
         self.removals.append(Removal(k, pivot, row, column))
         return self.removals[-1]
 
@@ -144,8 +149,8 @@ def _gathered(i: int, j: int, weights: list[Node]) -> Node:
     return labelled(label, add(*weights))
 
 
-def from_start(rows: Rows, initial: Mapping[int, Node], place: str) -> Elimination:
+def from_start(rows: Rows, initial: Mapping[int, Node], place: str, stochastic: bool) -> Elimination:
     """The elimination that keeps the initial state, or START where there are several."""
     if len(initial) == 1:
-        return Elimination(rows, next(iter(initial)), place)
-    return Elimination({**rows, START: initial}, START, place)
+        return Elimination(rows, next(iter(initial)), place, stochastic)
+    return Elimination({**rows, START: initial}, START, place, stochastic)

@@ -12,7 +12,7 @@ class Cycle:
 
     def __init__(self, limit: Renewal, states: list[int]) -> None:
         self.limit, self.states = limit, states
-        self.elimination = Elimination(limit.among(states), states[0], limit.place)
+        self.elimination = Elimination(limit.among(states), states[0], limit.place, not limit.kernel.is_markov)
 
     def _rewards(self, reward: Reward) -> dict[int, Node]:
         rewards = self.limit.rewards(reward)

@@ -90,14 +90,14 @@ class Renewal:
         closed = {i for block in self.closed_classes for i in block}
         if len(self.chain.initial) == 1 and closed.issuperset(self.chain.initial):
             return None
-        return from_start(self.among(i for i in self.rows if i not in closed), self.chain.initial, self.place)
+        return from_start(self.among(i for i in self.rows if i not in closed), self.chain.initial, self.place, not self.kernel.is_markov)
 
     @cached_property
     def discounted(self) -> Elimination:
         """Discounting at rate s is one more way out, of weight s times the period's length: 1 - q without the minus."""
         times = self.rewards(TIME)
         rows = {i: row | {OUT: row.get(OUT, ZERO) + self.s * times[i]} for i, row in self.rows.items()}
-        return from_start(rows, self.chain.initial, self.place)
+        return from_start(rows, self.chain.initial, self.place, not self.kernel.is_markov)
 
     def transform(self, reward: Reward) -> Node:
         """The Laplace transform of the rate at which the reward is earned at time t."""
