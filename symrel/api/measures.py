@@ -73,7 +73,7 @@ class Measures:
 
     def guards_of(self, expression: Expression) -> list[Guard]:
         advice = getattr(self.analysis, "advice", {})
-        advised = [advice[name] for name in expression.term.names() if name in advice]
+        advised = [guard for name in expression.term.names() for guard in advice.get(name, ())]
         return [*self.guards, *(guard._replace(value=self._finished(guard.value, True)) for guard in advised)]
 
     def label(self, expression: Expression) -> Label:

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import copy
 import os
+import warnings
 from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
 from symrel.api.formula import Formula, Origin, merged
 from symrel.api.measures import Measures
-from symrel.errors import SymrelError
+from symrel.errors import SymrelError, SymrelWarning
 from symrel.formula.passes import free_names
 from symrel.model.declarations import read_settings
 from symrel.model.description import Description, describe, find_source
@@ -54,7 +55,11 @@ class Model:
 
     def derive(self, measure: str) -> Formula:
         """The formula of a measure, such as "mttf", "fraction(failed > 0)" or "1 / mttf"."""
-        return self._derive(self._parse(measure))
+        formula = self._derive(self._parse(measure))
+        for guard in formula._guards:
+            if guard.needs == "advised" and guard.value.op == "number" and guard.value.data <= 0:
+                warnings.warn(str(guard.refusal()), SymrelWarning, stacklevel=2)
+        return formula
 
     def _parse(self, measure: Any) -> Expression:
         return self._description.parse_measure(measure, f"{self._description.source.name}, measure '{str(measure)[:60]}'")

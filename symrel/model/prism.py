@@ -210,18 +210,24 @@ def _build(source: _PrismText | _JaniText, values: Mapping[str, Fraction | None]
         description, kind = source.parsed(storm, values)
         if kind != "CTMC":
             raise SymrelError(str(path), f"the model is of type {kind}", "Only a continuous-time Markov chain (ctmc) can be read")
-        options = storm.BuilderOptions(True, True)
+        if _is_too_large(storm, source.parsed(storm, {name: Fraction(1, 7) if value is None else value for name, value in values.items()})[0]):
+            raise exceeded("states", str(path), "the number of states", "Bound every variable")
+        options = storm.BuilderOptions(build_full=True)
         options.set_build_state_valuations()
         options.set_exploration_checks()
-        exploring = storm.developer.ExplicitModelBuilderOptions[storm.RationalFunction]()
-        exploring.exploration_state_limit = limit("states") + 1
-        model = storm.developer.make_explicit_model_builder[storm.RationalFunction](description, options, None, exploring).build()
+        return storm.build_model[storm.RationalFunction](description, options=options)
     except (storm.exceptions.StormError, RuntimeError, ValueError) as error:
         reason = " ".join(re.sub(r"\S*model\.prism", path.name, str(error)).split())[:300].rstrip(".")
         raise SymrelError(str(path), f"Storm refuses it: {reason}", "Correct the file; a constant that a guard or a bound uses belongs under [constants]") from None
-    if model.nr_states > limit("states"):
-        raise exceeded("states", str(path), "the number of states", "Bound every variable")
-    return model
+
+
+def _is_too_large(storm: Any, description: Any) -> bool:
+    """Only Storm's numeric builder can be told to stop, so an instance with numbers goes first."""
+    tools = storm.developer
+    exploring = tools.ExplicitModelBuilderOptions[float]()
+    exploring.exploration_state_limit = limit("states") + 1
+    builder = tools.make_explicit_model_builder[float](tools.SymbolicModelDescription(description), tools.BuilderOptions(False, False), None, exploring)
+    return bool(builder.build().nr_states > limit("states"))
 
 
 read = Prism

@@ -76,9 +76,9 @@ class Precise:
         for guard, value in zip(self.guards, values, strict=True):
             side = 1 if value > 0 else -1 if value < 0 else 0
             if is_finite(value) and guard.is_broken_by(side):
-                raise guard.refusal(f" at {described(point, sorted(free_names(guard.value)))}")
+                raise guard.refusal(f" at {described(point, sorted(free_names(guard.value)))}" if free_names(guard.value) else "")
             if guard.needs == "advised":
-                if side <= 0:
+                if side <= 0 and guard.value.op != "number":  # a plain one was said when it was derived
                     warnings.warn(str(guard.refusal()), SymrelWarning, stacklevel=6)
             elif not side:
                 names |= free_names(guard.value)

@@ -1,0 +1,1 @@
+"""Networks of independent components: flow laws, importances, and demand that varies."""
