@@ -6,6 +6,7 @@ import importlib
 import os
 import secrets
 import shutil
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -26,18 +27,32 @@ def bundled() -> dict[str, Path]:
     return dict(sorted((path.stem, path) for path in folder("derivations").glob("*.toml")))
 
 
-def environment(own: Path | None = None) -> jinja2.Environment:
-    """Jinja over the bundled templates. Those in `own` come first, and are sandboxed like the rest."""
+@cache
+def _environment(own: Path | None) -> jinja2.Environment:
     import jinja2.sandbox
 
-    folders = [*([own] if own else []), folder("templates")]
     return jinja2.sandbox.SandboxedEnvironment(
-        loader=jinja2.FileSystemLoader(folders),
+        loader=jinja2.FileSystemLoader([*([own] if own else []), folder("templates")]),
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
+
+
+def rendered(template: str, own: Path | None, /, **context: Any) -> str:
+    """Fill `template`.jinja. One in the user's `own` folder comes first; all run in Jinja's sandbox."""
+    import jinja2
+
+    if own and not own.is_dir():
+        raise SymrelError(str(own), "there is no such folder of templates", "Check the path")
+    try:
+        return _environment(own).get_template(template + ".jinja").render(context)
+    except Exception as error:
+        if not own:
+            raise
+        place = f"{error.filename}:{error.lineno}" if isinstance(error, jinja2.TemplateSyntaxError) else str(own / f"{template}.jinja")
+        raise SymrelError(place, f"the template fails ({error})", "Correct it, or start again from a copy of the bundled one") from None
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:

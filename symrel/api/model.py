@@ -116,6 +116,12 @@ def _restored(source: Source, settings: Mapping[str, Expression]) -> Model:
     return Model(describe(source, settings))
 
 
+def as_model(model: Model | str | os.PathLike[str]) -> Model:
+    if not isinstance(model, Model | str | os.PathLike):
+        raise SymrelError("the model", f"a {type(model).__name__} is not a model", "Pass what symrel.load returns, a path or a bundled name")
+    return model if isinstance(model, Model) else load(model)
+
+
 def load(model: str | os.PathLike[str], settings: Mapping[str, Any] | None = None, /, *, case: str | None = None, **named: Any) -> Model:
     """Read a model file, or a bundled derivation by name.
 

@@ -166,14 +166,17 @@ def check(
     claim: Annotated[list[str] | None, typer.Option(metavar="'MEASURE = FORMULA'", help="Compare your own formula with the derived one. Repeats.")] = None,
     settings: Settings = None,
     case: Case = None,
+    small: Annotated[list[str] | None, typer.Option(metavar="P,Q", help="The claims are meant only for these parameters small.")] = None,
+    large: Annotated[list[str] | None, typer.Option(metavar="P,Q", help="The claims are meant only for these parameters large.")] = None,
     seed: Annotated[int, typer.Option(metavar="N", help="Seed of the simulation.")] = 0,
     events: Annotated[int, typer.Option(metavar="N", min=1000, help="Simulated events for each group of measures.")] = 400_000,
     limit: Limits = None,
 ) -> None:
     """Check the derived values by simulation, or check a formula of your own. Exits with 1 on a disagreement."""
     with session(limit):
-        loaded = Request(model, measure, settings, case).load()
-        outcome = symrel.check(loaded, measures=measure, claims=claim or (), seed=seed, events=events)
+        request = Request(model, measure, settings, case, small, large)
+        limits = {key: names for key, names in request.limit.items() if key != "terms"}
+        outcome = symrel.check(request.load(), measures=measure, claims=claim or (), seed=seed, events=events, **limits)
         print(outcome)
     raise typer.Exit(0 if outcome.agrees else 1)
 

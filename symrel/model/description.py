@@ -21,7 +21,7 @@ from symrel.resources import bundled
 FORMAT = 1
 # Each kind is read by `read` in the module of its name.
 KINDS = ("process", "standby", "fleet", "network", "prism")
-_KEYS = ("format", "title", "description", "source", "parameters", "constants", "laws", "cases", "measures", "notation", "plots")
+_KEYS = ("format", "title", "description", "source", "parameters", "constants", "laws", "cases", "measures", "notation", "plots", "asymptotics")
 
 
 class Plot(NamedTuple):
@@ -45,6 +45,7 @@ class Description:
     measures: dict[str, Expression]
     notation: dict[str, str]
     plots: list[Plot]
+    asymptotics: dict[str, Any]  # the keywords of Formula.series, for reports
 
     def parse_measure(self, text: Any, place: str) -> Expression:
         return self.declarations.parse(text, place, [*self.system.phrases, *phrases_among(self.measures)])
@@ -104,8 +105,20 @@ def describe(source: Source, given: Mapping[str, Any], case: str | None = None) 
         for item in top["plots"] or ():
             with problems.gather():
                 plots.append(_read_plot(item, declarations, cases))
+    with problems.gather():
+        asymptotics = _read_asymptotics(top["asymptotics"], declarations)
     problems.refuse()
-    return Description(source, *texts.values(), declarations, kinds[0], system, cases, measures, notation, plots)  # type: ignore[call-arg]
+    title, about, citation = texts.values()
+    return Description(source, title, about, citation, declarations, kinds[0], system, cases, measures, notation, plots, asymptotics)
+
+
+def _read_asymptotics(item: Item, declarations: Declarations) -> dict[str, Any]:
+    if not item:
+        return {}
+    item.table("small", "large", "terms")
+    parameters = [name for name, each in declarations.declared.items() if each.role == "parameter"]
+    limit = {key: [each.one_of(parameters, "parameter") for each in item[key] or ()] for key in ("small", "large")}
+    return limit | {"terms": declarations.scope.whole(item["terms"].expression("1"), least=1)}
 
 
 def _read_cases(top: Item, declared: Mapping[str, Declared]) -> dict[str, dict[str, Expression]]:

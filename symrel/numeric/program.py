@@ -14,7 +14,7 @@ from symrel.formula.nodes import HALF, MINUS_ONE, Node, walk
 from symrel.numeric.doubt import MOST_ROUNDINGS, Doubt
 from symrel.numeric.lowering import PLAIN, in_pairs
 from symrel.numeric.primitives import ABS, BELOW, GAP, SEALED
-from symrel.resources import environment
+from symrel.resources import rendered
 
 # Below this, a value may have lost digits to underflow.
 FLOOR = 1e-290
@@ -45,7 +45,7 @@ class Program:
     def source(self, template: str, mode: Mode, columns: Sequence[bool] = ()) -> str:
         emitter = _Emitter(self, mode)
         context = {"inputs": [f"x{i}" for i in range(len(self.inputs))], "lines": emitter.lines, "results": emitter.results}
-        return environment().get_template(f"code/{template}.py.jinja").render(context, columns=columns, floor=FLOOR)
+        return rendered(f"code/{template}.py", None, **context, columns=columns, floor=FLOOR)
 
     @cached_property
     def on_arrays(self) -> Callable[..., Any]:

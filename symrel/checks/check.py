@@ -1,0 +1,198 @@
+"""`symrel check`: derived values beside simulated ones, and verdicts on claims."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import cached_property
+from typing import NamedTuple
+
+from symrel.api.evaluation import Evaluation
+from symrel.api.formula import Formula
+from symrel.api.model import Model, as_model
+from symrel.checks.claims import Verdict, judge
+from symrel.checks.estimates import Estimate, Estimator, NotSimulated, TooRare
+from symrel.checks.harsher import harsher_values
+from symrel.checks.simulation import as_float
+from symrel.errors import SymrelError, SymrelWarning
+from symrel.formula.function import Sets, Table
+from symrel.formula.nodes import Label, add, symbol
+from symrel.laws.transforms import mean
+from symrel.model.declarations import VARIABLES
+from symrel.model.grammar import Term
+from symrel.process.kernel import NoRegeneration
+
+# Student's t for 39 degrees of freedom, at 99.9% on both sides.
+_QUANTILE = 3.558
+_NEEDS = {"t": ("reliab", "point_", "expected_failures", "probability"), "s": ("lst",)}
+
+
+class Row(NamedTuple):
+    """One measure. `where` names the harsher values that it was checked at, if any."""
+
+    measure: str
+    derived: float | None
+    estimate: float | None
+    interval: tuple[float, float] | None
+    verdict: str
+    where: str = ""
+
+
+@dataclass
+class Check:
+    """What `symrel.check` found."""
+
+    rows: list[Row] = field(default_factory=list)
+    claims: list[Verdict] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def agrees(self) -> bool:
+        """Whether no disagreement was found. A row that could not be checked says so in its verdict."""
+        return not any("DISAGREES" in row.verdict for row in self.rows) and all(claim.verdict != "different" for claim in self.claims)
+
+    def table(self) -> list[list[str]]:
+        def shown(value: float | None) -> str:
+            return "-" if value is None else f"{value:.7g}"
+
+        lines = [["measure", "derived", "simulated", "99.9% interval", "verdict"]]
+        for row in self.rows:
+            interval = " to ".join(map(shown, row.interval)) if row.interval else "-"
+            lines.append([row.measure, shown(row.derived), shown(row.estimate), interval, row.verdict + f" at {row.where}" * bool(row.where)])
+        return lines
+
+    def __str__(self) -> str:
+        lines = self.table() if self.rows else []
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        text = ["  ".join(map(str.ljust, line, widths)).rstrip() for line in lines]
+        return "\n".join([*text, *self.notes, *(f"{each.claim}\n  {each.verdict}: {each.detail}." for each in self.claims)])
+
+    __repr__ = __str__
+
+
+def check(
+    model: Model | str,
+    *,
+    measures: Sequence[str] | str | None = None,
+    claims: Sequence[str] | str = (),
+    small: Sequence[str] | str = (),
+    large: Sequence[str] | str = (),
+    seed: int = 0,
+    events: int = 400_000,
+) -> Check:
+    """Check measures by simulation (by default the usual ones), or claims such as "mttf = 1 / lambda".
+
+    `small` and `large` name the limit in which a claim is meant. The result has `rows`, `claims` and `agrees`.
+    """
+    model = as_model(model)
+    measures, claims = ([each] if isinstance(each, str) else each for each in (measures, claims))
+    if (small or large) and not claims:
+        raise SymrelError("check", "a limit is named, but there is no claim", "Add --claim, or drop --small and --large")
+    if not isinstance(events, int) or events < 1000:
+        raise SymrelError("check", f"{events!r} events were asked for", "Give a whole number of at least 1000")
+    outcome = Check(claims=[judge(model, claim, small, large, seed) for claim in claims or ()])
+    if measures or not claims:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", SymrelWarning)
+            _Comparison(model._concrete(), seed, events, outcome).of(measures)
+    return outcome
+
+
+class _Comparison:
+    def __init__(self, model: Model, seed: int, events: int, outcome: Check) -> None:
+        self.seed, self.events, self.outcome = seed, events, outcome
+        declarations = model._description.declarations
+        # Numbers that were set become values again, so that they too can be made harsher.
+        held = {name: declarations.value(name) for name in declarations.settings if declarations.declared[name].role == "parameter"}
+        held = {name: value for name, value in held.items() if value != 0 and (isinstance(value, int) or value.op == "number")}
+        try:
+            self.model = model._with({}, without=tuple(held))
+            self.model._measures.analysis.usual_measures()
+        except NoRegeneration:
+            pass
+        except SymrelError:  # one of them shapes the model
+            self.model, held = model, {}
+        declarations = self.model._description.declarations
+        wanted = [symbol(name) for name in declarations.parameters if name not in VARIABLES and self._matters(name)]
+        probe = Formula(add(*wanted, *(mean(declarations.law(name)) for name in declarations.abstract)), Label("", ""), "check", declarations, (), None)
+        point = Evaluation(probe).concrete.completed({name: add(value) for name, value in held.items()})
+        self.values = {name: Fraction(str(value.data) if value.op == "number" else as_float(value)) for name, value in point.items()}
+        self._estimators: dict[tuple[object, ...], Estimator] = {}
+
+    def _matters(self, name: str) -> bool:
+        """A parameter that only a case uses need have no value."""
+        tables = self.model._description.source.tables
+        settings = [each.text for each in self.model._description.declarations.settings.values()]
+        return name in f"{[value for key, value in tables.items() if key not in ('parameters', 'cases', 'plots')]}{settings}" or not name.isascii()
+
+    def of(self, measures: Sequence[str] | None) -> None:
+        try:
+            usual = self.model.measures
+        except NoRegeneration:
+            usual = [*self.model._measures.analysis.usual, *self.model._description.measures]
+        if not measures and "asymptotic_rate" in usual:
+            usual = ["unavailability", *self.model._description.measures]
+        for measure in measures or usual:
+            try:
+                self.outcome.rows += self._rows(measure)
+            except NotSimulated:
+                if measures:
+                    self.outcome.rows.append(Row(measure, self._derived(measure, self.values), None, None, "not checked: no history shows this measure"))
+
+    def _derived(self, measure: str, values: Mapping[str, Fraction]) -> float | None:
+        try:
+            formula = self.model.derive(measure)
+        except NoRegeneration as error:
+            note = f"There is no formula, because {error.cause}."
+            self.outcome.notes += [note] * (note not in self.outcome.notes)
+            self._refuse_missing_variables(measure)
+            return None
+        if isinstance(formula._root.data, Table | Sets):
+            return None
+        return float(formula.evaluate(values, digits=9))
+
+    def _refuse_missing_variables(self, measure: str) -> None:
+        terms: list[Term] = [self.model._parse(measure).term, *(each.term for each in self.model._description.measures.values() if each.text in measure)]
+        words = [str(part.value) for term in terms for part in term.everything()]
+        needed = "s" if any("lst" in word for word in words) else "t" if any(mark in word for word in words for mark in _NEEDS["t"]) else None
+        if needed and needed not in self.values and needed not in self.model._description.declarations.settings:
+            raise SymrelError(f"measure '{measure}'", f"{needed} has no value, and a number needs one", f"Give one, as in --set {needed}=1")
+
+    def _estimate(self, measure: str, values: Mapping[str, Fraction], again: bool = False) -> Estimate:
+        key = (again, *values.items())
+        if key not in self._estimators:
+            self._estimators[key] = Estimator(self.model._with(values)._description, f"{self.seed} {again}", self.events * (3 if again else 1))
+        return self._estimators[key].estimate(self.model._parse(measure))
+
+    def _compared(self, measure: str, values: Mapping[str, Fraction], where: str = "") -> Row:
+        derived = self._derived(measure, values)
+        # A first miss is put to a longer, independent run, so that false alarms are about one in a million.
+        for again in (False, True):
+            value, error = self._estimate(measure, values, again)
+            margin = _QUANTILE * error
+            is_inside = derived is None or derived == value or abs(derived - value) <= margin + 1e-8 * abs(value) < float("inf")
+            if is_inside:
+                break
+        verdict = "simulated only" if derived is None else "agrees" if is_inside else "DISAGREES"
+        return Row(measure, derived, value, (value - margin, value + margin), verdict, where)
+
+    def _rows(self, measure: str) -> list[Row]:
+        try:
+            return [self._compared(measure, self.values)]
+        except TooRare:
+            rows = [Row(measure, self._derived(measure, self.values), None, None, "not checked: too rare to see at these values")]
+        changed = {name: value for name, value in self._harsher.items() if value != self.values[name]}
+        try:
+            where = ", ".join(f"{name} = {float(value):.6g}" for name, value in changed.items())
+            return [*rows, self._compared(measure, self._harsher, f"the harsher {where}")] if changed else rows
+        except TooRare:
+            return rows
+
+    @cached_property
+    def _harsher(self) -> Mapping[str, Fraction]:
+        try:
+            return harsher_values(self.model, self.values)
+        except SymrelError:
+            return self.values

@@ -1,0 +1,144 @@
+"""Discrete-event simulation, straight from a model's moves. Every parameter and law must be concrete."""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect
+from collections import defaultdict
+from dataclasses import dataclass, field
+from functools import cache
+from itertools import accumulate
+from random import Random
+from typing import Any
+
+from flint import ctx
+
+from symrel.bounds import enforce
+from symrel.errors import SymrelError
+from symrel.formula.balls import evaluate
+from symrel.formula.nodes import Node, number
+from symrel.model.description import Description
+from symrel.model.dynamics import Dynamics, Move, State
+from symrel.model.fleet import Fleet
+from symrel.model.network import Network
+from symrel.model.network_dynamics import NetworkDynamics
+
+
+@cache
+def as_float(value: Node | int) -> float:
+    if isinstance(value, int):
+        return value
+    with ctx.workprec(200):
+        return float(evaluate(value, {}))
+
+
+def dynamics_of(description: Description) -> Dynamics:
+    system = description.system
+    if isinstance(system, Network):
+        return NetworkDynamics(system)
+    if isinstance(system, Fleet):
+        return system.variant({name: _settled(rates) for name, rates in system.environments.items()}, in_detail=True)
+    dynamics: Dynamics = system
+    return dynamics
+
+
+def _settled(rates: dict[str, dict[str, Node]]) -> list[Node]:
+    """An environment's stationary law, by plain linear algebra."""
+    from fractions import Fraction
+
+    import numpy
+
+    generator = numpy.array([[as_float(row.get(target, 0)) for target in rates] for row in rates.values()], float)
+    generator -= numpy.diag(generator.sum(axis=1))
+    law = numpy.linalg.lstsq(numpy.vstack([generator.T, numpy.ones(len(rates))]), numpy.eye(len(rates) + 1)[-1])[0]
+    return [number(Fraction(max(0.0, float(chance)))) for chance in law]
+
+
+class Site:
+    """A state with its moves in floating point."""
+
+    __slots__ = ("branches", "is_down", "moves", "rates", "state")
+
+    def __init__(self, dynamics: Dynamics, state: State) -> None:
+        self.state, self.is_down = state, dynamics.is_down(state)
+        live = [move for move in dynamics.moves(state) if as_float(move.weight) > 0]
+        self.moves = [move for move in live if not move.clock]
+        self.rates = list(accumulate(as_float(move.weight) for move in self.moves))
+        self.branches: dict[str, list[Move]] = {}
+        for move in live:
+            if move.clock and not dynamics.clocks[move.clock].never_ends:
+                self.branches.setdefault(move.clock, []).append(move)
+
+
+@dataclass
+class History:
+    """One run. It is `stuck` if it ended in a state that nothing leaves."""
+
+    last: Any = None
+    time: float = 0.0
+    events: int = 0
+    failures: int = 0
+    stuck: bool = False
+    stays: dict[Site, float] = field(default_factory=lambda: defaultdict(float))
+    named: dict[str | None, int] = field(default_factory=lambda: defaultdict(int))
+
+
+class Simulator:
+    def __init__(self, dynamics: Dynamics, random: Random) -> None:
+        self.dynamics, self.random = dynamics, random
+        self._sites: dict[State, Site] = {}
+        self._laws = {name: (law.family, [*map(as_float, law.parameters)]) for name, law in dynamics.clocks.items()}
+        starts = dynamics.initial()
+        self._starts, self._chances = list(starts), list(accumulate(map(as_float, starts.values())))
+
+    def _site(self, state: State) -> Site:
+        if state not in self._sites:
+            enforce("states", len(self._sites), self.dynamics.place, "the number of states visited", "Bound every variable")
+            self._sites[state] = Site(self.dynamics, state)
+        return self._sites[state]
+
+    def run(self, most_events: int, horizon: float = math.inf, until_failure: bool = False, warm_up: int = 0) -> History:
+        """From time 0 until the horizon, the first failure or the last event, recording all after `warm_up` events."""
+        random, history = self.random, History()
+        site = self._site(random.choices(self._starts, cum_weights=self._chances)[0])
+        due: dict[str, float] = {}  # what is left of each running clock
+        for event in range(most_events):
+            if event == warm_up:
+                history = History()
+            if until_failure and site.is_down:
+                break
+            for clock in site.branches:
+                if clock not in due:
+                    family, parameters = self._laws[clock]
+                    due[clock] = family.sample(parameters, random)
+            wait = random.expovariate(site.rates[-1]) if site.rates else math.inf
+            winner = min(due, key=due.__getitem__) if due else None
+            if winner is not None and due[winner] <= wait:
+                wait = due[winner]
+                self._refuse_ties(site, due, winner)
+                options = site.branches[winner]
+                move = options[0] if len(options) == 1 else random.choices(options, [as_float(each.weight) for each in options])[0]
+            elif site.rates:
+                move = site.moves[bisect(site.rates, random.random() * site.rates[-1], hi=len(site.rates) - 1)]
+            # Sums of fixed times carry rounding, and an event that falls on the horizon has happened.
+            if wait == math.inf or history.time + wait > horizon * (1 + 1e-13):
+                history.stuck = wait == math.inf
+                break
+            history.time += wait
+            history.events += 1
+            history.stays[site] += wait
+            history.named[move.name] += 1
+            following = self._site(move.target)
+            history.failures += following.is_down and not site.is_down
+            site = following
+            if due:
+                due = {c: left - wait for c, left in due.items() if c in site.branches and c != move.clock and c not in move.restart}
+        history.last = site
+        return history
+
+    def _refuse_ties(self, site: Site, due: dict[str, float], winner: str) -> None:
+        # Independent parts of a network may well change at one instant; the order then makes no difference.
+        if len(due) > 1 and not isinstance(self.dynamics, NetworkDynamics):
+            for other in (clock for clock, left in due.items() if clock != winner and left - due[winner] <= 1e-13 * left < math.inf):
+                cause = f"the deterministic clocks {winner} and {other} fire at the same instant in state {self.dynamics.describe(site.state)}"
+                raise SymrelError(self.dynamics.place, cause, "Make one shorter, or use one clock with probabilities")
