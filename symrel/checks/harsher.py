@@ -37,6 +37,7 @@ def harsher_values(model: Model, values: Values) -> dict[str, Fraction]:
             return math.inf
 
     point, names = dict(values), [name for name in formula.parameters if values.get(name)]
+    names = [name for name in names if point[name].denominator > 1 or point[name] == 1] or names  # a whole number may be a count
     best = effort(point)
     for _ in range(_ROUNDS):
         if best <= _EVENTS_PER_FAILURE:

@@ -63,14 +63,17 @@ def aligned(lines: Sequence[str]) -> str:
     return "\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}"
 
 
-def broken(name: str, terms: Sequence[Expr], room: float) -> list[list[str]]:
-    """The equation name = sum of terms, then those of the parts that it had to name. Each is a list of lines."""
-    return _Breaker(name, room).equations(latex_name(name), list(terms))
+def broken(name: str, terms: Sequence[Expr], room: float, left: str | None = None) -> list[list[str]]:
+    """The equation name = sum of terms, then those of the parts that it had to name. Each is a list of lines.
+
+    `left` is LaTeX to put in the place of the name.
+    """
+    return _Breaker(room).equations(left or latex_name(name), list(terms))
 
 
 class _Breaker:
-    def __init__(self, name: str, room: float) -> None:
-        self.owner, self.room = latex_name(name), room
+    def __init__(self, room: float) -> None:
+        self.room = room
         self._serials = {letter: itertools.count() for letter in "NDB"}
         self._pending: list[tuple[str, list[Expr]]] = []
 

@@ -142,7 +142,7 @@ class VaryingDemand(Flow):
         heads: dict[Node, Node] = {}
         tails: dict[Node, Node] = {}
         for chance, steps in self.lasting.patterns:
-            first, *inner = _runs(steps, level)
+            first, *inner = quiet_stretches(steps, level)
             if not inner:
                 quiet += chance
                 continue
@@ -240,7 +240,7 @@ class VaryingDemand(Flow):
     def _at_step(self, steps: Sequence[DemandStep], k: int) -> Node:
         before = [*steps[k:], *steps[:k]] if self.schedule.repeats else steps[:k]
         bands = [(low, high) for low, high in pairwise(self.schedule.levels) if before[-1].level <= low < steps[k].level]
-        value = add(*(self._in_band(low, high, _runs(before, low)[-1]).new for low, high in bands))
+        value = add(*(self._in_band(low, high, quiet_stretches(before, low)[-1]).new for low, high in bands))
         return step(f"pi_{k}", value, f"probability of a class II failure as step {k} begins (11)", "demand")
 
     def exact_rate(self) -> Node:
@@ -253,7 +253,7 @@ class VaryingDemand(Flow):
         return 1 - self.reliability()
 
 
-def _runs(steps: Sequence[DemandStep], level: Amount) -> list[Node]:
+def quiet_stretches(steps: Sequence[DemandStep], level: Amount) -> list[Node]:
     """The lengths of the stretches between the steps that exceed the level, from the first to the last."""
     runs = [ZERO]
     for duration, demand in steps:

@@ -1,0 +1,1 @@
+"""Reports: one document structure, filled from Formulas and written through templates."""

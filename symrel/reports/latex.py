@@ -1,0 +1,106 @@
+"""A document as LaTeX that plain pdflatex compiles."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Sequence
+
+from symrel.formula.breaking import width
+from symrel.formula.spelling import GREEK, latex_name
+from symrel.reports.document import Code, Document, Equation, Grid, Math, Ref, Rich
+
+_LINE = 84  # in digits, of the small type that tables are set in
+_ESCAPES = {
+    **{mark: "\\" + mark for mark in "&#%{}"}, "_": r"\_\allowbreak{}", "$": r"\char36{}", "\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}",
+    "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", '"': "''", "`": "{`}", "[": "{[}", "]": "{]}", "*": "{*}",
+}  # fmt: skip
+_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327\u0323", "`'^~=u.\"rHvcd", strict=True))
+_LETTERS = {
+    **dict(zip("ßæÆœŒøØłŁı", (r"\ss", r"\ae", r"\AE", r"\oe", r"\OE", r"\o", r"\O", r"\l", r"\L", r"\i"), strict=True)),
+    **dict(zip("–—‘’“”„…\u00a0", ("--", "---", "`", "'", "``", "''", ",,", r"\dots", "~"), strict=True)),
+    **{sign: rf"\ensuremath{{{math}}}" for sign, math in zip("→←×·−±≤≥≠≈∞µ°²³", (r"\to", r"\leftarrow", r"\times", r"\cdot", "-", r"\pm", r"\leq", r"\geq", r"\neq", r"\approx", r"\infty", r"\mu", r"^\circ", "^2", "^3"), strict=True)},
+    **{letter: rf"\ensuremath{{{latex_name(name)}}}" for letter, name in GREEK.items() if "mathrm" not in latex_name(name)},
+}  # fmt: skip
+
+
+def escaped(text: str) -> str:
+    """Text that stays text. A long word may break anywhere, so that no line is overfull."""
+    words = re.split(r"(\s+)", "".join(each if each.isprintable() or each.isspace() else " " for each in text))
+    spelt = (" " if word.isspace() else (r"\allowbreak{}" if len(word) > 20 or not _is_settable(word) else "").join(_ESCAPES.get(each, each) for each in word) for word in words)
+    return "".join(spelt)
+
+
+def _definition(letter: str) -> str | None:
+    base, *marks = unicodedata.normalize("NFD", letter)
+    if len(marks) == 1 and base.isascii() and base.isalpha() and marks[0] in _ACCENTS:
+        return f"\\{_ACCENTS[marks[0]]}{{{base}}}"
+    return _LETTERS.get(letter)
+
+
+def _is_settable(text: str) -> bool:
+    return all(each.isascii() or _definition(each) for each in text)
+
+
+def letters(text: str) -> dict[str, str]:
+    """For pdflatex, a definition of each letter beyond ASCII. One that its fonts lack is shown by its code point."""
+    return {f"{ord(each):04X}": _definition(each) or rf"{{\tiny[U+{ord(each):04X}]}}" for each in sorted(set(text)) if not each.isascii()}
+
+
+def unsettable(text: str) -> str:
+    return "".join(each for each in dict.fromkeys(text) if not _is_settable(each))
+
+
+class Latex:
+    def __init__(self, document: Document) -> None:
+        self.document = document
+
+    escaped = staticmethod(escaped)
+
+    def inline(self, parts: Rich) -> str:
+        return "".join(map(self._part, parts))
+
+    def _part(self, part: object) -> str:
+        if isinstance(part, Math):
+            return "$" + part.latex.replace(r"\$", r"\text{\char36}") + "$"
+        if isinstance(part, Code):
+            return r"\texttt{" + "".join(rf"\char{ord(each)}\allowbreak{{}}" if each in _ESCAPES or each in "-(,/" else escaped(each) for each in part.text) + "}"
+        if isinstance(part, Ref):
+            number = self.document.numbers[part.key]
+            return rf"\eqref{{eq:{number[1:-1]}}}" if number.startswith("(") else rf"Section~\ref{{sec:{number.split()[-1]}}}"
+        return escaped(str(part))
+
+    def groups(self, equations: Sequence[Equation]) -> list[list[Equation]]:
+        """Runs that fit the page when aligned: the widest left side and the widest right side add up."""
+        groups: list[list[Equation]] = []
+        left = right = 0.0
+        for equation in equations:
+            own = [max(width(line.partition("&")[side]) for line in equation.lines) for side in (0, 2)]
+            left, right = max(left, own[0]), max(right, own[1])
+            if not groups or left + right > 75:
+                groups.append([])
+                left, right = own
+            groups[-1].append(equation)
+        return groups
+
+    def columns(self, grid: Grid) -> str:
+        """Natural widths if they fit; else the widest columns share what the narrow ones leave, and wrap."""
+        rows = [grid.header, *grid.rows]
+        widths = [max(_cell_width(row[j]) for row in rows) for j in range(len(grid.header))]
+        room = _LINE - 2.6 * len(widths)
+        if sum(widths) <= room:
+            return "l" * len(widths)
+        least = [max(_cell_width([part]) if isinstance(part, Math) else 7 for row in rows for part in row[j] or [""]) for j in range(len(widths))]
+        cap = max(widths)
+        while cap > 4 and sum(min(each, max(cap, low)) for each, low in zip(widths, least, strict=True)) > room:
+            cap -= 0.5
+        shares = [min(each, max(cap, low)) for each, low in zip(widths, least, strict=True)]
+        fixed = rf"\dimexpr\linewidth-{2 * len(widths)}\tabcolsep\relax"
+        return "".join(rf">{{\raggedright\arraybackslash\hspace{{0pt}}}}p{{{share / sum(shares) - 0.0006:.3f}{fixed}}}" for share in shares)
+
+
+def _cell_width(cell: Rich) -> float:
+    def text_width(text: str) -> float:
+        return sum(7 if not _is_settable(each) else 1.5 if each.isupper() or each in "mw%→" else 0.7 if each in " .,il()" else 1.02 for each in text)
+
+    return sum(width(part.latex) if isinstance(part, Math) else 1.06 * len(part.text) if isinstance(part, Code) else text_width(str(part)) for part in cell)

@@ -1,0 +1,100 @@
+"""A document as Markdown, in GitHub's dialect, and as HTML with its mathematics drawn as SVG."""
+
+from __future__ import annotations
+
+import base64
+import html
+import re
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+from xml.etree import ElementTree
+
+from symrel.reports.document import Code, Document, Equation, Math, Ref, Rich
+from symrel.reports.figures import saved
+
+_SIZE = 18  # the size at which formulas are drawn; they are then scaled with the text
+
+
+class Markdown:
+    """`for_word` avoids the constructions that LibreOffice cannot show."""
+
+    def __init__(self, document: Document, for_word: bool = False) -> None:
+        self.document, self.for_word = document, for_word
+
+    @staticmethod
+    def escaped(text: str) -> str:
+        line = re.sub(r"\s+", " ", "".join(each if each.isprintable() else " " for each in text))
+        line = re.sub(r"([\\`*_\[\]<>|#$~&@^]|^\s*[-+=]|(?<=\w):(?=\S))", lambda mark: mark[0][:-1] + "\\" + mark[0][-1], line)
+        return re.sub(r"^(\s*\d+)([.)])(?=\s)", r"\1\\\2", line)
+
+    def math(self, latex: str) -> str:
+        latex = latex.replace(r"\operatorname", r"\mathrm")  # GitHub refuses \operatorname
+        return latex.replace(r"\ast", r"\text{*}") if self.for_word else latex
+
+    def inline(self, parts: Rich) -> str:
+        return "".join(map(self._part, parts))
+
+    def _part(self, part: object) -> str:
+        if isinstance(part, Math):
+            return "$`" + self.math(part.latex).replace("|", r"\vert ").strip() + "`$"
+        if isinstance(part, Code):
+            is_plain = re.fullmatch(r"[^`|]+", part.text) and part.text.isprintable()
+            return f"`{part.text}`" if is_plain else self.escaped(part.text)
+        return self.document.numbers[part.key] if isinstance(part, Ref) else self.escaped(str(part))
+
+    def display(self, equation: Equation) -> str:
+        lines = [self.math(line) for line in equation.lines]
+        lines[-1] += rf" \qquad ({equation.number})"
+        unaligned = [re.sub(r"(?<!\\)&", "", line, count=1) for line in lines]
+        if len(lines) == 1:
+            return unaligned[0]
+        block = "gathered" if self.for_word else "aligned"
+        return f"\\begin{{{block}}}\n" + " \\\\\n".join(unaligned if self.for_word else lines) + f"\n\\end{{{block}}}"
+
+
+class Html:
+    """Each letter's outline is kept once, in `glyphs`, and every formula refers to it."""
+
+    def __init__(self, document: Document) -> None:
+        self.document = document
+        self.glyphs: dict[str, str] = {}
+        self._svg = cache(self._drawn)
+
+    escaped = staticmethod(html.escape)
+
+    def _drawn(self, latex: str, inline: bool) -> str:
+        import ziamath
+
+        # Ziamath's parser reads XML, so these letters must not reach it bare.
+        safe = latex.replace(r"\&", r"\text{＆}").replace(r"\limits", "").replace("<", r"\lt ").replace(">", r"\gt ")
+        tree: Any = ziamath.Latex(safe, size=_SIZE, inline=inline).svgxml()
+        for glyph in tree.findall("symbol"):
+            self.glyphs.setdefault(glyph.get("id"), ElementTree.tostring(glyph, encoding="unicode"))
+            tree.remove(glyph)
+        left, top, wide, high = map(float, tree.get("viewBox").split())
+        body = "".join(ElementTree.tostring(child, encoding="unicode") for child in tree).replace('"black"', '"currentColor"')
+        style = f"width:{wide / _SIZE:.2f}em;height:{high / _SIZE:.2f}em;vertical-align:{-(top + high) / _SIZE:.2f}em"
+        return f'<svg role="img" aria-label="{html.escape(latex)}" viewBox="{left} {top} {wide} {high}" style="{style}">{body}</svg>'
+
+    def inline(self, parts: Rich) -> str:
+        return "".join(map(self._part, parts))
+
+    def _part(self, part: object) -> str:
+        if isinstance(part, Math):
+            # Names in other scripts are left to the browser, whose fonts have them.
+            runs = re.fullmatch(r"\\text\{([^{}]*)\}", part.latex)
+            return html.escape(runs[1]) if runs else self._svg(part.latex, True)
+        if isinstance(part, Code):
+            return f"<code>{html.escape(part.text)}</code>"
+        if isinstance(part, Ref):
+            number = self.document.numbers[part.key]
+            return f'<a href="#{"eq" + number[1:-1] if number.startswith("(") else "s" + number.split()[-1]}">{number}</a>'
+        return html.escape(str(part))
+
+    def lines(self, equation: Equation) -> Sequence[str]:
+        return [self._svg(re.sub(r"(?<!\\)&(\\quad \{\})?", "", line, count=1), False) for line in equation.lines]
+
+    @staticmethod
+    def image(figure: Any) -> str:
+        return "data:image/svg+xml;base64," + base64.b64encode(saved(figure, "svg")).decode()

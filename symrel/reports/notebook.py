@@ -1,0 +1,29 @@
+"""A model as Jupyter shows it: its notation, states and diagram."""
+
+from __future__ import annotations
+
+import warnings
+
+from symrel.api.model import Model
+from symrel.errors import SymrelError
+from symrel.reports.author import Author
+from symrel.reports.compose import KINDS, notation
+from symrel.reports.figures import STYLE
+from symrel.reports.markup import Html
+from symrel.resources import rendered
+
+
+def model_html(model: Model) -> str:
+    import matplotlib
+
+    author = Author(model, [])
+    with matplotlib.rc_context(STYLE), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # what is left out is said in the cell itself
+        notation(author)
+        try:
+            if model.kind == "process":
+                author.analysis.regeneration(stops=False)
+            KINDS[model.kind][0](author)
+        except SymrelError as error:
+            author.note(error, "The list of states")
+        return rendered("notebook.html", None, document=author.document, style=Html(author.document))

@@ -1,0 +1,140 @@
+"""`symrel.report`: a document written to a file, whole or not at all."""
+
+from __future__ import annotations
+
+import os
+import re
+import shutil
+import subprocess
+import tempfile
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+from symrel.api.model import Model, as_model
+from symrel.errors import SymrelError, SymrelWarning
+from symrel.reports import latex
+from symrel.reports.compose import compose
+from symrel.reports.document import Document
+from symrel.reports.figures import STYLE, saved
+from symrel.reports.markup import Html, Markdown
+from symrel.resources import install_hint, optional, rendered, write_atomically
+
+FORMATS = (".tex", ".pdf", ".html", ".md", ".docx")
+Files = dict[str, bytes]  # figures, by their path from the report
+
+
+def report(
+    model: Model | str,
+    path: str | os.PathLike[str],
+    *,
+    measures: Sequence[str] | str | None = None,
+    small: Sequence[str] | str = (),
+    large: Sequence[str] | str = (),
+    terms: int = 1,
+    check: bool = False,
+    templates: str | os.PathLike[str] | None = None,
+) -> Path:
+    """Write a model's derivation as .tex, .pdf, .html, .md or .docx, by the path's ending, and return the path.
+
+    A .tex or .md report keeps its figures in a folder beside it. `check` adds a check by simulation, and
+    `templates` is a folder whose templates come before the bundled ones.
+    """
+    import matplotlib
+
+    target, model, own = Path(path), as_model(model), Path(templates) if templates else None
+    form = target.suffix.lower()
+    if form not in FORMATS:
+        raise SymrelError(str(target), "the ending names no format", "End it in one of " + ", ".join(FORMATS))
+    if not target.parent.is_dir() or target.is_dir():
+        raise SymrelError(str(target), "cannot be written (no such folder, or it is one)", "Name a file in a folder that exists")
+    small, large = ([name.strip() for name in each.split(",")] if isinstance(each, str) else list(each) for each in (small, large))
+    limit = {"small": small, "large": large, "terms": terms} if small or large else {}
+    with matplotlib.rc_context(STYLE):
+        document = compose(model, [measures] if isinstance(measures, str) else measures or model.measures, limit, check)
+        figures = re.sub(r"[^A-Za-z0-9-]+", "-", target.stem).strip("-") + "-figures" if form in (".tex", ".md") else "figures"
+        content, files = _WRITERS[form](document, own, figures.lstrip("-"))
+    for name, data in files.items():
+        try:
+            (target.parent / name).parent.mkdir(exist_ok=True)
+        except OSError as error:
+            raise SymrelError(str(target.parent / name), f"cannot be written ({error.strerror})", "Write the report elsewhere") from None
+        write_atomically(target.parent / name, data)
+    write_atomically(target, content)
+    return target
+
+
+def _figures(document: Document, folder: str, form: str) -> Files:
+    return {f"{folder}/figure-{block.number}.{form}": saved(block.figure, form) for block in document.blocks if block.kind == "picture"}
+
+
+def _tex_source(document: Document, own: Path | None, folder: str) -> tuple[str, str]:
+    """The source, and the letters in it that pdflatex's fonts lack."""
+    context = {"document": document, "style": latex.Latex(document), "figures": folder}
+    draft = rendered("report.tex", own, letters={}, **context)
+    return rendered("report.tex", own, letters=latex.letters(draft), **context), latex.unsettable(draft)
+
+
+def _tex(document: Document, own: Path | None, folder: str) -> tuple[str, Files]:
+    source, missing = _tex_source(document, own, folder)
+    if missing:
+        message = f"pdflatex has no font for {missing[:12]}, and shows such letters by their code points. They are intact in a .tex file, and in .html, .md and .docx."
+        warnings.warn(message, SymrelWarning, stacklevel=3)
+    return source, _figures(document, folder, "pdf")
+
+
+def _markdown(document: Document, own: Path | None, folder: str, form: str = "png", for_word: bool = False) -> tuple[str, Files]:
+    return rendered("report.md", own, document=document, style=Markdown(document, for_word), figures=folder, form=form), _figures(document, folder, form)
+
+
+def _html(document: Document, own: Path | None, folder: str) -> tuple[str, Files]:
+    return rendered("report.html", own, document=document, style=Html(document)), {}
+
+
+def _put(folder: str, name: str, text: str, files: Files) -> None:
+    for path, data in (files | {name: text.encode()}).items():
+        Path(folder, path).parent.mkdir(exist_ok=True)
+        Path(folder, path).write_bytes(data)
+
+
+def _run(command: list[str], folder: str, remedy: str) -> None:
+    done = subprocess.run(command, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, text=True, errors="replace", check=False)
+    if done.returncode:
+        reason = next((line for line in done.stdout.splitlines() if line.startswith("!")), done.stderr or done.stdout)
+        raise SymrelError(Path(command[0]).name, f"it stopped with: {' '.join(reason.split())[:300]}", remedy)
+
+
+def _pandoc(folder: str, output: str, purpose: str, *options: str) -> None:
+    program = optional("pypandoc", "documents", purpose).get_pandoc_path()
+    reading = ["--from", "gfm-raw_html-emoji-autolink_bare_uris", "--shift-heading-level-by=-1", "--fail-if-warnings"]
+    _run([program, "report.md", *reading, "--output", output, *options], folder, "Write the report as .tex or .html instead")
+
+
+def _docx(document: Document, own: Path | None, figures: str) -> tuple[bytes, Files]:
+    with tempfile.TemporaryDirectory() as folder:
+        _put(folder, "report.md", *_markdown(document, own, figures, for_word=True))
+        _pandoc(folder, "report.docx", "a Word report")
+        return Path(folder, "report.docx").read_bytes(), {}
+
+
+def _pdf(document: Document, own: Path | None, figures: str) -> tuple[bytes, Files]:
+    program = shutil.which("pdflatex")
+    with tempfile.TemporaryDirectory() as folder:
+        if program:
+            _put(folder, "report.tex", *_tex(document, own, figures))
+            for _ in range(2):  # the second run fills in the references
+                command = [program, "-interaction=nonstopmode", "-halt-on-error", "-no-shell-escape", "report.tex"]
+                _run(command, folder, "Install LaTeX's recommended packages (on Debian: apt-get install texlive-latex-recommended), or write .html")
+            return Path(folder, "report.pdf").read_bytes(), {}
+        try:
+            typst = optional("typst", "documents", "a PDF")
+        except SymrelError:
+            remedy = install_hint("documents") + "; or install TeX (on Debian: apt-get install texlive-latex-recommended); or write .html, which needs neither"
+            raise SymrelError("a PDF", "there is neither pdflatex nor the optional package typst", remedy) from None
+        _put(folder, "report.md", *_markdown(document, own, figures, "svg"))
+        _put(folder, "page.typ", rendered("page.typ", own), {})
+        _pandoc(folder, "report.typ", "a PDF without TeX", "--template", "page.typ")
+        return typst.compile(str(Path(folder, "report.typ"))), {}
+
+
+_WRITERS = {".tex": _tex, ".pdf": _pdf, ".html": _html, ".md": _markdown, ".docx": _docx}
