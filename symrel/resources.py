@@ -51,8 +51,14 @@ def rendered(template: str, own: Path | None, /, **context: Any) -> str:
     except Exception as error:
         if not own:
             raise
-        place = f"{error.filename}:{error.lineno}" if isinstance(error, jinja2.TemplateSyntaxError) else str(own / f"{template}.jinja")
-        raise SymrelError(place, f"the template fails ({error})", "Correct it, or start again from a copy of the bundled one") from None
+        place = (
+            f"{error.filename}:{error.lineno}"
+            if isinstance(error, jinja2.TemplateSyntaxError)
+            else str(own / f"{template}.jinja")
+        )
+        raise SymrelError(
+            place, f"the template fails ({error})", "Correct it, or start again from a copy of the bundled one"
+        ) from None
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:

@@ -27,7 +27,7 @@ class FailurePath(NamedTuple):
 class FailurePaths(NamedTuple):
     heading: str
     listed: list[FailurePath]
-    count: int
+    total: int
 
 
 def with_symbols(model: Model, names: Sequence[str]) -> tuple[Model, dict[str, Expression]]:
@@ -52,7 +52,9 @@ def failure_paths(model: Model, small: Sequence[str], large: Sequence[str]) -> F
     """None where the model has no such list, as when it never fails."""
     free, held = with_symbols(model, [*small, *large])
     declarations, analysis = free._description.declarations, free._measures.analysis
-    scaling = {symbol(setting_name(name, declarations.declared)): 1 if name in small else -1 for name in (*small, *large)}
+    scaling = {
+        symbol(setting_name(name, declarations.declared)): 1 if name in small else -1 for name in (*small, *large)
+    }
     try:
         heading, weights = analysis.leading_paths(scaling)
     except (SymrelError, Cancelled):
@@ -70,5 +72,5 @@ def failure_paths(model: Model, small: Sequence[str], large: Sequence[str]) -> F
     listed = []
     for route, share, value in ranked:
         short = single_fraction(share, 30)
-        listed.append(FailurePath(route, short if short and length(short) < 30 else None, value))
+        listed.append(FailurePath(route, short if short and length(short) < 22 else None, value))
     return FailurePaths(heading, listed, len(weights))

@@ -35,7 +35,9 @@ def python_name(name: str) -> str:
     return plain + "_" * keyword.iskeyword(plain)
 
 
-def compile_formulas(formulas: Sequence[Formula], gradient: Sequence[str], backend: str, threads: int | None) -> Compiled:
+def compile_formulas(
+    formulas: Sequence[Formula], gradient: Sequence[str], backend: str, threads: int | None
+) -> Compiled:
     if backend not in BACKENDS:
         raise SymrelError("compile", f"there is no back end '{backend}'", suggestion(backend, BACKENDS))
     if threads is not None and (not isinstance(threads, int) or threads < 1):
@@ -56,13 +58,19 @@ class Compiled:
     def __init__(self, evaluations: Sequence[Evaluation], backend: str, threads: int | None) -> None:
         self._evaluations, self._backend, self._threads = evaluations, backend, threads
         self._first = evaluations[0]
-        self._defaults = {name: value for each in reversed(evaluations) for name, value in each.declarations.defaults.items()}
+        self._defaults = {
+            name: value for each in reversed(evaluations) for name, value in each.declarations.defaults.items()
+        }
         self._roots = [entry for each in evaluations for entry in entries(each.formula._root)]
         self._known = list(dict.fromkeys(name for each in evaluations for name in each.declarations.parameters))
         self._spellings = {python_name(name): name for name in self._known}
         for each in evaluations:
-            if clash := [name for name, value in each.declarations.defaults.items() if self._defaults[name] is not value]:
-                raise SymrelError("compile", f"the formulas have different defaults for {clash[0]}", "Compile them apart")
+            if clash := [
+                name for name, value in each.declarations.defaults.items() if self._defaults[name] is not value
+            ]:
+                raise SymrelError(
+                    "compile", f"the formulas have different defaults for {clash[0]}", "Compile them apart"
+                )
         self._sweepers: dict[frozenset[str], Sweeper | None] = {}
         self._special: dict[Any, Compiled | None] = {}
         self._describe()
@@ -76,9 +84,18 @@ class Compiled:
             default = self._defaults.get(name)
             shown: Any = float(default.data) if default and default.op == "number" else None
             kind = inspect.Parameter.POSITIONAL_OR_KEYWORD if name in needed else inspect.Parameter.KEYWORD_ONLY
-            parameters.append(inspect.Parameter(python_name(name), kind, default=shown if default or name in others else inspect.Parameter.empty))
-            declared = next(each.declarations.declared[name] for each in self._evaluations if name in each.declarations.declared)
-            lines.append(f"    {python_name(name)}: {declared.meaning or 'parameter'}" + (f" [{declared.unit}]" if declared.unit else ""))
+            parameters.append(
+                inspect.Parameter(
+                    python_name(name), kind, default=shown if default or name in others else inspect.Parameter.empty
+                )
+            )
+            declared = next(
+                each.declarations.declared[name] for each in self._evaluations if name in each.declarations.declared
+            )
+            lines.append(
+                f"    {python_name(name)}: {declared.meaning or 'parameter'}"
+                + (f" [{declared.unit}]" if declared.unit else "")
+            )
         measures = [each.formula.measure for each in self._evaluations]
         self.__signature__ = inspect.Signature(parameters)
         self.__name__ = python_name(measures[0]).strip("_")
@@ -94,7 +111,9 @@ class Compiled:
         if args and isinstance(args[0], Mapping):
             args, named = args[1:], {str(key): value for key, value in args[0].items()} | named
         if len(args) > len(self._order):
-            raise SymrelError(self.__name__, f"{len(args)} values were given for {len(self._order)} parameters", "Name the arguments")
+            raise SymrelError(
+                self.__name__, f"{len(args)} values were given for {len(self._order)} parameters", "Name the arguments"
+            )
         given = dict(zip(self._order, args, strict=False))
         for key, value in named.items():
             name = self._spellings.get(key) or self._first.parameter(key, self.__name__)
@@ -115,8 +134,13 @@ class Compiled:
             shape = numpy.broadcast_shapes(*(array.shape for array in arrays.values()))
         except ValueError:
             shapes = ", ".join(f"{name} {array.shape}" for name, array in arrays.items())
-            raise SymrelError(self.__name__, f"the shapes do not broadcast: {shapes}", "Give arrays of one shape, or add axes") from None
-        columns = {name: array.flat[0] if array.size == 1 else numpy.broadcast_to(array, shape).reshape(-1) for name, array in arrays.items()}
+            raise SymrelError(
+                self.__name__, f"the shapes do not broadcast: {shapes}", "Give arrays of one shape, or add axes"
+            ) from None
+        columns = {
+            name: array.flat[0] if array.size == 1 else numpy.broadcast_to(array, shape).reshape(-1)
+            for name, array in arrays.items()
+        }
         flat = iter(self._flat(columns, math.prod(shape)))
         results = []
         for root in (each.formula._root for each in self._evaluations):
@@ -133,7 +157,9 @@ class Compiled:
                 raise TypeError
             return numpy.asarray(value, dtype=float)
         except (TypeError, ValueError):
-            raise SymrelError(self.__name__, f"{name} is not a real number or an array of them", "For a law or a formula use subs") from None
+            raise SymrelError(
+                self.__name__, f"{name} is not a real number or an array of them", "For a law or a formula use subs"
+            ) from None
 
     def _sweeper(self, given: frozenset[str]) -> Sweeper | None:
         if given not in self._sweepers:
@@ -142,7 +168,11 @@ class Compiled:
             for each in self._evaluations:
                 filled |= each.completed(filled)
             guards = [guard for each in self._evaluations for guard in each.guards(set(filled), given)]
-            conditions = [guard.value**2 if guard.needs == "nonzero" else guard.value for guard in guards if guard.needs != "advised"]
+            conditions = [
+                guard.value**2 if guard.needs == "nonzero" else guard.value
+                for guard in guards
+                if guard.needs != "advised"
+            ]
             conditions += [symbol(name) for name in filled]
             values = {symbol(name): value for name, value in filled.items()}
             parts = rewrite([*self._roots, *dict.fromkeys(conditions)], lambda old, _: values.get(old), "numeric")
@@ -156,7 +186,9 @@ class Compiled:
 
     def _flat(self, columns: dict[str, Array], count: int) -> list[Array]:
         sweeper = self._sweeper(frozenset(columns))
-        results, in_doubt = sweeper(columns, count) if sweeper else ([numpy.full(count, numpy.nan) for _ in self._roots], True)
+        results, in_doubt = (
+            sweeper(columns, count) if sweeper else ([numpy.full(count, numpy.nan) for _ in self._roots], True)
+        )
         if in_doubt:
             self._refuse_out_of_domain(columns)
             self._mend(columns, results, numpy.flatnonzero(numpy.isnan(results[0])))
@@ -166,13 +198,17 @@ class Compiled:
         for name, column in columns.items():
             outside = numpy.atleast_1d(column)[~(numpy.atleast_1d(column >= 0) & numpy.isfinite(column))]
             if len(outside):
-                raise SymrelError(self.__name__, f"{name} is {outside[0]}", f"Give {name} finite values that are not negative")
+                raise SymrelError(
+                    self.__name__, f"{name} is {outside[0]}", f"Give {name} finite values that are not negative"
+                )
 
     def _mend(self, columns: dict[str, Array], results: list[Array], doubtful: Array) -> None:
         total, known = len(doubtful), {}
         while len(doubtful):
             advance("Refining doubtful points", total - len(doubtful), total)
-            point = {name: float(column[doubtful[0]] if numpy.ndim(column) else column) for name, column in columns.items()}
+            point = {
+                name: float(column[doubtful[0]] if numpy.ndim(column) else column) for name, column in columns.items()
+            }
             fixed, special = self._special_case(rational_point(point)) if len(doubtful) > 1 else ({}, None)
             if special:
                 # All points that switch off the same part of the model are swept together.
@@ -180,7 +216,11 @@ class Compiled:
                 for name in fixed.keys() & columns.keys():
                     alike &= (columns[name][doubtful] if numpy.ndim(columns[name]) else columns[name]) == point[name]
                 index, doubtful = doubtful[alike], doubtful[~alike]
-                rest = {name: each[index] if numpy.ndim(each) else each for name, each in columns.items() if name in special._known}
+                rest = {
+                    name: each[index] if numpy.ndim(each) else each
+                    for name, each in columns.items()
+                    if name in special._known
+                }
                 found = special._flat(rest, len(index))
             else:
                 index, doubtful, identity = doubtful[0], doubtful[1:], tuple(point.values())
@@ -194,14 +234,21 @@ class Compiled:
         return [
             float(value)
             for each in self._evaluations
-            for value in each.at({k: v for k, v in point.items() if k in each.declarations.parameters}, _INVERTED_DIGITS if each.is_inverted else _DIGITS)
+            for value in each.at(
+                {k: v for k, v in point.items() if k in each.declarations.parameters},
+                _INVERTED_DIGITS if each.is_inverted else _DIGITS,
+            )
         ]
 
     def _special_case(self, point: dict[str, Node]) -> tuple[dict[str, Node], Compiled | None]:
-        fixed = self._first.vanishing({name: value for name, value in point.items() if name in self._first.declarations.parameters})
+        fixed = self._first.vanishing(
+            {name: value for name, value in point.items() if name in self._first.declarations.parameters}
+        )
         identity = frozenset(fixed.items())
         if fixed and identity not in self._special:
             specials = [each.special(fixed) for each in self._evaluations]
             usable = [each for each in specials if each]
-            self._special[identity] = Compiled(usable, self._backend, self._threads) if len(usable) == len(specials) else None
+            self._special[identity] = (
+                Compiled(usable, self._backend, self._threads) if len(usable) == len(specials) else None
+            )
         return fixed, self._special.get(identity)

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from symrel.formula import printing
 from symrel.formula.breaking import aligned, broken
 from symrel.formula.function import Expr, Sets, Table
-from symrel.formula.readable import length
+from symrel.formula.readable import is_clearer_than_steps, length
 from symrel.formula.spelling import latex_name, upright
 from symrel.formula.steps import Step
 from symrel.formula.symbolic import to_sympy
@@ -23,9 +24,12 @@ def closed_terms(formula: Formula) -> list[Expr] | None:
 
 
 def headline(formula: Formula) -> list[Expr] | None:
-    """The closed terms, unless the form in the components' p and q is clearly easier to read."""
-    if formula._closed and not formula._is_expanded and sum(map(length, formula._closed)) > 25 and formula._in_components:
-        return None
+    """The closed terms, unless steps or the form in the components' p and q are clearly easier to read."""
+    closed = formula._closed
+    if closed and not formula._is_expanded and not formula._terms:
+        is_long = not isinstance(formula._root.data, Table) and not is_clearer_than_steps(closed, formula._root)
+        if is_long or (sum(map(length, closed)) > 25 and formula._in_components):
+            return None
     return closed_terms(formula)
 
 
@@ -38,9 +42,16 @@ def _equation_text(name: str, terms: Sequence[Expr], table: Any = None) -> str:
     if not getattr(terms[0], "is_Matrix", False):
         return f"{name} = {joined(terms, printing.text)}"
     matrix = terms[0]
-    rows, columns = (table.rows, table.columns) if isinstance(table, Table) else (range(matrix.rows), range(matrix.cols))
+    rows, columns = (
+        (table.rows, table.columns) if isinstance(table, Table) else (range(matrix.rows), range(matrix.cols))
+    )
     cells = [(a, b, matrix[i, j]) for i, a in enumerate(rows) for j, b in enumerate(columns) if matrix[i, j] != 0]
-    return "\n".join(f"{name}[{a}; {b}] = {printing.text(value)}" for a, b, value in cells) or f"{name} = 0"
+    return (
+        "\n".join(
+            f"{name}[{a}{';' if ',' in f'{a}{b}' else ','} {b}] = {printing.text(value)}" for a, b, value in cells
+        )
+        or f"{name} = 0"
+    )
 
 
 def sets_text(sets: Sets) -> str:
@@ -73,8 +84,15 @@ def as_text(formula: Formula, all_steps: bool = False, most_steps: int = 200) ->
     return "\n".join(lines)
 
 
-def equations(formula: Formula, width: float, most_steps: int | None = None, all_steps: bool = False) -> list[list[str]]:
+def equations(
+    formula: Formula,
+    width: float,
+    most_steps: int | None = None,
+    all_steps: bool = False,
+    serials: Counter[str] | None = None,
+) -> list[list[str]]:
     """The formula as equations, each a list of lines with & at the place of alignment."""
+    serials = Counter() if serials is None else serials
     name = latex_name(formula._label.name)
     if isinstance(formula._root.data, Sets):
         members = sets_latex(formula._root.data)
@@ -82,10 +100,14 @@ def equations(formula: Formula, width: float, most_steps: int | None = None, all
         return [[f"{name} &= {rows[0]}", *(rf"&\quad {row}" for row in rows[1:])]]
     closed = headline(formula)
     if closed is not None and not all_steps:
-        return broken(formula._label.name, closed, width)
+        return broken(formula._label.name, closed, width, serials=serials)
     steps = formula.steps if all_steps else formula._outline.steps
     skipped = [[r"&\vdots"]] if most_steps and len(steps) > most_steps else []
-    return skipped + [lines for step in steps[-(most_steps or 0) :] for lines in broken(step.name, [step.expr], width)]
+    return skipped + [
+        lines
+        for step in steps[-(most_steps or 0) :]
+        for lines in broken(step.name, [step.expr], width, serials=serials)
+    ]
 
 
 def as_latex(formula: Formula, most_steps: int | None = None) -> str:
@@ -94,7 +116,12 @@ def as_latex(formula: Formula, most_steps: int | None = None) -> str:
 
 def as_data(formula: Formula) -> dict[str, Any]:
     def written(step: Step) -> dict[str, str]:
-        return {"symbol": step.name, "expression": printing.text(step.expr), "latex": step.latex(), "reason": step.reason}
+        return {
+            "symbol": step.name,
+            "expression": printing.text(step.expr),
+            "latex": step.latex(),
+            "reason": step.reason,
+        }
 
     closed = closed_terms(formula)
     return {

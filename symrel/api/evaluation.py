@@ -29,7 +29,9 @@ def with_concrete_laws(formula: Formula) -> Formula:
     defaults, problems = declarations.default_laws(), Problems()
     for name in sorted(needed - set(defaults)):
         remedy = f"""Give one, as in --set '{name}=gamma(2, 1)', or declare {name} = {{ default = "..." }}"""
-        problems.add(declarations.declared[name].place, f"the law {name} is general, and a number needs a concrete one", remedy)
+        problems.add(
+            declarations.declared[name].place, f"the law {name} is general, and a number needs a concrete one", remedy
+        )
     problems.refuse()
     return with_concrete_laws(formula._subs(defaults)) if needed else formula
 
@@ -78,7 +80,9 @@ class Evaluation:
         if name in declarations.parameters:
             return name
         if name in declarations.declared:
-            raise SymrelError(place, f"{name} is fixed in this formula", f"Set {name} when the model is loaded, or with subs")
+            raise SymrelError(
+                place, f"{name} is fixed in this formula", f"Set {name} when the model is loaded, or with subs"
+            )
         raise SymrelError(place, f"the model has no parameter '{name}'", suggestion(name, declarations.parameters))
 
     @cached_property
@@ -89,7 +93,9 @@ class Evaluation:
         """The point with defaults for the rest. A default may be a formula in other parameters."""
         values = dict(point)
         pending = {name: value for name, value in self.declarations.defaults.items() if name not in point}
-        while ready := [name for name, value in pending.items() if value.op == "number" or free_names(value) <= set(values)]:
+        while ready := [
+            name for name, value in pending.items() if value.op == "number" or free_names(value) <= set(values)
+        ]:
             for name in ready:
                 value = pending.pop(name)
                 known = {symbol(each): values[each] for each in free_names(value)}
@@ -101,13 +107,23 @@ class Evaluation:
         problems = Problems()
         for name in sorted(self.needed - known):
             place = self.declarations.declared[name].place or self.formula._place
-            problems.add(place, f"{name} has no value, and a number needs one", f"Give one, as in --set {name}=1, or a default under [parameters]")
+            problems.add(
+                place,
+                f"{name} has no value, and a number needs one",
+                f"Give one, as in --set {name}=1, or a default under [parameters]",
+            )
         problems.refuse()
 
     def guards(self, known: set[str], given: frozenset[str]) -> list[Guard]:
         """Those that can be checked with values for the `known` names, of which some were `given`."""
         defaults = [
-            Guard(value, "nonnegative", self.declarations.declared[name].place, f"the parameter {name} is negative", "Change the values")
+            Guard(
+                value,
+                "nonnegative",
+                self.declarations.declared[name].place,
+                f"the parameter {name} is negative",
+                "Change the values",
+            )
             for name, value in self.declarations.defaults.items()
             if value.args and name not in given
         ]
@@ -130,12 +146,16 @@ class Evaluation:
         special = self.special(fixed)
         if special is None:
             return precise(point, digits)
-        return special.at({name: value for name, value in point.items() if name in special.declarations.parameters}, digits)
+        return special.at(
+            {name: value for name, value in point.items() if name in special.declarations.parameters}, digits
+        )
 
     def special(self, values: Point) -> Evaluation | None:
         """The formula derived anew where these values switch off a part of the model; None to take the limit."""
         origin = self.formula._origin
-        fixed = {name: str(value.data) for name, value in values.items() if value.op == "number" and name not in VARIABLES}
+        fixed = {
+            name: str(value.data) for name, value in values.items() if value.op == "number" and name not in VARIABLES
+        }
         fixed = {name: value for name, value in fixed.items() if origin and name not in origin.varied}
         identity = frozenset(fixed.items())
         if fixed and identity not in self._related:
@@ -143,7 +163,9 @@ class Evaluation:
                 self._related.clear()
             try:
                 formula = self.formula.subs(fixed)
-                self._related[identity] = Evaluation(formula) if _same_shape(formula._root, self.formula._root) else None
+                self._related[identity] = (
+                    Evaluation(formula) if _same_shape(formula._root, self.formula._root) else None
+                )
             except SymrelError:  # as where a rate is 1 / epsilon
                 self._related[identity] = None
         return self._related[identity] if fixed else None

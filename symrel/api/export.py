@@ -22,11 +22,24 @@ from symrel.resources import rendered
 _LATEX_WIDTH = 62
 
 
-def export(model: Model, formulas: Sequence[Formula], language: str, name: str = "model", templates: Path | None = None, all_steps: bool = False) -> str:
+def export(
+    model: Model,
+    formulas: Sequence[Formula],
+    language: str,
+    name: str = "model",
+    templates: Path | None = None,
+    all_steps: bool = False,
+) -> str:
     description = model._description
     heading = [comment(line) for line in (description.title, description.citation) if line]
     if language == "latex":
-        blocks = [{"title": comment(f"{each.measure}: {each._label.reason.replace('$', '')}"), "equations": equations(each, _LATEX_WIDTH, all_steps=all_steps)} for each in formulas]
+        blocks = [
+            {
+                "title": comment(f"{each.measure}: {each._label.reason.replace('$', '')}"),
+                "equations": equations(each, _LATEX_WIDTH, all_steps=all_steps),
+            }
+            for each in formulas
+        ]
         return rendered("fragment.tex", templates, heading=heading, blocks=blocks)
     evaluations = [formula._evaluation.concrete for formula in formulas]
     declarations = evaluations[0].declarations
@@ -34,8 +47,14 @@ def export(model: Model, formulas: Sequence[Formula], language: str, name: str =
     spellings = {each: spell(each) for evaluation in evaluations for each in evaluation.declarations.parameters}
     source = Source(language, spellings.values())
     main = source.names(name) if language == "matlab" else ""
-    parts = [(evaluation, source.names(title), title, root) for evaluation in evaluations for title, root in _scalars(evaluation.formula)]
-    functions = [_function(source, evaluation, function, title, root, spellings) for evaluation, function, title, root in parts]
+    parts = [
+        (evaluation, source.names(title), title, root)
+        for evaluation in evaluations
+        for title, root in _scalars(evaluation.formula)
+    ]
+    functions = [
+        _function(source, evaluation, function, title, root, spellings) for evaluation, function, title, root in parts
+    ]
     settings = [comment(f"{each} = {value.text}") for each, value in declarations.settings.items()]
     parameters = list({each["name"]: each for function in functions for each in function["parameters"]}.values())
     return rendered(
@@ -58,10 +77,16 @@ def _scalars(formula: Formula) -> Iterator[tuple[str, Node]]:
         yield formula.measure, formula._value
         return
     cells = [(row, column) for row in table.rows for column in table.columns]
-    yield from ((f"{formula.measure} {row} {column}", entry) for (row, column), entry in zip(cells, formula._root.args, strict=True) if entry is not ZERO)
+    yield from (
+        (f"{formula.measure} {row} {column}", entry)
+        for (row, column), entry in zip(cells, formula._root.args, strict=True)
+        if entry is not ZERO
+    )
 
 
-def _function(source: Source, evaluation: Evaluation, name: str, title: str, root: Node, spellings: dict[str, str]) -> dict[str, Any]:
+def _function(
+    source: Source, evaluation: Evaluation, name: str, title: str, root: Node, spellings: dict[str, str]
+) -> dict[str, Any]:
     declarations, needed = evaluation.declarations, free_names(root)
     parameters = []
     for each in declarations.parameters:
@@ -70,8 +95,18 @@ def _function(source: Source, evaluation: Evaluation, name: str, title: str, roo
             has_number = default is not None and default.op == "number"
             note = f"{declared.meaning or each}{f' [{declared.unit}]' * bool(declared.unit)}"
             note += f"; usually {declared.value.text}" if declared.value and not has_number else ""
-            parameters.append({"name": spellings[each], "default": repr(float(default.data)) if default and has_number else None, "note": comment(note)})
-    guards = [guard for guard in evaluation.guards(needed, frozenset(needed)) if guard.needs != "advised" and free_names(guard.value)]
+            parameters.append(
+                {
+                    "name": spellings[each],
+                    "default": repr(float(default.data)) if default and has_number else None,
+                    "note": comment(note),
+                }
+            )
+    guards = [
+        guard
+        for guard in evaluation.guards(needed, frozenset(needed))
+        if guard.needs != "advised" and free_names(guard.value)
+    ]
     positive = [guard.value**2 if guard.needs == "nonzero" else guard.value for guard in guards]
     positive += [symbol(each) for each in declarations.parameters if each in needed and each not in VARIABLES]
     routine = source.routine(name, root, {each: spellings[each] for each in needed}, list(dict.fromkeys(positive)))

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
+from operator import methodcaller
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from symrel.api.evaluation import Evaluation
@@ -33,18 +34,15 @@ class Origin(NamedTuple):
     derive: Callable[[Mapping[str, Expression]], Formula]
     varied: frozenset[str] = frozenset()
 
-    def then(self, method: str, *args: Any) -> Origin:
-        return self._replace(derive=_Then(self.derive, method, args))
+    def then(self, method: str, *args: Any, varied: Iterable[str] = (), **options: Any) -> Origin:
+        """The origin of what one of a Formula's methods makes of this one's."""
+        return Origin(partial(_replayed, self.derive, methodcaller(method, *args, **options)), self.varied | {*varied})
 
 
-class _Then(NamedTuple):
-    first: Callable[[Mapping[str, Expression]], Formula]
-    method: str
-    args: tuple[Any, ...]
-
-    def __call__(self, settings: Mapping[str, Expression]) -> Formula:
-        formula: Formula = getattr(self.first(settings), self.method)(*self.args)
-        return formula
+def _replayed(
+    first: Callable[..., Formula], then: Callable[[Formula], Formula], settings: Mapping[str, Expression]
+) -> Formula:
+    return then(first(settings))
 
 
 def merged(settings: Mapping[Any, Any] | None, named: Mapping[str, Any]) -> dict[str, Any]:
@@ -65,13 +63,24 @@ class Formula:
         guards: Sequence[Guard],
         origin: Origin | None,
     ) -> None:
-        self._source, self._label, self._declarations, self._guards, self._origin = root, label, declarations, guards, origin
+        self._source, self._label, self._declarations, self._guards, self._origin = (
+            root,
+            label,
+            declarations,
+            guards,
+            origin,
+        )
         self.measure = measure
         self._terms: Sequence[Node] = ()  # of a series, largest first
         self._is_expanded = False
 
     def _like(self, root: Node | Callable[[], Node], origin: Origin | None, **changes: Any) -> Formula:
-        kept = {"label": self._label, "measure": self.measure, "declarations": self._declarations, "guards": self._guards}
+        kept = {
+            "label": self._label,
+            "measure": self.measure,
+            "declarations": self._declarations,
+            "guards": self._guards,
+        }
         return Formula(root, origin=origin, **kept | changes)  # type: ignore[arg-type]
 
     @cached_property
@@ -116,19 +125,31 @@ class Formula:
         if self._is_expanded or isinstance(self._root.data, Sets):
             return [self._root]
         forms = [readable.short_form(part) for part in self._terms or entries(self._root)]
-        if None in forms:
+        short = [form for form in forms if form]
+        if len(short) < len(forms):
             return None
-        return [self._root.data(*forms)] if isinstance(self._root.data, Table) else [form for form in forms if form]
+        return [self._root.data(*short)] if isinstance(self._root.data, Table) else short
 
     @cached_property
     def _in_components(self) -> Node | None:
-        return None if self._terms or isinstance(self._root.data, Table) else readable.in_components(self._root)
+        parts = walk([self._value], "shown")
+        if (
+            self._terms
+            or len(parts) > 20_000
+            or not any(part.op == "step" and "availability" in part.data.topic for part in parts)
+        ):
+            return None
+        table = self._root.data if isinstance(self._root.data, Table) else None
+        form = table(*map(readable.compacted, self._root.args)) if table else readable.compacted(self._value)
+        return None if any(map(readable.is_routine, walk([form], "shown"))) else form
 
     @cached_property
     def _outline(self) -> Derivation:
         """The fewest steps that can be read: the result in the components' p and q if that is short, else all."""
         form = self._in_components
-        return Derivation([(form, self._label)], self._declarations.declared, as_given=True) if form else self._derivation
+        return (
+            Derivation([(form, self._label)], self._declarations.declared, as_given=True) if form else self._derivation
+        )
 
     @cached_property
     def expr(self) -> Expr:
@@ -144,12 +165,16 @@ class Formula:
     def expand(self) -> Formula:
         """The same result as one reduced fraction."""
         parts = entries(self._root)
-        finite = [part for part in parts if not {INFINITY, UNDEFINED} & {bare(part)} and not isinstance(part.data, Sets)]
+        finite = [
+            part for part in parts if not {INFINITY, UNDEFINED} & {bare(part)} and not isinstance(part.data, Sets)
+        ]
         try:
             field = Field(finite, Budget(terms=limit("expand_seconds") * 10_000, seconds=limit("expand_seconds")))
         except TooLarge:
             remedy = "Use the named steps (leave out --expand; in Python, .steps), give some parameters values"
-            raise exceeded("expand_seconds", self._place, "the work, in seconds, of writing it as one fraction", remedy) from None
+            raise exceeded(
+                "expand_seconds", self._place, "the work, in seconds, of writing it as one fraction", remedy
+            ) from None
         except ZeroDivisionError:
             raise SymrelError(self._place, "it divides by something that is always 0", "Check the measure") from None
 
@@ -174,7 +199,11 @@ class Formula:
         declarations = self._declarations
         touched = {*settings, *(name for value in settings.values() for name in value.term.names())}
         # Deriving again is right also where a setting changes the model's shape, as a rate of 0 does.
-        if self._origin and not touched & self._origin.varied and not touched & {*declarations.settings} & {*declarations.parameters}:
+        if (
+            self._origin
+            and not touched & self._origin.varied
+            and not touched & {*declarations.settings} & {*declarations.parameters}
+        ):
             for name in settings.keys() & declarations.settings.keys():
                 if declarations.declared[name].role != "constant" and name not in declarations.abstract:
                     declarations.layered({name: settings[name]})
@@ -196,7 +225,9 @@ class Formula:
             if name not in declarations.parameters:
                 was_set = name in declarations.settings and declarations.declared[name].role == "parameter"
                 cause = f"{name} has been replaced in this formula" if was_set else f"'{name}' is not a parameter"
-                remedy = f"Leave {name} unset until afterwards" if was_set else suggestion(name, declarations.parameters)
+                remedy = (
+                    f"Leave {name} unset until afterwards" if was_set else suggestion(name, declarations.parameters)
+                )
                 raise SymrelError(self._place, cause, remedy)
         return found
 
@@ -204,16 +235,27 @@ class Formula:
         """The derivative by a parameter."""
         name, *others = self._named(parameter)
         if others or isinstance(self._root.data, Sets):
-            raise SymrelError(self._place, "this derivative has no meaning", "Differentiate a number by one parameter at a time")
+            raise SymrelError(
+                self._place, "this derivative has no meaning", "Differentiate a number by one parameter at a time"
+            )
         label = Label(self._label.name + "'", f"derivative of the {self._label.reason} by ${name}$", "result")
-        origin = self._origin and Origin(self._origin.then("diff", name).derive, self._origin.varied | {name})
-        return self._like(derivative((self._numeric or self)._value, symbol(name)), origin, label=label, measure=f"diff({self.measure}, {name})")
+        origin = self._origin and self._origin.then("diff", name, varied=[name])
+        return self._like(
+            derivative((self._numeric or self)._value, symbol(name)),
+            origin,
+            label=label,
+            measure=f"diff({self.measure}, {name})",
+        )
 
     def series(self, *, small: Names = (), large: Names = (), terms: int = 1) -> Formula:
         """The first terms as the `small` parameters go to 0 together, or the `large` ones to infinity."""
         falling, rising = self._named(small), self._named(large)
         if not (falling or rising) or set(falling) & set(rising):
-            raise SymrelError(self._place, "each parameter must be either small or large, and one is needed", 'Write small="lambda" or large="mu"')
+            raise SymrelError(
+                self._place,
+                "each parameter must be either small or large, and one is needed",
+                'Write small="lambda" or large="mu"',
+            )
         if not isinstance(terms, int) or not 1 <= terms <= 50:
             raise SymrelError(self._place, f"{terms!r} terms were asked for", "Ask for 1 to 50")
         scaling = {symbol(name): 1 for name in falling} | {symbol(name): -1 for name in rising}
@@ -223,10 +265,15 @@ class Formula:
             return self._like(root.data(*(add(*each) for each in expansions)), None)
         parts = [readable.short_form(part) or part for part in expansions[0]]
         if len(parts) > 1:
-            parts = [step(f"{self._label.name}__{k}", part, f"term {k} of the expansion", "term") for k, part in enumerate(parts, 1)]
+            parts = [
+                step(f"{self._label.name}__{k}", part, f"term {k} of the expansion", "term")
+                for k, part in enumerate(parts, 1)
+            ]
         limits = [f"${name}$ small" for name in falling] + [f"${name}$ large" for name in rising]
         label = self._label._replace(reason=f"{self._label.reason}, for {' and '.join(limits)}")
-        origin = self._origin and Origin(_Series(self._origin.derive, falling, rising, terms), self._origin.varied | {*falling, *rising})
+        origin = self._origin and self._origin.then(
+            "series", small=falling, large=rising, terms=terms, varied=[*falling, *rising]
+        )
         result = self._like(add(*parts), origin, label=label)
         result._terms = parts
         return result
@@ -252,7 +299,9 @@ class Formula:
         with mpmath.workdps(digits + 5):
             return mpmath.matrix([[each.mpf for each in numbers[i : i + width]] for i in range(0, len(numbers), width)])
 
-    def compile(self, *others: Formula, gradient: Names = (), backend: str = "auto", threads: int | None = None) -> Compiled:
+    def compile(
+        self, *others: Formula, gradient: Names = (), backend: str = "auto", threads: int | None = None
+    ) -> Compiled:
         """A fast function of the parameters, as keywords that broadcast. Defaults fill those left out.
 
         With `others`, or parameters in `gradient`, it returns a tuple: each formula's value followed by its
@@ -263,7 +312,11 @@ class Formula:
         return compile_formulas([self, *others], self._named(gradient), backend, threads)
 
     def __getstate__(self) -> dict[str, Any]:
-        state = {name: value for name, value in vars(self).items() if name not in ("_derivation", "_outline", "_evaluation", "expr", "_closed")}
+        state = {
+            name: value
+            for name, value in vars(self).items()
+            if name not in ("_derivation", "_outline", "_evaluation", "expr", "_closed")
+        }
         return state | {"_source": self._root}
 
     def __repr__(self) -> str:
@@ -275,16 +328,6 @@ class Formula:
         from symrel.api.display import as_latex
 
         return rf"$\displaystyle {as_latex(self, most_steps=40)}$"
-
-
-class _Series(NamedTuple):
-    first: Callable[[Mapping[str, Expression]], Formula]
-    small: list[str]
-    large: list[str]
-    terms: int
-
-    def __call__(self, settings: Mapping[str, Expression]) -> Formula:
-        return self.first(settings).series(small=self.small, large=self.large, terms=self.terms)
 
 
 def _mended(root: Node) -> Node:

@@ -40,9 +40,13 @@ class Measures:
         # A parameter may share its name with a built-in measure, and then comes first.
         plain = [name for name in MEASURES if name not in self.declarations.declared]
         names: dict[str, Any] = {name: partial(self._built_in, None, Term("call", name)) for name in plain}
-        names |= {name: partial(self._own, name) for name in description.measures} | {name: symbol(name) for name in VARIABLES}
+        names |= {name: partial(self._own, name) for name in description.measures} | {
+            name: symbol(name) for name in VARIABLES
+        }
         functions: dict[str, Handler] = dict.fromkeys(MEASURES, self._built_in)
-        self.scope = self.declarations.scope.within(names, functions | {"lst": self._lst, "diff": self._diff, "elasticity": self._diff})
+        self.scope = self.declarations.scope.within(
+            names, functions | {"lst": self._lst, "diff": self._diff, "elasticity": self._diff}
+        )
         problems = Problems()
         for expression in description.measures.values():
             self.scope.check(expression, problems)
@@ -56,7 +60,9 @@ class Measures:
         root = node(self.scope(expression))
         is_plain = expression.term.kind in ("name", "call") and expression.term.value in MEASURES
         if not is_plain and any(isinstance(part.data, Table | Sets) for part in walk([root], "shown")[:-1]):
-            raise SymrelError(expression.place, "a matrix or a list is used as a number", "Ask for it alone, or for one entry")
+            raise SymrelError(
+                expression.place, "a matrix or a list is used as a number", "Ask for it alone, or for one entry"
+            )
         return self._finished(root, keep_constants=is_plain)
 
     def _finished(self, value: Node, keep_constants: bool) -> Node:
@@ -93,7 +99,9 @@ class Measures:
         if name in ("lst", "diff", "elasticity") and term.args:
             inner = self._label(term.args[0])
             if name == "lst":
-                return Label(self._unused(inner.name.replace("_t", "") + "__s"), f"transform of the {inner.reason}", "result")
+                return Label(
+                    self._unused(inner.name.replace("_t", "") + "__s"), f"transform of the {inner.reason}", "result"
+                )
             what = "derivative" if name == "diff" else "elasticity"
             letter = inner.name + "'" if name == "diff" else self._unused("eta")
             return Label(letter, f"{what} of the {inner.reason} by ${words[-1] if words else ''}$", "result")
@@ -115,7 +123,9 @@ class Measures:
             method, wanted = self._method(term.value, term.args), MEASURES[term.value].arguments
             if len(term.args) != len(wanted) and not (term.value == "kernel" and not term.args):
                 usage = f"{term.value}({', '.join(wanted)})" if wanted else term.value
-                raise Fault(f"{term.value} takes {len(wanted) or 'no'} argument{'s' * (len(wanted) != 1)}", f"Write {usage}")
+                raise Fault(
+                    f"{term.value} takes {len(wanted) or 'no'} argument{'s' * (len(wanted) != 1)}", f"Write {usage}"
+                )
             self._derived[term] = self._named(term, method(*term.args))
         return self._derived[term]
 
@@ -135,7 +145,10 @@ class Measures:
         while measure.kind == "name" and measure.value in self.description.measures:
             measure = self.description.measures[measure.value].term
         if measure.value not in AT_TIME or len(measure.args) != len(MEASURES[measure.value].arguments):
-            raise Fault("lst with one argument needs a measure at time t", f"Use one of {', '.join(AT_TIME)}; for a law, lst(G, x)")
+            raise Fault(
+                "lst with one argument needs a measure at time t",
+                f"Use one of {', '.join(AT_TIME)}; for a law, lst(G, x)",
+            )
         return self._named(term, self._method("lst", measure.args)(measure.value, *measure.args))
 
     def _diff(self, scope: Scope, term: Term) -> Node:
@@ -149,7 +162,8 @@ class Measures:
             freed = self.freed(name)
             value, slope = node(self.declarations.value(name)), node(freed.scope.value(term))
             self.declarations.guards |= {
-                (guard.value, guard.needs): guard._replace(value=substitute(guard.value, {symbol(name): value})) for guard in freed.guards
+                (guard.value, guard.needs): guard._replace(value=substitute(guard.value, {symbol(name): value}))
+                for guard in freed.guards
             }
             return substitute(slope, {symbol(name): value}) if value.data != 0 else _at_zero(slope, name)
         value = node(scope.value(measure))

@@ -28,7 +28,13 @@ class Model:
 
     @classmethod
     def from_dict(
-        cls, tables: Mapping[str, Any], settings: Mapping[str, Any] | None = None, /, *, case: str | None = None, **named: Any
+        cls,
+        tables: Mapping[str, Any],
+        settings: Mapping[str, Any] | None = None,
+        /,
+        *,
+        case: str | None = None,
+        **named: Any,
     ) -> Model:
         """The tables of a model file, built in code. SymPy expressions may stand where formulas do."""
         if not isinstance(tables, Mapping):
@@ -62,7 +68,9 @@ class Model:
         return formula
 
     def _parse(self, measure: Any) -> Expression:
-        return self._description.parse_measure(measure, f"{self._description.source.name}, measure '{str(measure)[:60]}'")
+        return self._description.parse_measure(
+            measure, f"{self._description.source.name}, measure '{str(measure)[:60]}'"
+        )
 
     def _derive(self, expression: Expression) -> Formula:
         measures = self._measures
@@ -72,7 +80,9 @@ class Model:
             declarations = declarations.with_parameters({name: measures.constants_as_symbols[name] for name in kept})
             varied |= kept
         origin = Origin(partial(_derive_anew, self, expression), frozenset(varied))
-        return Formula(root, measures.label(expression), expression.text, declarations, measures.guards_of(expression), origin)
+        return Formula(
+            root, measures.label(expression), expression.text, declarations, measures.guards_of(expression), origin
+        )
 
     def _varied(self, term: Term) -> set[str]:
         """The parameters that a measure differentiates by."""
@@ -118,11 +128,22 @@ def _restored(source: Source, settings: Mapping[str, Expression]) -> Model:
 
 def as_model(model: Model | str | os.PathLike[str]) -> Model:
     if not isinstance(model, Model | str | os.PathLike):
-        raise SymrelError("the model", f"a {type(model).__name__} is not a model", "Pass what symrel.load returns, a path or a bundled name")
+        raise SymrelError(
+            "the model",
+            f"a {type(model).__name__} is not a model",
+            "Pass what symrel.load returns, a path or a bundled name",
+        )
     return model if isinstance(model, Model) else load(model)
 
 
-def load(model: str | os.PathLike[str], settings: Mapping[str, Any] | None = None, /, *, case: str | None = None, **named: Any) -> Model:
+def load(
+    model: str | os.PathLike[str],
+    settings: Mapping[str, Any] | None = None,
+    /,
+    *,
+    case: str | None = None,
+    **named: Any,
+) -> Model:
     """Read a model file, or a bundled derivation by name.
 
     Settings replace a parameter, constant or law with a number, an expression or a law, as `--set` does. Write

@@ -47,10 +47,16 @@ def _exact(name: str, value: Any) -> Node:
     try:
         if value >= 0 and mpmath.isfinite(value):
             is_rational = hasattr(value, "denominator")
-            return number(value if is_rational else from_mpf(value)) if is_rational or hasattr(value, "_mpf_") else rational_point({name: value})[name]
+            return (
+                number(value if is_rational else from_mpf(value))
+                if is_rational or hasattr(value, "_mpf_")
+                else rational_point({name: value})[name]
+            )
     except TypeError:
         pass
-    raise SymrelError("the compiled formula", f"{name} is {value!r}", f"Give {name} finite values that are not negative")
+    raise SymrelError(
+        "the compiled formula", f"{name} is {value!r}", f"Give {name} finite values that are not negative"
+    )
 
 
 def _at(evaluation: Evaluation, given: dict[str, Node]) -> Any:
@@ -61,12 +67,23 @@ def _at(evaluation: Evaluation, given: dict[str, Node]) -> Any:
     for extra in (30, 130, 500) if is_plain and all(value.op == "number" for value in point.values()) else ():
         with mpmath.workprec(bits + extra):
             try:
-                value = _function(evaluation)(*(mpmath.mpf(int(point[name].data.p)) / int(point[name].data.q) for name in sorted(evaluation.needed)))
+                value = _function(evaluation)(
+                    *(
+                        mpmath.mpf(int(point[name].data.p)) / int(point[name].data.q)
+                        for name in sorted(evaluation.needed)
+                    )
+                )
             except (ZeroDivisionError, ValueError):
                 break
-            is_settled = isinstance(value, mpmath.mpf) and before and abs(value - before) < mpmath.ldexp(abs(value), -bits - 4)
+            is_settled = (
+                isinstance(value, mpmath.mpf) and before and abs(value - before) < mpmath.ldexp(abs(value), -bits - 4)
+            )
         if is_settled:
             return +value
         before = value
     values = [each.mpf for each in evaluation.at(given, mpmath.mp.dps + 2)]
-    return mpmath.matrix(numpy.reshape(values, (len(root.data.rows), -1)).tolist()) if isinstance(root.data, Table) else +values[0]
+    return (
+        mpmath.matrix(numpy.reshape(values, (len(root.data.rows), -1)).tolist())
+        if isinstance(root.data, Table)
+        else +values[0]
+    )

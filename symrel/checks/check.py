@@ -51,7 +51,9 @@ class Check:
     @property
     def agrees(self) -> bool:
         """Whether no disagreement was found. A row that could not be checked says so in its verdict."""
-        return not any("DISAGREES" in row.verdict for row in self.rows) and all(claim.verdict != "different" for claim in self.claims)
+        return not any("DISAGREES" in row.verdict for row in self.rows) and all(
+            claim.verdict != "different" for claim in self.claims
+        )
 
     def table(self) -> list[list[str]]:
         def shown(value: float | None) -> str:
@@ -60,14 +62,24 @@ class Check:
         lines = [["measure", "derived", "simulated", "99.9% interval", "verdict"]]
         for row in self.rows:
             interval = " to ".join(map(shown, row.interval)) if row.interval else "-"
-            lines.append([row.measure, shown(row.derived), shown(row.estimate), interval, row.verdict + f" at {row.where}" * bool(row.where)])
+            lines.append(
+                [
+                    row.measure,
+                    shown(row.derived),
+                    shown(row.estimate),
+                    interval,
+                    row.verdict + f" at {row.where}" * bool(row.where),
+                ]
+            )
         return lines
 
     def __str__(self) -> str:
         lines = self.table() if self.rows else []
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
         text = ["  ".join(map(str.ljust, line, widths)).rstrip() for line in lines]
-        return "\n".join([*text, *self.notes, *(f"{each.claim}\n  {each.verdict}: {each.detail}." for each in self.claims)])
+        return "\n".join(
+            [*text, *self.notes, *(f"{each.claim}\n  {each.verdict}: {each.detail}." for each in self.claims)]
+        )
 
     __repr__ = __str__
 
@@ -87,9 +99,12 @@ def check(
     `small` and `large` name the limit in which a claim is meant. The result has `rows`, `claims` and `agrees`.
     """
     model = as_model(model)
-    measures, claims = ([each] if isinstance(each, str) else each for each in (measures, claims))
+    measures = [measures] if isinstance(measures, str) else measures
+    claims = [claims] if isinstance(claims, str) else claims
     if (small or large) and not claims:
-        raise SymrelError("check", "a limit is named, but there is no claim", "Add --claim, or drop --small and --large")
+        raise SymrelError(
+            "check", "a limit is named, but there is no claim", "Add --claim, or drop --small and --large"
+        )
     if not isinstance(events, int) or events < 1000:
         raise SymrelError("check", f"{events!r} events were asked for", "Give a whole number of at least 1000")
     outcome = Check(claims=[judge(model, claim, small, large, seed) for claim in claims or ()])
@@ -105,8 +120,16 @@ class _Comparison:
         self.seed, self.events, self.outcome = seed, events, outcome
         declarations = model._description.declarations
         # Numbers that were set become values again, so that they too can be made harsher.
-        held = {name: declarations.value(name) for name in declarations.settings if declarations.declared[name].role == "parameter"}
-        held = {name: value for name, value in held.items() if value != 0 and (isinstance(value, int) or value.op == "number")}
+        held = {
+            name: declarations.value(name)
+            for name in declarations.settings
+            if declarations.declared[name].role == "parameter"
+        }
+        held = {
+            name: value
+            for name, value in held.items()
+            if value != 0 and (isinstance(value, int) or value.op == "number")
+        }
         try:
             self.model = model._with({}, without=tuple(held))
             self.model._measures.analysis.usual_measures()
@@ -116,16 +139,30 @@ class _Comparison:
             self.model, held = model, {}
         declarations = self.model._description.declarations
         wanted = [symbol(name) for name in declarations.parameters if name not in VARIABLES and self._matters(name)]
-        probe = Formula(add(*wanted, *(mean(declarations.law(name)) for name in declarations.abstract)), Label("", ""), "check", declarations, (), None)
+        probe = Formula(
+            add(*wanted, *(mean(declarations.law(name)) for name in declarations.abstract)),
+            Label("", ""),
+            "check",
+            declarations,
+            (),
+            None,
+        )
         point = Evaluation(probe).concrete.completed({name: add(value) for name, value in held.items()})
-        self.values = {name: Fraction(str(value.data) if value.op == "number" else as_float(value)) for name, value in point.items()}
+        self.values = {
+            name: Fraction(str(value.data) if value.op == "number" else as_float(value))
+            for name, value in point.items()
+        }
         self._estimators: dict[tuple[object, ...], Estimator] = {}
 
     def _matters(self, name: str) -> bool:
         """A parameter that only a case uses need have no value."""
         tables = self.model._description.source.tables
         settings = [each.text for each in self.model._description.declarations.settings.values()]
-        return name in f"{[value for key, value in tables.items() if key not in ('parameters', 'cases', 'plots')]}{settings}" or not name.isascii()
+        return (
+            name
+            in f"{[value for key, value in tables.items() if key not in ('parameters', 'cases', 'plots')]}{settings}"
+            or not name.isascii()
+        )
 
     def of(self, measures: Sequence[str] | None) -> None:
         try:
@@ -139,7 +176,15 @@ class _Comparison:
                 self.outcome.rows += self._rows(measure)
             except NotSimulated:
                 if measures:
-                    self.outcome.rows.append(Row(measure, self._derived(measure, self.values), None, None, "not checked: no history shows this measure"))
+                    self.outcome.rows.append(
+                        Row(
+                            measure,
+                            self._derived(measure, self.values),
+                            None,
+                            None,
+                            "not checked: no history shows this measure",
+                        )
+                    )
 
     def _derived(self, measure: str, values: Mapping[str, Fraction]) -> float | None:
         try:
@@ -154,16 +199,31 @@ class _Comparison:
         return float(formula.evaluate(values, digits=9))
 
     def _refuse_missing_variables(self, measure: str) -> None:
-        terms: list[Term] = [self.model._parse(measure).term, *(each.term for each in self.model._description.measures.values() if each.text in measure)]
+        terms: list[Term] = [
+            self.model._parse(measure).term,
+            *(each.term for each in self.model._description.measures.values() if each.text in measure),
+        ]
         words = [str(part.value) for term in terms for part in term.everything()]
-        needed = "s" if any("lst" in word for word in words) else "t" if any(mark in word for word in words for mark in _NEEDS["t"]) else None
+        needed = (
+            "s"
+            if any("lst" in word for word in words)
+            else "t"
+            if any(mark in word for word in words for mark in _NEEDS["t"])
+            else None
+        )
         if needed and needed not in self.values and needed not in self.model._description.declarations.settings:
-            raise SymrelError(f"measure '{measure}'", f"{needed} has no value, and a number needs one", f"Give one, as in --set {needed}=1")
+            raise SymrelError(
+                f"measure '{measure}'",
+                f"{needed} has no value, and a number needs one",
+                f"Give one, as in --set {needed}=1",
+            )
 
     def _estimate(self, measure: str, values: Mapping[str, Fraction], again: bool = False) -> Estimate:
         key = (again, *values.items())
         if key not in self._estimators:
-            self._estimators[key] = Estimator(self.model._with(values)._description, f"{self.seed} {again}", self.events * (3 if again else 1))
+            self._estimators[key] = Estimator(
+                self.model._with(values)._description, f"{self.seed} {again}", self.events * (3 if again else 1)
+            )
         return self._estimators[key].estimate(self.model._parse(measure))
 
     def _compared(self, measure: str, values: Mapping[str, Fraction], where: str = "") -> Row:
@@ -172,7 +232,9 @@ class _Comparison:
         for again in (False, True):
             value, error = self._estimate(measure, values, again)
             margin = _QUANTILE * error
-            is_inside = derived is None or derived == value or abs(derived - value) <= margin + 1e-8 * abs(value) < float("inf")
+            is_inside = (
+                derived is None or derived == value or abs(derived - value) <= margin + 1e-8 * abs(value) < float("inf")
+            )
             if is_inside:
                 break
         verdict = "simulated only" if derived is None else "agrees" if is_inside else "DISAGREES"
@@ -182,7 +244,15 @@ class _Comparison:
         try:
             return [self._compared(measure, self.values)]
         except TooRare:
-            rows = [Row(measure, self._derived(measure, self.values), None, None, "not checked: too rare to see at these values")]
+            rows = [
+                Row(
+                    measure,
+                    self._derived(measure, self.values),
+                    None,
+                    None,
+                    "not checked: too rare to see at these values",
+                )
+            ]
         changed = {name: value for name, value in self._harsher.items() if value != self.values[name]}
         try:
             where = ", ".join(f"{name} = {float(value):.6g}" for name, value in changed.items())

@@ -21,7 +21,12 @@ from symrel.formula.series import leading_terms
 from symrel.laws.transforms import abstract_laws
 
 _POINTS = 12
-_LAWS = ("gamma(2.5, {})", "deterministic(1 / {})", "uniform(0.2 / {0}, 1.8 / {0})", "hypoexponential(3 * {0}, 1.5 * {0})")
+_LAWS = (
+    "gamma(2.5, {})",
+    "deterministic(1 / {})",
+    "uniform(0.2 / {0}, 1.8 / {0})",
+    "hypoexponential(3 * {0}, 1.5 * {0})",
+)
 
 
 class Verdict(NamedTuple):
@@ -35,7 +40,9 @@ class Verdict(NamedTuple):
 def judge(model: Model, claim: str, small: Sequence[str], large: Sequence[str], seed: int) -> Verdict:
     sides = re.split(r"(?<![=<>!])=(?!=)", claim, maxsplit=1)
     if len(sides) != 2:
-        raise SymrelError(f"the claim '{claim[:60]}'", "it is not an equation", "Write MEASURE = FORMULA, as in 'mttf = 1 / lambda'")
+        raise SymrelError(
+            f"the claim '{claim[:60]}'", "it is not an equation", "Write MEASURE = FORMULA, as in 'mttf = 1 / lambda'"
+        )
     by_symbol = {letter: measure for measure, letter in model._description.notation.items()}
     derived, claimed = model.derive(by_symbol.get(sides[0].strip(), sides[0].strip())), model.derive(sides[1].strip())
     if isinstance(derived._root.data, Table | Sets) or isinstance(claimed._root.data, Table | Sets):
@@ -44,18 +51,29 @@ def judge(model: Model, claim: str, small: Sequence[str], large: Sequence[str], 
         return Verdict(claim, "identical", "the two are the same function")
     example = _counter_example(derived, claimed, Random(seed))
     if example is None:
-        return Verdict(claim, "identical", f"the forms differ, but agree to 20 digits at each of up to {_POINTS} random points")
+        return Verdict(
+            claim, "identical", f"the forms differ, but agree to 20 digits at each of up to {_POINTS} random points"
+        )
     asked = [{symbol(name): 1 for name in derived._named(small)} | {symbol(name): -1 for name in derived._named(large)}]
     alike = []
     for scaling in asked if small or large else _limits(derived.parameters):
         terms = _shared_terms(derived._root, claimed._root, scaling)
         limit = ", ".join(f"{name.data} → {'0' if power > 0 else 'infinity'}" for name, power in scaling.items())
-        # Nearly any slip vanishes in some limit. So unless the user names the limit, the claim must be the expansion itself.
+        # Nearly any slip vanishes in some limit. Unless the user names one, the claim must be the expansion itself.
         if terms or (terms == 0 and (small or large)):
-            what = "its leading term is right" if not terms else "it is the leading term" if terms == 1 else f"it is the first {terms} terms"
+            what = (
+                "its leading term is right"
+                if not terms
+                else "it is the leading term"
+                if terms == 1
+                else f"it is the first {terms} terms"
+            )
             return Verdict(claim, "equal to leading order", f"{what} as {limit}; but {example}")
         alike += [limit] * (terms == 0)
-    hint = f". The leading terms agree as {'; or '.join(alike[:3])}: name that limit with --small or --large if no more is claimed"
+    hint = (
+        f". The leading terms agree as {'; or '.join(alike[:3])}: name that limit with --small or --large if no "
+        "more is claimed"
+    )
     return Verdict(claim, "different", example + hint * bool(alike))
 
 
@@ -67,9 +85,15 @@ def _counter_example(derived: Formula, claimed: Formula, random: Random) -> str 
     for attempt in range(10 * _POINTS):
         sizes = {name: rational(defaults.get(name, ONE)) or Fraction(1) for name in names}
         # The first point is the model's own, which its author will recognise.
-        point = {name: f"{float(size) * (10 ** random.uniform(-0.7, 0.7) if attempt else 1):.{2 if attempt else 12}g}" for name, size in sizes.items()}
+        point = {
+            name: f"{float(size) * (10 ** random.uniform(-0.7, 0.7) if attempt else 1):.{2 if attempt else 12}g}"
+            for name, size in sizes.items()
+        }
         typical = [float(value) for value in point.values()] or [1.0]
-        point |= {law: _LAWS[(attempt + i) % len(_LAWS)].format(f"{random.choice(typical) * random.uniform(0.5, 2):.2g}") for i, law in enumerate(laws)}
+        point |= {
+            law: _LAWS[(attempt + i) % len(_LAWS)].format(f"{random.choice(typical) * random.uniform(0.5, 2):.2g}")
+            for i, law in enumerate(laws)
+        }
         try:
             right = derived.evaluate(point, digits=22)
         except SymrelError as error:  # such as a probability above 1

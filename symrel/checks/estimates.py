@@ -58,9 +58,17 @@ class Estimator:
         self._histories = cache(self._run)
         self._sums: dict[Any, list[float]] = {}
         self._left_out: int | None = None
-        names: dict[str, Any] = {name: partial(self._measure, None, Term("call", name)) for name in MEASURES if name not in self.declarations.declared}
-        names |= {name: partial(lambda own: self._scope(own), expression) for name, expression in description.measures.items()}
-        self._scope: Scope = self.declarations.scope.within(names, dict.fromkeys((*MEASURES, "lst", "diff", "elasticity"), self._measure))
+        names: dict[str, Any] = {
+            name: partial(self._measure, None, Term("call", name))
+            for name in MEASURES
+            if name not in self.declarations.declared
+        }
+        names |= {
+            name: partial(lambda own: self._scope(own), expression) for name, expression in description.measures.items()
+        }
+        self._scope: Scope = self.declarations.scope.within(
+            names, dict.fromkeys((*MEASURES, "lst", "diff", "elasticity"), self._measure)
+        )
 
     def estimate(self, expression: Expression) -> Estimate:
         values = []
@@ -68,7 +76,12 @@ class Estimator:
             values.append(as_float(self._scope(expression)))
         whole, *parts = values
         centre = sum(parts) / BATCHES
-        return Estimate(whole, 0.0 if math.isinf(whole) else math.sqrt(sum((part - centre) ** 2 for part in parts) * (BATCHES - 1) / BATCHES))
+        return Estimate(
+            whole,
+            0.0
+            if math.isinf(whole)
+            else math.sqrt(sum((part - centre) ** 2 for part in parts) * (BATCHES - 1) / BATCHES),
+        )
 
     def _run(self, experiment: Experiment) -> list[list[History]]:
         kind, stops = experiment
@@ -83,7 +96,13 @@ class Estimator:
                 if kind == "long":
                     history = self.simulator.run(share + share // 5, warm_up=share // 5)
                 else:
-                    horizon = variable if kind == "t" else self.simulator.random.expovariate(variable) if variable else math.inf
+                    horizon = (
+                        variable
+                        if kind == "t"
+                        else self.simulator.random.expovariate(variable)
+                        if variable
+                        else math.inf
+                    )
                     history = self.simulator.run(left, horizon, until_failure=stops)
                     left -= history.events
                     if left <= 0:
@@ -92,7 +111,13 @@ class Estimator:
                 used += history.events + 4
         return batches
 
-    def _mean(self, key: Any, experiment: Experiment, statistic: Statistic, sightings: Callable[[list[History]], int] | None = None) -> Node:
+    def _mean(
+        self,
+        key: Any,
+        experiment: Experiment,
+        statistic: Statistic,
+        sightings: Callable[[list[History]], int] | None = None,
+    ) -> Node:
         batches = self._histories(experiment)
         if (key, experiment) not in self._sums:
             values = [[statistic(history) for history in batch] for batch in batches]
@@ -124,7 +149,9 @@ class Estimator:
 
         def value(site: Site) -> float:  # averaged over like units, since the simulation fails them in one order
             down, level = site.state[0], dynamics.level(site.state)
-            return sum(dynamics.flow(down - {unit}) >= level > dynamics.flow(down | {unit}) for unit in units) / len(units)
+            return sum(dynamics.flow(down - {unit}) >= level > dynamics.flow(down | {unit}) for unit in units) / len(
+                units
+            )
 
         return cache(value)
 
@@ -145,7 +172,11 @@ class Estimator:
         if name == "ttf_variance":
             second = self._first_failure(Term("call", "ttf_moment", (Term("number", 2),)))
             return second if second is INFINITY else second - self._first_failure(Term("call", "mttf")) ** 2
-        return self._first_failure(term) if name in ("mttf", "ttf_moment", "until_failure", "fails_by") else self._unknown()
+        return (
+            self._first_failure(term)
+            if name in ("mttf", "ttf_moment", "until_failure", "fails_by")
+            else self._unknown()
+        )
 
     @staticmethod
     def _unknown() -> Node:
@@ -182,20 +213,38 @@ class Estimator:
             def count(history: History) -> int:
                 return history.named[event] if event else history.failures
 
-            return self._mean(term, ("long", False), lambda each: 0 if each.stuck else count(each) / each.time, lambda runs: sum(map(count, runs)))
-        simple: dict[str, Callable[[Site], float]] = {"#up": lambda site: not site.is_down, "#down": lambda site: site.is_down}
+            return self._mean(
+                term,
+                ("long", False),
+                lambda each: 0 if each.stuck else count(each) / each.time,
+                lambda runs: sum(map(count, runs)),
+            )
+        simple: dict[str, Callable[[Site], float]] = {
+            "#up": lambda site: not site.is_down,
+            "#down": lambda site: site.is_down,
+        }
         if name == "#time":
             return number(1)
-        value = simple.get(name) or (self._is_critical(term.args[0]) if name == "importance" else self._in_state(term.args[0], name == "fraction"))
+        value = simple.get(name) or (
+            self._is_critical(term.args[0])
+            if name == "importance"
+            else self._in_state(term.args[0], name == "fraction")
+        )
 
         def average(history: History) -> float:
-            return value(history.last) if history.stuck else sum(value(site) * time for site, time in history.stays.items()) / history.time
+            return (
+                value(history.last)
+                if history.stuck
+                else sum(value(site) * time for site, time in history.stays.items()) / history.time
+            )
 
         def sightings(histories: list[History]) -> int:
             if any(history.stuck for history in histories):  # runs that have not ended yet may still do so
                 return len(histories) * all(history.stuck for history in histories)
             if name in simple:
                 return sum(history.failures for history in histories)
-            return _ENOUGH * (sum(len({value(site) for site in history.stays}) > 1 for history in histories) >= 0.9 * len(histories))
+            return _ENOUGH * (
+                sum(len({value(site) for site in history.stays}) > 1 for history in histories) >= 0.9 * len(histories)
+            )
 
         return self._mean(term, ("long", False), average, sightings)

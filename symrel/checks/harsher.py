@@ -37,15 +37,25 @@ def harsher_values(model: Model, values: Values) -> dict[str, Fraction]:
             return math.inf
 
     point, names = dict(values), [name for name in formula.parameters if values.get(name)]
-    names = [name for name in names if point[name].denominator > 1 or point[name] == 1] or names  # a whole number may be a count
+    names = [
+        name for name in names if point[name].denominator > 1 or point[name] == 1
+    ] or names  # a whole number may be a count
     best = effort(point)
     for _ in range(_ROUNDS):
         if best <= _EVENTS_PER_FAILURE:
             break
         factor = Fraction(10 if best > 1e5 else 2)
-        groups = [[name] for name in names] + [[name for name in names if name[:2] == stem] for stem in dict.fromkeys(name[:2] for name in names)]
-        trials = [point | {name: point[name] * scale for name in group} for group in dict.fromkeys(map(tuple, groups)) for scale in (factor, 1 / factor)]
-        score, trial = min(((effort(trial), trial) for trial in trials), key=lambda pair: pair[0], default=(math.inf, point))
+        groups = [[name] for name in names] + [
+            [name for name in names if name[:2] == stem] for stem in dict.fromkeys(name[:2] for name in names)
+        ]
+        trials = [
+            point | {name: point[name] * scale for name in group}
+            for group in dict.fromkeys(map(tuple, groups))
+            for scale in (factor, 1 / factor)
+        ]
+        score, trial = min(
+            ((effort(trial), trial) for trial in trials), key=lambda pair: pair[0], default=(math.inf, point)
+        )
         if not score < 0.97 * best:
             break
         best, point = score, trial

@@ -93,11 +93,15 @@ class Simulator:
 
     def _site(self, state: State) -> Site:
         if state not in self._sites:
-            enforce("states", len(self._sites), self.dynamics.place, "the number of states visited", "Bound every variable")
+            enforce(
+                "states", len(self._sites), self.dynamics.place, "the number of states visited", "Bound every variable"
+            )
             self._sites[state] = Site(self.dynamics, state)
         return self._sites[state]
 
-    def run(self, most_events: int, horizon: float = math.inf, until_failure: bool = False, warm_up: int = 0) -> History:
+    def run(
+        self, most_events: int, horizon: float = math.inf, until_failure: bool = False, warm_up: int = 0
+    ) -> History:
         """From time 0 until the horizon, the first failure or the last event, recording all after `warm_up` events."""
         random, history = self.random, History()
         site = self._site(random.choices(self._starts, cum_weights=self._chances)[0])
@@ -117,7 +121,11 @@ class Simulator:
                 wait = due[winner]
                 self._refuse_ties(site, due, winner)
                 options = site.branches[winner]
-                move = options[0] if len(options) == 1 else random.choices(options, [as_float(each.weight) for each in options])[0]
+                move = (
+                    options[0]
+                    if len(options) == 1
+                    else random.choices(options, [as_float(each.weight) for each in options])[0]
+                )
             elif site.rates:
                 move = site.moves[bisect(site.rates, random.random() * site.rates[-1], hi=len(site.rates) - 1)]
             # Sums of fixed times carry rounding, and an event that falls on the horizon has happened.
@@ -132,13 +140,24 @@ class Simulator:
             history.failures += following.is_down and not site.is_down
             site = following
             if due:
-                due = {c: left - wait for c, left in due.items() if c in site.branches and c != move.clock and c not in move.restart}
+                due = {
+                    c: left - wait
+                    for c, left in due.items()
+                    if c in site.branches and c != move.clock and c not in move.restart
+                }
         history.last = site
         return history
 
     def _refuse_ties(self, site: Site, due: dict[str, float], winner: str) -> None:
         # Independent parts of a network may well change at one instant; the order then makes no difference.
         if len(due) > 1 and not isinstance(self.dynamics, NetworkDynamics):
-            for other in (clock for clock, left in due.items() if clock != winner and left - due[winner] <= 1e-13 * left < math.inf):
-                cause = f"the deterministic clocks {winner} and {other} fire at the same instant in state {self.dynamics.describe(site.state)}"
+            for other in (
+                clock
+                for clock, left in due.items()
+                if clock != winner and left - due[winner] <= 1e-13 * left < math.inf
+            ):
+                cause = (
+                    f"the deterministic clocks {winner} and {other} fire at the same instant in state "
+                    f"{self.dynamics.describe(site.state)}"
+                )
                 raise SymrelError(self.dynamics.place, cause, "Make one shorter, or use one clock with probabilities")

@@ -22,21 +22,35 @@ def derivations(request: Request, style: str, all_steps: bool) -> str:
     limit = request.limit
     paths = failure_paths(model, limit["small"], limit["large"]) if limit else None
     routes: list[dict[str, Any]] = [
-        {"path": path.route, "share": text(to_sympy(path.share)) if path.share else None, "value": path.value} for path in (paths.listed if paths else ())
+        {"path": path.route, "share": text(to_sympy(path.share)) if path.share else None, "value": path.value}
+        for path in (paths.listed if paths else ())
     ]
     if style == "json":
-        return json.dumps([as_data(formula) | ({"failure_paths": routes} if routes else {}) for formula in formulas], indent=2, ensure_ascii=False)
+        return json.dumps(
+            [as_data(formula) | ({"failure_paths": routes} if routes else {}) for formula in formulas],
+            indent=2,
+            ensure_ascii=False,
+        )
     blocks = []
     for formula in formulas:
         meaning = formula._label.reason.replace("$", "")
-        blocks.append(f"# {formula.measure}" + (f": {meaning}" if meaning not in ("the measure", formula.measure) else "") + "\n" + as_text(formula, all_steps))
+        blocks.append(
+            f"# {formula.measure}"
+            + (f": {meaning}" if meaning not in ("the measure", formula.measure) else "")
+            + "\n"
+            + as_text(formula, all_steps)
+        )
     if paths:
         lines = [f"# {paths.heading}"]
         for route in routes:
             percent = f"{100 * route['value']:.3g}%" if route["value"] is not None else None
-            share = " = ".join(dict.fromkeys(filter(None, (route["share"] if route["share"] != "1" else "100%", percent))))
+            share = " = ".join(
+                dict.fromkeys(filter(None, (route["share"] if route["share"] != "1" else "100%", percent)))
+            )
             lines.append(f"{route['path']}" + (f":  {share}" if share else ""))
-        blocks.append("\n".join(lines + ([f"and {paths.count - len(routes):,} more"] if paths.count > len(routes) else [])))
+        blocks.append(
+            "\n".join(lines + ([f"and {paths.total - len(routes):,} more"] if paths.total > len(routes) else []))
+        )
     return "\n\n".join(blocks)
 
 

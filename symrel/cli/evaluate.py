@@ -41,7 +41,9 @@ def values(request: Request, sweeps: list[str], digits: int, style: str) -> str:
     return {"csv": _csv, "json": _json, "table": _table}[style]([*names, *header], rows, bool(axes))
 
 
-def _rows(request: Request, model: Model, axes: list[Sweep], digits: int, total: int) -> tuple[list[str], list[list[str]]]:
+def _rows(
+    request: Request, model: Model, axes: list[Sweep], digits: int, total: int
+) -> tuple[list[str], list[list[str]]]:
     declared = model._description.declarations.declared
     derived: dict[tuple[tuple[str, Fraction], ...], list[Evaluation]] = {}
     header: list[str] = []
@@ -59,14 +61,18 @@ def _rows(request: Request, model: Model, axes: list[Sweep], digits: int, total:
         parameters = {name: number(value) for name, value in point.items() if declared[name].role != "constant"}
         for name, value in parameters.items():
             model._description.declarations.require(value, True, f"the parameter {name}", f"--sweep {name}")
-        row = [str(Number(exact(value), 30 if 10**40 % value.denominator == 0 else max(digits, 15))) for value in chosen]
+        row = [
+            str(Number(exact(value), 30 if 10**40 % value.denominator == 0 else max(digits, 15))) for value in chosen
+        ]
         for evaluation in derived[constants]:
             with problems.gather():
                 row += map(str, evaluation.at(parameters, digits))
         problems.refuse()
         titles = [title for evaluation in derived[constants] for title in _titles(evaluation)]
         if header and titles != header:
-            raise SymrelError("--sweep", "the measures change in number or shape along the sweep", "Ask for single entries with -m")
+            raise SymrelError(
+                "--sweep", "the measures change in number or shape along the sweep", "Ask for single entries with -m"
+            )
         header = titles
         rows.append(row)
     return header, rows
@@ -74,7 +80,9 @@ def _rows(request: Request, model: Model, axes: list[Sweep], digits: int, total:
 
 def _titles(evaluation: Evaluation) -> list[str]:
     measure, table = evaluation.formula.measure, evaluation.formula._root.data
-    return [f"{measure}[{a}; {b}]" for a in table.rows for b in table.columns] if isinstance(table, Table) else [measure]
+    return (
+        [f"{measure}[{a}; {b}]" for a in table.rows for b in table.columns] if isinstance(table, Table) else [measure]
+    )
 
 
 def _csv(header: list[str], rows: list[list[str]], _: bool) -> str:
@@ -89,7 +97,10 @@ def _json(header: list[str], rows: list[list[str]], _: bool) -> str:
     """A list of points. The digits are written as they are, and infinity, which JSON lacks, as a string."""
 
     def point(row: list[str]) -> str:
-        cells = (f"{json.dumps(title, ensure_ascii=False)}: {json.dumps(cell) if 'inf' in cell else cell}" for title, cell in zip(header, row, strict=True))
+        cells = (
+            f"{json.dumps(title, ensure_ascii=False)}: {json.dumps(cell) if 'inf' in cell else cell}"
+            for title, cell in zip(header, row, strict=True)
+        )
         return "  {" + ", ".join(cells) + "}"
 
     return "[\n" + ",\n".join(map(point, rows)) + "\n]"

@@ -11,7 +11,9 @@ from symrel.resources import bundled, folder, write_atomically
 
 def listing() -> str:
     width = max(map(len, bundled()))
-    return "\n".join(f"{name:<{width}}  {tomllib.loads(path.read_text('utf-8'))['title']}" for name, path in bundled().items())
+    return "\n".join(
+        f"{name:<{width}}  {tomllib.loads(path.read_text('utf-8'))['title']}" for name, path in bundled().items()
+    )
 
 
 def start_file(name: str, origin: str | None) -> Path:

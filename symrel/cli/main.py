@@ -19,15 +19,26 @@ app = typer.Typer(
 )
 
 Model = Annotated[str, typer.Argument(metavar="MODEL", help="A model file, or the name of a bundled derivation.")]
-Measures = Annotated[list[str] | None, typer.Option("--measure", "-m", metavar="MEASURE", help="A measure, such as mttf or '1 / mttf'. Repeats.")]
-Settings = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Replace a parameter, constant or law. Repeats.")]
+Measures = Annotated[
+    list[str] | None,
+    typer.Option("--measure", "-m", metavar="MEASURE", help="A measure, such as mttf or '1 / mttf'. Repeats."),
+]
+Settings = Annotated[
+    list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Replace a parameter, constant or law. Repeats.")
+]
 Case = Annotated[str | None, typer.Option(metavar="NAME", help="Apply one of the file's named sets of settings.")]
 Small = Annotated[list[str] | None, typer.Option(metavar="P,Q", help="Expand as these parameters go to 0 together.")]
-Large = Annotated[list[str] | None, typer.Option(metavar="P,Q", help="Expand as these parameters go to infinity together.")]
+Large = Annotated[
+    list[str] | None, typer.Option(metavar="P,Q", help="Expand as these parameters go to infinity together.")
+]
 Terms = Annotated[int | None, typer.Option(metavar="K", help="How many terms of the expansion to keep (default 1).")]
 Expand = Annotated[bool, typer.Option("--expand", help="Write each result as one reduced fraction.")]
-Limits = Annotated[list[str] | None, typer.Option("--limit", metavar="NAME=N", help="Raise a limit, such as states=1000000. Repeats.")]
-Templates = Annotated[Path | None, typer.Option(metavar="FOLDER", help="Templates to use in place of the bundled ones.")]
+Limits = Annotated[
+    list[str] | None, typer.Option("--limit", metavar="NAME=N", help="Raise a limit, such as states=1000000. Repeats.")
+]
+Templates = Annotated[
+    Path | None, typer.Option(metavar="FOLDER", help="Templates to use in place of the bundled ones.")
+]
 
 DeriveFormat = StrEnum("DeriveFormat", ["text", "latex", "json"])
 EvalFormat = StrEnum("EvalFormat", ["table", "csv", "json"])
@@ -41,7 +52,9 @@ def _show_version(asked: bool) -> None:
 
 
 @app.callback()
-def _options(version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False) -> None:
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
     pass
 
 
@@ -57,7 +70,9 @@ def list_() -> None:
 @app.command()
 def new(
     name: Annotated[str, typer.Argument(metavar="NAME", help="The file to write; .toml is added if it is missing.")],
-    bundled: Annotated[str | None, typer.Option("--from", metavar="BUNDLED", help="Start from this bundled derivation.")] = None,
+    bundled: Annotated[
+        str | None, typer.Option("--from", metavar="BUNDLED", help="Start from this bundled derivation.")
+    ] = None,
 ) -> None:
     """Write a commented model file to start from."""
     with session(None) as say:
@@ -76,7 +91,9 @@ def derive(
     small: Small = None,
     large: Large = None,
     terms: Terms = None,
-    steps: Annotated[bool, typer.Option("--steps", help="Show every step, also of a short or a very long formula.")] = False,
+    steps: Annotated[
+        bool, typer.Option("--steps", help="Show every step, also of a short or a very long formula.")
+    ] = False,
     format: Annotated[DeriveFormat, typer.Option(help="How to print.")] = DeriveFormat.text,
     limit: Limits = None,
 ) -> None:
@@ -93,7 +110,13 @@ def evaluate(
     measure: Measures = None,
     settings: Settings = None,
     case: Case = None,
-    sweep: Annotated[list[str] | None, typer.Option(metavar="P=LOW:HIGH:N[:log]", help="Vary a parameter or constant; P=1,2,5 lists values. Repeats, for a grid.")] = None,
+    sweep: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="P=LOW:HIGH:N[:log]",
+            help="Vary a parameter or constant; P=1,2,5 lists values. Repeats, for a grid.",
+        ),
+    ] = None,
     digits: Annotated[int, typer.Option(metavar="D", help="Significant digits, all of them right.")] = 12,
     small: Small = None,
     large: Large = None,
@@ -111,14 +134,18 @@ def evaluate(
 @app.command()
 def report(
     model: Model,
-    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="A .tex, .pdf, .html, .md or .docx file.")],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FILE", help="A .tex, .pdf, .html, .md or .docx file.")
+    ],
     measure: Measures = None,
     settings: Settings = None,
     case: Case = None,
     small: Small = None,
     large: Large = None,
     terms: Terms = None,
-    check: Annotated[bool, typer.Option("--check", help="Add a section that checks the results by simulation.")] = False,
+    check: Annotated[
+        bool, typer.Option("--check", help="Add a section that checks the results by simulation.")
+    ] = False,
     templates: Templates = None,
     limit: Limits = None,
 ) -> None:
@@ -134,7 +161,9 @@ def report(
 def export(
     model: Model,
     to: Annotated[Language, typer.Option(help="The language to write.")],
-    output: Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="Default: standard output.")] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Default: standard output.")
+    ] = None,
     measure: Measures = None,
     settings: Settings = None,
     case: Case = None,
@@ -163,13 +192,22 @@ def export(
 def check(
     model: Model,
     measure: Measures = None,
-    claim: Annotated[list[str] | None, typer.Option(metavar="'MEASURE = FORMULA'", help="Compare your own formula with the derived one. Repeats.")] = None,
+    claim: Annotated[
+        list[str] | None,
+        typer.Option(metavar="'MEASURE = FORMULA'", help="Compare your own formula with the derived one. Repeats."),
+    ] = None,
     settings: Settings = None,
     case: Case = None,
-    small: Annotated[list[str] | None, typer.Option(metavar="P,Q", help="The claims are meant only for these parameters small.")] = None,
-    large: Annotated[list[str] | None, typer.Option(metavar="P,Q", help="The claims are meant only for these parameters large.")] = None,
+    small: Annotated[
+        list[str] | None, typer.Option(metavar="P,Q", help="The claims are meant only for these parameters small.")
+    ] = None,
+    large: Annotated[
+        list[str] | None, typer.Option(metavar="P,Q", help="The claims are meant only for these parameters large.")
+    ] = None,
     seed: Annotated[int, typer.Option(metavar="N", help="Seed of the simulation.")] = 0,
-    events: Annotated[int, typer.Option(metavar="N", min=1000, help="Simulated events for each group of measures.")] = 400_000,
+    events: Annotated[
+        int, typer.Option(metavar="N", min=1000, help="Simulated events for each group of measures.")
+    ] = 400_000,
     limit: Limits = None,
 ) -> None:
     """Check the derived values by simulation, or check a formula of your own. Exits with 1 on a disagreement."""

@@ -26,14 +26,18 @@ REFUSED, INTERRUPTED = 2, 130
 
 
 class _Progress:
-    """Silent for the first seconds; then a bar on a terminal, or an occasional line in a log."""
+    """Silent about a task for its first seconds; then a bar on a terminal, or an occasional line in a log."""
 
     def __init__(self) -> None:
-        self._due = time.monotonic() + (1.5 if sys.stderr.isatty() else 5)
+        self._due = 0.0
+        self._begun: dict[str, tuple[float, int]] = {}
         self._bar: Any = None
 
     def __call__(self, task: str, done: int, total: int | None) -> None:
-        if time.monotonic() < self._due:
+        now = time.monotonic()
+        began, before = self._begun.get(task, (now, done))
+        self._begun[task] = began if done > before else now, done
+        if now < max(self._due, self._begun[task][0] + (1 if sys.stderr.isatty() else 3)):
             return
         if not sys.stderr.isatty():
             print(f"{task}: {done:,}" + (f" of {total:,}" if total else ""), file=sys.stderr, flush=True)
@@ -46,7 +50,9 @@ class _Progress:
             self._bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
             self._bar.add_task(task)
             self._bar.start()
-        self._bar.update(self._bar.task_ids[0], description=f"{task} ({done:,})", completed=done, total=total or 2 * done)
+        self._bar.update(
+            self._bar.task_ids[0], description=f"{task} ({done:,})", completed=done, total=total or 2 * done
+        )
         self._due = time.monotonic() + 0.1
 
     def close(self) -> None:
@@ -60,7 +66,11 @@ def assignments(words: list[str] | None, flag: str) -> dict[str, str]:
     for word in words or ():
         name, equals, value = (part.strip() for part in word.partition("="))
         if not (name and equals):
-            raise SymrelError(f"{flag} {word}", "this is not NAME=VALUE", f"Write it as in {flag} {'states=1000000' if flag == '--limit' else 'mu=0.5'}")
+            raise SymrelError(
+                f"{flag} {word}",
+                "this is not NAME=VALUE",
+                f"Write it as in {flag} {'states=1000000' if flag == '--limit' else 'mu=0.5'}",
+            )
         if name in found:
             raise SymrelError(f"{flag} {word}", f"{name} is set twice", "Keep one value")
         found[name] = value
@@ -94,7 +104,10 @@ def session(raised: list[str] | None) -> Iterator[Callable[[str], None]]:
             say(f"Error: {problem}")
         raise typer.Exit(REFUSED) from None
     except (RecursionError, MemoryError):
-        say("Error: the model: it is too deep or too large for this machine. Make it smaller, or lower the limits again.")
+        say(
+            "Error: the model: it is too deep or too large for this machine. Make it smaller, or lower the limits "
+            "again."
+        )
         raise typer.Exit(REFUSED) from None
     except KeyboardInterrupt:
         say("Stopped.")
@@ -132,10 +145,14 @@ class Request:
     @property
     def limit(self) -> dict[str, Any]:
         """The keywords of `Formula.series`, if an expansion is wanted."""
-        small, large = ([name.strip() for word in words or () for name in word.split(",")] for words in (self.small, self.large))
+        small, large = (
+            [name.strip() for word in words or () for name in word.split(",")] for words in (self.small, self.large)
+        )
         if self.terms is not None and not (small or large):
             raise SymrelError("--terms", "there is no expansion to take terms of", "Add --small or --large")
-        return {"small": small, "large": large, "terms": 1 if self.terms is None else self.terms} if small or large else {}
+        return (
+            {"small": small, "large": large, "terms": 1 if self.terms is None else self.terms} if small or large else {}
+        )
 
     def formulas(self, model: Model) -> list[Formula]:
         from symrel.api.asymptotics import approximation

@@ -146,7 +146,9 @@ class Field:
         scales = [self.one] * ratio.size
         for (row, _), value in zip(ratio.positions, values, strict=True):
             scales[row] = self.budget.product(scales[row], value.bottom / value.bottom.gcd(scales[row]))
-        cleared = [value.top * (scales[row] / value.bottom) for (row, _), value in zip(ratio.positions, values, strict=True)]
+        cleared = [
+            value.top * (scales[row] / value.bottom) for (row, _), value in zip(ratio.positions, values, strict=True)
+        ]
         top, bottom = by_minors(ratio.size, ratio.cells(cleared), self.one, self.budget.product)
         if not bottom:
             raise ZeroDivisionError
@@ -201,14 +203,18 @@ def _leaf(part: Node, atoms: Callable[[Node], bool]) -> tuple[Node, int, Node]:
     return call(part.data, *args), 1, ONE
 
 
+def is_root(part: Node) -> bool:
+    """A named root stays a name in small rearrangements: written in place, it would swamp them."""
+    return part.op == "step" and part.data.topic == "roots"
+
+
 @lru_cache(maxsize=20_000)
 def normal(value: Node) -> Node:
     """One spelling for all ways to write a small expression: an expanded sum, or a quotient of two."""
     if not value.args:
         return value
     try:
-        # A named root stays a name: its definition is an equation, not something to write in place.
-        field = Field([value], Budget(terms=200), lambda part: part.op == "step" and part.data.topic == "roots")
+        field = Field([value], Budget(terms=200), is_root)
     except (TooLarge, ZeroDivisionError):
         return value
     top, bottom = field[value]

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import itertools
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
 import sympy
@@ -14,13 +14,33 @@ from symrel.formula.printing import latex, ordered_terms
 from symrel.formula.spelling import latex_name
 
 _TOKEN = re.compile(r"\\begin\{\w+\}|\\end\{\w+\}|\\[A-Za-z]+|\\.|\S")
-_NO_WIDTH = {r"\left", r"\right", r"\mathrm", r"\text", r"\operatorname", r"\bar", r"\overline", r"\mathcal", r"\limits", r"\displaystyle"}
-_WIDTHS = {
-    **dict.fromkeys("+-", 2.3), **dict.fromkeys("=<>", 2.6), **dict.fromkeys(",.", 0.8), **dict.fromkeys("()[]", 1.0),
-    **dict.fromkeys("ilrtjsc", 0.9), "m": 1.7, "w": 1.5, "&": 2.0, r"\,": 0.4, r"\ ": 0.7, r"\quad": 2.0, r"\qquad": 4.0,
-    r"\cdot": 1.5, r"\times": 2.4, r"\sqrt": 2.0, r"\sum": 3.2, r"\int": 2.4, r"\prime": 0.6, r"\infty": 2.0, r"\leq": 2.6,
-    r"\geq": 2.6, r"\min": 3.6, r"\max": 4.0, r"\ln": 2.0, r"\exp": 3.4, r"\cosh": 4.0,
-}  # fmt: skip
+_GO_ON = r"\,"
+_NO_WIDTH = {
+    r"\left",
+    r"\right",
+    r"\mathrm",
+    r"\text",
+    r"\operatorname",
+    r"\bar",
+    r"\hat",
+    r"\overline",
+    r"\mathcal",
+    r"\limits",
+    r"\displaystyle",
+}
+_BY_WIDTH = {
+    0.3: r"\Bigl \Bigr \,",
+    0.7: r"\prime , .",
+    0.9: "i l r t j s c",
+    1.0: "( ) [ ]",
+    1.6: r"m w \cdot",
+    2.0: r"& \quad \sqrt \infty \ln",
+    2.3: r"+ - \times \int",
+    2.6: r"= < > \leq \geq",
+    3.4: r"\sum \exp",
+    4.0: r"\qquad \min \max \cosh",
+}
+_WIDTHS = {token: size for size, tokens in _BY_WIDTH.items() for token in tokens.split()}
 
 
 def width(text: str) -> float:
@@ -54,7 +74,9 @@ def _token_width(token: str, tokens: Iterator[str]) -> float:
         return 0.75 * argument()
     if token in _NO_WIDTH:
         return 0.25 * (token in (r"\left", r"\right"))
-    return _WIDTHS.get(token, 2.0 if ord(token[0]) > 0x2E7F else 1.6 if token.isupper() else 1.0 if token.isdigit() else 1.15)
+    return _WIDTHS.get(
+        token, 2.0 if ord(token[0]) > 0x2E7F else 1.6 if token.isupper() else 1.0 if token.isdigit() else 1.15
+    )
 
 
 def aligned(lines: Sequence[str]) -> str:
@@ -63,25 +85,28 @@ def aligned(lines: Sequence[str]) -> str:
     return "\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}"
 
 
-def broken(name: str, terms: Sequence[Expr], room: float, left: str | None = None) -> list[list[str]]:
+def broken(
+    name: str, terms: Sequence[Expr], room: float, left: str | None = None, serials: Counter[str] | None = None
+) -> list[list[str]]:
     """The equation name = sum of terms, then those of the parts that it had to name. Each is a list of lines.
 
-    `left` is LaTeX to put in the place of the name.
+    `left` is LaTeX to put in the place of the name. `serials` keeps the parts' names apart through a document.
     """
-    return _Breaker(room).equations(left or latex_name(name), list(terms))
+    return _Breaker(room, Counter() if serials is None else serials).equations(left or latex_name(name), list(terms))
 
 
 class _Breaker:
-    def __init__(self, room: float) -> None:
-        self.room = room
-        self._serials = {letter: itertools.count() for letter in "NDB"}
+    def __init__(self, room: float, serials: Counter[str]) -> None:
+        self.room, self._serials = room, serials
         self._pending: list[tuple[str, list[Expr]]] = []
 
     def equations(self, left: str, terms: list[Expr]) -> list[list[str]]:
         self._pending = [(left, terms)]
         equations = []
         for left, terms in self._pending:
-            equations += self._matrix(left, terms[0]) if getattr(terms[0], "is_Matrix", False) else [self._lines(left, terms)]
+            equations += (
+                self._matrix(left, terms[0]) if getattr(terms[0], "is_Matrix", False) else [self._lines(left, terms)]
+            )
         return equations
 
     def _matrix(self, left: str, matrix: Expr) -> list[list[str]]:
@@ -94,19 +119,24 @@ class _Breaker:
         return []
 
     def _named(self, letter: str, expr: Expr) -> Expr:
-        serial = next(self._serials[letter])
-        symbol = rf"\mathcal{{{letter}}}" + (f"_{{{serial}}}" if serial or letter == "B" else "")
+        self._serials[letter] += 1
+        serial = self._serials[letter]
+        symbol = rf"\mathcal{{{letter}}}_{{{serial}}}"
         self._pending.append((symbol, [expr]))
         return Notation(f"{letter}{serial}", symbol)
 
     def _lines(self, left: str, terms: list[Expr]) -> list[str]:
         room = max(self.room - width(left) - 3, self.room / 3)
-        pieces = [piece for term in terms for piece in self._pieces(term, room - 5)] if len(terms) > 1 or width(latex(terms[0])) > room else [latex(terms[0])]
+        pieces = (
+            [piece for term in terms for piece in self._pieces(term, room - 5)]
+            if len(terms) > 1 or width(latex(terms[0])) > room
+            else [latex(terms[0])]
+        )
         lines, used = [f"{left} &="], 0.0
         for i, piece in enumerate(pieces):
             piece = piece.removeprefix("+ ") if not i else piece
             if used and used + width(piece) > room:
-                lines.append(r"&\quad {}" + (r"\times" if piece.startswith(r"\,") else ""))
+                lines.append(r"&\quad {}" + (r"\times" if piece.startswith(_GO_ON) else ""))
                 used = 4.5
             lines[-1] += " " + piece
             used += width(piece)
@@ -115,24 +145,50 @@ class _Breaker:
     def _pieces(self, expr: Expr, room: float) -> Iterator[str]:
         """Runs that each fit a line and begin with their sign, or with a thin space if they continue a product."""
         for term in ordered_terms(expr) if expr.is_Add else [expr]:
-            sign, term = ("- ", -term) if term.could_extract_minus_sign() and not term.is_Add else ("+ ", term)
-            factors = [term]
-            if width(latex(term)) > room:
-                factors = self._factors(term, room)
-            for i, factor in enumerate(factors):
+            sign = "+ "
+            if term.is_Mul and term.args[0].is_Number and term.args[0] < 0:
+                sign, term = (
+                    "- ",
+                    sympy.Mul(*(each for each in (-term.args[0], *term.args[1:]) if each != 1), evaluate=False),
+                )
+            elif term.is_Number and term < 0:
+                sign, term = "- ", -term
+            factors = [term] if width(latex(term)) <= room else self._factors(term, room)
+            run = sign  # small factors stay with what follows them
+            for factor in factors:
                 text = latex(factor)
-                bracketed = factor.is_Add and (len(factors) > 1 or sign == "- ")
-                yield (r"\, " if i else sign) + (rf"\left({text}\right)" if bracketed else text)
+                if factor.is_Add and width(text) > room - 3 and room > 30:
+                    first, *rest = self._pieces(factor, room - 4)
+                    parts = [r"\Bigl[" + first.removeprefix("+ "), *rest[:-1], rest[-1] + r"\Bigr]"]
+                else:
+                    parts = [rf"\left({latex(self._fitted(factor, room - 3))}\right)" if factor.is_Add else text]
+                if run not in (sign, _GO_ON) and width(run + parts[0]) > room:
+                    yield run
+                    run = _GO_ON
+                *whole, run = [f"{run} {parts[0]}", *parts[1:]]
+                yield from whole
+            yield run
 
     def _factors(self, term: Expr, room: float) -> list[Expr]:
-        top, bottom = sympy.fraction(term, exact=True) if not term.has(sympy.exp) else _split(term)
-        if bottom != 1:
-            wide = [width(latex(side)) > room - 2 for side in (top, bottom)]
-            if term.is_Rational and any(wide):
-                return [self._fitted(term, room)]
-            top, bottom = (self._named(letter, side) if named else side for letter, side, named in zip("ND", (top, bottom), wide, strict=True))
-            return [Notation("", r"\frac{#0}{#1}", top, bottom)]
-        return [self._fitted(factor, room - 3) for factor in term.as_ordered_factors()]
+        if term.is_Rational:
+            return [self._fitted(term, room)]
+        coefficient, factors = term.as_coeff_mul()
+        below = [factor for factor in factors if factor.is_Pow and factor.exp.is_Number and factor.exp < 0]
+        above = sorted(
+            (factor for factor in factors if factor not in below),
+            key=lambda factor: (factor.is_Add, sympy.default_sort_key(factor)),
+        )
+        if not below:
+            return [
+                each if each.is_Add else self._fitted(each, room - 3)
+                for each in [coefficient] * (coefficient != 1) + above
+            ]
+        sides = (_product(coefficient.p, above), _product(coefficient.q, [1 / factor for factor in below]))
+        top, bottom = (
+            self._named(letter, side) if width(latex(side)) > room - 2 else side
+            for letter, side in zip("ND", sides, strict=True)
+        )
+        return [Notation("", r"\frac{#0}{#1}", top, bottom)]
 
     def _fitted(self, expr: Expr, room: float) -> Expr:
         """The expression with its widest parts named, until it fits."""
@@ -144,7 +200,11 @@ class _Breaker:
             return Notation("", r"({\approx}\,#0)", expr.evalf(20))
         expr = expr.shown() if isinstance(expr, Opaque) else expr
         while width(latex(expr)) > room:
-            inner = [part for part in _parts(expr) if (part.is_Add or part.is_Mul or part.is_Function) and width(latex(part)) > 6]
+            inner = [
+                part
+                for part in _parts(expr)
+                if (part.is_Add or part.is_Mul or part.is_Function) and width(latex(part)) > 6
+            ]
             if not inner:
                 break
             widest = max(inner, key=lambda part: width(latex(part)))
@@ -153,11 +213,8 @@ class _Breaker:
         return expr
 
 
-def _split(term: Expr) -> tuple[Expr, Expr]:
-    """Numerator and denominator, with decaying exponentials left on top."""
-    factors = sympy.Mul.make_args(term)
-    below = [factor for factor in factors if factor.is_Pow and factor.exp.is_negative and factor.exp.is_Number]
-    return sympy.Mul(*(f for f in factors if f not in below)), sympy.Mul(*(1 / f for f in below))
+def _product(number: int, factors: list[Expr]) -> Expr:
+    return sympy.Mul(*[sympy.Integer(number)] * (number != 1), *factors, evaluate=False)
 
 
 def _parts(expr: Expr) -> Iterator[Expr]:

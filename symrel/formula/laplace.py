@@ -89,7 +89,9 @@ class _PartialFractions:
         return self.writer.fraction(Ratio(polynomial, self.field.one))
 
     def inverse(self) -> Node:
-        factors = [(factor, int(count)) for factor, count in self.ratio.bottom.factor()[1] if factor.degrees()[self.index]]
+        factors = [
+            (factor, int(count)) for factor, count in self.ratio.bottom.factor()[1] if factor.degrees()[self.index]
+        ]
         return add(*(self._poles(factor, count) for factor, count in factors))
 
     def _poles(self, factor: Polynomial, count: int) -> Node:
@@ -99,8 +101,11 @@ class _PartialFractions:
         if len(c) == 2:
             return self._residue(rest / written[1] ** count, tidy(-written[0] / written[1]), count)
         if len(c) == 3 and self._is_never_negative(c[1] ** 2 - 4 * c[0] * c[2]):
-            return self._pair(rest, written, self._written(c[1] ** 2 - 4 * c[0] * c[2]), count)
-        names = [step(f"c_{k}", each, "a coefficient of the polynomial whose roots are the poles", "roots") for k, each in enumerate(written)]
+            return self._pair(rest, written, count)
+        names = [
+            step(f"c_{k}", each, "a coefficient of the polynomial whose roots are the poles", "roots")
+            for k, each in enumerate(written)
+        ]
         # The factor over (s - root), by Taylor's formula at the root.
         quotient, slope = ZERO, _polynomial(names, _ROOT)
         for k in range(1, min(len(c), count + 1)):
@@ -111,13 +116,21 @@ class _PartialFractions:
         total = RootSum.over(substitute(term, held), _ROOT, *names)
         return substitute(total, {marker: name for name, marker in held.items()})
 
-    def _pair(self, rest: Node, c: list[Node], discriminant: Node, count: int) -> Node:
+    def _pair(self, rest: Node, c: list[Node], count: int) -> Node:
+        total = step("Sigma", tidy(c[1] / c[2]), "the sum of a pair of decay rates, from a quadratic factor", "roots")
+        product = step("Pi", tidy(c[0] / c[2]), "the product of that pair", "roots")
         rates = []
         for side in (1, -1):
             self._roots += 1
-            value = (c[1] + side * sqrt(discriminant)) / (2 * c[2])
-            rates.append(step(f"gamma_{self._roots}", value, "a decay rate: minus a root of a quadratic factor", "roots"))
-        return add(*(self._residue(rest / (c[2] * (self.s + b)) ** count, -a, count, set(rates)) for a, b in (rates, rates[::-1])))
+            rates.append(
+                step(f"gamma_{self._roots}", (total + side * sqrt(total**2 - 4 * product)) / 2, "a decay rate", "roots")
+            )
+        return add(
+            *(
+                self._residue(rest / (c[2] * (self.s + b)) ** count, -a, count, set(rates))
+                for a, b in (rates, rates[::-1])
+            )
+        )
 
     def _residue(self, cofactor: Node, pole: Node, count: int, named: set[Node] | None = None) -> Node:
         """Of exp(st) cofactor / (s - pole)^count."""

@@ -38,7 +38,10 @@ class Opaque(sympy.Function):  # type: ignore[misc]
         args = [arg.evalf(prec // 3 + 20) for arg in self.args]
         if not self.function.has_value or not all(arg.is_Number and arg.is_finite for arg in args):
             return None
-        return sympy.Float(_value(self.function, [from_mpf(sympy.Float(arg, precision=prec + 60)) for arg in args], prec), precision=prec)
+        return sympy.Float(
+            _value(self.function, [from_mpf(sympy.Float(arg, precision=prec + 60)) for arg in args], prec),
+            precision=prec,
+        )
 
     def _sympystr(self, printer: Any) -> str:
         return str(printer.parenthesize(self.shown(), sympy.printing.precedence.PRECEDENCE["Pow"], strict=True))

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from symrel.formula.function import Expr, Function
 from symrel.formula.elementary import Choice, Extreme, log
+from symrel.formula.function import Expr, Function
 from symrel.formula.nodes import (
     CONSTANTS,
     INFINITY,

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
-from symrel.formula.algebra import Budget, Field, Polynomial, Ratio, TooLarge
+from symrel.formula.algebra import Budget, Field, Polynomial, Ratio, TooLarge, is_root
 from symrel.formula.identity import residue
-from symrel.formula.nodes import INFINITY, UNDEFINED, Node, add, mul, power, walk
-from symrel.formula.passes import Binder, rewrite
+from symrel.formula.nodes import INFINITY, ONE, UNDEFINED, Node, add, labelled, mul, power, walk
+from symrel.formula.passes import Binder, rewrite, unnamed
 
 # Beyond these numbers of terms, nobody reads the result, and the search is not worth its time.
 _COLLECT_TERMS = 80
 _FACTOR_TERMS = 2_000
 _SEARCHES = 150
-_GLANCE = 110
+# In the units of `length`: about one displayed line, and the most that is still taken in whole.
+_PAGE_WIDTH, _GLANCE = 56, 110
+_COUNTS = ("N", "n", "K", "k")  # as a rule these are large, so N - 2 is wanted and not 2 - N
 _CHANCES = ("unavailability", "transform")
 
 
@@ -41,11 +43,18 @@ def own_length(part: Node, size: dict[Node, float]) -> float:
             closed = part.data.closed_form(part.args)
             inner = sum(size[arg] for arg in part.args)
             return 1 + inner * (0.6 if closed is None else 4)
-    return min(1e18, sum(size[arg] for arg in part.args) + (part.op == "add") * 0.8)
+    is_complement = part.op == "add" and len(part.args) == 2 and part.args[0] is ONE
+    return min(1e18, sum(size[arg] for arg in part.args) + (-0.4 if is_complement else 0.8 * (part.op == "add")))
+
+
+def _is_mixed(factor: Polynomial) -> bool:
+    return len(factor) > 2 and len({each > 0 for each in factor.coeffs()}) == 2
 
 
 def _is_probability(atom: Node) -> bool:
-    return bool(atom.data.is_probability(atom.args) if atom.op == "call" else atom.op == "step" and atom.data.topic in _CHANCES)
+    return bool(
+        atom.data.is_probability(atom.args) if atom.op == "call" else atom.op == "step" and atom.data.topic in _CHANCES
+    )
 
 
 class Writer:
@@ -58,11 +67,22 @@ class Writer:
         self._atoms = {generator for generator in field.generators if generator.op == "step"}
         self._probabilities = [_is_probability(generator) for generator in field.generators]
 
-    def fraction(self, ratio: Ratio) -> Node:
+    def fraction(self, ratio: Ratio, in_sum: bool = False) -> Node:
         if not ratio.top:
             return add()
-        top, bottom = self._factors(ratio.top), self._factors(ratio.bottom)
-        return mul(*top, *(1 / factor for factor in bottom))
+        top, bottom = self._factored(ratio.top), self._factored(ratio.bottom)
+        mixed = [
+            (side, i)
+            for side in (top, bottom)
+            for i, (factor, count) in enumerate(side[1])
+            if count % 2 and _is_mixed(factor)
+        ]
+        if mixed and top[0] * bottom[0] < 0 and not in_sum:
+            # A leading minus more often means that a factor's sign was misjudged than that the value is negative.
+            side, i = max(mixed, key=lambda place: len(place[0][1][place[1]][0]))
+            side[1][i] = -side[1][i][0], side[1][i][1]
+            top = -top[0], top[1]
+        return mul(*self._written(*top), *(1 / factor for factor in self._written(*bottom)))
 
     def shortest(self, ratio: Ratio) -> Node:
         """One fraction, or a sum of a few where that is clearly shorter."""
@@ -70,10 +90,15 @@ class Writer:
         if ratio.bottom.is_constant() or not 2 < len(ratio.top) <= _COLLECT_TERMS:
             return whole
         splits = sorted(self._splits(ratio.top), key=self._promise)[:4]
-        sums = [add(*(self.fraction(self.field.reduced(part, ratio.bottom)) for part in split)) for split in splits]
-        return min([whole, *sums], key=lambda form: length(form, self._atoms.__contains__) * (1 if form is whole else 1.1))
+        sums = [
+            add(*(self.fraction(self.field.reduced(part, ratio.bottom), in_sum=True) for part in split))
+            for split in splits
+        ]
+        return min(
+            [whole, *sums], key=lambda form: length(form, self._atoms.__contains__) * (1 if form is whole else 1.1)
+        )
 
-    def _factors(self, polynomial: Polynomial) -> list[Node]:
+    def _factored(self, polynomial: Polynomial) -> tuple[int, list[tuple[Polynomial, int]]]:
         if len(polynomial) > _FACTOR_TERMS or polynomial.total_degree() > 150:
             common = polynomial.term_content()
             constant, factors = 1, [(common, 1), (polynomial / common, 1)]
@@ -83,8 +108,11 @@ class Writer:
         for factor, count in factors:
             if self._sample(factor) < 0:
                 factor, constant = -factor, constant * (-1) ** count
-            written.append(power(self._sum(factor), int(count)))
-        return [mul(int(constant)), *written]
+            written.append((factor, int(count)))
+        return int(constant), written
+
+    def _written(self, constant: int, factors: list[tuple[Polynomial, int]]) -> list[Node]:
+        return [mul(constant), *(power(self._sum(factor), count) for factor, count in factors)]
 
     def _sample(self, polynomial: Polynomial) -> int:
         """The value at a typical point. A factor is written with the sign that makes it positive there."""
@@ -93,8 +121,8 @@ class Writer:
         total = 0.0
         for exponents, coefficient in polynomial.terms():
             size = 1.0
-            for i, (k, small) in enumerate(zip(exponents, self._probabilities, strict=False)):
-                size *= (0.3 if small else 1 - i / 1000) ** int(k)
+            for i, (k, generator) in enumerate(zip(exponents, self.field.generators, strict=False)):
+                size *= (9 if generator.data in _COUNTS else 0.3 - i / 10_000) ** min(int(k), 100)
             total += size * float(max(-(10**100), min(10**100, int(coefficient))))
         return -1 if total < 0 else 1
 
@@ -106,11 +134,13 @@ class Writer:
             self._searches -= 1
             splits = sorted(self._splits(polynomial), key=self._promise)[: 3 if self._searches > 0 else 1]
             forms = [add(*(self._product(part) for part in split)) for split in splits]
-            self._best[name] = min([self.field.node(polynomial), *forms], key=lambda form: length(form, self._atoms.__contains__))
+            self._best[name] = min(
+                [self.field.node(polynomial), *forms], key=lambda form: length(form, self._atoms.__contains__)
+            )
         return self._best[name]
 
     def _product(self, polynomial: Polynomial) -> Node:
-        return mul(*self._factors(polynomial))
+        return mul(*self._written(*self._factored(polynomial)))
 
     def _splits(self, polynomial: Polynomial) -> Iterator[list[Polynomial]]:
         """Ways to write the polynomial as a sum of parts that each have a factor or lack a variable."""
@@ -153,34 +183,86 @@ def single_fraction(value: Node, terms: int, atoms: Callable[[Node], bool] = lam
     return Writer(field).shortest(ratio)
 
 
-def short_form(value: Node, atoms: Callable[[Node], bool] = lambda _: False) -> Node | None:
-    """The value with no steps but `atoms`, if a reader can take that in at a glance."""
-    if len(walk([value], "shown", stop=atoms)) > 6_000:
+def short_form(value: Node) -> Node | None:
+    """The value with no steps, if a reader can take that in at a glance."""
+    if len(walk([value], "shown")) > 6_000:
         return None
-    (inlined,) = rewrite([value], lambda old, args: old if atoms(old) else args[0] if old.op == "step" else None, "shown")
-    best = min(filter(None, (single_fraction(value, 150, atoms), inlined)), key=lambda form: length(form, atoms))
-    return best if length(best, atoms) <= _GLANCE else None
+    best = min(filter(None, (single_fraction(value, 150), *unnamed([value], "shown"))), key=length)
+    return best if length(best) <= _GLANCE else None
 
 
 def in_components(value: Node) -> Node | None:
     """A short form in the steps for the components' availabilities p and unavailabilities q, using p + q = 1."""
-    named = [part for part in walk([value], "shown") if part.op == "step" and part.data.topic in ("availability", "unavailability")]
+    named = {
+        part for part in walk([value], "shown") if part.op == "step" and part.data.topic in (*_CHANCES, "availability")
+    }
     ups = {residue(1 - part): part for part in named if part.data.topic == "availability"}
     downs = {residue(part): part for part in named if part.data.topic == "unavailability"}
-    if not downs or len(downs) > 12:
+    if not 0 < len(ups | downs) <= 12:
         return None
     pairs = {ups[key]: 1 - q for key, q in downs.items() if key in ups}
-    atoms = {*named} - {*pairs}
-    (in_q,) = rewrite([value], lambda old, _: pairs.get(old) or (old if old in atoms else None), "shown")
-    form = single_fraction(in_q, 400, atoms.__contains__)
-    if form is None:
-        return None
-    back = {residue(p): p for p in pairs}
-    (form,) = rewrite([form], lambda old, _: old if old in atoms else back.get(residue(old)) if old.op == "add" else None, "shown")
-    return form if length(form, set(named).__contains__) <= _GLANCE else None
+    known = {residue(p): p for p in pairs} | {1: ONE}
+
+    def written(replaced: dict[Node, Node]) -> Node | None:
+        (start,) = rewrite([value], lambda old, _: replaced.get(old) or (old if old in named else None), "shown")
+        form = single_fraction(start, 400, named.__contains__)
+        return (
+            form
+            and rewrite(
+                [form],
+                lambda old, _: old if old in named else known.get(residue(old)) if old.op == "add" else None,
+                "shown",
+            )[0]
+        )
+
+    # In p and q as they come the terms stay positive, which is worth a little length.
+    forms = [
+        (length(form, named.__contains__) * bias, form)
+        for form, bias in ((written({}), 0.8), (written(pairs), 1))
+        if form
+    ]
+    size, best = min(forms, key=lambda pair: pair[0], default=(2 * _GLANCE, None))
+    return best if size <= _PAGE_WIDTH else None
+
+
+def compacted(value: Node) -> Node:
+    """The value with its probabilities in p and q where that is short, and not through modules or diagrams."""
+
+    def short(part: Node) -> Node | None:
+        inside = walk([part], "shown", stop=lambda each: each.op == "step" and not is_routine(each))
+        others = [each for each in inside if each.op == "step" and each.data.topic not in (*_CHANCES, "availability")]
+        return in_components(part) if len(inside) < 2000 and all(map(is_routine, others)) else None
+
+    def rule(old: Node, args: list[Node]) -> Node | None:
+        form = (
+            short(old.args[0])
+            if old.op == "step" and old.data.topic not in (*_CHANCES, "availability") and not is_routine(old)
+            else None
+        )
+        return form and labelled(old.data, form)
+
+    return short(value) or rewrite([value], rule, "shown")[0]
+
+
+def is_routine(part: Node) -> bool:
+    return part.op == "step" and part.data.topic in ("aggregation", "auxiliary")
+
+
+def is_clearer_than_steps(closed: Sequence[Node], root: Node) -> bool:
+    """Whether a closed form is short outright, or at least much shorter than the steps taken together."""
+    size = sum(map(length, closed))
+    steps = [part for part in walk([root], "shown") if part.op == "step"]
+    named = set(steps).__contains__
+    if any(part.data.topic == "transform" for part in steps):  # the derivation has abbreviations of its own
+        return size <= _PAGE_WIDTH / 2
+    return size <= _PAGE_WIDTH or len(steps) < 2 or size <= 0.5 * sum(2 + length(part.args[0], named) for part in steps)
 
 
 def tidy(value: Node, atoms: Callable[[Node], bool] = lambda _: False) -> Node:
     """The shorter of the value as it stands and as one fraction."""
-    fraction = single_fraction(value, 60, atoms) if value.args else None
-    return value if fraction is None else min(fraction, value, key=lambda form: length(form, atoms))
+    fraction = single_fraction(value, 60, lambda part: atoms(part) or is_root(part)) if value.args else None
+    return (
+        value
+        if fraction is None
+        else min(fraction, value, key=lambda form: length(form, lambda part: atoms(part) or is_root(part)))
+    )

@@ -137,7 +137,9 @@ class Expansion:
             raise Cancelled
         (power, lead), *rest = base.terms
         if power and size is None:
-            raise no_series("the order of a term depends on a parameter", "Give the exponent or the law's shape a value")
+            raise no_series(
+                "the order of a term depends on a parameter", "Give the exponent or the law's shape a value"
+            )
         relative = Series(tuple((p - power, value / lead) for p, value in rest), base.order - power)
         shift = power * size if power else 0
         start = Series(((int(shift) if shift == int(shift) else shift, lead**n),))

@@ -5,14 +5,39 @@ from __future__ import annotations
 import re
 import unicodedata
 
-_LETTERS = (
-    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi omicron pi rho sigma tau upsilon phi "
-    "chi psi omega"
-).split()
+_LETTERS = [
+    "alpha",
+    "beta",
+    "gamma",
+    "delta",
+    "epsilon",
+    "zeta",
+    "eta",
+    "theta",
+    "iota",
+    "kappa",
+    "lambda",
+    "mu",
+    "nu",
+    "xi",
+    "omicron",
+    "pi",
+    "rho",
+    "sigma",
+    "tau",
+    "upsilon",
+    "phi",
+    "chi",
+    "psi",
+    "omega",
+]
 GREEK = dict(zip("αβγδεζηθικλμνξοπρστυφχψω", _LETTERS, strict=True))
 GREEK |= {letter.upper(): name.capitalize() for letter, name in GREEK.items()} | {"ς": "sigma"}
-_COMMANDS = {name: "\\" + name for name in _LETTERS} | {"omicron": "o", "epsilon": r"\varepsilon"}
-_COMMANDS |= {name: "\\" + name for name in "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega".split()}
+_COMMANDS = {name: "\\" + name for name in _LETTERS} | {"omicron": "o", "inf": r"\infty", "epsilon": r"\varepsilon"}
+_COMMANDS |= {
+    name: "\\" + name
+    for name in ["Gamma", "Delta", "Theta", "Lambda", "Xi", "Pi", "Sigma", "Upsilon", "Phi", "Psi", "Omega"]
+}
 
 _MATH_ESCAPES = {
     "\\": r"\backslash ", "^": r"\wedge ", "~": r"\sim ", "<": "<", ">": ">", "|": r"\vert ", "`": "'", '"': "''",
@@ -38,8 +63,8 @@ def _word(word: str) -> str:
         return _COMMANDS[word]
     if re.fullmatch(r"[A-Za-z]|[0-9]+", word):
         return word
-    if word.endswith("bar") and (len(word) == 4 or word[:-3] in _COMMANDS):
-        return rf"\bar{{{_word(word[:-3])}}}"
+    if word.endswith(("bar", "hat")) and (len(word) == 4 or word[:-3] in _COMMANDS):
+        return rf"\{word[-3:]}{{{_word(word[:-3])}}}"
     return upright(word)
 
 
@@ -51,10 +76,10 @@ def latex_name(name: str) -> str:
     head, *subscripts = stem.split("_")
     if not head or not all(subscripts):
         return upright(name)
-    if glued := re.fullmatch(r"([A-Za-z]+?)([0-9]+)", head) or re.fullmatch(r"([a-z]{2,})([A-Z])", head):
-        if glued[1] in _COMMANDS or glued[2].isdigit():
-            head, subscripts = glued[1], [glued[2], *subscripts]
-    if len(_word(head)) > 12 and subscripts and not subscripts[0].isdigit() and head not in _COMMANDS and not head.endswith("bar"):
+    glued = re.fullmatch(r"([A-Za-z]+?)([0-9]+)", head) or re.fullmatch(r"([a-z]{2,})([A-Z])", head)
+    if glued and (glued[1] in _COMMANDS or glued[2].isdigit()):
+        head, subscripts = glued[1], [glued[2], *subscripts]
+    if len(head) > 3 and _word(head) == upright(head) and subscripts and not subscripts[0].isdigit():
         return upright(name)  # words joined by underscores, not a letter with a subscript
     text = _word(head)
     if subscripts:

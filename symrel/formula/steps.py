@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from symrel.formula.function import Expr, Table
-from symrel.formula.nodes import Label, Node, View, children, walk
+from symrel.formula.nodes import Label, Node, View, children, labelled, walk
 from symrel.formula.passes import rewrite
 from symrel.formula.readable import own_length, tidy
 
@@ -60,9 +60,11 @@ class Step:
 class Derivation:
     """The steps that lead to some results. Results that share steps share their names too."""
 
-    def __init__(self, results: Sequence[tuple[Node, Label]], taken: Iterable[str] = (), as_given: bool = False) -> None:
+    def __init__(
+        self, results: Sequence[tuple[Node, Label]], taken: Iterable[str] = (), as_given: bool = False
+    ) -> None:
         """`as_given` keeps the results from being tidied."""
-        roots = rewrite([root for root, _ in results], _as_written, "shown")
+        roots = _without_aliases(rewrite([root for root, _ in results], _as_written, "shown"))
         self._untouched = set(roots) if as_given else set()
         # A result takes over the name of the step that it is.
         wanted: dict[Node, Label] = {}
@@ -74,9 +76,19 @@ class Derivation:
         reserved = [label.name for _, label in results]
         inner = [part for part in order if part not in wanted]
         names = distinct([self.labels[part].name for part in inner], [*taken, *reserved])
-        self.names = dict(zip(inner, names, strict=True)) | {root: wanted[root].name for root in order if root in wanted}
+        self.names = dict(zip(inner, names, strict=True)) | {
+            root: wanted[root].name for root in order if root in wanted
+        }
         by_node = {part: Step(self, part, self.names[part], self.labels[part]) for part in order}
         self.steps = list(by_node.values())
+        if len(self.steps) <= 300:  # those that rest on no other come first, where a reader looks them up
+            self.steps.sort(
+                key=lambda step: (
+                    (0, step.topic, _natural(step.name))
+                    if step._node not in wanted and not self.uses(step)
+                    else (1, "", [])
+                )
+            )
         for root, (_, label) in zip(roots, results, strict=True):
             if root not in by_node or wanted[root] is not label:
                 self.steps.append(Step(self, root, label.name, label))
@@ -112,9 +124,30 @@ class Derivation:
         return [other for other in inside if other is not part and other in self.names]
 
 
+def _natural(name: str) -> list[str]:
+    return [part.zfill(8) if part.isdigit() else part for part in name.split("_")]
+
+
 def _as_written(old: Node, args: list[Node]) -> Node | None:
     written: Node | None = old.data.in_steps(args) if old.op == "call" else None
     return written
+
+
+def _without_aliases(roots: list[Node]) -> list[Node]:
+    """A step that only renames a result goes; one that only renames a piece of bookkeeping takes its place."""
+    outer = {
+        part.args[0]: part.data for part in walk(roots, "shown") if part.op == "step" and part.args[0].op == "step"
+    }
+
+    def rule(old: Node, args: list[Node]) -> Node | None:
+        if old.op != "step":
+            return None
+        if old in outer and old.data.topic in _FOLDED_TOPICS:
+            return labelled(outer[old], args[0])
+        is_alias = old.args[0] in roots and old.data.topic in ("solution", "result") and old not in roots
+        return args[0] if is_alias or (args[0].op == "step" and args[0].data == old.data) else None
+
+    return rewrite(roots, rule, "shown")
 
 
 def choose_steps(roots: Sequence[Node], view: View) -> dict[Node, Label]:

@@ -76,7 +76,9 @@ def _race_in_pieces(family: Race, p: Sequence[Node], order: int, x: Node) -> Nod
         is_flat = not smooth.parameters or not start
         rest = smooth if is_flat else Law(Beyond(smooth.family), (at, *smooth.parameters))
         for k, c in enumerate(coefficients):
-            shifted = add(*(math.comb(k, j) * at ** (k - j) * moment(rest, j, x) for j in range(k + 1) if c is not ZERO))
+            shifted = add(
+                *(math.comb(k, j) * at ** (k - j) * moment(rest, j, x) for j in range(k + 1) if c is not ZERO)
+            )
             terms.append(mul(c, exp(-x * at), shifted))
     return add(*terms)
 
@@ -91,7 +93,9 @@ def _entry_in_pieces(entry: Entry, args: Sequence[Node]) -> Node | None:
     time, shift, *moves = args
 
     def at_end(end: int) -> Node:
-        return exp(-shift * time) * call(Entry(Deterministic(), entry.size, entry.links, entry.start, end), time, 0, *moves)
+        return exp(-shift * time) * call(
+            Entry(Deterministic(), entry.size, entry.links, entry.start, end), time, 0, *moves
+        )
 
     def resolvent(start: int) -> Node:
         return call(Entry(Race(None, ()), entry.size, entry.links, start, entry.end), shift, *moves)
@@ -111,7 +115,11 @@ def with_delays(transform: Node, s: Node) -> tuple[Node, dict[Fraction, Node]]:
             return None
         if isinstance(function, Exp):
             delay = -_value(normal(derivative(args[0], s)))
-            return exp(substitute(args[0], {s: ZERO})) * delays.setdefault(delay, symbol(f"#delay_{delay}")) if delay else None
+            return (
+                exp(substitute(args[0], {s: ZERO})) * delays.setdefault(delay, symbol(f"#delay_{delay}"))
+                if delay
+                else None
+            )
         if not isinstance(function, LawFunction) or not function.family.knots(function.split(args)[0]):
             return None
         opened = None
@@ -169,21 +177,31 @@ def _sums(steps: Sequence[int], horizon: int, most: int) -> list[int] | None:
 class DelaySeries:
     """A transform as a series in the delays `expanded`, as far as time t. `sums` are its powers, in `unit`s."""
 
-    def __init__(self, graph: Node, s: Node, delays: dict[Fraction, Node], expanded: Sequence[Fraction], t: Fraction) -> None:
+    def __init__(
+        self, graph: Node, s: Node, delays: dict[Fraction, Node], expanded: Sequence[Fraction], t: Fraction
+    ) -> None:
         self.graph, self.s = graph, s
         reached = [delay for delay in expanded if delay <= t] or [2 * t + 1]
         self.unit = Fraction(math.gcd(*(d.numerator for d in reached)), math.lcm(*(d.denominator for d in reached)))
         self.horizon = int(t / self.unit)
-        self.steps = {delays[delay]: math.ceil(delay / self.unit) if delay <= t else self.horizon + 1 for delay in expanded}
+        self.steps = {
+            delays[delay]: math.ceil(delay / self.unit) if delay <= t else self.horizon + 1 for delay in expanded
+        }
         self.plain = {name.data: delay for delay, name in delays.items() if delay not in expanded}
-        self.sums = _sums(list(self.steps.values()), self.horizon, _MOST_SLOTS if self.horizon < _MOST_SLOTS else _MOST_SUMS)
+        self.sums = _sums(
+            list(self.steps.values()), self.horizon, _MOST_SLOTS if self.horizon < _MOST_SLOTS else _MOST_SUMS
+        )
         self.order: list[Node] = []
         varying = set(self.steps)
         for part in walk([graph], "numeric"):
             if any(arg in varying for arg in part.args):
                 varying.add(part)
                 self.order.append(part)
-        self.fixed = Evaluator([*dict.fromkeys(arg for part in self.order for arg in part.args if arg not in varying)] if graph in varying else [graph])
+        self.fixed = Evaluator(
+            [*dict.fromkeys(arg for part in self.order for arg in part.args if arg not in varying)]
+            if graph in varying
+            else [graph]
+        )
 
     def coefficients(self, s: Ball) -> dict[int, Ball]:
         assert self.sums is not None
@@ -194,7 +212,9 @@ class DelaySeries:
         dense = self.horizon < min(_MOST_SLOTS, len(self.sums) ** 2) and len(self.sums) > 6
         for name, k in self.steps.items():
             terms = {k: acb(1)} if k <= self.horizon else {}
-            values[name] = acb_series([0] * k + [*terms.values()], prec=self.horizon + 1) if dense else Sparse(terms, self.horizon)
+            values[name] = (
+                acb_series([0] * k + [*terms.values()], prec=self.horizon + 1) if dense else Sparse(terms, self.horizon)
+            )
         earlier, ctx.cap = ctx.cap, self.horizon + 1 if dense else ctx.cap
         try:
             for part in self.order:
@@ -207,7 +227,13 @@ class DelaySeries:
     def _apply(self, part: Node, args: list[Any]) -> Any:
         if part.op == "pow":
             count = integer(part.args[1]) or 0
-            base = args[0] if count > 0 else args[0].inverse(self.sums) if isinstance(args[0], Sparse) else 1 / args[0]
+            base = (
+                args[0]
+                if count > 0
+                else args[0].inverse(self.sums or ())
+                if isinstance(args[0], Sparse)
+                else 1 / args[0]
+            )
             args = [base] * abs(count)
         value, *rest = sorted(args, key=lambda arg: isinstance(arg, acb))
         for arg in rest:

@@ -32,7 +32,9 @@ def moment_series(atom: Moment, args: Sequence[Node], expansion: Expansion) -> S
         growth = -expansion.of(x).valuation * shape
         count = math.ceil(expansion.width / growth)
         powers = [p[0] * (j + 1) + atom.order for j in range(count)]
-        known = expansion.of(add(*((-1) ** j * p[0] * gamma(n) / math.factorial(j) / x**n for j, n in enumerate(powers))))
+        known = expansion.of(
+            add(*((-1) ** j * p[0] * gamma(n) / math.factorial(j) / x**n for j, n in enumerate(powers)))
+        )
         return expansion.sum([known, Series((), known.valuation + count * growth)], may_cancel=False)
     if isinstance(atom.family, Abstract):
         raise no_series(

@@ -18,7 +18,7 @@ from symrel.formula.balls import evaluate, exact, is_finite, midpoint
 from symrel.formula.function import Ball, Expr, Function, Table
 from symrel.formula.identity import is_zero
 from symrel.formula.laplace import inverse_laplace
-from symrel.formula.nodes import ZERO, Node, add, call, number, rational, symbol, twin, walk
+from symrel.formula.nodes import ZERO, Node, call, number, rational, symbol, twin, walk
 from symrel.formula.passes import Binder, derivative, rewrite, slot, substitute
 from symrel.laws.delays import DelaySeries, with_delays
 from symrel.laws.family import Law
@@ -86,13 +86,17 @@ class Inverse(Binder):
 
     def in_steps(self, args: Sequence[Node]) -> Node:
         transform = substitute(self._transform(args), {self.variable: symbol("s")})
-        (written,) = rewrite([transform], lambda old, new: old.data.in_steps(new) if old.op == "call" else None, "shown")
+        (written,) = rewrite(
+            [transform], lambda old, new: old.data.in_steps(new) if old.op == "call" else None, "shown"
+        )
         return call(_Printed(), written, args[-1])
 
     def shown(self, args: Sequence[Expr]) -> Expr:
         import sympy
 
-        return _Printed().shown([self.body_in_sympy(self.body.args[0], args, sympy.Symbol("s", positive=True)), args[-1]])
+        return _Printed().shown(
+            [self.body_in_sympy(self.body.args[0], args, sympy.Symbol("s", positive=True)), args[-1]]
+        )
 
 
 @dataclass(frozen=True)
@@ -150,11 +154,13 @@ class _Inversion:
         for part in walk([transform], "numeric"):
             # Gamma transforms are plain powers (rate / (rate + s))^shape.
             if part.op == "pow" and (shape := rational(part.args[1])) and shape > 4:
-                laws |= {_gamma_like(part)} - {None}
+                laws.update(filter(None, [_gamma_like(part)]))
         frequency, t, decay = 0.0, float(self.t), 2 * self.bits * math.log(2)
-        for law in {part for law in laws if law for part in law.parts or [law] if not part.family.knots(part.parameters)}:
+        for law in {part for each in laws for part in each.parts or [each] if not part.family.knots(part.parameters)}:
             with ctx.workprec(80):
-                mean, variance = (float(evaluate(x, {})) for x in (moment(law, 1), moment(law, 2) - moment(law, 1) ** 2))
+                mean, variance = (
+                    float(evaluate(x, {})) for x in (moment(law, 1), moment(law, 2) - moment(law, 1) ** 2)
+                )
             if 0 < variance < mean**2 / 4 and t * variance < decay * mean**3:
                 frequency = max(frequency, math.sqrt(decay * mean / (variance * max(t, mean))))
         return frequency
@@ -228,5 +234,3 @@ def _fourier(transform: Callable[[Ball], Ball], time: Ball, closeness: float, bi
             return term
         total += term * (-1) ** k * ((arb(k) - centre) / width).erfc() / (2 if k else 4)
     return total * arb(fmpq(damping, 2)).exp() / time
-
-

@@ -117,7 +117,9 @@ class Generator:
             block = self._blocks[index]
             self._newton[index] = None
             if len(block) <= 64:
-                matrix = [[normal(self.exit_rate(i)) if i == j else -self.rates[i].get(j, ZERO) for j in block] for i in block]
+                matrix = [
+                    [normal(self.exit_rate(i)) if i == j else -self.rates[i].get(j, ZERO) for j in block] for i in block
+                ]
                 self._newton[index] = newton_form(matrix)
         return self._newton[index]
 

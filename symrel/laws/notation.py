@@ -58,7 +58,9 @@ def moment_notation(family: Family, p: Sequence[Expr], order: int, x: Expr) -> E
 
 
 def _bracketed(hole: str, value: Expr) -> str:
-    tall = any(power.exp.is_negative for power in value.atoms(sympy.Pow)) or value.has(sympy.Rational(1, 2))
+    tall = any(power.exp.is_negative for power in value.atoms(sympy.Pow)) or any(
+        not each.is_Integer for each in value.atoms(sympy.Rational)
+    )
     return rf"\left({hole}\right)" if tall else f"({hole})"
 
 
@@ -67,7 +69,9 @@ def tail_notation(family: Family, order: int, t: Expr) -> Expr:
     name = latex_name(family.label)
     if order:
         marks = r"\prime" * order
-        return Notation(f"{'d' * (order - 1)}density({family.label}, #0)", rf"{{{name}}}^{{{marks}}}{_bracketed('#0', t)}", t)
+        return Notation(
+            f"{'d' * (order - 1)}density({family.label}, #0)", rf"{{{name}}}^{{{marks}}}{_bracketed('#0', t)}", t
+        )
     return Notation(f"survival({family.label}, #0)", rf"\overline{{{name}}}{_bracketed('#0', t)}", t)
 
 
@@ -90,8 +94,10 @@ def race_integral(family: Race, p: Sequence[Expr], kernel: Expr) -> Expr:
     high = sympy.Min(*ends) if ends else sympy.oo
     integrand = kernel * sympy.Mul(*(_at_time(rival, 0) for rival in rivals))
     if winner and isinstance(winner.family, Abstract):
-        label, shown = winner.family.label, "" if integrand == 1 else r"#0 \,"
+        label = winner.family.label
+        if integrand == 1 and ends:
+            return Notation(f"cdf({label}, #0)", latex_name(label) + _bracketed("#0", high), high)
         text = f"integral(#0, d{label}(#3), #1, #2)"
-        return Notation(text, rf"\int_{{#1}}^{{#2}} {shown} d{latex_name(label)}(#3)", integrand, low, high, TIME)
+        return Notation(text, rf"\int_{{#1}}^{{#2}} #0 \, d{latex_name(label)}(#3)", integrand, low, high, TIME)
     integrand *= _at_time(winner, 1) if winner else 1
     return Notation("integral(#0, d#3, #1, #2)", r"\int_{#1}^{#2} #0 \, d#3", integrand, low, high, TIME)

@@ -90,7 +90,9 @@ def integral(family: Family, p: Sequence[Ball], order: int, x: Ball) -> Ball:
         density = _densities[identity]
         total = sum((_Piece(density, order, x, *piece).integral(wanted) for piece in density.pieces), arb(0))
     # The parameters were taken at their centres.
-    slack = max([arb(value).rad() / abs(arb(value)).upper() for value in p if isinstance(value, arb) and value != 0], default=0)
+    slack = max(
+        [arb(value).rad() / abs(arb(value)).upper() for value in p if isinstance(value, arb) and value != 0], default=0
+    )
     return total * arb(1, arb(slack * 4096).upper())
 
 
@@ -158,6 +160,8 @@ class _Piece:
         return self._sum(left, middle) + self._sum(middle, right)
 
     def _gauss(self, left: float, right: float) -> Ball:
-        nodes = self.density.panel(self.low if self.low > left else arb(left), self.high if self.high < right else arb(right))
+        nodes = self.density.panel(
+            self.low if self.low > left else arb(left), self.high if self.high < right else arb(right)
+        )
         minus_x, order = -self.x, self.order
         return sum(weight * t**order * (minus_x * t).exp() for t, weight in nodes)

@@ -12,7 +12,7 @@ from symrel.formula.algebra import Budget, Field, Polynomial, Ratio, TooLarge, c
 from symrel.formula.determinants import by_minors
 from symrel.formula.elementary import sqrt
 from symrel.formula.identity import equal, is_zero
-from symrel.formula.nodes import ONE, ZERO, Node, add, symbol, twin
+from symrel.formula.nodes import ONE, ZERO, Node, add, step, symbol, twin
 from symrel.formula.readable import Writer, tidy
 
 Matrix = list[list[Node]]
@@ -43,7 +43,10 @@ def newton_form(block: Matrix) -> Newton | None:
         return None
     products = [[[ONE if i == j else ZERO for j in range(size)] for i in range(size)]]
     for x in eigenvalues[:-1]:
-        rows = [[x * row[j] - add(*(row[k] * block[k][j] for k in range(size))) for j in range(size)] for row in products[-1]]
+        rows = [
+            [x * row[j] - add(*(row[k] * block[k][j] for k in range(size))) for j in range(size)]
+            for row in products[-1]
+        ]
         products.append([[ZERO if is_zero(entry) else tidy(entry) for entry in row] for row in rows])
     return Newton(eigenvalues, products)
 
@@ -79,7 +82,10 @@ def _characteristic(field: Field, block: Matrix) -> Polynomial:
     size = len(block)
     rows = []
     for i, row in enumerate(block):
-        ratios = [field.add(field[entry], Ratio(-field[_Z].top, field.one)) if i == j else field[entry] for j, entry in enumerate(row)]
+        ratios = [
+            field.add(field[entry], Ratio(-field[_Z].top, field.one)) if i == j else field[entry]
+            for j, entry in enumerate(row)
+        ]
         scale = math.prod({str(ratio.bottom): ratio.bottom for ratio in ratios}.values())
         rows.append([ratio.top * (scale / ratio.bottom) for ratio in ratios])
     cells = {(i, j): rows[i][j] for i in range(size) for j in range(size) if rows[i][j]}
@@ -90,11 +96,19 @@ def _quadratic(field: Field, a: Polynomial, b: Polynomial, c: Polynomial, sample
     if sample(a, field.one) < 0:
         a, b, c = -a, -b, -c
     writer = Writer(field)
-    total, product, lead = (writer.fraction(Ratio(each, field.one)) for each in (-b, c, a))
-    root = sqrt(writer.fraction(Ratio(b * b - 4 * a * c, field.one)))
+    total = step(
+        "Sigma",
+        writer.fraction(field.reduced(-b, a)),
+        "the sum of a pair of decay rates of the moves under a clock",
+        "roots",
+    )
+    product = step("Pi", writer.fraction(field.reduced(c, a)), "the product of that pair", "roots")
+    # The discriminant in the rates themselves cancels less than in their sum and product.
+    root = twin(sqrt(total**2 - 4 * product), "numeric", sqrt(writer.fraction(field.reduced(b * b - 4 * a * c, a * a))))
+    larger = step("x_1", (total + root) / 2, "the larger of the two", "roots")
+    smaller = step("x_2", twin((total - root) / 2, "numeric", product / larger), "the smaller of the two", "roots")
     centre, radius = float(sample(-b, 2 * a)), math.sqrt(abs(float(sample(b * b - 4 * a * c, 4 * a * a))))
-    smaller = twin((total - root) / (2 * lead), "numeric", 2 * product / (total + root))
-    return [(centre + radius, (total + root) / (2 * lead)), (centre - radius, smaller)]
+    return [(centre + radius, larger), (centre - radius, smaller)]
 
 
 def _is_real(block: Matrix, discriminant: Polynomial) -> bool:

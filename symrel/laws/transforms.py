@@ -289,7 +289,9 @@ def substitute_laws(root: Node, laws: Mapping[str, Law]) -> Node:
     def rule(old: Node, args: list[Node]) -> Node | None:
         function = old.data
         if isinstance(function, Binder) and abstract_laws(function.body):
-            return function.over(substitute_laws(function.opened(args), laws), function.variable, *args[function.slots :])
+            return function.over(
+                substitute_laws(function.opened(args), laws), function.variable, *args[function.slots :]
+            )
         if isinstance(function, Partial) and not function.has_value:
             return _partial_with_laws(function, args, laws)
         if isinstance(function, LawFunction) and function.family.is_abstract:

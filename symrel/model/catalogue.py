@@ -61,4 +61,11 @@ MEASURES = {
     "exact_rate": Measure("Lambda_e", "exact decay rate of the reliability"),
 }
 OPERATORS = ("lst", "diff", "elasticity")
-AT_TIME = ("reliability", "unreliability", "point_availability", "point_unavailability", "expected_failures", "probability")
+AT_TIME = (
+    "reliability",
+    "unreliability",
+    "point_availability",
+    "point_unavailability",
+    "expected_failures",
+    "probability",
+)

@@ -50,7 +50,11 @@ def read_declared(top: Item) -> dict[str, Declared]:
         for name, item in items.items():
             if name in declared:
                 item.complain(f"the name '{name}' is used twice", "Rename one")
-            elif name in (*KEYWORDS, "general") or name[0] in "#0123456789" or (name in VARIABLES and section != "parameters"):
+            elif (
+                name in (*KEYWORDS, "general")
+                or name[0] in "#0123456789"
+                or (name in VARIABLES and section != "parameters")
+            ):
                 what = f"is the {VARIABLES[name]}" if name in VARIABLES else "cannot be a name"
                 item.complain(f"'{name}' {what}", "Choose another name, starting with a letter")
             # A faulty entry still declares its name, so that its uses are not reported too.
@@ -169,7 +173,10 @@ class Declarations:
     def value(self, name: str) -> Value:
         declared = self.declared[name]
         if name in self.law_names:
-            raise Fault(f"'{name}' is a law, not a number", f'Use mean({name}) or lst({name}, x); in a transition, clock = "{name}"')
+            raise Fault(
+                f"'{name}' is a law, not a number",
+                f'Use mean({name}) or lst({name}, x); in a transition, clock = "{name}"',
+            )
 
         def compute() -> Value:
             expression = self.settings.get(name) or (declared.value if declared.role == "constant" else None)
@@ -195,7 +202,9 @@ class Declarations:
 
     def _read_law(self, expression: Expression, scope: Scope | None = None) -> Law:
         try:
-            return read_law(expression.term, scope or self.scope, self.law, partial(self.require, place=expression.place))
+            return read_law(
+                expression.term, scope or self.scope, self.law, partial(self.require, place=expression.place)
+            )
         except Fault as fault:
             raise SymrelError(expression.place, *fault.args) from None
 
@@ -235,7 +244,9 @@ class Declarations:
 
         def lst(scope: Scope, term: Term) -> Node:
             law, x, *order = arguments(term, 2, 3)
-            return transforms.transform(law_of(scope, law), node(scope.value(x)), count_of(scope, order[0], 0) if order else 0)
+            return transforms.transform(
+                law_of(scope, law), node(scope.value(x)), count_of(scope, order[0], 0) if order else 0
+            )
 
         def moment(scope: Scope, term: Term) -> Node:
             law, *order = arguments(term, 1 if term.value == "mean" else 2)
@@ -244,16 +255,26 @@ class Declarations:
         def tail(scope: Scope, term: Term) -> Node:
             law, time = arguments(term, 2)
             family, p = law_of(scope, law)
-            return transforms.Tail(family, int(term.value == "density"))(*p, scope.value(time))
+            value = transforms.Tail(family, int(term.value == "density"))(*p, scope.value(time))
+            return 1 - value if term.value == "cdf" else value
 
         def written_short(name: str) -> Handler:
             def handler(scope: Scope, term: Term) -> Node:
-                return transforms.transform(self.law(name), node(scope.value(*arguments(term, 1))), term.value.count("'"))
+                return transforms.transform(
+                    self.law(name), node(scope.value(*arguments(term, 1))), term.value.count("'")
+                )
 
             handler.takes_primes = True  # type: ignore[attr-defined]
             return handler
 
-        functions: dict[str, Handler] = {"lst": lst, "mean": moment, "moment": moment, "survival": tail, "density": tail}
+        functions: dict[str, Handler] = {
+            "lst": lst,
+            "mean": moment,
+            "moment": moment,
+            "survival": tail,
+            "cdf": tail,
+            "density": tail,
+        }
         for name in self.law_names:
             functions[name + STAR] = written_short(name)
             if self._abstract(name).lower_case:
@@ -271,7 +292,9 @@ class Declarations:
     def with_parameters(self, defaults: Mapping[str, int]) -> Declarations:
         """These names as parameters with these defaults, whatever they were."""
         settings = {name: value for name, value in self.settings.items() if name not in defaults}
-        added = {name: Declared("parameter", self.parse(value, name), "number of units") for name, value in defaults.items()}
+        added = {
+            name: Declared("parameter", self.parse(value, name), "number of units") for name, value in defaults.items()
+        }
         return Declarations(self.declared | added, settings, Problems())
 
     def layered(self, settings: Settings) -> tuple[Declarations, Callable[[Node], Node]]:

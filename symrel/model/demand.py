@@ -78,11 +78,16 @@ def read_demand(item: Item, declarations: Declarations) -> Amount | Schedule:
         item.table("steps", "repeat")
         return Schedule((Pattern(ONE, _read_steps(item["steps"], declarations)),), item["repeat"].flag(True))
     patterns = [
-        Pattern(_weight(each.table("probability", "steps")["probability"], declarations, "the probability"), _read_steps(each["steps"], declarations))
+        Pattern(
+            _weight(each.table("probability", "steps")["probability"], declarations, "the probability"),
+            _read_steps(each["steps"], declarations),
+        )
         for each in item.table("patterns")["patterns"]
     ]
     if not is_zero(add(*(pattern.probability for pattern in patterns)) - 1):
         raise item["patterns"].refusal("the probabilities do not sum to 1", "Write the last as 1 minus the others")
     if not all(equal(pattern.period, patterns[0].period) for pattern in patterns):
-        raise item["patterns"].refusal("the patterns differ in length", "Make each one's durations sum to the same period")
+        raise item["patterns"].refusal(
+            "the patterns differ in length", "Make each one's durations sum to the same period"
+        )
     return Schedule(tuple(pattern for pattern in patterns if pattern.probability is not ZERO))

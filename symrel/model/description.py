@@ -21,7 +21,20 @@ from symrel.resources import bundled
 FORMAT = 1
 # Each kind is read by `read` in the module of its name.
 KINDS = ("process", "standby", "fleet", "network", "prism")
-_KEYS = ("format", "title", "description", "source", "parameters", "constants", "laws", "cases", "measures", "notation", "plots", "asymptotics")
+_KEYS = (
+    "format",
+    "title",
+    "description",
+    "source",
+    "parameters",
+    "constants",
+    "laws",
+    "cases",
+    "measures",
+    "notation",
+    "plots",
+    "asymptotics",
+)
 
 
 class Plot(NamedTuple):
@@ -73,7 +86,9 @@ def describe(source: Source, given: Mapping[str, Any], case: str | None = None) 
     top.table(*_KEYS, *KINDS)
     if top["format"] and (top["format"].value != FORMAT or isinstance(top["format"].value, bool)):
         cause = f"this symrel reads format {FORMAT}, not {top['format'].value!r}"
-        raise top["format"].refusal(cause, f"Write format = {FORMAT}, or upgrade symrel if the file is from a later one")
+        raise top["format"].refusal(
+            cause, f"Write format = {FORMAT}, or upgrade symrel if the file is from a later one"
+        )
     texts = dict.fromkeys(("title", "description", "source"), "")
     for key in texts:
         with problems.gather():
@@ -84,7 +99,9 @@ def describe(source: Source, given: Mapping[str, Any], case: str | None = None) 
     with problems.gather():
         if case is not None and canonical(case) not in cases:
             raise SymrelError(source.name, f"there is no case '{case}'", suggestion(case, cases))
-        settings = (cases[canonical(case)] if case is not None else {}) | read_settings(given, declared, "the setting of")
+        settings = (cases[canonical(case)] if case is not None else {}) | read_settings(
+            given, declared, "the setting of"
+        )
     declarations = Declarations(declared, settings, problems)
     kinds = [kind for kind in KINDS if top[kind]]
     system = None
@@ -109,7 +126,9 @@ def describe(source: Source, given: Mapping[str, Any], case: str | None = None) 
         asymptotics = _read_asymptotics(top["asymptotics"], declarations)
     problems.refuse()
     title, about, citation = texts.values()
-    return Description(source, title, about, citation, declarations, kinds[0], system, cases, measures, notation, plots, asymptotics)
+    return Description(
+        source, title, about, citation, declarations, kinds[0], system, cases, measures, notation, plots, asymptotics
+    )
 
 
 def _read_asymptotics(item: Item, declarations: Declarations) -> dict[str, Any]:
@@ -151,7 +170,11 @@ def _refuse_circles(measures: Mapping[str, Expression], problems: Problems) -> N
     while ready := [name for name, needs in pending.items() if not needs & set(pending)]:
         pending = {name: needs for name, needs in pending.items() if name not in ready}
     if pending:
-        cause = f"the measure {' and '.join(pending)} is circular" if len(pending) == 1 else f"the measures {', '.join(pending)} are circular"
+        cause = (
+            f"the measure {' and '.join(pending)} is circular"
+            if len(pending) == 1
+            else f"the measures {', '.join(pending)} are circular"
+        )
         problems.add(measures[next(iter(pending))].place, cause, "Define one of them from built-in measures alone")
 
 

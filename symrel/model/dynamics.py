@@ -46,3 +46,6 @@ class Dynamics:
 
     def describe(self, state: State) -> str:
         raise NotImplementedError
+
+    def describe_route(self, states: Sequence[State]) -> str:
+        return " → ".join(map(self.describe, states))

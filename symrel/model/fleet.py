@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import itertools
 import math
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
@@ -37,7 +38,9 @@ class Unit:
     def mentions(self, *functions: str) -> set[str]:
         """The units that its rates name in calls of these functions."""
         terms = (term for each in (*self.failure, *self.repair) for term in each.term.everything())
-        return {str(arg.value) for term in terms if term.kind == "call" and term.value in functions for arg in term.args}
+        return {
+            str(arg.value) for term in terms if term.kind == "call" and term.value in functions for arg in term.args
+        }
 
 
 class Fleet(Dynamics):
@@ -66,7 +69,9 @@ class Fleet(Dynamics):
             with problems.gather():
                 self.units.append(self._read_unit(name, each))
         if not entries:
-            item["units"].complain("there are no units", 'List them under [fleet.units], as in a = { failure = "lambda", repair = "mu" }')
+            item["units"].complain(
+                "there are no units", 'List them under [fleet.units], as in a = { failure = "lambda", repair = "mu" }'
+            )
         with problems.gather():
             self.repairmen = declarations.scope.whole(item["repairmen"].expression("1"), least=1)
         problems.refuse()
@@ -75,7 +80,9 @@ class Fleet(Dynamics):
         if self.down_at > total:
             item["down_at"].complain(f"{self.down_at} of {total} units can never be failed", f"Give at most {total}")
         for name in self.environments.keys() - {self.shop, *(unit.environment for unit in self.units)}:
-            item["environments"][name].complain(f"nothing uses the environment '{name}'", "Name it in a unit or as repair_environment, or remove it")
+            item["environments"][name].complain(
+                f"nothing uses the environment '{name}'", "Name it in a unit or as repair_environment, or remove it"
+            )
         self.keeps_order = any(unit.mentions("position") for unit in self.units)
         self._start_afresh()
         for unit in self.units:
@@ -96,9 +103,11 @@ class Fleet(Dynamics):
             }
         if not rates:
             raise item.refusal("the environment has no states", "Write state = { next_state = rate }")
-        for state, moves in rates.items():
-            for target in moves.keys() - rates.keys():
-                raise item[state][target].refusal(f"the environment has no state '{target}'", suggestion(target, rates, f"Add {target} = {{ ... }}"))
+        for state, row in rates.items():
+            for target in row.keys() - rates.keys():
+                raise item[state][target].refusal(
+                    f"the environment has no state '{target}'", suggestion(target, rates, f"Add {target} = {{ ... }}")
+                )
         return rates
 
     def _environment_named(self, item: Item) -> str | None:
@@ -109,23 +118,35 @@ class Fleet(Dynamics):
         environment = self._environment_named(item["environment"])
         count = self.declarations.scope.whole(item["count"].expression("1"), least=1)
         enforce("states", count, item["count"].place, "the number of units", "Use fewer")
-        return Unit(name, count, environment, self._read_rate(item["failure"], environment), self._read_rate(item["repair"], self.shop))
+        return Unit(
+            name,
+            count,
+            environment,
+            self._read_rate(item["failure"], environment),
+            self._read_rate(item["repair"], self.shop),
+        )
 
     def _read_rate(self, item: Item, environment: str | None) -> Rate:
         if not item.is_table:
             return (item.expression(),)
         if environment is None:
             key = "environment" if item.path[-1] == "failure" else "repair_environment"
-            raise item.refusal("the rate is given by state, but no environment is named", f'Add {key} = "...", or give one rate')
+            raise item.refusal(
+                "the rate is given by state, but no environment is named", f'Add {key} = "...", or give one rate'
+            )
         given, states = item.named(), self.environments[environment]
         for state in given.keys() - states.keys():
-            raise given[state].refusal(f"the environment '{environment}' has no state '{state}'", suggestion(state, states))
+            raise given[state].refusal(
+                f"the environment '{environment}' has no state '{state}'", suggestion(state, states)
+            )
         for state in states.keys() - given.keys():
-            raise item.refusal(f"there is no rate for the state '{state}'", f"Give one for each of: {', '.join(states)}")
+            raise item.refusal(
+                f"there is no rate for the state '{state}'", f"Give one for each of: {', '.join(states)}"
+            )
         return tuple(given[state].expression() for state in states)
 
     def variant(self, starting: Mapping[str, Sequence[Node]], in_detail: bool) -> Fleet:
-        """The fleet with its environments' initial laws. Unless `in_detail`, units that nothing tells apart are one group."""
+        """The fleet with its environments' initial laws. Unless `in_detail`, like units become one group."""
         fleet = copy.copy(self)
         fleet.starting, fleet.keeps_order = starting, self.keeps_order or in_detail
         named = {name for unit in self.units for name in unit.mentions("is_failed", "position")}
@@ -134,14 +155,16 @@ class Fleet(Dynamics):
             rates = tuple(tuple(each.term for each in rate) for rate in (unit.failure, unit.repair))
             kind = unit.name if in_detail or unit.name in named else (rates, unit.environment)
             like = groups.get(kind)
-            groups[kind] = replace(like, name=f"{like.name}/{unit.name}", count=like.count + unit.count) if like else unit
+            groups[kind] = (
+                replace(like, name=f"{like.name}/{unit.name}", count=like.count + unit.count) if like else unit
+            )
         fleet.units = list(groups.values())
         fleet._start_afresh()
         return fleet
 
     def queue_scope(self, queue: Queue) -> Scope:
         def position(_: Scope, term: Term) -> int:
-            name, names = name_of(*arguments(term, 1), "a unit"), [unit.name for unit in self.units]
+            name, names = name_of(arguments(term, 1)[0], "a unit"), [unit.name for unit in self.units]
             if name not in names:
                 raise Fault(f"there is no unit '{name}'", suggestion(name, names))
             place = queue.index(names.index(name)) + 1 if names.index(name) in queue else 0
@@ -159,8 +182,17 @@ class Fleet(Dynamics):
 
     def initial(self) -> Mapping[State, Node]:
         laws = [self.starting[name] for name in self.environments]
-        enforce("states", math.prod(map(len, laws)), self.place, "the number of the environments' joint states", "Ask for leading_rate, which does not need them")
-        return {((), *states): mul(*(law[i] for law, i in zip(laws, states, strict=True))) for states in itertools.product(*(range(len(law)) for law in laws))}
+        enforce(
+            "states",
+            math.prod(map(len, laws)),
+            self.place,
+            "the number of the environments' joint states",
+            "Ask for leading_rate, which does not need them",
+        )
+        return {
+            ((), *states): mul(*(law[i] for law, i in zip(laws, states, strict=True)))
+            for states in itertools.product(*(range(len(law)) for law in laws))
+        }
 
     def moves(self, state: State) -> Sequence[Move]:
         queue, *states = state
@@ -172,7 +204,9 @@ class Fleet(Dynamics):
                 moves.append(Move((self.ordered((*queue, group)), *states), rate, name="failure"))
         for place, group in enumerate(queue[: self.repairmen]):
             rest = self.ordered(queue[:place] + queue[place + 1 :])
-            moves.append(Move((rest, *states), self.rate(self.units[group].repair, now[self.shop], queue), name="repair"))
+            moves.append(
+                Move((rest, *states), self.rate(self.units[group].repair, now[self.shop], queue), name="repair")
+            )
         for i, rates in enumerate(self.environments.values()):
             names = list(rates)
             for target, rate in rates[names[states[i]]].items():
@@ -190,9 +224,20 @@ class Fleet(Dynamics):
             return f"{len(queue)} failed"
         return ", ".join(self.units[group].name for group in queue) + " failed" if queue else "none failed"
 
+    def _weather(self, state: State) -> str:
+        names = [list(rates)[i] for rates, i in zip(self.environments.values(), state[1:], strict=True)]
+        return f" ({', '.join(names)})" if names else ""
+
     def describe(self, state: State) -> str:
-        weather = [list(rates)[i] for rates, i in zip(self.environments.values(), state[1:], strict=True)]
-        return self.describe_queue(state[0]) + (f" ({', '.join(weather)})" if weather else "")
+        return self.describe_queue(state[0]) + self._weather(state)
+
+    def describe_route(self, states: Sequence[State]) -> str:
+        """Where units only fail, their order says it all."""
+        queues = [Counter(), *(Counter(state[0]) for state in states)]
+        if len(self.units) == 1 or any(before - after for before, after in itertools.pairwise(queues)):
+            return super().describe_route(states)
+        failing = [group for before, after in itertools.pairwise(queues) for group in (after - before).elements()]
+        return " → ".join(self.units[group].name for group in failing) + self._weather(states[-1])
 
 
 read = Fleet

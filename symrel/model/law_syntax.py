@@ -8,7 +8,16 @@ from symrel.errors import suggestion
 from symrel.formula.elementary import compare, floor
 from symrel.formula.identity import is_zero
 from symrel.formula.nodes import INFINITY, ZERO, Node, add, node
-from symrel.laws.families import Gamma, Hypoexponential, Lognormal, Uniform, Weibull, deterministic, exponential, mixture
+from symrel.laws.families import (
+    Gamma,
+    Hypoexponential,
+    Lognormal,
+    Uniform,
+    Weibull,
+    deterministic,
+    exponential,
+    mixture,
+)
 from symrel.laws.family import Law
 from symrel.model.grammar import Fault, Term
 from symrel.model.scope import Scope

@@ -17,7 +17,19 @@ from symrel.model.grammar import Fault, Term
 from symrel.model.law_syntax import is_law_call
 from symrel.model.process import refuse_variables
 from symrel.model.scope import count_of
-from symrel.model.structure import MET, THROUGH, Block, Flows, Graph, Link, Part, block_flows, graph_flow, unit_flows, units_in
+from symrel.model.structure import (
+    MET,
+    THROUGH,
+    Block,
+    Flows,
+    Graph,
+    Link,
+    Part,
+    block_flows,
+    graph_flow,
+    unit_flows,
+    units_in,
+)
 from symrel.model.table import Item, phrases_among
 
 _BLOCKS = ("series", "parallel", "at_least")
@@ -59,7 +71,9 @@ class Network:
         forms = [key for key in ("structure", "source", "cuts") if item[key]]
         if len(forms) != 1 or not entries:
             cause = "there are no components" if not entries else f"it has {' and '.join(forms) or 'no structure'}"
-            raise item.refusal(cause, "List [network.components], and give exactly one of: structure; source and sink; cuts")
+            raise item.refusal(
+                cause, "List [network.components], and give exactly one of: structure; source and sink; cuts"
+            )
         if len(self.components) < len(entries):
             problems.refuse()
         self.units = [component for component in self.components.values() for _ in range(component.count)]
@@ -67,7 +81,9 @@ class Network:
         for unit, component in enumerate(self.units):
             self.units_of[component.name].append(unit)
         self.has_demands = any(component.demand for component in self.units)
-        self.structure: Block | Graph = self._read_graph(item, entries) if item["source"] else self._read_blocks(item, entries)
+        self.structure: Block | Graph = (
+            self._read_graph(item, entries) if item["source"] else self._read_blocks(item, entries)
+        )
 
     def _law(self, item: Item) -> Law:
         term, declarations = item.expression().term, self.declarations
@@ -80,10 +96,15 @@ class Network:
         return law
 
     def _read_component(self, name: str, item: Item) -> Component:
-        item.table("capacity", "demand", "supply", "terminal", "availability", "failure", "repair", "count", "link", "directed")
+        item.table(
+            "capacity", "demand", "supply", "terminal", "availability", "failure", "repair", "count", "link", "directed"
+        )
         declarations = self.declarations
         if bool(item["availability"]) == bool(item["failure"]) or (item["repair"] and not item["failure"]):
-            raise item.refusal("it is not clear when the component works", "Give either availability, or failure with an optional repair")
+            raise item.refusal(
+                "it is not clear when the component works",
+                "Give either availability, or failure with an optional repair",
+            )
         availability = None
         if item["availability"]:
             availability = node(declarations.scope(item["availability"].expression()))
@@ -91,20 +112,43 @@ class Network:
             declarations.require(1 - availability, True, "1 minus the availability", item["availability"].place)
         count = declarations.scope.whole(item["count"].expression("1"), least=1)
         enforce("states", count * 20, item["count"].place, "the size of the group, at 20 states a unit,", "Use fewer")
-        sizes = [read_amount(item[key], declarations, default) for key, default in (("capacity", "1"), ("demand", "0"), ("supply", "0"))]
+        sizes = [
+            read_amount(item[key], declarations, default)
+            for key, default in (("capacity", "1"), ("demand", "0"), ("supply", "0"))
+        ]
         failure, repair = (self._law(item[key]) if item[key] else None for key in ("failure", "repair"))
         repair = None if repair and repair.never_ends else repair
-        return Component(name, item.place, count, sizes[0], sizes[1], sizes[2], item["terminal"].flag(False), availability, failure, repair)
+        return Component(
+            name,
+            item.place,
+            count,
+            sizes[0],
+            sizes[1],
+            sizes[2],
+            item["terminal"].flag(False),
+            availability,
+            failure,
+            repair,
+        )
 
     def _read_blocks(self, item: Item, entries: dict[str, Item]) -> Block:
-        for stray in (item["sink"], item["directed"], *(each[key] for each in entries.values() for key in ("link", "directed"))):
+        for stray in (
+            item["sink"],
+            item["directed"],
+            *(each[key] for each in entries.values() for key in ("link", "directed")),
+        ):
             if stray:
-                stray.complain("this belongs to a network that is given by source and sink", "Remove it, or drop structure or cuts")
+                stray.complain(
+                    "this belongs to a network that is given by source and sink", "Remove it, or drop structure or cuts"
+                )
         if item["cuts"]:
             cuts = [dict.fromkeys(name.one_of(self.components, "component") for name in cut) for cut in item["cuts"]]
             if not cuts or not all(cuts):
                 raise item["cuts"].refusal("the list or one of its cuts is empty", 'Write cuts = [["a", "b"], ["c"]]')
-            block = Block("series", tuple(Block("parallel", tuple(unit for name in cut for unit in self.units_of[name])) for cut in cuts))
+            block = Block(
+                "series",
+                tuple(Block("parallel", tuple(unit for name in cut for unit in self.units_of[name])) for cut in cuts),
+            )
         else:
             expression = item["structure"].expression(phrases=self.phrases)
             try:
@@ -116,7 +160,10 @@ class Network:
             if name not in used:
                 each.complain(f"the structure does not use the component '{name}'", "Use it or remove it")
             elif (item["cuts"] or not is_series_parallel(block)) and any(self.components[name].sizes[1:3]):
-                each.complain("a demand or supply has no meaning with cuts, at_least or a repeated name", "Describe the network by source, sink and links")
+                each.complain(
+                    "a demand or supply has no meaning with cuts, at_least or a repeated name",
+                    "Describe the network by source, sink and links",
+                )
         return block
 
     def _parts(self, term: Term, inside: str) -> list[Part]:
@@ -127,7 +174,11 @@ class Network:
             units = self.units_of[name]
             return [*units] if len(units) == 1 or inside != "series" else [Block("parallel", tuple(units))]
         if term.kind != "call" or term.value not in _BLOCKS:
-            remedy = suggestion(term.value, _BLOCKS) if term.kind == "call" else "Use series(...), parallel(...) and at_least(k, ...)"
+            remedy = (
+                suggestion(term.value, _BLOCKS)
+                if term.kind == "call"
+                else "Use series(...), parallel(...) and at_least(k, ...)"
+            )
             raise Fault("this is not a structure of components", remedy)
         parts = tuple(part for arg in term.args[term.value == "at_least" :] for part in self._parts(arg, term.value))
         if not parts:
@@ -172,11 +223,17 @@ class Network:
         return self.observed(block_flows(self.structure, self.flows, down))
 
     def observed(self, flows: Flows) -> dict[str, Amount]:
-        return {"flow": flows[self.counted]} | ({"feeding": flows[THROUGH] - flows[MET]} if self.is_series_parallel else {})
+        return {"flow": flows[self.counted]} | (
+            {"feeding": flows[THROUGH] - flows[MET]} if self.is_series_parallel else {}
+        )
 
     def unit_name(self, unit: int) -> str:
         component = self.units[unit]
-        return component.name if component.count == 1 else f"{component.name}_{unit - self.units_of[component.name][0] + 1}"
+        return (
+            component.name
+            if component.count == 1
+            else f"{component.name}_{unit - self.units_of[component.name][0] + 1}"
+        )
 
 
 def is_series_parallel(block: Block) -> bool:

@@ -41,7 +41,9 @@ class NetworkDynamics(Dynamics):
         self.clocks = clocks
 
     def initial(self) -> Mapping[State, Node]:
-        return {(frozenset(), i, 0): pattern.probability for i, pattern in enumerate(self._patterns)} or {(frozenset(), 0, 0): ONE}
+        return {(frozenset(), i, 0): pattern.probability for i, pattern in enumerate(self._patterns)} or {
+            (frozenset(), 0, 0): ONE
+        }
 
     def moves(self, state: State) -> Sequence[Move]:
         down, *demand = state
@@ -52,7 +54,13 @@ class NetworkDynamics(Dynamics):
             for law, event, what in zip(laws, self.events, ("life", "repair"), strict=True):
                 movable = [unit for unit in units if (unit in down) == (event == "repair")]
                 if law and movable and are_alike:
-                    moves.append(Move((down ^ {movable[-(event == "repair")]}, *demand), len(movable) * (law.rate or ONE), name=event))
+                    moves.append(
+                        Move(
+                            (down ^ {movable[-(event == "repair")]}, *demand),
+                            len(movable) * (law.rate or ONE),
+                            name=event,
+                        )
+                    )
                 elif law:
                     for unit in movable:
                         clock = f"{what} of {self.network.unit_name(unit)}" if law.rate is None else None
@@ -65,7 +73,9 @@ class NetworkDynamics(Dynamics):
             return []
         if step + 1 < len(self._patterns[pattern].steps):
             return [Move((down, pattern, step + 1), ONE, clock)]
-        return [Move((down, i, 0), each.probability, clock) for i, each in enumerate(self._patterns) if schedule.repeats]
+        return [
+            Move((down, i, 0), each.probability, clock) for i, each in enumerate(self._patterns) if schedule.repeats
+        ]
 
     def flow(self, down: frozenset[int]) -> Amount:
         return self._observe(down)["flow"]
@@ -78,7 +88,9 @@ class NetworkDynamics(Dynamics):
         return self.flow(state[0]) < self.level(state)
 
     def scope(self, state: State) -> Scope:
-        return self.network.declarations.scope.within({name: number(value) for name, value in self._observe(state[0]).items()})
+        return self.network.declarations.scope.within(
+            {name: number(value) for name, value in self._observe(state[0]).items()}
+        )
 
     def describe(self, state: State) -> str:
         return ", ".join(map(self.network.unit_name, sorted(state[0]))) + " down" if state[0] else "all up"

@@ -40,7 +40,9 @@ class _PrismText:
                 return match[0]
             value, kind = values[match[2]], self.types[match[2]]
             written = str(bool(value)).lower() if kind == "bool" else str(value)
-            return (f"const double {match[2]};" if value is None else f"const {kind} {match[2]} = {written};") + "\n" * match[0].count("\n")
+            return (
+                f"const double {match[2]};" if value is None else f"const {kind} {match[2]} = {written};"
+            ) + "\n" * match[0].count("\n")
 
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, "model.prism")
@@ -54,9 +56,15 @@ class _JaniText:
         try:
             self.model = json.loads(text, parse_float=Decimal)
             constants = self.model.get("constants", [])
-            self.types = {each["name"]: {"real": "double", "bool": "bool"}.get(str(each["type"]), "int") for each in constants}
+            self.types = {
+                each["name"]: {"real": "double", "bool": "bool"}.get(str(each["type"]), "int") for each in constants
+            }
             self.undefined = [each["name"] for each in constants if "value" not in each]
-            self.labels = [each["name"] for each in self.model.get("variables", []) if each.get("transient") and each["type"] == "bool"]
+            self.labels = [
+                each["name"]
+                for each in self.model.get("variables", [])
+                if each.get("transient") and each["type"] == "bool"
+            ]
         except (ValueError, LookupError, TypeError, AttributeError) as error:
             raise SymrelError(place, f"this is not a JANI model ({error})", "Check the file") from None
         self.model["properties"] = []
@@ -68,7 +76,11 @@ class _JaniText:
             """Decimals as quotients, since Storm would read them as floats."""
             if isinstance(part, Decimal | Fraction):
                 value = Fraction(part)
-                return int(value) if value.denominator == 1 else {"op": "/", "left": value.numerator, "right": value.denominator}
+                return (
+                    int(value)
+                    if value.denominator == 1
+                    else {"op": "/", "left": value.numerator, "right": value.denominator}
+                )
             if isinstance(part, dict):
                 return {key: exact(each) for key, each in part.items()}
             return [exact(each) for each in part] if isinstance(part, list) else part
@@ -94,9 +106,18 @@ def tables_for(path: Path) -> dict[str, Any]:
     """A file by itself: its undefined doubles are parameters, and its other undefined constants must be set."""
     source = _source(path)
     if "down" not in source.labels:
-        raise SymrelError(str(path), 'the file has no label "down"', "Add one, or write a model file with [prism] file = ... and down = ...")
+        raise SymrelError(
+            str(path),
+            'the file has no label "down"',
+            "Add one, or write a model file with [prism] file = ... and down = ...",
+        )
     needed = [name for name in source.undefined if name in source.used]
-    return {"title": path.stem, "parameters": {name: {} for name in needed}, "prism": {"file": path.name, "down": "down"}, "constants": {}}
+    return {
+        "title": path.stem,
+        "parameters": {name: {} for name in needed},
+        "prism": {"file": path.name, "down": "down"},
+        "constants": {},
+    }
 
 
 class Prism(Dynamics):
@@ -134,15 +155,26 @@ class Prism(Dynamics):
             if name in spelt and not (name in VARIABLES and spelt[name] not in source.used):
                 if name in VARIABLES:
                     if declared.place or spelt[name] in source.undefined:
-                        item.complain(f"the file's constant {name} clashes with the {VARIABLES[name]}", "Rename it in the file")
+                        item.complain(
+                            f"the file's constant {name} clashes with the {VARIABLES[name]}", "Rename it in the file"
+                        )
                     continue
                 value = rational(declarations.value(name))
                 is_symbol = source.types[spelt[name]] == "double" and (declared.role == "parameter" or value is None)
-                if not is_symbol and (value is None or (value.denominator != 1 and source.types[spelt[name]] != "double")):
+                if not is_symbol and (
+                    value is None or (value.denominator != 1 and source.types[spelt[name]] != "double")
+                ):
                     cause = f"the file's constant {name} shapes the model, and needs a whole number"
                     item.complain(cause, f"Give it under [constants], or with --set {name}=...")
-                values[spelt[name]] = None if is_symbol and (value is None or name in declarations.parameters) else value
-            elif declared.place and name not in VARIABLES and (close := suggestion(name, spelt, "-")) != "-" and not self._is_used(name, item):
+                values[spelt[name]] = (
+                    None if is_symbol and (value is None or name in declarations.parameters) else value
+                )
+            elif (
+                declared.place
+                and name not in VARIABLES
+                and (close := suggestion(name, spelt, "-")) != "-"
+                and not self._is_used(name, item)
+            ):
                 item.reading.problems.add(declared.place, f"the file has no constant '{name}'", close)
         for name in source.undefined:
             if name in source.used and name not in values:
@@ -150,7 +182,7 @@ class Prism(Dynamics):
         return values
 
     def _is_used(self, name: str, item: Item) -> bool:
-        """Whether a measure, a default or a setting mentions the name, as it may a cost that the file knows nothing of."""
+        """Whether a measure, a default or a setting mentions the name, as it may a cost."""
         texts = [str(item.reading.source.tables.get("measures", ""))]
         texts += [each.value.text for each in self.declarations.declared.values() if each.value]
         return any(name in text for text in (*texts, *(each.text for each in self.declarations.settings.values())))
@@ -166,7 +198,10 @@ class Prism(Dynamics):
         # Term by term, since its text cannot be parsed safely.
         return add(
             *(
-                mul(number(Fraction(str(term.coeff))), *(node(self.declarations.value(canonical(x.name))) ** int(k) for x, k in term.monomial or ()))
+                mul(
+                    number(Fraction(str(term.coeff))),
+                    *(node(self.declarations.value(canonical(x.name))) ** int(k) for x, k in term.monomial or ()),
+                )
                 for term in polynomial
             )
         )
@@ -186,17 +221,21 @@ class Prism(Dynamics):
 
     def scope(self, state: State) -> Scope:
         def reward(_: Scope, term: Term) -> Node:
-            name, known = name_of(*arguments(term, 1), "a reward structure"), self._model.reward_models
+            name, known = name_of(arguments(term, 1)[0], "a reward structure"), self._model.reward_models
             if name not in known:
                 raise Fault(f"the file has no reward structure '{name}'", suggestion(name, known))
             structure = known[name]
             value = self._node(structure.get_state_reward(state)) if structure.has_state_rewards else ZERO
             if structure.has_state_action_rewards:  # Storm gives the mean reward of the next transition
-                value += self._node(structure.get_state_action_reward(state)) * add(*(move.weight for move in self.moves(state)))
+                value += self._node(structure.get_state_action_reward(state)) * add(
+                    *(move.weight for move in self.moves(state))
+                )
             return value
 
         held = self._model.labeling.get_labels_of_state(state)
-        return self.declarations.scope.within({name: int(label in held) for name, label in self._labels.items()}, {"reward": reward})
+        return self.declarations.scope.within(
+            {name: int(label in held) for name, label in self._labels.items()}, {"reward": reward}
+        )
 
     def describe(self, state: State) -> str:
         valuations = self._model.state_valuations
@@ -209,8 +248,15 @@ def _build(source: _PrismText | _JaniText, values: Mapping[str, Fraction | None]
     try:
         description, kind = source.parsed(storm, values)
         if kind != "CTMC":
-            raise SymrelError(str(path), f"the model is of type {kind}", "Only a continuous-time Markov chain (ctmc) can be read")
-        if _is_too_large(storm, source.parsed(storm, {name: Fraction(1, 7) if value is None else value for name, value in values.items()})[0]):
+            raise SymrelError(
+                str(path), f"the model is of type {kind}", "Only a continuous-time Markov chain (ctmc) can be read"
+            )
+        if _is_too_large(
+            storm,
+            source.parsed(storm, {name: Fraction(1, 7) if value is None else value for name, value in values.items()})[
+                0
+            ],
+        ):
             raise exceeded("states", str(path), "the number of states", "Bound every variable")
         options = storm.BuilderOptions(build_full=True)
         options.set_build_state_valuations()
@@ -218,7 +264,11 @@ def _build(source: _PrismText | _JaniText, values: Mapping[str, Fraction | None]
         return storm.build_model[storm.RationalFunction](description, options=options)
     except (storm.exceptions.StormError, RuntimeError, ValueError) as error:
         reason = " ".join(re.sub(r"\S*model\.prism", path.name, str(error)).split())[:300].rstrip(".")
-        raise SymrelError(str(path), f"Storm refuses it: {reason}", "Correct the file; a constant that a guard or a bound uses belongs under [constants]") from None
+        raise SymrelError(
+            str(path),
+            f"Storm refuses it: {reason}",
+            "Correct the file; a constant that a guard or a bound uses belongs under [constants]",
+        ) from None
 
 
 def _is_too_large(storm: Any, description: Any) -> bool:
@@ -226,7 +276,9 @@ def _is_too_large(storm: Any, description: Any) -> bool:
     tools = storm.developer
     exploring = tools.ExplicitModelBuilderOptions[float]()
     exploring.exploration_state_limit = limit("states") + 1
-    builder = tools.make_explicit_model_builder[float](tools.SymbolicModelDescription(description), tools.BuilderOptions(False, False), None, exploring)
+    builder = tools.make_explicit_model_builder[float](
+        tools.SymbolicModelDescription(description), tools.BuilderOptions(False, False), None, exploring
+    )
     return bool(builder.build().nr_states > limit("states"))
 
 

@@ -90,11 +90,15 @@ class Process(Dynamics):
             if total is not ONE and not is_zero(total - 1):
                 amount = f"sum to {total.data}, not 1" if total.op == "number" else "do not always sum to 1"
                 cause = f"the probabilities of clock {clock} in state {self.describe(state)} {amount}"
-                raise SymrelError(chances[-1][1], cause, "Give each a probability, and write the last as 1 minus the others")
+                raise SymrelError(
+                    chances[-1][1], cause, "Give each a probability, and write the last as 1 minus the others"
+                )
         return moves
 
     def weight(self, transition: Transition, scope: Scope) -> Node:
-        weight = self._weights(node(scope(transition.rate)), "the rate", transition.rate.place) if transition.rate else ONE
+        weight = (
+            self._weights(node(scope(transition.rate)), "the rate", transition.rate.place) if transition.rate else ONE
+        )
         if transition.probability:
             chance, place = node(scope(transition.probability)), transition.probability.place
             weight *= self._weights(chance, "the probability", place)
@@ -103,7 +107,9 @@ class Process(Dynamics):
 
 
 class Diagram(Process):
-    def __init__(self, item: Item, declarations: Declarations, transitions: Sequence[Transition], states: list[str]) -> None:
+    def __init__(
+        self, item: Item, declarations: Declarations, transitions: Sequence[Transition], states: list[str]
+    ) -> None:
         super().__init__(item.place, declarations, transitions)
         self.states, self.phrases = states, phrases_among(states)
         self._leaving: dict[str, list[Transition]] = {state: [] for state in states}
@@ -131,7 +137,9 @@ class Diagram(Process):
                 with item.reading.problems.gather():
                     self._down.add(each.one_of(self.states, "state"))
         elif not item:
-            raise item.refusal("this is missing", 'List the states in which the system is down, as in down = ["failed"]')
+            raise item.refusal(
+                "this is missing", 'List the states in which the system is down, as in down = ["failed"]'
+            )
         else:
             condition = item.expression(phrases=self.phrases)
             named = {condition.text} & set(self.states)
@@ -148,7 +156,9 @@ class Diagram(Process):
             if state not in reached:
                 place = (self._leaving[state] or [each for each in self.transitions if each.target == state])[0].place
                 cause = f"the {'down ' * (state in self._down)}state '{state}' is never reached from '{self._initial}'"
-                item.reading.problems.add(place, cause, suggestion(state, reached, "Add a transition to it, or remove it"))
+                item.reading.problems.add(
+                    place, cause, suggestion(state, reached, "Add a transition to it, or remove it")
+                )
 
     def initial(self) -> Mapping[State, Node]:
         return {self._initial: ONE}
@@ -171,7 +181,12 @@ class Diagram(Process):
 
 class Rules(Process):
     def __init__(
-        self, place: str, declarations: Declarations, transitions: Sequence[Transition], start: dict[str, int], down: Expression
+        self,
+        place: str,
+        declarations: Declarations,
+        transitions: Sequence[Transition],
+        start: dict[str, int],
+        down: Expression,
     ) -> None:
         super().__init__(place, declarations, transitions)
         self.variables, self._start, self.down = list(start), tuple(start.values()), down
@@ -208,7 +223,11 @@ def read(item: Item, declarations: Declarations) -> Process:
         start[name] = 0
         with problems.gather():
             _refuse_clash(variable, name, declarations)
-            start[name] = int(variable.value) if isinstance(variable.value, bool) else declarations.scope.whole(variable.expression())
+            start[name] = (
+                int(variable.value)
+                if isinstance(variable.value, bool)
+                else declarations.scope.whole(variable.expression())
+            )
     item.reading.phrases += phrases_among(start)
     states: dict[str, int] = {}
     for each in () if as_rules else item["transitions"]:
@@ -268,6 +287,8 @@ def _read_transition(item: Item, declarations: Declarations, scope: Scope, varia
     for variable, value in item["set"].named().items():
         if variable not in variables:
             value.complain(f"there is no variable '{variable}'", suggestion(variable, variables))
-        elif expression := checked(Item(int(value.value), value.path, value.reading) if isinstance(value.value, bool) else value):
+        elif expression := checked(
+            Item(int(value.value), value.path, value.reading) if isinstance(value.value, bool) else value
+        ):
             updates.append((variables.index(variable), expression))
     return Transition(*common, name, when=when, updates=tuple(updates))

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Mapping
+from fractions import Fraction
 from typing import Any, TypeAlias
 
 from symrel.bounds import enforce
@@ -49,7 +51,9 @@ class Scope:
         found = value if isinstance(value, int) else integer(self._numeric(expression, value))
         if found is None or (least is not None and found < least):
             wanted = "a whole number" + (f" of at least {least}" if least is not None else "")
-            raise SymrelError(expression.place, f"'{expression.text}' is {value}, which is not {wanted}", f"Give {wanted}")
+            raise SymrelError(
+                expression.place, f"'{expression.text}' is {value}, which is not {wanted}", f"Give {wanted}"
+            )
         return found
 
     def number(self, expression: Expression) -> Node:
@@ -99,7 +103,10 @@ class Scope:
         if any(name in scope.functions for scope in self._chain()):
             return Fault(f"'{name}' needs arguments", f"Write {name}(...)")
         known = [each for scope in self._chain() for each in scope.names]
-        return Fault(f"the name '{name}' is not declared", suggestion(name, known, "Declare it under [parameters] or [constants]"))
+        return Fault(
+            f"the name '{name}' is not declared",
+            suggestion(name, known, "Declare it under [parameters] or [constants]"),
+        )
 
     def check(self, expression: Expression, problems: Problems) -> None:
         """Report every unknown name, also in branches that no state takes."""
@@ -159,8 +166,14 @@ def _power(scope: Scope, term: Term) -> Value:
     base, exponent = map(scope.value, term.args)
     size, of = rational(exponent), rational(base)
     digits = max(abs(of.numerator), of.denominator).bit_length() // 4 if of else 1
-    nested = rational(base.args[1]) if isinstance(base, Node) and base.op == "pow" else 1
-    enforce("exponent", abs(size or 0) * max(digits, abs(nested or 1)), "", "an exponent", "Check the expression")
+    nested = rational(base.args[1]) if isinstance(base, Node) and base.op == "pow" else None
+    enforce(
+        "exponent",
+        math.ceil(abs(size or Fraction(0))) * max(digits, math.ceil(abs(nested or Fraction(1)))),
+        "",
+        "an exponent",
+        "Check the expression",
+    )
     if of is not None and of < 0 and integer(exponent) is None:
         raise Fault("a negative number is raised to a fractional power", "Check the signs and brackets")
     return _plain(power(base, exponent))

@@ -29,7 +29,9 @@ class Standby(Dynamics):
             self.life = declarations.law_in(item["life"])
             refuse_variables(add(*self.life.parameters), "the life law", item["life"].place)
         with problems.gather():
-            self.repair = Weights(declarations)(node(scope(item["repair"].expression())), "the rate", item["repair"].place)
+            self.repair = Weights(declarations)(
+                node(scope(item["repair"].expression())), "the rate", item["repair"].place
+            )
         problems.refuse()
         if self.repairmen > self.units:
             cause = f"there are {self.repairmen} repairmen for {self.units} units"

@@ -73,7 +73,9 @@ def block_flows(part: Part, flows: Sequence[Flows], down: Collection[int]) -> Fl
     return reduce(in_series if part.kind == "series" else in_parallel, inner)
 
 
-def graph_flow(graph: Graph, components: Sequence[tuple[Amount, Amount, Amount, bool]], down: Collection[int]) -> Amount:
+def graph_flow(
+    graph: Graph, components: Sequence[tuple[Amount, Amount, Amount, bool]], down: Collection[int]
+) -> Amount:
     """The maximum flow. Each link is a pipe with its supply before it and its demand after it."""
     import networkx
 
@@ -89,7 +91,9 @@ def graph_flow(graph: Graph, components: Sequence[tuple[Amount, Amount, Amount, 
                 if not terminal:
                     pipes.add_edge(("out", unit), ("at", b))
             if supply:
-                pipes.add_edges_from([(start, ("supply", unit)), (("supply", unit), ("in", unit), {"capacity": supply})])
+                pipes.add_edges_from(
+                    [(start, ("supply", unit)), (("supply", unit), ("in", unit), {"capacity": supply})]
+                )
             if demand:
                 pipes.add_edge(("out", unit), end, capacity=demand)
     flow: Amount = networkx.maximum_flow_value(pipes, start, end)

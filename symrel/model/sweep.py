@@ -22,7 +22,9 @@ def read_sweep(text: str, place: str, declarations: Declarations) -> Sweep:
     key, equals, span = text.partition("=")
     parts = [part.strip() for part in span.split(":")]
     if not equals or len(parts) not in (1, 3, 4) or parts[3:] not in ([], ["log"]):
-        raise SymrelError(place, f"'{text}' is not a sweep", "Write NAME=LOW:HIGH:POINTS, with :log if wanted, or NAME=1,2,5")
+        raise SymrelError(
+            place, f"'{text}' is not a sweep", "Write NAME=LOW:HIGH:POINTS, with :log if wanted, or NAME=1,2,5"
+        )
     known = [name for name in declarations.declared if name not in declarations.law_names]
     name = setting_name(key, known)
     if name not in known:
@@ -33,7 +35,11 @@ def read_sweep(text: str, place: str, declarations: Declarations) -> Sweep:
 
     if len(parts) == 1:
         return Sweep(name, [value(part) for part in span.split(",")])
-    low, high, count = value(parts[0]), value(parts[1]), declarations.scope.whole(declarations.parse(parts[2], place), 1)
+    low, high, count = (
+        value(parts[0]),
+        value(parts[1]),
+        declarations.scope.whole(declarations.parse(parts[2], place), 1),
+    )
     enforce("sweep_points", count, place, "the number of points", "Use fewer, or Formula.compile() in Python")
     if len(parts) == 4 and min(low, high) <= 0:
         raise SymrelError(place, "a logarithmic sweep reaches 0 or below", "Give positive ends")
@@ -46,6 +52,8 @@ def spaced(low: Fraction, high: Fraction, count: int, logarithmic: bool) -> list
         first, last = (decimal.Decimal(end.numerator) / end.denominator for end in (low, high))
         shares = [decimal.Decimal(k) / (count - 1) for k in range(1, count - 1)]
         logarithm = (last / first).ln() if logarithmic else 0
-        inner = [first * (logarithm * share).exp() if logarithmic else first + (last - first) * share for share in shares]
+        inner = [
+            first * (logarithm * share).exp() if logarithmic else first + (last - first) * share for share in shares
+        ]
     with decimal.localcontext(prec=12):
         return [low, *(Fraction(+point) for point in inner), high][:count]

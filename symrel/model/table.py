@@ -54,13 +54,17 @@ def as_text(value: Any, place: str) -> str:
         return str(value)
     if isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value):
         return str(value)
-    raise SymrelError(place, f"{_described(value)} is not a finite number or an expression", "Give a number, or a formula in quotes")
+    raise SymrelError(
+        place, f"{_described(value)} is not a finite number or an expression", "Give a number, or a formula in quotes"
+    )
 
 
 def _described(value: Any) -> str:
     if isinstance(value, bool):
         return str(value).lower()
-    return "a table" if isinstance(value, Mapping) else "a list" if isinstance(value, list | tuple) else repr(value)[:40]
+    return (
+        "a table" if isinstance(value, Mapping) else "a list" if isinstance(value, list | tuple) else repr(value)[:40]
+    )
 
 
 class Item:
@@ -75,7 +79,9 @@ class Item:
     @property
     def place(self) -> str:
         source = self.reading.source
-        line = next((source.lines[self.path[:n]] for n in range(len(self.path), 0, -1) if self.path[:n] in source.lines), None)
+        line = next(
+            (source.lines[self.path[:n]] for n in range(len(self.path), 0, -1) if self.path[:n] in source.lines), None
+        )
         key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in self.path).lstrip(".")
         return source.name + (f":{line}" if line else "") + (f", {key}" if key else "")
 

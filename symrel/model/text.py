@@ -55,10 +55,15 @@ def _decoded(data: bytes, place: str) -> str:
         except UnicodeDecodeError:
             continue
         if re.search(sign, text):
-            message = f"{place}:{line}: not UTF-8, so read as Windows code page {page[2:]}. If letters look wrong, save it as UTF-8."
+            message = (
+                f"{place}:{line}: not UTF-8, so read as Windows code page {page[2:]}. If letters look wrong, save "
+                "it as UTF-8."
+            )
             warnings.warn(message, SymrelWarning, stacklevel=2)
             return text
-    raise SymrelError(f"{place}:{line}", "this is not text in an encoding that can be recognised", "Save the file as UTF-8")
+    raise SymrelError(
+        f"{place}:{line}", "this is not text in an encoding that can be recognised", "Save the file as UTF-8"
+    )
 
 
 def _mended(text: str) -> str:
@@ -104,7 +109,9 @@ def _remedy(line: str, reason: str) -> str:
         return "Write a digit on both sides of the point, as in 0.5"
     if re.match(r"\w+ +\w[\w ]*=", outside):
         return 'Put a name that has spaces in quotes, as in "repair rate" = 0.5'
-    return 'Write key = value, with text and formulas in quotes, as in rate = "2 * lambda", and check commas and brackets'
+    return (
+        'Write key = value, with text and formulas in quotes, as in rate = "2 * lambda", and check commas and brackets'
+    )
 
 
 def _key_lines(text: str) -> dict[KeyPath, int]:

@@ -54,7 +54,14 @@ class Aggregation:
         for each in part.parts[1:]:
             right, is_series = self._module(each), part.kind == "series"
             number = next(self._numbers)
-            left = Module(f"module {number}", (in_series if is_series else in_parallel)(left.intact, right.intact), None, (left, right), is_series, number)
+            left = Module(
+                f"module {number}",
+                (in_series if is_series else in_parallel)(left.intact, right.intact),
+                None,
+                (left, right),
+                is_series,
+                number,
+            )
             self.modules.append(left)
         return left
 
@@ -68,7 +75,7 @@ class Aggregation:
                 own = needed[module]
                 needed[module.parts[0]] = {i & 2 | e for i in own for e in (0, 1)} if module.is_series else own
                 needed[module.parts[1]] = {i & 1 | a for i in own for a in (0, 2)} if module.is_series else own
-        return {module: tuple(min(level, module.intact[i]) * (i in own) for i in range(4)) for module, own in needed.items()}  # type: ignore[misc]
+        return {module: _least(_at(own, level), module.intact) for module, own in needed.items()}
 
     def _laws(self, level: Amount | None) -> dict[Module, FlowLaw]:
         laws: dict[Module, FlowLaw] = {}
@@ -80,8 +87,14 @@ class Aggregation:
                 law = {NO_FLOW: unit.q, up: unit.p} if up != NO_FLOW else {NO_FLOW: ONE}
             else:
                 work += len(laws[module.parts[0]]) * len(laws[module.parts[1]])
-                enforce("steps", work / 4, self.network.place, "the number of steps", "Round the capacities to fewer distinct values")
-                law = self._combined(module, *(laws[part] for part in module.parts), caps[module], level)
+                enforce(
+                    "steps",
+                    work / 4,
+                    self.network.place,
+                    "the number of steps",
+                    "Round the capacities to fewer distinct values",
+                )
+                law = self._combined(module, laws[module.parts[0]], laws[module.parts[1]], caps[module], level)
             laws[module] = {flows: chance for flows, chance in law.items() if chance is not ZERO}
         return laws
 
@@ -98,20 +111,29 @@ class Aggregation:
                 terms.setdefault(flows, []).append(chance if len(groups) == 1 else mul(chance, add(*others)))
         if len(terms) == 1:
             return dict.fromkeys(terms, ONE)
-        return {flows: self._named(module, flows, cap, add(*terms[flows]), level) for flows in sorted(terms, key=lambda f: f[::-1])}
+        return {
+            flows: self._named(module, flows, cap, add(*terms[flows]), level)
+            for flows in sorted(terms, key=lambda f: f[::-1])
+        }
 
     def _named(self, module: Module, flows: Flows, cap: Flows, chance: Node, level: Amount | None) -> Node:
         def amount(index: int) -> str:
             return f"{flows[index]}{' or more' if flows[index] == level and level < module.intact[index] else ''}"
 
+        shown: tuple[Amount, ...]
         if any(cap[:MET]):
             shown, what = flows, f"have the four flows {', '.join(map(amount, range(4)))}"
         elif cap[MET] and cap[THROUGH]:
-            shown, what = (flows[THROUGH] - flows[MET], flows[MET]), f"meet a demand of {amount(MET)} and carry {amount(THROUGH)} in all"
+            shown, what = (
+                (flows[THROUGH] - flows[MET], flows[MET]),
+                f"meet a demand of {amount(MET)} and carry {amount(THROUGH)} in all",
+            )
         else:
             index = MET if cap[MET] else THROUGH
             shown, what = (flows[index],), f"{'meet a demand of' if cap[MET] else 'carry'} {amount(index)}"
-        return step(f"P_{'_'.join(map(str, shown))}__{module.number}", chance, f"{module.description} {what}", "aggregation")
+        return step(
+            f"P_{'_'.join(map(str, shown))}__{module.number}", chance, f"{module.description} {what}", "aggregation"
+        )
 
     def law(self) -> list[tuple[dict[str, Amount], Node]]:
         """What can be observed of the network, with the probability of each outcome."""
@@ -133,11 +155,14 @@ class Aggregation:
             for own, weights in groups.items():
                 terms.setdefault(own, []).append(chance if len(weights) == len(other) else mul(chance, add(*weights)))
         reason = f"the rest of the network is in a state in which it depends on {child.name} for these flows"
-        return {own: step(f"C_{'_'.join(str(x) for x in own if x)}__{child.number}", add(*each), reason) for own, each in terms.items()}
+        return {
+            own: step(f"C_{'_'.join(str(x) for x in own if x)}__{child.number}", add(*each), reason)
+            for own, each in terms.items()
+        }
 
     def _top_down(self, level: Amount) -> dict[Module, FlowLaw]:
         """For each module, the law of the least flows with which it keeps the network up. Filled in on demand."""
-        return {self.root: {tuple(level * (i == self.network.counted) for i in range(4)): ONE}}  # type: ignore[dict-item]
+        return {self.root: {_at({self.network.counted}, level): ONE}}
 
     def _ancestry(self, unit: int) -> Iterator[tuple[Module, Module]]:
         parents = {part: module for module in self.modules for part in module.parts}
@@ -155,7 +180,13 @@ class Aggregation:
                 return _in_windows(needs[parent], other, child.intact[THROUGH])
             if child not in needs:
                 needs[child] = self._needs(parent, child, needs[parent], other)
-        return add(*(chance for need, chance in needs[child].items() if need != NO_FLOW and _least(need, child.intact) == need))
+        return add(
+            *(chance for need, chance in needs[child].items() if need != NO_FLOW and _least(need, child.intact) == need)
+        )
+
+
+def _at(indices: set[int], level: Amount) -> Flows:
+    return level * (0 in indices), level * (1 in indices), level * (2 in indices), level * (3 in indices)
 
 
 def _least(x: Flows, y: Flows) -> Flows:
@@ -184,7 +215,7 @@ def _in_windows(needs: FlowLaw, other: FlowLaw, capacity: Amount) -> Node:
 
     @cache
     def piece(start: int, size: int) -> Node:
-        return chances[start] if size == 1 else piece(start, size // 2) + piece(start + size // 2, size // 2)  # type: ignore[no-any-return]
+        return chances[start] if size == 1 else piece(start, size // 2) + piece(start + size // 2, size // 2)
 
     terms = []
     for need, chance in needs.items():

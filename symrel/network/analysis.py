@@ -1,4 +1,4 @@
-"""The measures of a network under a constant demand. Each public method of NetworkAnalysis is the measure of its name."""
+"""The measures of a network under a constant demand. A method named like a measure is that measure."""
 
 from __future__ import annotations
 
@@ -70,7 +70,10 @@ class Flow:
     def unit_importance(self, unit: int, level: Amount, at_time: bool = False) -> Node:
         name = self.network.units[unit].name
         reason = f"probability that {name} is critical: up or down, it decides whether the flow is {level} or more"
-        return step(f"I_{self._subscripts[name]}", self.engine(at_time).importance(unit, level), reason, "importance")
+        suffix = f"__{level}" if isinstance(self.network.demand, Schedule) else ""
+        return step(
+            f"I_{self._subscripts[name]}{suffix}", self.engine(at_time).importance(unit, level), reason, "importance"
+        )
 
     def crossings(self, level: Amount, at_time: bool = False, upward: bool = False) -> Node:
         """How often the flow falls below the level, or comes back: each unit's own frequency while it is critical."""
@@ -78,7 +81,9 @@ class Flow:
         terms = []
         for first, *others in self.network.units_of.values():
             own = self.units(at_time)[first].mending if upward else self.units(at_time)[first].failing
-            terms.append(ZERO if own is ZERO else mul(1 + len(others), own or ZERO, self.unit_importance(first, level, at_time)))
+            terms.append(
+                ZERO if own is ZERO else mul(1 + len(others), own or ZERO, self.unit_importance(first, level, at_time))
+            )
         return add(*terms)
 
     def cuts_at(self, level: Amount, most_units: int | None = None) -> list[tuple[int, ...]]:
@@ -88,7 +93,9 @@ class Flow:
     def _expected(self, term: Term, as_condition: bool, at_time: bool = False) -> Node:
         chances: dict[Node, list[Node]] = {}
         for observed, chance in self.engine(at_time).law():
-            value = self.declarations.scope.within({name: number(amount) for name, amount in observed.items()}).value(term)
+            value = self.declarations.scope.within({name: number(amount) for name, amount in observed.items()}).value(
+                term
+            )
             chances.setdefault(node(truth(value) if as_condition else value), []).append(chance)
         return add(*(value * (add(*each) if len(chances) > 1 else 1) for value, each in chances.items()))
 
@@ -104,26 +111,39 @@ class Flow:
     def availabilities(self) -> Node:
         law = self.engine(False).law()
         levels = _axis([observed["flow"] for observed, _ in law])
-        values = (add(*(chance for observed, chance in law if observed["flow"] >= level)) if level else ONE for level in levels)
+        values = (
+            add(*(chance for observed, chance in law if observed["flow"] >= level)) if level else ONE
+            for level in levels
+        )
         return Table(tuple(f"d={level}" for level in levels), ("up",))(*values)
 
     def flow_matrix(self) -> Node:
         if not self.network.is_series_parallel:
-            raise Fault("only a series-parallel structure has a feeding capacity", "Use availabilities, or fraction(flow == 3)")
+            raise Fault(
+                "only a series-parallel structure has a feeding capacity", "Use availabilities, or fraction(flow == 3)"
+            )
         return law_matrix(self.engine(False).law())
 
     def leading_paths(self, scaling: Mapping[Node, int]) -> tuple[str, dict[str, Node]]:
         demand = self.network.demand
         expansion, units = Expansion(scaling, 1), self.units(False)
         cuts = self.cuts_at(demand.levels[-1] if isinstance(demand, Schedule) else demand)
-        firsts = {cut: series.terms[0] for cut in cuts if (series := expansion.of(mul(*(units[unit].q for unit in cut)))).terms}
+        firsts = {
+            cut: series.terms[0]
+            for cut in cuts
+            if (series := expansion.of(mul(*(units[unit].q for unit in cut)))).terms
+        }
         least = min((order for order, _ in firsts.values()), default=0)
         leading = {cut: value for cut, (order, value) in firsts.items() if order == least}
         # Only where every unit in them is rarely down do the cuts not overlap at this order.
         if not all(expansion.of(units[unit].q).valuation > 0 for cut in leading for unit in cut):
             leading = {}
-        heading = "Minimal cuts that make up the leading term of the unavailability" + " at the peak" * isinstance(demand, Schedule)
-        return heading + ", with their shares", {", ".join(map(self.network.unit_name, cut)): value for cut, value in leading.items()}
+        heading = "Minimal cuts that make up the leading term of the unavailability" + " at the peak" * isinstance(
+            demand, Schedule
+        )
+        return heading + ", with their shares", {
+            ", ".join(map(self.network.unit_name, cut)): value for cut, value in leading.items()
+        }
 
 
 def _axis(amounts: Sequence[Amount]) -> list[Amount]:
@@ -135,7 +155,9 @@ def _axis(amounts: Sequence[Amount]) -> list[Amount]:
 def law_matrix(law: Sequence[tuple[dict[str, Amount], Node]]) -> Node:
     rows, columns = (_axis([observed[name] for observed, _ in law]) for name in ("feeding", "flow"))
     if len(rows) * len(columns) > 100_000:
-        raise Fault(f"the matrix has {len(rows)} by {len(columns)} entries", "Use availabilities, or fraction(flow == 3)")
+        raise Fault(
+            f"the matrix has {len(rows)} by {len(columns)} entries", "Use availabilities, or fraction(flow == 3)"
+        )
     cells: dict[tuple[Amount, Amount], Node] = {}
     for observed, chance in law:
         cell = observed["feeding"], observed["flow"]
@@ -158,16 +180,28 @@ class NetworkAnalysis(Flow):
 
     def usual_measures(self) -> list[str]:
         if not self._is_repaired:
-            return ["mttf", *(["reliability"] if "t" in {*self.declarations.defaults, *self.declarations.settings} else [])]
+            return [
+                "mttf",
+                *(["reliability"] if "t" in {*self.declarations.defaults, *self.declarations.settings} else []),
+            ]
         has_rates = all(unit.failure for unit in self.network.units)
-        return ["availability", "unavailability", *(["failure_frequency", "mean_up_time", "mean_down_time"] if has_rates else [])]
+        return [
+            "availability",
+            "unavailability",
+            *(["failure_frequency", "mean_up_time", "mean_down_time"] if has_rates else []),
+        ]
 
     def _chance(self, up: bool, at_time: bool) -> Node:
         value: Node = self.engine(at_time).chance(self.level, up)
         return value
 
     def _part(self, up: bool, at_time: bool = False) -> Node:
-        return step("A" if up else "U", self._chance(up, at_time), f"probability that the flow is {'at least' if up else 'under'} {self.level}", "solution")
+        return step(
+            "A" if up else "U",
+            self._chance(up, at_time),
+            f"probability that the flow is {'at least' if up else 'under'} {self.level}",
+            "solution",
+        )
 
     def _frequency(self, at_time: bool = False, upward: bool = False) -> Node:
         reason = f"frequency with which the flow {'comes back to' if upward else 'falls below'} {self.level}"
@@ -231,7 +265,9 @@ class NetworkAnalysis(Flow):
     def _process(self) -> ProcessAnalysis:
         needs_rates(self.network)
         if self.intact < self.level or not self.level:
-            cause = f"the intact network carries {self.intact} against a demand of {self.level}, so it has no first failure"
+            cause = (
+                f"the intact network carries {self.intact} against a demand of {self.level}, so it has no first failure"
+            )
             raise SymrelError(self.network.place, cause, "Give a demand above 0 and at most that")
         return ProcessAnalysis(NetworkDynamics(self.network), self.declarations)
 
@@ -247,7 +283,9 @@ class NetworkAnalysis(Flow):
             return by_process()
         if (ZERO, ()) in self._lifetime.terms:  # some path never fails
             return by_process()
-        is_small = len(self.network.units) <= _UNITS_FOR_PROCESS and all(unit.failure and unit.failure.rate for unit in self.network.units)
+        is_small = len(self.network.units) <= _UNITS_FOR_PROCESS and all(
+            unit.failure and unit.failure.rate for unit in self.network.units
+        )
         return twin(by_integral(), "numeric", by_process()) if is_small else by_integral()
 
     def mttf(self) -> Node:
@@ -255,10 +293,14 @@ class NetworkAnalysis(Flow):
 
     def ttf_moment(self, order: Term) -> Node:
         k = count_of(self.declarations.scope, order, 0, 20)
-        return self._of_first_failure(lambda: self._process.ttf_moment(order), lambda: k * self._lifetime.integral(k - 1) if k else ONE)
+        return self._of_first_failure(
+            lambda: self._process.ttf_moment(order), lambda: k * self._lifetime.integral(k - 1) if k else ONE
+        )
 
     def ttf_variance(self) -> Node:
-        return self._of_first_failure(self._process.ttf_variance, lambda: 2 * self._lifetime.integral(1) - self._lifetime.integral(0) ** 2)
+        return self._of_first_failure(
+            self._process.ttf_variance, lambda: 2 * self._lifetime.integral(1) - self._lifetime.integral(0) ** 2
+        )
 
     def ttf_lst(self) -> Node:
         return self._of_first_failure(self._process.ttf_lst, lambda: 1 - S * self._lifetime.integral(0, S))

@@ -33,7 +33,9 @@ def subscripts(network: Network) -> dict[str, str]:
     """Each component's subscript: its number if all are named like e1, e2, ..., else its name."""
     found = [re.fullmatch(r"(\D*)(\d+)", name) for name in network.components]
     is_numbered = all(found) and len({match[1] for match in found if match}) == 1
-    return {name: match[2] if match and is_numbered else name for name, match in zip(network.components, found, strict=True)}
+    return {
+        name: match[2] if match and is_numbered else name for name, match in zip(network.components, found, strict=True)
+    }
 
 
 def behaviours(network: Network, at_time: bool) -> list[Behaviour]:
@@ -42,13 +44,15 @@ def behaviours(network: Network, at_time: bool) -> list[Behaviour]:
     kinds: dict[object, list[Component]] = {}
     for component in network.components.values():
         kinds.setdefault((component.availability, component.failure, component.repair), []).append(component)
-    found = {}
+    found: dict[str, Behaviour] = {}
     for first, *others in kinds.values():
         suffix, who = "" if len(kinds) == 1 else f"_{index[first.name]}", first.name + " and its like" * bool(others)
         when = " at time $t$" if at_time else ""
 
         def named(p: Node, q: Node, suffix: str = suffix, reason: str = f"of {who}{when}") -> tuple[Node, Node]:
-            return step("p" + suffix, p, f"availability {reason}", "availability"), step("q" + suffix, q, f"unavailability {reason}", "unavailability")
+            return step("p" + suffix, p, f"availability {reason}", "availability"), step(
+                "q" + suffix, q, f"unavailability {reason}", "unavailability"
+            )
 
         behaviour = (_at_time if at_time else _in_the_long_run)(first, named, network)
         found |= {component.name: behaviour for component in (first, *others)}
@@ -66,6 +70,8 @@ def _in_the_long_run(component: Component, named: Namer, network: Network) -> Be
         return Behaviour(*((ONE, ZERO) if life.never_ends else (ZERO, ONE)), ZERO, ZERO)
     if life.rate and repair.rate:
         p, q = named(repair.rate / (life.rate + repair.rate), life.rate / (life.rate + repair.rate))
+    elif life.rate:
+        p, q = named(1 / (1 + life.rate * mean(repair)), life.rate * mean(repair) / (1 + life.rate * mean(repair)))
     else:
         p, q = named(mean(life) / (mean(life) + mean(repair)), mean(repair) / (mean(life) + mean(repair)))
     frequency = life.rate * p if life.rate else 1 / (mean(life) + mean(repair))
@@ -85,7 +91,10 @@ def _at_time(component: Component, named: Namer, network: Network) -> Behaviour:
     if repair is None:
         has_atoms = any(law.family.name == "deterministic" for law in (life, *life.parts))
         failed = 1 - survival(life, T)
-        p, q = named(survival(life, T), failed if has_atoms else twin(failed, "numeric", moment(race(life, [deterministic(T)]), 0)))
+        p, q = named(
+            survival(life, T),
+            failed if has_atoms else twin(failed, "numeric", moment(race(life, [deterministic(T)]), 0)),
+        )
         return Behaviour(p, q, Tail(life.family, 1)(*life.parameters, T), ZERO)
     alone = ProcessAnalysis(_Alternating(life, repair, component.place), network.declarations)
     p, q = named(alone.point_availability(), alone.point_unavailability())
@@ -113,6 +122,12 @@ def needs_rates(network: Network, repaired: bool = False) -> None:
     """Refuse a component that a measure over time cannot do with."""
     for component in network.components.values():
         if component.failure is None:
-            raise SymrelError(component.place, "this measure depends on time, and only an availability is given", "Give failure and repair instead")
+            raise SymrelError(
+                component.place,
+                "this measure depends on time, and only an availability is given",
+                "Give failure and repair instead",
+            )
         if repaired and component.repair is None and not component.failure.never_ends:
-            raise SymrelError(component.place, "this measure needs every component to be repaired", "Give it a repair rate or law")
+            raise SymrelError(
+                component.place, "this measure needs every component to be repaired", "Give it a repair rate or law"
+            )

@@ -37,7 +37,7 @@ def solve(root: Key, known: dict[Key, Any], needs: Callable[[Key], Sequence[Key]
 
 
 class Diagrams:
-    """OxiDD builds and combines them. Their nodes are then numbered here: each has a depth, and children if down and up."""
+    """OxiDD builds and combines them. Each node is then kept here as its depth and its children if down and up."""
 
     def __init__(self, network: Network, top: Amount) -> None:
         """Flows above `top` are not told apart."""
@@ -52,7 +52,7 @@ class Diagrams:
             links = link_order(structure)
             self.order = [link.unit for link in links]
             self._layers = Layers(structure, links, network.flows, top, network.place)
-            self.levels = sorted(set(self._layers.outcomes))
+            self.levels: list[Amount] = sorted(set(self._layers.outcomes))
         else:
             self.order = list(dict.fromkeys(units_in(structure)))
             with self._bounded():
@@ -147,7 +147,11 @@ class Diagrams:
         def needs(key: tuple[int, int]) -> list[tuple[int, int]]:
             depth, node = key
             own, down, up = self.nodes[node]
-            return [] if node == FALSE or depth == len(self.order) else [(depth + 1, each) for each in ((down, up) if own == depth else (node, node))]
+            return (
+                []
+                if node == FALSE or depth == len(self.order)
+                else [(depth + 1, each) for each in ((down, up) if own == depth else (node, node))]
+            )
 
         def combine(key: tuple[int, int], *children: Any) -> Any:
             if not children:
@@ -173,7 +177,13 @@ class Diagrams:
             depth, _, up = self.nodes[node]
             fitting = (cut for cut in if_down if most_units is None or len(cut) < most_units)
             cuts = if_up + [(self.order[depth], *cut) for cut in fitting if self.holds(up, cut)]
-            enforce("diagram_nodes", 40 * len(cuts), self.network.place, "the number of minimal cuts, at 40 nodes each,", "Ask for another measure")
+            enforce(
+                "diagram_nodes",
+                40 * len(cuts),
+                self.network.place,
+                "the number of minimal cuts, at 40 nodes each,",
+                "Ask for another measure",
+            )
             return cuts
 
         cuts = solve(root, {FALSE: [()], TRUE: []}, lambda node: self.nodes[node][1:], combine)

@@ -50,7 +50,13 @@ class Mission(Function):
         rates: dict[Node, int] = {}
         moves: list[tuple[int, int | None, int]] = []
         for source, down in enumerate(states):
-            enforce("states", len(states) ** 2 / 2, network.place, "the size of the matrices, in pairs of states,", "Use asymptotic_rate")
+            enforce(
+                "states",
+                len(states) ** 2 / 2,
+                network.place,
+                "the size of the matrices, in pairs of states,",
+                "Use asymptotic_rate",
+            )
             for move in dynamics.moves((down, 0, 0)):
                 target: Any = move.target
                 if not move.clock and move.weight is not ZERO:
@@ -61,7 +67,9 @@ class Mission(Function):
         levels = tuple(tuple(step.level for step in pattern.steps) for pattern in schedule.patterns)
         timing = [each for chance, steps in schedule.patterns for each in (chance, *(step.duration for step in steps))]
         mission = cls(tuple(map(dynamics.flow, states)), tuple(moves), levels, schedule.repeats, time is not None)
-        if all(flow >= schedule.levels[-1] for flow in mission.flows) and all(target is not None for _, target, _ in moves):
+        if all(flow >= schedule.levels[-1] for flow in mission.flows) and all(
+            target is not None for _, target, _ in moves
+        ):
             return ZERO + (time is not None)  # it never fails
         return call(mission, *rates, *timing, *([time] if time else []))
 
@@ -82,12 +90,19 @@ class Mission(Function):
         rest, size = iter(args[count:]), len(self.flows)
         total = arb_mat(size, size)
         for levels in self.levels:
-            matrix, start = arb_mat(size, size, [int(i == j) for i in range(size) for j in range(size)]) * arb(next(rest)), fmpq(0)
+            matrix, start = (
+                arb_mat(size, size, [int(i == j) for i in range(size) for j in range(size)]) * arb(next(rest)),
+                fmpq(0),
+            )
             for k, level in enumerate(levels):
                 duration = next(rest)
                 is_last = k + 1 == len(levels) and not self.repeats
                 if time is None or time > start:
-                    matrix *= self._step(args, level, duration if time is None or (time - start > duration and not is_last) else time - start)
+                    matrix *= self._step(
+                        args,
+                        level,
+                        duration if time is None or (time - start > duration and not is_last) else time - start,
+                    )
                 elif not time <= start:
                     matrix *= arb.nan()
                 start += duration
@@ -102,16 +117,27 @@ class Mission(Function):
             return -_largest_eigenvalue(matrix).log() / period
         periods = args[-1] / period
         whole = periods.floor() if isinstance(periods, fmpq) else periods.floor().unique_fmpz()
-        return arb.nan() if whole is None else _survival(matrix ** int(whole) * self._until(args, args[-1] - whole * period)[0])
+        return (
+            arb.nan()
+            if whole is None
+            else _survival(matrix ** int(whole) * self._until(args, args[-1] - whole * period)[0])
+        )
 
     def shown(self, args: Sequence[Expr]) -> Expr:
         from symrel.formula.opaque import Notation
 
         step = r"\prod_k P_k e^{Q_k d_k} P_k"
         if self.is_timed:
-            return Notation("survival(product of P_k exp(Q_k d_k) P_k over the steps up to #0)", rf"e_0 \left[{step}\right]_{{(0,\,#0]}} 1", args[-1])
+            return Notation(
+                "survival(product of P_k exp(Q_k d_k) P_k over the steps up to #0)",
+                rf"e_0 \left[{step}\right]_{{(0,\,#0]}} 1",
+                args[-1],
+            )
         mean = r"\mathrm{E}" if len(self.levels) > 1 else ""
-        return Notation("-log(largest eigenvalue of the period's product of P_k exp(Q_k d_k) P_k)/T", rf"-\frac{{1}}{{T}} \ln \mathrm{{sp}}\left({mean} {step}\right)")
+        return Notation(
+            "-log(largest eigenvalue of the period's product of P_k exp(Q_k d_k) P_k)/T",
+            rf"-\frac{{1}}{{T}} \ln \mathrm{{sp}}\left({mean} {step}\right)",
+        )
 
 
 def _survival(matrix: Any) -> Ball:

@@ -26,7 +26,9 @@ def _frontiers(links: Sequence[Link], fixed: set[str | None]) -> list[list[str]]
     last = {end: i for i, link in enumerate(links) for end in (link.tail, link.head)}
     frontiers: list[list[str]] = [[]]
     for i, link in enumerate(links):
-        frontiers.append([end for end in dict.fromkeys([*frontiers[-1], link.tail, link.head]) if last[end] > i and end not in fixed])
+        frontiers.append(
+            [end for end in dict.fromkeys([*frontiers[-1], link.tail, link.head]) if last[end] > i and end not in fixed]
+        )
     return frontiers
 
 
@@ -48,10 +50,17 @@ def link_order(graph: Graph) -> list[Link]:
             return growth, min(met, default=math.inf), -len(met), serial[point]
 
         while len(rank) < len(near):
-            rank[min({other for point in rank for other in near[point]} - rank.keys() or near.keys() - rank.keys(), key=cost)] = len(rank)
+            rank[
+                min(
+                    {other for point in rank for other in near[point]} - rank.keys() or near.keys() - rank.keys(),
+                    key=cost,
+                )
+            ] = len(rank)
         return sorted(graph.links, key=lambda link: sorted((rank[link.tail], rank[link.head]), reverse=True))
 
-    orders = [ordered(start, greedy) for start in (graph.source, graph.sink or graph.source) for greedy in (False, True)]
+    orders = [
+        ordered(start, greedy) for start in (graph.source, graph.sink or graph.source) for greedy in (False, True)
+    ]
     return min(orders, key=lambda links: sum(3 ** len(each) for each in _frontiers(links, {graph.source, graph.sink})))
 
 
@@ -99,6 +108,8 @@ class Layers:
 
         def closed(values: Array) -> Array:
             values = numpy.broadcast_to(values, (len(tables), *(2,) * len(points))).min(axis=closing)
-            return numpy.minimum(values.transpose(0, *(1 + kept.index(point) for point in after)), self._top).reshape(len(tables), -1)
+            return numpy.minimum(values.transpose(0, *(1 + kept.index(point) for point in after)), self._top).reshape(
+                len(tables), -1
+            )
 
         return closed(spread), closed(spread + cost[2 * supplied + is_open])

@@ -1,4 +1,4 @@
-"""The life of a network that is never repaired: its reliability is a polynomial in the units', integrated term by term."""
+"""A network that is never repaired: its reliability is a polynomial in the units', integrated term by term."""
 
 from __future__ import annotations
 
@@ -26,15 +26,30 @@ class Lifetime:
             law, terms = self.laws[diagrams.order[diagrams.nodes[node][0]]], dict(if_down)
             for side, polynomial in ((1, if_up), (-1, if_down)):
                 for (rate, others), count in polynomial.items():
-                    product = (normal(rate + law.rate), others) if law.rate else (rate, tuple(sorted((*others, self.laws.index(law)))))
+                    product = (
+                        (normal(rate + law.rate), others)
+                        if law.rate
+                        else (rate, tuple(sorted((*others, self.laws.index(law)))))
+                    )
                     terms[product] = terms.get(product, 0) + side * count
-            enforce("steps", 300 * len(terms), network.place, "the number of terms, at 300 steps each,", "Give like components the same law")
+            enforce(
+                "steps",
+                300 * len(terms),
+                network.place,
+                "the number of terms, at 300 steps each,",
+                "Give like components the same law",
+            )
             return {product: count for product, count in terms.items() if count}
 
-        self.terms: dict[Product, int] = solve(root, {FALSE: {}, TRUE: {(ZERO, ()): 1}}, lambda node: diagrams.nodes[node][1:], combine)
+        self.terms: dict[Product, int] = solve(
+            root, {FALSE: {}, TRUE: {(ZERO, ()): 1}}, lambda node: diagrams.nodes[node][1:], combine
+        )
 
     def integral(self, order: int, s: Node = ZERO) -> Node:
         """Of t^order exp(-st) R(t)."""
         return math.factorial(order) * add(
-            *(count * difference(race(None, [self.laws[i] for i in others]), [s + rate] * (order + 1)) for (rate, others), count in self.terms.items())
+            *(
+                count * difference(race(None, [self.laws[i] for i in others]), [s + rate] * (order + 1))
+                for (rate, others), count in self.terms.items()
+            )
         )

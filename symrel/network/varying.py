@@ -13,20 +13,20 @@ from itertools import pairwise
 
 from symrel.errors import SymrelError
 from symrel.formula.algebra import normal
-from symrel.formula.function import Sets
-from symrel.formula.identity import is_zero
-from symrel.formula.passes import derivative, substitute
 from symrel.formula.elementary import compare, exp, floor, maximum, minimum
+from symrel.formula.function import Sets
 from symrel.formula.guards import Guard
+from symrel.formula.identity import is_zero
 from symrel.formula.implicit import GeometricSum
 from symrel.formula.nodes import ONE, ZERO, Node, add, mul, number, step, symbol, twin, walk
+from symrel.formula.passes import derivative, substitute
 from symrel.laws.families import deterministic
 from symrel.laws.race import race
 from symrel.laws.transforms import LawFunction, complement, difference, mean
 from symrel.model.declarations import Declarations
 from symrel.model.demand import Amount, DemandStep, Schedule
 from symrel.model.grammar import Fault
-from symrel.model.network import Network
+from symrel.model.network import Component, Network
 from symrel.network.analysis import Flow
 from symrel.network.components import needs_rates
 from symrel.network.diagrams import FALSE, TRUE
@@ -61,9 +61,16 @@ class VaryingDemand(Flow):
         self.schedule, self.lasting = schedule, schedule.lasting
         self.period, self.peak = self.lasting.patterns[0].period, schedule.levels[-1]
         if self.peak > self.intact:
-            cause = f"the peak demand of {self.peak} exceeds the intact network's flow of {self.intact}, so failure is certain"
+            cause = (
+                f"the peak demand of {self.peak} exceeds the intact network's flow of {self.intact}, so failure is "
+                "certain"
+            )
             raise SymrelError(network.place, cause, "Lower the demand, or add capacity")
-        self._outstanding, self._in_band, self._rate_at = cache(self._repair_tail), cache(self._band_onset), cache(self._class1)
+        self._outstanding, self._in_band, self._rate_at = (
+            cache(self._repair_tail),
+            cache(self._band_onset),
+            cache(self._class1),
+        )
         self.advice: dict[str, list[Guard]] = {}
 
     def usual_measures(self) -> list[str]:
@@ -80,7 +87,9 @@ class VaryingDemand(Flow):
 
     def unavailability(self) -> Node:
         reason = "probability that the flow is under {}"
-        return self._averaged(lambda level: step(f"U_{level}", self.engine(False).chance(level, False), reason.format(level), "solution"))
+        return self._averaged(
+            lambda level: step(f"U_{level}", self.engine(False).chance(level, False), reason.format(level), "solution")
+        )
 
     def availability(self) -> Node:
         return self._averaged(lambda level: self.engine(False).chance(level, True))
@@ -106,11 +115,24 @@ class VaryingDemand(Flow):
             advice.append(Guard(ZERO, "advised", place, cause, "Compare it with exact_rate or a simulation"))
         if over_time:
             repairs = [mean(unit.repair) for unit in self.network.units if unit.repair]
-            cause = "the mission is short (under ten periods or mean repair times), and the approximation assumes a steady state, so it overstates the risk"
-            advice.append(Guard(T - 10 * maximum(self.period, *repairs), "advised", place, cause, "For exponential units use reliability"))
+            cause = (
+                "the mission is short (under ten periods or mean repair times), and the approximation assumes a "
+                "steady state, so it overstates the risk"
+            )
+            advice.append(
+                Guard(
+                    T - 10 * maximum(self.period, *repairs),
+                    "advised",
+                    place,
+                    cause,
+                    "For exponential units use reliability",
+                )
+            )
 
     def _class1(self, level: Amount) -> Node:
-        return step(f"Lambda_{level}", self.crossings(level), f"rate of class I failures while the demand is {level} (1)", "demand")
+        return step(
+            f"Lambda_{level}", self.crossings(level), f"rate of class I failures while the demand is {level}", "demand"
+        )
 
     def _repair_tail(self, unit: int, window: Node) -> Onset:
         """The chances that a repair under way has lasted longer than the window, S(window), and that it has not."""
@@ -136,7 +158,7 @@ class VaryingDemand(Flow):
         diagrams = self.diagrams(self.peak)
         return diagrams.total(diagrams.band(low, high), weights, Onset(ONE, ZERO)) or Onset(ZERO, ZERO)
 
-    def _over_stretches(self, level: Amount, onset: Callable[[Node], Onset], name: Callable[[Node, Node], Node]) -> Node:
+    def _over_stretches(self, level: Amount, onset: Callable[[Node], Onset], name: Callable[[Node], Node]) -> Node:
         """The mean, per period, of the `new` part over the longest stretches on which the demand is at most `level`."""
         terms, quiet = [], ZERO
         heads: dict[Node, Node] = {}
@@ -147,12 +169,12 @@ class VaryingDemand(Flow):
                 quiet += chance
                 continue
             heads[first], tails[inner[-1]] = heads.get(first, ZERO) + chance, tails.get(inner[-1], ZERO) + chance
-            terms += [chance * name(length, onset(length).new) for length in inner[:-1] if length is not ZERO]
+            terms += [chance * name(onset(length).new) for length in inner[:-1] if length is not ZERO]
         for tail, a in tails.items():
             for head, b in heads.items():
                 # A stretch that touches the period's end runs on through any number of quiet periods.
                 length = tail + head
-                own = ZERO if length is ZERO else name(length, onset(length).new)
+                own = ZERO if length is ZERO else name(onset(length).new)
                 if quiet is not ZERO:
                     whole, later = onset(self.period), onset(length + (_J + 1) * self.period).old
                     own += quiet * ((whole.old + whole.new) / (1 - quiet) - _geometric(later, quiet))
@@ -160,8 +182,8 @@ class VaryingDemand(Flow):
         return add(*terms)
 
     @staticmethod
-    def _probability(low: Amount, high: Amount, window: Node, value: Node) -> Node:
-        reason = f"probability that the flow is from {low} to under {high} by a failure within the last {window if window.op == 'number' else 'stretch'} (11), (12)"
+    def _probability(low: Amount, high: Amount, value: Node) -> Node:
+        reason = f"probability that the flow is from {low} to under {high} by a failure within the window"
         return step(f"pi_{low}", value, reason, "demand")
 
     def class1_rate(self) -> Node:
@@ -171,17 +193,20 @@ class VaryingDemand(Flow):
     def class2_rate(self) -> Node:
         self._assume("class2_rate")
         bands = pairwise(self.lasting.levels)
-        terms = (self._over_stretches(band[0], partial(self._in_band, *band), partial(self._probability, *band)) for band in bands)
+        terms = (
+            self._over_stretches(band[0], partial(self._in_band, *band), partial(self._probability, *band))
+            for band in bands
+        )
         return add(*terms) / self.period
 
     def asymptotic_rate(self) -> Node:
         self._assume("asymptotic_rate")
-        first = step("Lambda_I", self.class1_rate(), "rate of class I failures, averaged over the period (15)", "solution")
-        return first + step("Lambda_II", self.class2_rate(), "rate of class II failures (16)", "solution")
+        first = step("Lambda_I", self.class1_rate(), "rate of class I failures, averaged over the period", "solution")
+        return first + step("Lambda_II", self.class2_rate(), "rate of class II failures", "solution")
 
     def asymptotic_reliability(self) -> Node:
         self._assume("asymptotic_reliability", over_time=True)
-        return exp(-step("Lambda", self.asymptotic_rate(), "the asymptotic failure rate (14)", "solution") * T)
+        return exp(-step("Lambda", self.asymptotic_rate(), "the asymptotic failure rate", "solution") * T)
 
     def leading_rate(self) -> Node:
         """Only the least cuts count, each with the product of its units' rho."""
@@ -202,36 +227,58 @@ class VaryingDemand(Flow):
         component = self.network.units[unit]
         assert component.failure and component.repair
         value = mean(component.repair) * (component.failure.rate or 1 / mean(component.failure))
-        return step(f"rho_{self._subscripts[component.name]}", value, f"mean repair time of {component.name} over its mean life", "demand")
+        return step(
+            f"rho_{self._subscripts[component.name]}",
+            value,
+            f"mean repair time of {component.name} over its mean life",
+            "load",
+        )
+
+    def _mu(self, component: Component) -> Node:
+        assert component.repair
+        reason = f"1 over the mean repair time of {component.name}"
+        return component.repair.rate or step(
+            f"mu_{self._subscripts[component.name]}", 1 / mean(component.repair), reason, "load"
+        )
 
     def _of_cut(self, cut: tuple[int, ...], met: Amount | None) -> Node:
         components = [self.network.units[unit] for unit in cut]
         weight, label = mul(*map(self._rho, cut)), "_".join(self._subscripts[each.name] for each in components)
-        ending = add(*(1 / mean(each.repair) for each in components if each.repair))
+        ending = add(*map(self._mu, components))
         exposed = self._averaged(lambda level: ONE if met is None or level > met else ZERO)
 
         def onset(window: Node) -> Onset:
             tails = [self._outstanding(self.network.units_of[each.name][0], window) for each in components]
-            product = math.prod(tails, start=Onset(ONE, ZERO))  # type: ignore[call-overload]
+            product = math.prod(tails, start=Onset(ONE, ZERO))
             return Onset(weight * product.old, weight * twin(1 - product.old, "numeric", product.new))
 
-        def name(window: Node, value: Node) -> Node:
+        def name(value: Node) -> Node:
             who = " and ".join(each.name for each in components)
-            return step(f"H_{label}", value, f"weight of {who} being down, the last since within {window if window.op == 'number' else 'the stretch'} (12)", "demand")
+            return step(
+                f"H_{label}", value, f"weight of {who} being down, one of them by a failure within the window", "demand"
+            )
 
-        return weight * ending * exposed + (ZERO if met is None else self._over_stretches(met, onset, name) / self.period)
+        return weight * ending * exposed + (
+            ZERO if met is None else self._over_stretches(met, onset, name) / self.period
+        )
 
     def stepwise_reliability(self) -> Node:
         """(45), and without repeats his Remark 14."""
         self._assume("stepwise_reliability", over_time=True)
         if len(self.schedule.patterns) > 1:
-            raise Fault("with patterns drawn at random there is no one sequence of steps", "Use asymptotic_reliability or reliability")
+            raise Fault(
+                "with patterns drawn at random there is no one sequence of steps",
+                "Use asymptotic_reliability or reliability",
+            )
         steps, repeats = self.schedule.patterns[0].steps, self.schedule.repeats
         whole = floor(T / self.period) if repeats else ZERO
         start, hazard, factors = ZERO, [], []
         for k, (duration, level) in enumerate(steps):
             since = maximum(0, T - whole * self.period - start)
-            hazard.append(self._rate_at(level) * (whole * duration + (minimum(duration, since) if repeats or k + 1 < len(steps) else since)))
+            hazard.append(
+                self._rate_at(level)
+                * (whole * duration + (minimum(duration, since) if repeats or k + 1 < len(steps) else since))
+            )
             begun = -floor((start - T) / self.period) if repeats else compare(">", T, start)
             factors.append((1 - self._at_step(steps, k)) ** begun if k or repeats else ONE)
             start += duration
@@ -239,9 +286,11 @@ class VaryingDemand(Flow):
 
     def _at_step(self, steps: Sequence[DemandStep], k: int) -> Node:
         before = [*steps[k:], *steps[:k]] if self.schedule.repeats else steps[:k]
-        bands = [(low, high) for low, high in pairwise(self.schedule.levels) if before[-1].level <= low < steps[k].level]
+        bands = [
+            (low, high) for low, high in pairwise(self.schedule.levels) if before[-1].level <= low < steps[k].level
+        ]
         value = add(*(self._in_band(low, high, quiet_stretches(before, low)[-1]).new for low, high in bands))
-        return step(f"pi_{k}", value, f"probability of a class II failure as step {k} begins (11)", "demand")
+        return step(f"pi_{k}", value, f"probability of a class II failure as step {k} begins", "demand")
 
     def exact_rate(self) -> Node:
         return Mission.of(self.network, self.lasting, None)
@@ -264,6 +313,10 @@ def quiet_stretches(steps: Sequence[DemandStep], level: Amount) -> list[Node]:
 def _geometric(term: Node, ratio: Node) -> Node:
     """The sum of ratio^j term over j >= 0: closed where the term is geometric too, as with exponential repair."""
     slope = derivative(term, _J)
-    if term is not ZERO and is_zero(derivative(slope / term, _J)) and not any(isinstance(part.data, LawFunction) for part in walk([term], "shown")):
+    if (
+        term is not ZERO
+        and is_zero(derivative(slope / term, _J))
+        and not any(isinstance(part.data, LawFunction) for part in walk([term], "shown"))
+    ):
         return substitute(term / (1 - ratio * exp(normal(slope / term))), {_J: ZERO})
     return ZERO if term is ZERO else GeometricSum.over(term, _J, ratio)

@@ -39,12 +39,20 @@ class Quadrature:
         function: Moment | Difference = atom.data
         p, xs = function.split(atom.args)
         timer = deterministic(_TIME)
-        kernel = difference(timer, function.points(atom.args)) if isinstance(function, Difference) else moment(timer, function.order, xs[0])
+        kernel = (
+            difference(timer, function.points(atom.args))
+            if isinstance(function, Difference)
+            else moment(timer, function.order, xs[0])
+        )
         end, knots = function.family.end(p), function.family.knots(p)
         self.atoms, self._is_endless = [atom], end is INFINITY
         self._integrand = Program(lowered([function.family.density(p, _TIME) or ZERO, kernel]), watched=False)
-        self._limits = Program(lowered([function.family.spread(p), *knots, *([] if self._is_endless else [end])]), watched=False)
-        self.inputs = [part for part in dict.fromkeys([*self._integrand.inputs, *self._limits.inputs]) if part is not _TIME]
+        self._limits = Program(
+            lowered([function.family.spread(p), *knots, *([] if self._is_endless else [end])]), watched=False
+        )
+        self.inputs = [
+            part for part in dict.fromkeys([*self._integrand.inputs, *self._limits.inputs]) if part is not _TIME
+        ]
 
     def __call__(self, values: Values) -> list[Array]:
         values = {part: values[part] for part in self.inputs}
@@ -53,7 +61,11 @@ class Quadrature:
 
     def _integrals(self, values: Values, retries: int) -> Array:
         spread, *knots = self._limits(values)
-        edges = [0.0, *numpy.sort(numpy.broadcast_arrays(*(numpy.minimum(knot, knots[-1]) for knot in knots)), axis=0)] if knots else [0.0]
+        edges = (
+            [0.0, *numpy.sort(numpy.broadcast_arrays(*(numpy.minimum(knot, knots[-1]) for knot in knots)), axis=0)]
+            if knots
+            else [0.0]
+        )
         pieces = [(edges[i], edges[i + 1]) for i in range(len(edges) - 1)] + [(edges[-1], None)] * self._is_endless
         total = numpy.zeros(_count(values))
         for low, high in pieces:
@@ -61,7 +73,9 @@ class Quadrature:
                 ends = {ZERO: low} | ({} if high is None else {INFINITY: high})
                 total += self._piece({**values, **ends}, float(numpy.nanmin(spread)), float(numpy.nanmax(spread)))
                 # Rounding of the times blurs a very narrow piece.
-                total = total if high is None else numpy.where((high > low) & (high - low < 1e-3 * high), numpy.nan, total)
+                total = (
+                    total if high is None else numpy.where((high > low) & (high - low < 1e-3 * high), numpy.nan, total)
+                )
         total[~((total > 1e10 * FLOOR) & (spread > 5e-3))] = numpy.nan
         failed = numpy.flatnonzero(numpy.isnan(total))
         if retries and len(failed) and len(total) > 1:
@@ -81,7 +95,9 @@ class Quadrature:
 
     def _grid(self, values: Values, narrowest: float, widest: float) -> Array:
         count = _count(values)
-        extremes = [pick(value) for value in values.values() if numpy.ndim(value) for pick in (numpy.argmin, numpy.argmax)]
+        extremes = [
+            pick(value) for value in values.values() if numpy.ndim(value) for pick in (numpy.argmin, numpy.argmax)
+        ]
         sample = subset(values, sorted({*extremes, *range(0, count, max(1, count // 3))}))
         stride, reach = min(1.0, max(narrowest, 5e-3)), min(650.0, 90 + 40 * widest)
         u = numpy.arange(-reach, reach, stride)
@@ -133,7 +149,10 @@ class Exponential:
         columns = numpy.broadcast_arrays(*map(numpy.atleast_1d, arguments))
         rows = max(1, 200_000 // self._entry.size**2)
         starts, ends = ([getattr(atom.data, side) for atom in self.atoms] for side in ("start", "end"))
-        blocks = [self._matrices([each[i : i + rows] for each in columns])[:, starts, ends] for i in range(0, len(columns[0]), rows)]
+        blocks = [
+            self._matrices([each[i : i + rows] for each in columns])[:, starts, ends]
+            for i in range(0, len(columns[0]), rows)
+        ]
         found = numpy.concatenate(blocks)
         return list(found.T if any(map(numpy.ndim, arguments)) else found[0])
 
@@ -167,7 +186,9 @@ class Exponential:
 
 def stages(inputs: Sequence[Node]) -> list[Quadrature | Exponential]:
     """The calculations that give the atoms among the inputs, each after those that it needs."""
-    own: list[Quadrature | Exponential] = [Quadrature(part) for part in inputs if isinstance(part.data, Moment | Difference)]
+    own: list[Quadrature | Exponential] = [
+        Quadrature(part) for part in inputs if isinstance(part.data, Moment | Difference)
+    ]
     matrices: dict[Node, list[Node]] = {}
     for part in inputs:
         if isinstance(entry := part.data, Entry):

@@ -74,7 +74,11 @@ def _plan(shape: Shape, shares: tuple[Fraction, ...]) -> tuple[Fraction, int]:
     while True:
         w = float(limit)
         terms = [
-            weight * math.factorial(j) * float(_taylor(shape, j)) * w**j * ((1 + x * w) ** -float(shape + j) if shape else math.exp(-x * w))
+            weight
+            * math.factorial(j)
+            * float(_taylor(shape, j))
+            * w**j
+            * ((1 + x * w) ** -float(shape + j) if shape else math.exp(-x * w))
             for x, j, weight in weights
         ]
         if sum(map(abs, terms)) <= _CANCELLATION * abs(sum(terms)) or w > (0.7 if shape else 30):
@@ -121,9 +125,20 @@ def _along_line(law: Law, points: Sequence[Node], spread: Node, shares: tuple[Fr
     at = dict(zip(shares, points, strict=True))
     weights = partial_fractions([(-share, shares.count(share)) for share in at], lambda a, b: a - b, Fraction(1))
     closed = add(
-        *(mul(number(weight * math.factorial(j)), unit.coefficient(j), (spread * scale(at[-x])) ** j, moment(law, 0, at[-x])) for x, j, weight in weights)
+        *(
+            mul(
+                number(weight * math.factorial(j)),
+                unit.coefficient(j),
+                (spread * scale(at[-x])) ** j,
+                moment(law, 0, at[-x]),
+            )
+            for x, j, weight in weights
+        )
     )
-    return call(SEALED, call(BELOW, w * unit.haste, number(limit), series, closed * (1 / w) ** order)) * scale(top) ** order
+    return (
+        call(SEALED, call(BELOW, w * unit.haste, number(limit), series, closed * (1 / w) ** order))
+        * scale(top) ** order
+    )
 
 
 def _polynomial(coefficients: list[Node], w: Node) -> Node:
@@ -155,14 +170,18 @@ def _scattered(law: Law, points: Sequence[Node]) -> Node:
             for m in range(1, len(sums)):
                 sums[m] = sums[m] + gap * scale * sums[m - 1]
             series = add(*(unit.coefficient(order + m) * sums[m] for m in range(count))) * scale**order * column[0]
-            column.append(call(BELOW, gap * scale * unit.haste, number(limit), series, (earlier[order - 1] - column[-1]) / gap))
+            column.append(
+                call(BELOW, gap * scale * unit.haste, number(limit), series, (earlier[order - 1] - column[-1]) / gap)
+            )
         earlier = column
     return call(SEALED, earlier[-1]) * time ** (len(ys) - 1)
 
 
 def _scattered_plan(shape: Shape, order: int) -> tuple[Fraction, int]:
     """Sized for the worst case, in which all points but the largest are the whole spread below it."""
-    limit = Fraction(3 * order, 4) if shape is None else min(Fraction(order + 1, order + 4), Fraction(3 * order, 4) / shape)
+    limit = (
+        Fraction(3 * order, 4) if shape is None else min(Fraction(order + 1, order + 4), Fraction(3 * order, 4) / shape)
+    )
     term, total, m = 1.0, 0.0, 0
     while term >= 1e-17 * total:
         total += term

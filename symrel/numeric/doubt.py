@@ -42,7 +42,11 @@ class Doubt:
     def _feeding_an_amplifier(self, order: Sequence[Node]) -> set[Node]:
         feeds: set[Node] = set()
         for part in reversed(order):
-            amplifies = self._cancels(part) or (part.op == "call" and part.data is not SEALED) or (part.op == "pow" and not _is_mild(part))
+            amplifies = (
+                self._cancels(part)
+                or (part.op == "call" and part.data is not SEALED)
+                or (part.op == "pow" and not _is_mild(part))
+            )
             if amplifies or part in feeds:
                 feeds.update(part.args)
         return feeds
@@ -73,9 +77,17 @@ class Doubt:
             is_safe = not carried and not feeds and len(walk(args, "numeric")) <= 12
             return None if is_safe else self._size(args[0]) * (carried[0] if carried else ONE if feeds else _CLEAN) + 1
         if function is BELOW:
-            return call(BELOW, *args[:2], self._of(args[2]), self._of(args[3])) if {*args[2:]} & self._error.keys() else None
+            return (
+                call(BELOW, *args[:2], self._of(args[2]), self._of(args[3]))
+                if {*args[2:]} & self._error.keys()
+                else None
+            )
         if isinstance(function, e.Choice):
-            return e.maximum(self._of(args[0]), e.choice(args[0], self._of(args[1]), self._of(args[2]))) if carried else None
+            return (
+                e.maximum(self._of(args[0]), e.choice(args[0], self._of(args[1]), self._of(args[2])))
+                if carried
+                else None
+            )
         if isinstance(function, e.Compare):
             # Only the sign of the gap matters, so it may lose far more than a value may.
             return self._spread(args) / call(ABS, args[0] - args[1]) / 10**9
@@ -88,7 +100,9 @@ class Doubt:
         if isinstance(function, e.Gamma | e.GammaTail):
             return mul(e.maximum(*map(self._of, args)), add(8, *(3 * self._size(arg) for arg in args)))
         if part.op == "call" and not isinstance(function, Primitive | e.Extreme):
-            return e.maximum(20, *(4 * error for error in carried)) if carried or feeds else None  # a quadrature or the like
+            return (
+                e.maximum(20, *(4 * error for error in carried)) if carried or feeds else None
+            )  # a quadrature or the like
         return e.maximum(*carried) if carried and function is not GAP else None
 
 

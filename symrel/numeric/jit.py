@@ -21,15 +21,21 @@ _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 
 
 def _bits_of(_: Any, value: Any) -> Any:
-    return numba.int64(numba.float64), lambda context, builder, signature, args: builder.bitcast(args[0], ir.IntType(64))
+    return numba.int64(numba.float64), lambda context, builder, signature, args: builder.bitcast(
+        args[0], ir.IntType(64)
+    )
 
 
 def _from_bits(_: Any, value: Any) -> Any:
-    return numba.float64(numba.int64), lambda context, builder, signature, args: builder.bitcast(args[0], ir.DoubleType())
+    return numba.float64(numba.int64), lambda context, builder, signature, args: builder.bitcast(
+        args[0], ir.DoubleType()
+    )
 
 
 def _where(_: Any, condition: Any, a: Any, b: Any) -> Any:
-    return numba.float64(numba.boolean, numba.float64, numba.float64), lambda context, builder, signature, args: builder.select(*args)
+    return numba.float64(
+        numba.boolean, numba.float64, numba.float64
+    ), lambda context, builder, signature, args: builder.select(*args)
 
 
 def _picker(relation: str) -> Any:

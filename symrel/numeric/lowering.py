@@ -38,7 +38,10 @@ def with_constants_folded(roots: Sequence[Node]) -> list[Node]:
     wanted = [part for part in dict.fromkeys(used) if part in constant and part.op != "number"]
     evaluator = Evaluator(wanted)
     values = refine(lambda: evaluator({}), 60, 3000)
-    if any(right_bits(value) < 60 or not _fits(value) for value in (*values, *(part.data for part in used if part.op == "number"))):
+    if any(
+        right_bits(value) < 60 or not _fits(value)
+        for value in (*values, *(part.data for part in used if part.op == "number"))
+    ):
         raise NeedsPrecision
     folded = {part: number(midpoint(value)) for part, value in zip(wanted, values, strict=True)}
     if not folded:
@@ -70,7 +73,9 @@ def _open_atom(old: Node, args: list[Node]) -> Node | None:
         if stable is None:
             raise NeedsPrecision
         return stable if is_closed else call(function, *args)
-    if isinstance(function, Moment) or (isinstance(function, Entry) and function.family in TIMED and not function.signed):
+    if isinstance(function, Moment) or (
+        isinstance(function, Entry) and function.family in TIMED and not function.signed
+    ):
         return call(function, *args)
     raise NeedsPrecision
 

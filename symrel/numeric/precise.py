@@ -40,8 +40,20 @@ class Number(NamedTuple):
         value = self.mpf
         if mpmath.isinf(value) or not value:
             return "0" if not value else "inf" if value > 0 else "-inf"
-        text = str(mpmath.nstr(value, self.digits, min_fixed=-5, max_fixed=min(self.digits, 16), strip_zeros=isinstance(self.ball, fmpq)))
-        return text.replace(".0e", "e").removesuffix(".0") if isinstance(self.ball, fmpq) else text.replace(".e", "e").removesuffix(".")
+        text = str(
+            mpmath.nstr(
+                value,
+                self.digits,
+                min_fixed=-5,
+                max_fixed=min(self.digits, 16),
+                strip_zeros=isinstance(self.ball, fmpq),
+            )
+        )
+        return (
+            text.replace(".0e", "e").removesuffix(".0")
+            if isinstance(self.ball, fmpq)
+            else text.replace(".e", "e").removesuffix(".")
+        )
 
 
 def balls_at(point: Point) -> dict[str, Ball]:
@@ -76,7 +88,9 @@ class Precise:
         for guard, value in zip(self.guards, values, strict=True):
             side = 1 if value > 0 else -1 if value < 0 else 0
             if is_finite(value) and guard.is_broken_by(side):
-                raise guard.refusal(f" at {described(point, sorted(free_names(guard.value)))}" if free_names(guard.value) else "")
+                raise guard.refusal(
+                    f" at {described(point, sorted(free_names(guard.value)))}" if free_names(guard.value) else ""
+                )
             if guard.needs == "advised":
                 if side <= 0 and guard.value.op != "number":  # a plain one was said when it was derived
                     warnings.warn(str(guard.refusal()), SymrelWarning, stacklevel=6)
@@ -111,7 +125,10 @@ class Precise:
 
         def near(shift: int) -> Sequence[Ball]:
             small = number(Fraction(1, 2**shift))
-            moved = {name: value * (1 + small / (i + 2)) if value.data != 0 else small / (i + 2) for i, (name, value) in enumerate(point.items())}
+            moved = {
+                name: value * (1 + small / (i + 2)) if value.data != 0 else small / (i + 2)
+                for i, (name, value) in enumerate(point.items())
+            }
             return refine(lambda: self._evaluator(balls_at(moved)), bits, 20 * shift + self._most_bits)
 
         limits = []
@@ -132,15 +149,27 @@ class Precise:
             return Number(value, digits)
         where = f" at {described(point)}" if point else ""
         if right == -math.inf:
-            raise SymrelError(self.place, f"the value is undefined{where}", "It is 0/0 or not real there: check the values, or ask for another measure")
+            raise SymrelError(
+                self.place,
+                f"the value is undefined{where}",
+                "It is 0/0 or not real there: check the values, or ask for another measure",
+            )
         if right >= 7:
             had = int((right - 3) / BITS_PER_DIGIT)
-            warnings.warn(f"{self.place}: only {had} of the {digits} digits could be confirmed{where}.", SymrelWarning, stacklevel=5)
+            warnings.warn(
+                f"{self.place}: only {had} of the {digits} digits could be confirmed{where}.",
+                SymrelWarning,
+                stacklevel=5,
+            )
             return Number(value, had)
         bound = abs(value).upper()
         if bound < arb(10) ** -330:
             if bound > arb(10) ** -5000:
-                warnings.warn(f"{self.place}: 0 stands for a value below {bound.str(1, radius=False)}{where}.", SymrelWarning, stacklevel=5)
+                warnings.warn(
+                    f"{self.place}: 0 stands for a value below {bound.str(1, radius=False)}{where}.",
+                    SymrelWarning,
+                    stacklevel=5,
+                )
             return Number(fmpq(0), digits)
         cause = f"no digit could be confirmed{where}; the value is at most {bound.str(2, radius=False)} in size"
         raise SymrelError(self.place, cause, "Try other values, or laws with exponential phases")

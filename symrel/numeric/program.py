@@ -44,7 +44,11 @@ class Program:
 
     def source(self, template: str, mode: Mode, columns: Sequence[bool] = ()) -> str:
         emitter = _Emitter(self, mode)
-        context = {"inputs": [f"x{i}" for i in range(len(self.inputs))], "lines": emitter.lines, "results": emitter.results}
+        context = {
+            "inputs": [f"x{i}" for i in range(len(self.inputs))],
+            "lines": emitter.lines,
+            "results": emitter.results,
+        }
         return rendered(f"code/{template}.py", None, **context, columns=columns, floor=FLOOR)
 
     @cached_property
@@ -67,22 +71,29 @@ def is_input(part: Node) -> bool:
 def _may_underflow(results: Sequence[Node]) -> set[Node]:
     """The computed values that are results or go into anything but a sum. In a sum, the sum's size decides."""
     order = walk(results, "numeric", stop=lambda part: is_input(part) or part.data is SEALED)
-    passed_on = {arg for part in order if part.op in ("mul", "pow") or isinstance(part.data, e.Log) for arg in part.args}
+    passed_on = {
+        arg for part in order if part.op in ("mul", "pow") or isinstance(part.data, e.Log) for arg in part.args
+    }
     shrinking = set()
     for part in order:
         scaled = part.op == "mul" and part.args[0].op == "number" and abs(part.args[0].data) >= 1
-        own = part.op in ("mul", "pow", "call") and not scaled and not isinstance(part.data, e.Compare | e.Choice | e.Extreme | e.Floor)
+        own = (
+            part.op in ("mul", "pow", "call")
+            and not scaled
+            and not isinstance(part.data, e.Compare | e.Choice | e.Extreme | e.Floor)
+        )
         if own or any(arg in shrinking and arg not in passed_on for arg in part.args):
             shrinking.add(part)
     return shrinking & {*passed_on, *results}
 
 
 @lru_cache(maxsize=64)
-def define(source: str) -> Any:
+def define(source: str) -> Callable[..., Any]:
     """The function in generated source, which holds operators, numbers and made-up names, and no text of the user's."""
     names: dict[str, Any] = {"numpy": numpy}
     exec(compile(source, "<symrel>", "exec"), names)
-    return names["program"]
+    program: Callable[..., Any] = names["program"]
+    return program
 
 
 class _Emitter:
@@ -123,10 +134,22 @@ class _Emitter:
         if part.op in ("add", "mul"):
             return (" + " if part.op == "add" else " * ").join(args)
         if part.op == "pow":
-            return {MINUS_ONE: f"1.0 / {args[0]}", HALF: f"sqrt({args[0]})"}.get(part.args[1]) or f"power({args[0]}, {args[1]})"
+            return {MINUS_ONE: f"1.0 / {args[0]}", HALF: f"sqrt({args[0]})"}.get(
+                part.args[1]
+            ) or f"power({args[0]}, {args[1]})"
         if isinstance(function, e.Extreme):
             return reduce(lambda a, b: f"{'greater' if function.greatest else 'lesser'}({a}, {b})", args)
         if isinstance(function, e.Compare):
             return f"where({args[0]} {function.relation} {args[1]}, 1.0, 0.0)"
-        patterns = {BELOW: "where({} <= {}, {}, {})", e.choice: "where({} != 0, {}, {})", GAP: "{} - {}", SEALED: "{}", ABS: "abs({})"}
-        return patterns[function].format(*args) if function in patterns else f"{type(function).__name__.lower()}({', '.join(args)})"
+        patterns = {
+            BELOW: "where({} <= {}, {}, {})",
+            e.choice: "where({} != 0, {}, {})",
+            GAP: "{} - {}",
+            SEALED: "{}",
+            ABS: "abs({})",
+        }
+        return (
+            patterns[function].format(*args)
+            if function in patterns
+            else f"{type(function).__name__.lower()}({', '.join(args)})"
+        )

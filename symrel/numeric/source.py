@@ -57,14 +57,18 @@ class Source:
         self.helpers: set[str] = set()
         self.atoms: dict[str, Function] = {}  # for mpmath, which calls back into symrel
 
-    def routine(self, name: str, root: Node, inputs: dict[str, str], positive: Sequence[Node] = (), watched: bool = True) -> Routine:
+    def routine(
+        self, name: str, root: Node, inputs: dict[str, str], positive: Sequence[Node] = (), watched: bool = True
+    ) -> Routine:
         """`inputs` gives the identifier of each symbol."""
         result, *conditions = rewrite([root, *positive], lambda *_: None, "numeric")
         errors = Doubt([result, *conditions], conditions).errors if watched and result.args else []
         body = _Body(self, [result, *conditions, *errors], inputs)
         statements, value = body.statements([result]), body.text(result)
         checks = body.statements([*conditions, *errors])
-        doubts = [f"{body.text(each)} > 0" for each in conditions] + [f"{body.text(each)} < {MOST_ROUNDINGS}" for each in dict.fromkeys(errors)]
+        doubts = [f"{body.text(each)} > 0" for each in conditions] + [
+            f"{body.text(each)} < {MOST_ROUNDINGS}" for each in dict.fromkeys(errors)
+        ]
         return Routine(name, list(inputs.values()), statements, value, checks=checks, doubts=doubts)
 
     def inner_function(self, stem: str, variable: Node, value: Node, weight: Node = ONE) -> tuple[Expr, list[Node]]:
@@ -76,8 +80,12 @@ class Source:
         body = _Body(self, roots, inputs | {variable.data: "y"})
         first, weighed = body.statements(roots[:1]), body.text(roots[0])
         later, result = body.statements(roots[1:]), body.text(roots[1])
-        self.inner.append(Routine(self.names(f"{stem}_{len(self.inner) + 1}"), list(inputs.values()), first, result, weighed, later))
-        return sympy.Symbol(("@" if self.language == "matlab" else "") + self.inner[-1].name), [symbol(name) for name in names]
+        self.inner.append(
+            Routine(self.names(f"{stem}_{len(self.inner) + 1}"), list(inputs.values()), first, result, weighed, later)
+        )
+        return sympy.Symbol(("@" if self.language == "matlab" else "") + self.inner[-1].name), [
+            symbol(name) for name in names
+        ]
 
 
 @dataclass(frozen=True)
@@ -107,7 +115,14 @@ class _Body(Converter):
     def statements(self, roots: Sequence[Node]) -> list[Statement]:
         parts = [part for part in walk(roots, "numeric") if part in self.labels and part not in self._written]
         self._written.update(parts)
-        return [Statement(self.names[part], self.source.write(self.operation(part)), comment(self.labels[part].reason.replace("$", ""))) for part in parts]
+        return [
+            Statement(
+                self.names[part],
+                self.source.write(self.operation(part)),
+                comment(self.labels[part].reason.replace("$", "")),
+            )
+            for part in parts
+        ]
 
     def operation(self, part: Node) -> Expr:
         function = part.data
@@ -150,19 +165,26 @@ class _Body(Converter):
             raise SymrelError(
                 "the export",
                 f"the formula needs {_what(function)}, which a stand-alone file cannot do to a stated accuracy",
-                "Use Formula.compile() or `symrel eval`; a measure at time t can be exported where every law has exponential phases",
+                "Use Formula.compile() or `symrel eval`; a measure at time t can be exported where every law has "
+                "exponential phases",
             )
         p = function.split(part.args)[0]
         if isinstance(function.family, Deterministic):
             return self.operation(_at_time(function, part.args, p[0]))
         density = function.family.density(p, _TIME) or ZERO
         name, inputs = self.source.inner_function("integrand", _TIME, _at_time(function, part.args, _TIME), density)
-        knots = dict.fromkeys([ZERO, *function.family.knots(p), *([INFINITY] if function.family.end(p) is INFINITY else [])])
+        knots = dict.fromkeys(
+            [ZERO, *function.family.knots(p), *([INFINITY] if function.family.end(p) is INFINITY else [])]
+        )
         return self._helper("integrate", name, self._list(inputs), self._list(list(knots)))
 
 
 def _what(function: Function) -> str:
-    names = {"Inverse": "numerical inversion of a Laplace transform", "Partial": "a numerical derivative", "Mission": "an eigenvalue very near 1"}
+    names = {
+        "Inverse": "numerical inversion of a Laplace transform",
+        "Partial": "a numerical derivative",
+        "Mission": "an eigenvalue very near 1",
+    }
     return names.get(type(function).__name__, "more than double precision")
 
 
@@ -173,6 +195,8 @@ def _at_time(function: Moment | Difference | Entry, args: Sequence[Node], time: 
     if isinstance(function, Difference):
         return call(_Kernel(), *function.points(args), time)
     _, shift, leaks, rates = function.unpack(args)
-    moves = dict(zip(function.links, rates, strict=True)) | {(i, function.size): add(leak, shift) for i, leak in enumerate(leaks)}
+    moves = dict(zip(function.links, rates, strict=True)) | {
+        (i, function.size): add(leak, shift) for i, leak in enumerate(leaks)
+    }
     size = range(function.size + 1)
     return call(_Kernel((function.start, function.end)), *(moves.get((i, j), ZERO) for i in size for j in size), time)

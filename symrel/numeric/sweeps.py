@@ -32,7 +32,9 @@ class Sweeper:
         self._backend, self._points = backend, 0
         self._kernels: dict[tuple[bool, ...], Any] = {}
         order = self.program.order
-        if any(isinstance(part.data, GammaTail) for part in order) or (backend == "auto" and (len(order) > _LONGEST_COMPILED or self._stages)):
+        if any(isinstance(part.data, GammaTail) for part in order) or (
+            backend == "auto" and (len(order) > _LONGEST_COMPILED or self._stages)
+        ):
             self._backend = "numpy"
 
     def __call__(self, columns: Mapping[str, Array], count: int) -> tuple[list[Array], bool]:
@@ -40,7 +42,9 @@ class Sweeper:
         values = {symbol(name): value for name, value in columns.items()}
         results = [numpy.empty(count) for _ in self.program.results]
         self._points += count
-        compiles = self._backend == "numba" or (self._backend == "auto" and self._points >= _POINTS_TO_COMPILE and count > 100)
+        compiles = self._backend == "numba" or (
+            self._backend == "auto" and self._points >= _POINTS_TO_COMPILE and count > 100
+        )
         size = _CHUNK if compiles else _BLOCK
 
         def run(start: int) -> bool:
@@ -86,7 +90,10 @@ class Sweeper:
         if not numpy.all(is_normal):
             # An underflow is harmless if the results do not change when it is rounded up instead of down.
             others, is_finite, _ = self.program.raised(*inputs)
-            same = [(abs(a - b) <= 1e-14 * abs(a)) & (abs(a) > 10 * FLOOR) | (not numpy.ndim(a) and part.op == "number") for a, b, part in zip(found, others, self.program.results, strict=True)]
+            same = [
+                (abs(a - b) <= 1e-14 * abs(a)) & (abs(a) > 10 * FLOOR) | (not numpy.ndim(a) and part.op == "number")
+                for a, b, part in zip(found, others, self.program.results, strict=True)
+            ]
             sure = sure & (is_normal | is_finite & numpy.logical_and.reduce(numpy.broadcast_arrays(*same)))
         for value in found:
             sure = sure & numpy.isfinite(value)

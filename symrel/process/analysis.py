@@ -64,7 +64,9 @@ class ProcessAnalysis:
                 cause = f"the initial state {chain.describe(state)} is down"
                 raise SymrelError(place, cause, "Start in a state that is up, or correct `down`")
         if not any(chain.down) and not (chain.has_idle_moves and self.declarations.settings):
-            raise SymrelError(place, "no down state is ever reached", "Correct `down`, or add the transition that leads there")
+            raise SymrelError(
+                place, "no down state is ever reached", "Correct `down`, or add the transition that leads there"
+            )
         return kernel
 
     def _in_states(self, kernel: Kernel, term: Term, as_condition: bool) -> Callable[[int], Node]:
@@ -88,7 +90,9 @@ class ProcessAnalysis:
         return {
             "up": Reward("u", "mean up time", lambda i: ZERO if down[i] else ONE),
             "down": Reward("d", "mean down time", lambda i: ONE if down[i] else ZERO),
-            "failures": Reward("n", "mean number of failures", worth=lambda i, arc: ONE if down[arc.target] and not down[i] else ZERO),
+            "failures": Reward(
+                "n", "mean number of failures", worth=lambda i, arc: ONE if down[arc.target] and not down[i] else ZERO
+            ),
         }
 
     @cached_property
@@ -150,7 +154,9 @@ class ProcessAnalysis:
         return self._ratio("failures", "down")
 
     def fraction(self, condition: Term) -> Node:
-        return self._long.ratio(Reward("c", "mean time in such states", self._in_states(self._long.limit.kernel, condition, True)))
+        return self._long.ratio(
+            Reward("c", "mean time in such states", self._in_states(self._long.limit.kernel, condition, True))
+        )
 
     def average(self, amount: Term) -> Node:
         return self._long.ratio(Reward("y", "mean amount", self._in_states(self._long.limit.kernel, amount, False)))
@@ -160,13 +166,19 @@ class ProcessAnalysis:
         if name not in self.system.events:
             remedy = suggestion(name, self.system.events, f'Give the transitions to be counted name = "{name}"')
             raise Fault(f"no transition is named '{name}'", remedy)
-        return self._long.ratio(Reward("e", "mean number of such moves", worth=lambda _, arc: ONE if arc.name == name else ZERO))
+        return self._long.ratio(
+            Reward("e", "mean number of such moves", worth=lambda _, arc: ONE if arc.name == name else ZERO)
+        )
 
     def _timed(self, measure: str, args: tuple[Term, ...], in_phases: bool) -> tuple[Renewal, Reward]:
         kernel = self.regeneration(measure in ("reliability", "unreliability"), in_phases)
         if measure == "probability":
-            return self.renewal(kernel, S), Reward("c", "mean time in such states", self._in_states(kernel, args[0], True))
-        which = {"reliability": "up", "point_availability": "up", "point_unavailability": "down"}.get(measure, "failures")
+            return self.renewal(kernel, S), Reward(
+                "c", "mean time in such states", self._in_states(kernel, args[0], True)
+            )
+        which = {"reliability": "up", "point_availability": "up", "point_unavailability": "down"}.get(
+            measure, "failures"
+        )
         return self.renewal(kernel, S), self._standard(self._failing(kernel))[which]
 
     def lst(self, measure: str, *args: Term) -> Node:

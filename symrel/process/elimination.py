@@ -90,7 +90,9 @@ class Elimination:
         reduced = {}
         for k, _, _, column in (*self.removals, Removal(self.kept, ZERO, {}, [])):
             if k in terms:
-                label = Label(f"{letter}_{_index(k)}", f"{what} from state {_index(k)}, with the states removed so far", _TOPIC)
+                label = Label(
+                    f"{letter}_{_index(k)}", f"{what} from state {_index(k)}, with the states removed so far", _TOPIC
+                )
                 reduced[k] = labelled(label, add(*terms[k])) if len(terms[k]) > 1 else terms[k][0]
                 for i, share in column:
                     terms.setdefault(i, []).append(mul(share, reduced[k]))
@@ -138,14 +140,16 @@ class Elimination:
 
 
 def _index(state: int) -> str:
-    return "F" if state == OUT else "I" if state == START else str(state)
+    return "D" if state == OUT else "I" if state == START else str(state)
 
 
 def _gathered(i: int, j: int, weights: list[Node]) -> Node:
     if len(weights) == 1:
         return weights[0]
     target = "the end" if j == OUT else f"state {j}"
-    label = Label(f"w_{_index(i)}_{_index(j)}", f"from state {_index(i)} to {target}, also through removed states", _TOPIC)
+    label = Label(
+        f"w_{_index(i)}_{_index(j)}", f"from state {_index(i)} to {target}, also through removed states", _TOPIC
+    )
     return labelled(label, add(*weights))
 
 

@@ -26,19 +26,29 @@ class FirstFailure:
     def accumulated(self, reward: Reward) -> Node:
         """The expected reward up to the failure, or for ever where none comes."""
         rewards, passing = self.limit.rewards(reward), self.limit.passing
-        finite = passing.solved(rewards, "T" if reward is TIME else reward.letter.upper(), reward.what) if passing else ZERO
+        finite = (
+            passing.solved(rewards, "T" if reward is TIME else reward.letter.upper(), reward.what) if passing else ZERO
+        )
         earning = [block for block in self.limit.closed_classes if any(rewards[i] is not ZERO for i in block)]
-        drifts = [Cycle(self.limit, block).ratio(reward, TIME) for block in earning] if reward is not TIME else [ONE] * len(earning)
+        drifts = (
+            [Cycle(self.limit, block).ratio(reward, TIME) for block in earning]
+            if reward is not TIME
+            else [ONE] * len(earning)
+        )
         sides = {sign(drift) for drift in drifts}
         if len(sides) > 1:
             return UNDEFINED
         if sides == {0}:
-            return choice(compare(">", add(*drifts), 0), INFINITY, choice(compare("<", add(*drifts), 0), -INFINITY, finite))
+            return choice(
+                compare(">", add(*drifts), 0), INFINITY, choice(compare("<", add(*drifts), 0), -INFINITY, finite)
+            )
         return sides.pop() * INFINITY if sides else finite
 
     def failing(self, chosen: Callable[[int], Node]) -> Reward:
         down = self.kernel.chain.down
-        return Reward("b", "probability of such a failure", worth=lambda _, arc: chosen(arc.target) if down[arc.target] else ZERO)
+        return Reward(
+            "b", "probability of such a failure", worth=lambda _, arc: chosen(arc.target) if down[arc.target] else ZERO
+        )
 
     def moment(self, order: int) -> Node:
         """E[T^order]. Differentiating the renewal equations at s = 0 gives each order from the lower ones."""
@@ -62,7 +72,9 @@ class FirstFailure:
         for order in range(1, k):
             slopes = [-slope for slope in derivatives(slopes, _S)]
             duration, *weights = rewrite(slopes, lambda old, _: ZERO if old is _S else None)
-            terms += [math.comb(k, order) * weight * lower[k - order][j] for j, weight in zip(targets, weights, strict=True)]
+            terms += [
+                math.comb(k, order) * weight * lower[k - order][j] for j, weight in zip(targets, weights, strict=True)
+            ]
         reason = f"what the period from state {i} adds to moment {k}, given the lower moments"
         return step(f"c_{i}", add(k * duration, *terms), reason, "sojourn")
 

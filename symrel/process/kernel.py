@@ -38,7 +38,11 @@ class Kernel:
 
     def __init__(self, chain: Chain) -> None:
         self.chain, self.laws = chain, chain.dynamics.clocks
-        self.running = [frozenset(arc.clock for arc in arcs if arc.clock) for arcs in chain.arcs] if self.laws else [_NO_CLOCKS] * len(chain.arcs)
+        self.running = (
+            [frozenset(arc.clock for arc in arcs if arc.clock) for arcs in chain.arcs]
+            if self.laws
+            else [_NO_CLOCKS] * len(chain.arcs)
+        )
         self.is_markov = not any(self.running)
         self.guards: list[Guard] = []
         starts = set(range(len(chain.arcs)) if self.is_markov else chain.initial)
@@ -76,7 +80,13 @@ class Kernel:
         for a, b in itertools.combinations(sorted(clocks), 2):
             for first, second in itertools.product(_fixed_times(self.laws[a]), _fixed_times(self.laws[b])):
                 cause = f"the deterministic clocks {a} and {b} fire at the same instant"
-                guard = Guard(first - second, "nonzero", self.chain.dynamics.place, cause, "Make one shorter, or use one clock with probabilities")
+                guard = Guard(
+                    first - second,
+                    "nonzero",
+                    self.chain.dynamics.place,
+                    cause,
+                    "Make one shorter, or use one clock with probabilities",
+                )
                 if is_zero(guard.value):
                     raise guard.refusal()
                 self.guards.append(guard)
@@ -101,7 +111,11 @@ class Kernel:
 
 
 def _fixed_times(law: Law) -> list[Node]:
-    return [*law.parameters] if isinstance(law.family, Deterministic) else [t for part in law.parts for t in _fixed_times(part)]
+    return (
+        [*law.parameters]
+        if isinstance(law.family, Deterministic)
+        else [t for part in law.parts for t in _fixed_times(part)]
+    )
 
 
 class Period:
@@ -161,7 +175,9 @@ class ClockPeriod(Period):
         laws = {name: kernel.laws[name] for name in sorted(kernel.running[start])}
         self._generator = kernel.generator(kernel.running[start])
         self._lasting = race(None, list(laws.values()))
-        self._winning = {name: race(law, [laws[other] for other in laws if other != name]) for name, law in laws.items()}
+        self._winning = {
+            name: race(law, [laws[other] for other in laws if other != name]) for name, law in laws.items()
+        }
         self.inside = self._generator.reach(start)
 
     @cached_property
@@ -188,7 +204,9 @@ def regenerate(dynamics: Dynamics, stops: bool, phased: Clocks = _NO_CLOCKS) -> 
         try:
             return Kernel(explore(Phased(dynamics, phased, stops) if phased else dynamics, stops))
         except NoRegeneration as error:
-            sizes = {name: phase_count(phases) for name in sorted(error.clocks) if (phases := dynamics.clocks[name].phases)}
+            sizes = {
+                name: phase_count(phases) for name in sorted(error.clocks) if (phases := dynamics.clocks[name].phases)
+            }
             if not sizes:
                 raise
             phased |= {min(sizes, key=sizes.__getitem__)}

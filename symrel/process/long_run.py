@@ -46,7 +46,7 @@ class LongRun:
 
     def _over_classes(self, reward: Reward) -> Node:
         """Each class's own rate, weighted by the probability of ending in it."""
-        rates = {}
+        rates: dict[int, Node] = {}
         for cycle in self.cycles:
             rates |= dict.fromkeys(cycle.states, cycle.ratio(reward, TIME))
         passing = self.limit.passing

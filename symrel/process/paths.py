@@ -32,7 +32,9 @@ class LeadingPaths:
             total = add(*(value for order, value in terms.values() if order == least))
             self.jumps[i] = {j: (order - least, value / total) for j, (order, value) in terms.items()}
         self.base, self.is_home = self._find_base()
-        self._cluster = {i: block for block in self._likely_blocks(avoiding=self.base if self.is_home else None) for i in block}
+        self._cluster = {
+            i: block for block in self._likely_blocks(avoiding=self.base if self.is_home else None) for i in block
+        }
         self._distance = self._distances()
         self._visits: dict[int, dict[int, Node]] = {}
 
@@ -95,5 +97,7 @@ class LeadingPaths:
             for count, (route, weight) in enumerate(self._onward(self.base, ONE, ())):
                 if count > _MOST_PATHS:
                     return {}
-                found.setdefault(" → ".join(map(self.chain.describe, route)), []).append(weight)
+                found.setdefault(self.chain.dynamics.describe_route([self.chain.states[i] for i in route]), []).append(
+                    weight
+                )
         return {route: add(*weights) for route, weights in found.items()}

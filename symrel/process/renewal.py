@@ -37,7 +37,7 @@ class Renewal:
     def entry(self, i: int, j: int, weight: Node) -> Node:
         if self.kernel.is_markov:
             return weight
-        target = "F" if j == OUT else j
+        target = "D" if j == OUT else j
         ending = "the period ends in failure" if j == OUT else f"the next regeneration is in state {j}"
         if self.s is ZERO:
             return step(f"p_{i}_{target}", weight, f"probability that, from state {i}, {ending}", "probability")
@@ -51,7 +51,9 @@ class Renewal:
             onward = self.kernel.period(i, self.s).onward
             failing = [j for j in onward if self.chain.down[j]] if self.chain.stops else []
             if failing:
-                onward = {j: weight for j, weight in onward.items() if not self.chain.down[j]} | {OUT: add(*map(onward.__getitem__, failing))}
+                onward = {j: weight for j, weight in onward.items() if not self.chain.down[j]} | {
+                    OUT: add(*map(onward.__getitem__, failing))
+                }
             rows[i] = onward if self.kernel.is_markov else {j: self.entry(i, j, weight) for j, weight in onward.items()}
         return rows
 
@@ -71,7 +73,12 @@ class Renewal:
         if value is period.duration:
             reward = TIME
         what = reward.what if self.s is ZERO else f"discounted {reward.what.removeprefix('mean ')}"
-        return step(f"{reward.letter}_{i}", value, f"{what} from state {i} until the next regeneration", "sojourn")
+        return step(
+            f"{reward.letter}{'' if self.s is ZERO else 'hat'}_{i}",
+            value,
+            f"{what} from state {i} until the next regeneration",
+            "sojourn",
+        )
 
     @cached_property
     def closed_classes(self) -> list[list[int]]:
@@ -90,7 +97,12 @@ class Renewal:
         closed = {i for block in self.closed_classes for i in block}
         if len(self.chain.initial) == 1 and closed.issuperset(self.chain.initial):
             return None
-        return from_start(self.among(i for i in self.rows if i not in closed), self.chain.initial, self.place, not self.kernel.is_markov)
+        return from_start(
+            self.among(i for i in self.rows if i not in closed),
+            self.chain.initial,
+            self.place,
+            not self.kernel.is_markov,
+        )
 
     @cached_property
     def discounted(self) -> Elimination:
@@ -101,4 +113,6 @@ class Renewal:
 
     def transform(self, reward: Reward) -> Node:
         """The Laplace transform of the rate at which the reward is earned at time t."""
-        return self.discounted.solved(self.rewards(reward), reward.letter.upper(), f"discounted {reward.what.removeprefix('mean ')}")
+        return self.discounted.solved(
+            self.rewards(reward), reward.letter.upper() + "hat", f"discounted {reward.what.removeprefix('mean ')}"
+        )

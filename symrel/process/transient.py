@@ -26,7 +26,9 @@ def at_time(discounted: Renewal, reward: Reward) -> Node:
         value = _by_exponential(discounted, reward)
         closed = inverse_laplace(transform, S, T)
         return value if closed is None else twin(closed, "numeric", value)
-    named = step("X", transform, "the Laplace transform of the measure, from the renewal equations", "solution")
+    named = step(
+        f"X_{reward.letter}", transform, "the Laplace transform of the measure, from the renewal equations", "solution"
+    )
     value = inverse(named, _loop_gain(discounted), S, T)
     at_start = add(*(chance * reward.rate(i) for i, chance in chain.initial.items())) if reward.rate else ZERO
     return twin(value, "numeric", choice(compare(">", T, 0), value, at_start))
@@ -40,7 +42,9 @@ def _by_exponential(discounted: Renewal, reward: Reward) -> Node:
     law = race(None, [deterministic(T)]) if reward.worth else deterministic(T)
     earning = {j: value for j, value in discounted.rewards(reward).items() if value is not ZERO}
     starts = discounted.chain.initial.items()
-    return add(*(chance * value * generator.entry(law, ZERO, i, j) for i, chance in starts for j, value in earning.items()))
+    return add(
+        *(chance * value * generator.entry(law, ZERO, i, j) for i, chance in starts for j, value in earning.items())
+    )
 
 
 def _loop_gain(discounted: Renewal) -> Node:
@@ -50,5 +54,8 @@ def _loop_gain(discounted: Renewal) -> Node:
     index = {state: i for i, state in enumerate(kernel.states)}
     links = {(index[i], index[j]): q for i, row in discounted.rows.items() for j, q in row.items() if j != OUT}
     # Of a period that a clock ends, at most the clock's whole time can pass.
-    means = [add(*(mean(kernel.laws[name]) for name in sorted(kernel.running[i]) if kernel.laws[name].phases is None)) for i in index]
+    means = [
+        add(*(mean(kernel.laws[name]) for name in sorted(kernel.running[i]) if kernel.laws[name].phases is None))
+        for i in index
+    ]
     return LoopGain(tuple(links))(T, *links.values(), *means)

@@ -5,7 +5,8 @@ from __future__ import annotations
 import itertools
 import re
 import warnings
-from collections.abc import Hashable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from typing import Any
 
 from symrel.api.display import equations, headline
@@ -14,52 +15,64 @@ from symrel.api.model import Model
 from symrel.errors import SymrelError, SymrelWarning
 from symrel.formula.breaking import broken, width
 from symrel.formula.function import Expr, Sets, Table
+from symrel.formula.identity import residue
 from symrel.formula.nodes import Label, Node
 from symrel.formula.printing import latex
-from symrel.formula.readable import short_form, tidy
+from symrel.formula.readable import tidy
 from symrel.formula.spelling import latex_name
 from symrel.formula.steps import Derivation, Step
 from symrel.formula.symbolic import to_sympy
 from symrel.laws.family import Law
 from symrel.laws.notation import law_notation
+from symrel.model.catalogue import MEASURES
 from symrel.reports.document import Code, Document, Math, Ref, Rich, from_reason, listed, rich
 
 # In digits: the text's width, less an equation's number.
 WIDTH = 76
 MOST_STEPS = 48
-MOST_ROWS = 40
+MOST_ROWS = 24
 
 # Steps on these topics are set together under one sentence; any other gets its own reason.
 _INTRODUCTIONS = {
     "probability": "The transition probabilities $p_{ij} = q_{ij}(0)$ are",
     "kernel": "The entries of the kernel are",
     "transform": "We abbreviate",
-    "aggregation": "Here $P^{(k)}$ is the law of module $k$, and its subscripts are what the module passes on and meets, or just the flow that matters. Flows above the demand are counted with it:",
-    "elimination": "Removing the states one at a time, with $S_k$ for all that leaves state $k$, $v_{ik}$ for its weight as seen from state $i$, and $w_{ij}$ for the moves that remain, gives",
+    "aggregation": (
+        "Here $P^{(k)}$ is the law of module $k$, and its subscripts are what the module passes on and meets, or "
+        "just the flow that matters. Flows above the demand are counted with it:"
+    ),
+    "elimination": (
+        "Removing the states one at a time, with $S_k$ for all that leaves state $k$, $v_{ik}$ for its weight as "
+        "seen from state $i$, and $w_{ij}$ for the moves that remain, gives"
+    ),
     "auxiliary": "With the intermediate quantities",
     "derivative": "Differentiating step by step,",
     "series": "The terms of the earlier quantities are",
     "level": "The shares of time, to leading order, are",
     "importance": "The importances, each the probability that the component is critical, are",
     "coefficient": "The coefficients of the generating function follow from",
+    "load": "For each unit,",
     "environment": "The environments' stationary laws, and the rates averaged over them, are",
 }
+# Such steps come first, in this order, since the others are built from them.
+_FIRST = ("transform", "component", "environment", "load", "kernel", "probability", "sojourn")
+_BOOKKEEPING = ("elimination", "auxiliary", "derivative", "series", "aggregation")
 _COMPONENTS = "The components are up and down with the probabilities"
 
 
-def as_math(value: Node, room: float = 34) -> Math | str:
+def as_math(value: Node, room: float = 40) -> Math:
     """A small expression, for a table's cell or a sentence."""
-    text = latex(to_sympy(tidy(value)))
-    return Math(text) if width(text) <= room else "(long)"
+    text = latex(to_sympy(tidy(value)), decimals=value.op == "number")
+    return Math(text) if width(text) <= room else Math(r"\ldots")
 
 
 def law_math(law: Law) -> Math:
-    return Math(latex(law_notation(law.family, [to_sympy(each) for each in law.parameters])))
+    return Math(latex(law_notation(law.family, [to_sympy(each) for each in law.parameters]), decimals=True))
 
 
 def number_math(text: str) -> Math:
     mantissa, _, exponent = text.replace("inf", r"\infty").partition("e")
-    return Math(mantissa + (rf"\times 10^{{{int(exponent)}}}" if exponent else ""))
+    return Math(mantissa + (rf"{{\times}}10^{{{int(exponent)}}}" if exponent else ""))
 
 
 def capitalised(parts: Rich) -> Rich:
@@ -69,15 +82,29 @@ def capitalised(parts: Rich) -> Rich:
 class Author:
     def __init__(self, model: Model, formulas: Sequence[Formula]) -> None:
         self.model, self.formulas, self.description = model, formulas, model._description
-        self.declarations, self.system, self.analysis = self.description.declarations, self.description.system, model._measures.analysis
-        self.document = Document(self.description.title or "Reliability of a repairable system", self.description.description, self.description.citation)
+        self.declarations, self.system, self.analysis = (
+            self.description.declarations,
+            self.description.system,
+            model._measures.analysis,
+        )
+        self.document = Document(
+            self.description.title or "Reliability of a repairable system",
+            self.description.description,
+            self.description.citation,
+        )
         self.methods: dict[str, None] = {}
+        self._serials: Counter[str] = Counter()
+        self._introduced: set[str] = set()
         self.derived: set[str] = set()  # the measures whose derivation is written
 
     def meaning(self, formula: Formula) -> Rich:
         is_own = formula.measure in self.description.measures
+        if is_own and formula._label.reason in MEASURES:
+            return from_reason(re.sub(r"\btime t\b", "time $t$", MEASURES[formula._label.reason].meaning))
         if is_own or formula._label.reason == "the measure":
-            return rich("measure {}", Code(formula.measure)) + (rich(" = {}", Code(formula._label.reason)) if is_own else [])
+            return rich("measure {}", Code(formula.measure)) + (
+                rich(" = {}", Code(formula._label.reason)) if is_own else []
+            )
         reason = re.sub(r"\btime t\b", "time $t$", formula._label.reason)
         return from_reason(reason) + (rich(" ({})", Code(formula.measure)) if "(" in formula.measure else [])
 
@@ -97,79 +124,126 @@ class Author:
         except SymrelError:
             return None
 
-    def write(self, name: str, terms: Sequence[Expr], key: Hashable = None, left: str | None = None, relation: str = "=") -> None:
-        for i, (first, *rest) in enumerate(broken(name, terms, WIDTH, left)):
+    def write(
+        self, name: str, terms: Sequence[Expr], key: Hashable = None, left: str | None = None, relation: str = "="
+    ) -> None:
+        for i, (first, *rest) in enumerate(broken(name, terms, WIDTH, left, self._serials)):
             self.document.equation(first if i else first.replace("&=", "&" + relation, 1), *rest, key=key)
 
-    def show(self, left: str, value: Node, key: Hashable = None) -> None:
-        """One small value. `left` is LaTeX."""
-        self.write("", [to_sympy(short_form(value) or value)], key, left)
-
-    def state(self, formula: Formula, most_steps: int = 14, key: Hashable = None) -> bool:
-        """Write the result if it takes few enough lines, and say whether it did."""
-        if headline(formula) is None and len(formula._outline.steps) > most_steps:
-            return False
-        for lines in equations(formula, WIDTH):
-            self.document.equation(*lines, key=key)
+    def state(self, formula: Formula, most_steps: int = 0, key: Hashable = None) -> bool:
+        """Write the result, then any steps that it needs, if those are few enough. Say whether they were."""
+        document, stated = self.document, ("stated", formula._label.name, residue(formula._root))
+        if headline(formula) is not None:
+            for lines in equations(formula, WIDTH, serials=self._serials):
+                document.equation(*lines, key=key)
+        else:
+            outline = formula._outline
+            needs = _needs(
+                outline,
+                outline.results,
+                lambda step: _topic(step) == "component" or ("stated", *self._key(step)) in document.numbers,
+            )
+            *earlier, result = (step for step in outline.steps if step in needs)
+            if len(earlier) > most_steps:
+                return False
+            self.write(result.name, [result.expr], key)
+            if earlier:
+                document.say("where")
+            for step in sorted(earlier, key=lambda step: (_topic(step) in _FIRST, step.name)):
+                self.write(step.name, [step.expr], ("stated", *self._key(step)))
+        document.numbers[stated] = ""
         return True
 
-    def derive(self, formulas: Sequence[Formula]) -> None:
+    def derive(self, formulas: Sequence[Formula], simplified: Callable[[Node], Node] = lambda value: value) -> None:
         """The steps of these formulas together, less those that are already written."""
         self.derived.update(formula.measure for formula in formulas)
         numbers = [formula for formula in formulas if not isinstance(formula._root.data, Sets)]
         if numbers:
-            results = [(formula._value, Label(formula._label.name, "", "result")) for formula in numbers]
+            results = [(simplified(formula._value), Label(formula._label.name, "", "result")) for formula in numbers]
             derivation = Derivation(results, self.declarations.declared)
             self._steps(derivation, dict(zip(derivation.results, numbers, strict=True)))
 
-    def _key(self, step: Step) -> Hashable:
-        return step.name, step._node
+    @staticmethod
+    def _key(step: Step) -> tuple[str, int]:
+        return step.name, residue(step._node)
 
     def _steps(self, derivation: Derivation, results: dict[Step, Formula]) -> None:
         document = self.document
-        steps = [step for step in derivation.steps if step in results or self._key(step) not in document.numbers]
-        if len(steps) > MOST_STEPS + len(results):
-            shown = [*steps[:6], *(step for step in steps[6:] if step in results or step in steps[-3:])]
-            document.say("This takes {} steps, of which the first and the last follow. {} writes them all.", f"{len(steps):,}", Code("symrel export --to latex"))
-            steps = shown
-        # A step may move up to join others of its topic, if all that it needs is above them.
-        by_node = {step._node: step for step in derivation.steps}
-        groups: list[list[Step]] = []
-        position: dict[Step, int] = {}
-        for step in steps:
-            earliest = max((position.get(by_node[part], 0) for part in derivation.uses(step)), default=0)
-            topic = _topic(step)
-            fitting = (i for i in range(earliest, len(groups)) if _topic(groups[i][0]) == topic and step not in results and groups[i][0] not in results)
-            position[step] = next(fitting, len(groups)) if topic in (*_INTRODUCTIONS, "sojourn", "component") else len(groups)
-            groups += [[]] * (position[step] == len(groups))
-            groups[position[step]] = [*groups[position[step]], step]
-        for group in groups:
+        needs = _needs(derivation, list(results), lambda step: self._key(step) in document.numbers)
+        if len(needs) > MOST_STEPS + len(results):
+            self._summarise(derivation, results)
+            return
+        for group in _grouped([step for step in derivation.steps if step in needs], needs, results):
             first = group[0]
-            cited = [Ref(self._key(by_node[part])) for part in derivation.uses(first) if self._key(by_node[part]) in document.numbers]
-            self._introduce(group, results.get(first), sorted(set(cited), key=lambda ref: int(document.numbers[ref.key][1:-1])))
+            cited = sorted({self._key(step) for step in needs[first]}, key=lambda key: int(document.numbers[key][1:-1]))
+            self._introduce(
+                group, results.get(first), list({document.numbers[key]: Ref(key) for key in cited}.values())
+            )
             for step in group:
                 self.write(step.name, [step.expr], self._key(step))
-                if step in results:
-                    document.numbers.setdefault(("steps", results[step].measure), document.numbers[self._key(step)])
-                    document.numbers.setdefault((step.name, results[step]._root), document.numbers[self._key(step)])
-            result = ("result", results[first].measure) if first in results else None
-            if result in document.numbers and derivation.uses(first):
-                document.say("Written out, this is {}.", Ref(result))
+            if first in results:
+                measure = results[first].measure
+                document.numbers["steps", measure] = document.numbers[self._key(first)]
+                if ("result", measure) in document.numbers and needs[first] and headline(results[first]):
+                    document.say("Written out, this is {}.", Ref(("result", measure)))
+
+    def _summarise(self, derivation: Derivation, results: dict[Step, Formula]) -> None:
+        """The rule that the steps follow, in the place of the steps."""
+        document, count = self.document, f"{len(derivation.steps):,}"
+        if any(step.topic == "elimination" for step in derivation.steps) and "rule" not in document.numbers:
+            document.say(
+                "The states are removed one at a time. With $w_{ij}$ for the weight of the move from $i$ to $j$ "
+                "and $r_i$ for the reward in $i$, removing state $k$ changes them as follows, with no subtraction:"
+            )
+            document.equation(
+                r"S_k &= \sum_{j \neq k} w_{kj}, \qquad v_{ik} = \frac{w_{ik}}{S_k}, \qquad w_{ij} \leftarrow "
+                r"w_{ij} + v_{ik} w_{kj}, \qquad r_i \leftarrow r_i + v_{ik} r_k",
+                key="rule",
+            )
+        by = (
+            rich(", most of them by {},", Ref("rule"))
+            if any(step.topic == "elimination" for step in derivation.steps)
+            else ""
+        )
+        names = listed(Math(latex_name(step.name)) for step in results)
+        document.say(
+            "In all, {} steps{} lead to {}. The command {} writes them out.",
+            count,
+            by,
+            names,
+            Code("symrel export --to latex"),
+        )
 
     def _introduce(self, group: list[Step], result: Formula | None, cited: list[Ref]) -> None:
         say, topic = self.document.say, _topic(group[0])
-        by = rich("By {}, ", listed(cited)) if 0 < len(cited) <= 4 else rich("By {} to {}, ", cited[0], cited[-1]) if cited else []
+        by = rich("By {}, ", listed(cited)) if 0 < len(cited) <= 4 else rich("From these, ") if cited else []
         if result:
             say("{}", capitalised(rich("{}the {} is", by, self.meaning(result))))
         elif topic == "sojourn":
             kinds = {step.name.partition("_")[0]: step._label.reason.partition(" from state")[0] for step in group}
-            say("From state $i$ until the next regeneration, {}:", listed(rich("{} is the {}", Math(latex_name(letter) + "_i"), what) for letter, what in kinds.items()))
+            say(
+                "From state $i$ until the next regeneration, {}:",
+                listed(rich("{} is the {}", Math(latex_name(letter) + "_i"), what) for letter, what in kinds.items()),
+            )
         elif topic == "component":
             say(_COMPONENTS)
-        elif topic in _INTRODUCTIONS and (len(group) > 1 or topic in ("probability", "kernel", "elimination", "auxiliary")):
-            say(_INTRODUCTIONS[topic])
+        elif topic in _INTRODUCTIONS and (
+            len(group) > 1 or topic in ("probability", "kernel", "elimination", "auxiliary")
+        ):
+            say("Likewise," if topic in self._introduced and topic in _BOOKKEEPING else _INTRODUCTIONS[topic])
+            self._introduced.add(topic)
         else:
-            say("{}", capitalised(rich("{}{} is {}:", by, Math(latex_name(group[0].name)), _with_article(from_reason(group[0]._label.reason)))))
+            say(
+                "{}",
+                capitalised(
+                    rich(
+                        "{}{} is {}:",
+                        by,
+                        Math(latex_name(group[0].name)),
+                        _with_article(from_reason(group[0]._label.reason)),
+                    )
+                ),
+            )
 
     def note(self, error: SymrelError, what: str) -> None:
         """Leave something out, and say so both in the report and to the user."""
@@ -177,12 +251,52 @@ class Author:
         warnings.warn(f"{what} is left out: {error.cause}. {error.remedy}.", SymrelWarning, stacklevel=2)
 
 
+def _needs(derivation: Derivation, results: list[Step], is_known: Callable[[Step], bool]) -> dict[Step, list[Step]]:
+    """The steps that the results rest on, short of those that are known, each with the steps that it mentions."""
+    by_node = {step._node: step for step in derivation.steps}
+    needs: dict[Step, list[Step]] = {}
+    pending = list(results)
+    while pending and len(needs) <= 4 * MOST_STEPS:
+        step = pending.pop()
+        if step not in needs and (step in results or not is_known(step)):
+            needs[step] = [by_node[part] for part in derivation.uses(step)]
+            pending += needs[step]
+    return needs
+
+
+def _grouped(steps: list[Step], needs: dict[Step, list[Step]], results: dict[Step, Formula]) -> Iterator[list[Step]]:
+    """The steps in an order in which each follows those that it needs, with those on one topic together."""
+    waiting = dict.fromkeys(steps)
+
+    def rank(step: Step) -> int:
+        topic = "result" if step in results else _topic(step)
+        return _FIRST.index(topic) if topic in _FIRST else len(_FIRST) + (topic not in _INTRODUCTIONS)
+
+    def is_ready(step: Step) -> bool:
+        return not any(other in waiting for other in needs[step])
+
+    while waiting:
+        first = min(filter(is_ready, waiting), key=rank)
+        group = []
+        for step in list(waiting) if rank(first) <= len(_FIRST) else [first]:
+            if step is first or (step not in results and _topic(step) == _topic(first) and is_ready(step)):
+                group.append(step)
+                del waiting[step]
+        yield (
+            sorted(group, key=lambda step: step.name)
+            if _topic(first) in _FIRST and not any(needs[step] for step in group)
+            else group
+        )
+
+
 def _topic(step: Step) -> str:
     return "component" if step.topic in ("availability", "unavailability") else step.topic
 
 
 def _with_article(reason: Rich) -> Rich:
-    needs = isinstance(reason[0], str) and not reason[0].startswith(("the ", "a ", "where", "its ", "what ", "all ", "with "))
+    needs = isinstance(reason[0], str) and not reason[0].startswith(
+        ("the ", "a ", "where", "its ", "what ", "all ", "with ")
+    )
     return ["the "] * needs + ["the value "] * str(reason[0]).startswith("where") + reason
 
 
@@ -190,5 +304,5 @@ def first_rows(rows: Any, author: Author, what: str) -> list[Any]:
     """At most MOST_ROWS of them, with a word on the rest."""
     kept = list(itertools.islice(rows, MOST_ROWS + 1))
     if len(kept) > MOST_ROWS:
-        author.document.say("Only the first {} {} are listed.", str(MOST_ROWS // 2), what)
+        author.document.say("The table lists only the first {} {}.", str(MOST_ROWS // 2), what)
     return kept if len(kept) <= MOST_ROWS else kept[: MOST_ROWS // 2]

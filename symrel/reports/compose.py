@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -17,6 +18,7 @@ from symrel.errors import SymrelError, SymrelWarning
 from symrel.formula.function import Sets, Table
 from symrel.formula.nodes import node
 from symrel.formula.passes import free_names
+from symrel.formula.readable import compacted, length
 from symrel.formula.spelling import latex_name
 from symrel.formula.symbolic import to_sympy
 from symrel.laws.family import Abstract
@@ -24,7 +26,7 @@ from symrel.laws.notation import transform_name
 from symrel.model.declarations import VARIABLES
 from symrel.model.grammar import canonical
 from symrel.reports import network, process, systems
-from symrel.reports.author import Author, as_math, capitalised, first_rows, law_math, number_math
+from symrel.reports.author import Author, as_math, first_rows, law_math, number_math
 from symrel.reports.document import Code, Document, Inline, Math, Ref, Rich, listed, rich
 from symrel.reports.plots import plots
 
@@ -38,14 +40,39 @@ KINDS: dict[str, tuple[Section, Section]] = {
     "network": (network.network_model, network.network_derivation),
 }
 _SOURCES = {
-    "renewal": "Markov renewal processes: R. Pyke, Markov renewal processes: definitions and preliminary properties, Annals of Mathematical Statistics 32 (1961), 1231-1242.",
-    "elimination": "Elimination without subtraction: W. K. Grassmann, M. I. Taksar and D. P. Heyman, Regenerative analysis and steady state distributions for Markov chains, Operations Research 33 (1985).",
-    "inversion": "Numerical inversion: J. Abate and W. Whitt, The Fourier-series method for inverting transforms of probability distributions, Queueing Systems 10 (1992).",
-    "diagrams": "Decision diagrams: R. E. Bryant, Graph-based algorithms for Boolean function manipulation, IEEE Transactions on Computers 35 (1986).",
-    "kumagai": "The generating function and large systems: M. Kumagai, On the reliability of standby redundant systems with repair (received 1972).",
-    "sztrik": "Fast repair: J. Sztrik, Asymptotic analysis of a heterogeneous renewable complex system with random environments (received 1991).",
-    "malinowski": "Aggregation: J. Malinowski, Reliability analysis of a flow network with inflow and outflow points and series-parallel-reducible structure, Systems Research Institute, Polish Academy of Sciences, report RB/3/2014.",
-    "abe": "Varying demand: S. Abe, Asymptotic evaluation of flow reliability for coherent repairable networks under periodic demand variation (received 1991).",
+    "renewal": (
+        "Markov renewal processes: R. Pyke, Markov renewal processes: definitions and preliminary properties, "
+        "Annals of Mathematical Statistics 32 (1961), 1231-1242."
+    ),
+    "elimination": (
+        "Elimination without subtraction: W. K. Grassmann, M. I. Taksar and D. P. Heyman, Regenerative analysis "
+        "and steady state distributions for Markov chains, Operations Research 33 (1985)."
+    ),
+    "inversion": (
+        "Numerical inversion: J. Abate and W. Whitt, The Fourier-series method for inverting transforms of "
+        "probability distributions, Queueing Systems 10 (1992)."
+    ),
+    "diagrams": (
+        "Decision diagrams: R. E. Bryant, Graph-based algorithms for Boolean function manipulation, IEEE "
+        "Transactions on Computers 35 (1986)."
+    ),
+    "kumagai": (
+        "The generating function and large systems: M. Kumagai, On the reliability of standby redundant systems "
+        "with repair (received 1972)."
+    ),
+    "sztrik": (
+        "Fast repair: J. Sztrik, Asymptotic analysis of a heterogeneous renewable complex system with random "
+        "environments (received 1991)."
+    ),
+    "malinowski": (
+        "Aggregation: J. Malinowski, Reliability analysis of a flow network with inflow and outflow points and "
+        "series-parallel-reducible structure, Systems Research Institute, Polish Academy of Sciences, report "
+        "RB/3/2014."
+    ),
+    "abe": (
+        "Varying demand: S. Abe, Asymptotic evaluation of flow reliability for coherent repairable networks under "
+        "periodic demand variation (received 1991)."
+    ),
 }
 
 
@@ -59,9 +86,16 @@ def compose(model: Model, measures: Sequence[str], limit: Mapping[str, Any], che
     describe(author)
     document.heading("Derivation", key="derivation")
     derive(author)
-    if rest := [formula for formula in author.formulas if formula.measure not in author.derived]:
+    # A measure that the main results give in full, with no steps behind it, has nothing more to show.
+    rest = [
+        formula
+        for formula in author.formulas
+        if formula.measure not in author.derived
+        and (len(formula.steps) > 1 or ("result", formula.measure) not in document.numbers)
+    ]
+    if rest:
         document.heading("Further measures", 2)
-        author.derive(rest)
+        author.derive(rest, compacted if model.kind == "network" else lambda value: value)
     cases = _cases(author)
     _asymptotics(author, limit)
     _numbers(author, cases)
@@ -69,8 +103,14 @@ def compose(model: Model, measures: Sequence[str], limit: Mapping[str, Any], che
         _check(author)
     document.heading("Sources")
     own = [rich("The model: {}", document.source)] * bool(document.source)
-    tool = rich("The formulas were derived by symrel from the model file alone. Every digit of the tables is confirmed by error bounds.")
-    document.items([*own, *([_SOURCES[method]] for method in author.methods), tool])
+    tool = rich("The formulas and numbers were derived by symrel from the model file alone.")
+    document.items(
+        [
+            *own,
+            *(rich("{}", _SOURCES[method]) for method in author.methods if method.capitalize() not in document.source),
+            tool,
+        ]
+    )
     return document
 
 
@@ -81,33 +121,47 @@ def _results(author: Author) -> None:
         assert isinstance(laws[0], Abstract)
         name = latex_name(laws[0].label)
         document.say(
-            "The results hold for any law{} {}. We write {} for the Laplace-Stieltjes transform of {}, and {} for its mean{}.",
-            "s" * (len(author.declarations.abstract) > 1), listed(Math(latex_name(each)) for each in author.declarations.abstract),
-            Math(transform_name(laws[0])[1] + "(s)"), Math(name), Math(rf"\mathrm{{E}}[{name}]"), ", and so on" * (len(author.declarations.abstract) > 1),
-        )  # fmt: skip
-    said_components = False
+            "The results hold for any law{} {}. We write {} for the Laplace-Stieltjes transform of {}, and {} for "
+            "its mean{}.",
+            "s" * (len(author.declarations.abstract) > 1),
+            listed(Math(latex_name(each)) for each in author.declarations.abstract),
+            Math(transform_name(laws[0])[1] + "(s)"),
+            Math(name),
+            Math(rf"\mathrm{{E}}[{name}]"),
+            ", and so on" * (len(author.declarations.abstract) > 1),
+        )
+    if any(headline(formula) is None and formula._in_components for formula in author.formulas):
+        document.say("We write $p$ and $q$ for the probabilities that a component is up and down.")
     for formula in author.formulas:
-        if headline(formula) is None and formula._in_components is None:
+        document.say("The {} is", author.meaning(formula))
+        if not author.state(
+            formula, most_steps=14 if author.model.kind == "network" else 6, key=("result", formula.measure)
+        ):
+            document.blocks.pop()
             value = author.value(formula)
-            document.say("{}", capitalised(rich("the {}, {}, is given by {} in {}{}.", author.meaning(formula), Math(latex_name(formula._label.name)), Ref(("steps", formula.measure)), Ref("derivation"), rich(". At the given values it is {}", number_math(value)) if value else "")))
-        elif headline(formula) is None:
-            intro = "" if said_components else rich("With $p$ and $q$ for the probabilities that a component is up and down, ")
-            document.say("{}", capitalised(rich("{}the {} is", intro or [], author.meaning(formula))))
-            author.write(formula._label.name, [formula._outline.steps[-1].expr], ("result", formula.measure))
-            said_components = True
-        else:
-            document.say("The {} is", author.meaning(formula))
-            author.state(formula, key=("result", formula.measure))
-    for guard in dict.fromkeys(guard for formula in author.formulas for guard in formula._guards if guard.needs == "advised"):
-        value = guard.value if guard.value.op == "number" else None
-        if value and value.data <= 0:
+            amount = rich(" At the given values it is {}.", number_math(value)) if value else ""
+            document.say(
+                "The {}, {}, is derived in {}.{}",
+                author.meaning(formula),
+                Math(latex_name(formula._label.name)),
+                Ref("derivation"),
+                amount,
+            )
+    for guard in dict.fromkeys(
+        guard for formula in author.formulas for guard in formula._guards if guard.needs == "advised"
+    ):
+        if guard.value.op == "number" and guard.value.data <= 0:
             document.say("Caution: {}.", guard.cause)
 
 
 def _setting(author: Author, name: str, model: Model) -> Rich:
     declarations = model._description.declarations
-    shown = law_math(declarations.law(name)) if name in declarations.law_names else as_math(node(declarations.value(name)), 50)
-    return rich("{} = {}", Math(latex_name(name)), shown) if isinstance(shown, str) else [Math(f"{latex_name(name)} = {shown.latex}")]
+    shown = (
+        law_math(declarations.law(name))
+        if name in declarations.law_names
+        else as_math(node(declarations.value(name)), 50)
+    )
+    return [Math(f"{latex_name(name)} = {shown.latex}")]
 
 
 def notation(author: Author) -> None:
@@ -117,42 +171,68 @@ def notation(author: Author) -> None:
         meaning = declared.meaning + f" [{declared.unit}]" * bool(declared.unit)
         if name in declarations.law_names:
             law, is_general = concrete.law(name), name in declarations.abstract
-            value: Inline | Rich = "general" if law.family.is_abstract and is_general else rich("general; {} for numbers", law_math(law)) if is_general else law_math(law)
+            value: Inline | Rich = (
+                "general"
+                if law.family.is_abstract and is_general
+                else rich("general; {} for numbers", law_math(law))
+                if is_general
+                else law_math(law)
+            )
         elif name in declarations.parameters:
             value = as_math(declarations.defaults[name]) if name in declarations.defaults else ""
         else:
             value = rich("{} (fixed)", as_math(node(declarations.value(name))))
         if name not in VARIABLES or value:
             rows.append([Math(latex_name(name)), meaning, value])
-    author.document.grid(rich("Notation. Parameters stay symbols in the formulas; their values are used for the numbers."), ["Symbol", "Meaning", "Value"], first_rows(rows, author, "names"))
+    author.document.grid(
+        rich("Notation. Parameters stay symbols in the formulas; their values are used for the numbers."),
+        ["Symbol", "Meaning", "Value"],
+        first_rows(rows, author, "names"),
+    )
+
+
+def _title(name: str) -> str:
+    return re.sub(r"(?<=[a-z]{3})(?=\d)|_", " ", name).capitalize() if name.islower() else name
 
 
 def _cases(author: Author) -> dict[str, dict[str, Formula]]:
-    document, found = author.document, {}
+    document = author.document
+    found: dict[str, dict[str, Formula]] = {}
     for name, settings in author.description.cases.items():
         model = author.model._with(settings)
         if model is author.model:
             continue
         if not found:
             document.heading("Particular cases")
-        document.heading(name.replace("_", " ").capitalize() if name.islower() else name, 2)
+        document.heading(_title(name), 2)
         document.say("Here {}.", listed(_setting(author, each, model) for each in settings))
-        found[name] = {formula.measure: special for formula in author.formulas if (special := author.optional(formula.measure, model))}
+        found[name] = {
+            formula.measure: special
+            for formula in author.formulas
+            if (special := author.optional(formula.measure, model))
+        }
         long = []
         for formula in found[name].values():
-            if headline(formula) is None and formula._in_components:
-                author.write(formula._label.name, [formula._outline.steps[-1].expr])
-            elif not author.state(formula, most_steps=5):
+            if not author.state(formula, most_steps=4):
                 long.append(Math(latex_name(formula._label.name)))
         if long:
-            document.say("For {} the steps are those of {} with these settings; {} has the values.", listed(long), Ref("derivation"), Ref("numbers"))
+            document.say(
+                "For {} the steps are those of {} with these settings; {} has the values.",
+                listed(long),
+                Ref("derivation"),
+                Ref("numbers"),
+            )
     return found
 
 
 def _usual_limit(author: Author) -> dict[str, Any]:
     """The file's own, or else rare failures: the parameters that are named as failure rates are."""
     declarations = author.declarations
-    limit = dict(author.description.asymptotics) or {"small": [name for name in declarations.parameters if name.startswith(("lambda", "epsilon"))], "large": [], "terms": 1}
+    limit = dict(author.description.asymptotics) or {
+        "small": [name for name in declarations.parameters if name.startswith(("lambda", "epsilon"))],
+        "large": [],
+        "terms": 1,
+    }
     return limit if limit["small"] or limit["large"] else {}
 
 
@@ -168,7 +248,12 @@ def _asymptotics(author: Author, asked: Mapping[str, Any]) -> None:
                 if asked:
                     warnings.warn(f"{formula.measure} has no expansion: {error.cause}.", SymrelWarning, stacklevel=2)
                 continue
-            if asked or (near._closed and near._root.args and near.expr != (formula._closed and formula.expr)):
+            if asked or (
+                near._closed
+                and near._root.args
+                and sum(map(length, near._closed)) < 45
+                and near.expr != (formula._closed and formula.expr)
+            ):
                 pairs.append((formula, near))
     if not pairs:
         return
@@ -176,20 +261,44 @@ def _asymptotics(author: Author, asked: Mapping[str, Any]) -> None:
     arrows = {"small": r"\to 0", "large": r"\to \infty"}
     sides = [Math(_names(limit[side]) + " " + arrow) for side, arrow in arrows.items() if limit[side]]
     together = " in fixed proportion" * (len(limit["small"]) + len(limit["large"]) > 1)
-    document.say("As {}{}, the {} are", listed(sides), together, "leading terms" if limit["terms"] == 1 else f"first {limit['terms']} terms")
+    document.say(
+        "As {}{}, the {} are",
+        listed(sides),
+        together,
+        "leading terms" if limit["terms"] == 1 else f"first {limit['terms']} terms",
+    )
     for _, near in pairs:
         if near._closed:
-            author.write("", [to_sympy(term) for term in near._closed], left=latex_name(near._label.name), relation=r"\sim")
+            author.write(
+                "", [to_sympy(term) for term in near._closed], left=latex_name(near._label.name), relation=r"\sim"
+            )
     author.derive([near for _, near in pairs if not near._closed])
     rows = []
     for formula, near in pairs:
         exact, rough = (author.value(each, digits=20) for each in (formula, near))
         if exact and rough:
-            rows.append([Math(latex_name(formula._label.name)), *(number_math(author.value(each) or "") for each in (formula, near)), _relative_error(rough, exact)])
-    document.grid(rich("The approximations beside the exact values, at the given parameters."), ["Measure", "Exact", "Approximate", "Relative error"], rows)
+            rows.append(
+                [
+                    Math(latex_name(formula._label.name)),
+                    *(number_math(author.value(each) or "") for each in (formula, near)),
+                    _relative_error(rough, exact),
+                ]
+            )
+    document.grid(
+        rich("The approximations beside the exact values, at the given parameters."),
+        ["Measure", "Exact", "Approximate", "Relative error"],
+        rows,
+    )
     if paths := failure_paths(author.model, limit["small"], limit["large"]):
-        shares = [[path.route, as_math(path.share) if path.share else "", f"{100 * path.value:.3g}%" if path.value is not None else ""] for path in paths.listed]
-        more = f" The {len(shares)} largest of {paths.count:,} are shown." if paths.count > len(shares) else ""
+        shares = [
+            [
+                path.route,
+                as_math(path.share, 60) if path.share else "",
+                f"{100 * path.value:.3g}%" if path.value is not None else "",
+            ]
+            for path in paths.listed
+        ]
+        more = f" The {len(shares)} largest of {paths.total:,} are shown." if paths.total > len(shares) else ""
         document.grid(rich("{}.{}", paths.heading, more), ["Failure", "Share", "At the given values"], shares)
 
 
@@ -203,7 +312,11 @@ def _relative_error(rough: str, exact: str) -> Inline:
         a, b = mpmath.mpf(rough), mpmath.mpf(exact)
         if not b or not mpmath.isfinite(b):
             return ""
-        return number_math(mpmath.nstr(a / b - 1, 2, min_fixed=-4, max_fixed=5).removesuffix(".0")) if abs(a / b - 1) > 1e-17 else Math(r"< 10^{-17}")
+        return (
+            number_math(mpmath.nstr(a / b - 1, 2, min_fixed=-4, max_fixed=5).removesuffix(".0"))
+            if abs(a / b - 1) > 1e-17
+            else Math(r"< 10^{-17}")
+        )
 
 
 def _numbers(author: Author, cases: dict[str, dict[str, Formula]]) -> None:
@@ -214,11 +327,22 @@ def _numbers(author: Author, cases: dict[str, dict[str, Formula]]) -> None:
     for start in range(0, len(columns), 3):
         rows = []
         for formula in author.formulas:
-            values = [author.value(found[formula.measure]) if formula.measure in found else None for _, found in columns[start : start + 3]]
+            values = [
+                author.value(found[formula.measure]) if formula.measure in found else None
+                for _, found in columns[start : start + 3]
+            ]
             if any(values):
-                rows.append([Math(latex_name(formula._label.name)), Code(formula.measure), *(number_math(value) if value else "" for value in values)])
+                rows.append(
+                    [
+                        Math(latex_name(formula._label.name)),
+                        Code(formula.measure),
+                        *(number_math(value) if value else "" for value in values),
+                    ]
+                )
         caption = "The measures at the values in the table of notation" + ", and in the particular cases" * bool(cases)
-        document.grid([caption + "."], ["Symbol", "Measure", *(name.replace("_", " ") for name, _ in columns[start : start + 3])], rows)
+        document.grid(
+            [caption + "."], ["Symbol", "Measure", *(_title(name) for name, _ in columns[start : start + 3])], rows
+        )
     plots(author)
     if len(document.blocks) == before:
         document.say("Numbers need a value for every parameter and a concrete law for every general one.")
@@ -227,6 +351,13 @@ def _numbers(author: Author, cases: dict[str, dict[str, Formula]]) -> None:
 def _check(author: Author) -> None:
     author.document.heading("Check by simulation")
     outcome = check(author.model, measures=[formula.measure for formula in author.formulas])
-    author.document.say("A discrete-event simulation of the model, which shares nothing with the derivation, {}.", "finds no disagreement" if outcome.agrees else "DISAGREES with it")
+    author.document.say(
+        "A discrete-event simulation of the model, which shares nothing with the derivation, {}.",
+        "finds no disagreement" if outcome.agrees else "DISAGREES with it",
+    )
     header, *rows = outcome.table()
-    author.document.grid(rich("Derived and simulated values."), [title.capitalize() for title in header], [[Code(row[0]), *row[1:]] for row in rows])
+    author.document.grid(
+        rich("Derived and simulated values."),
+        [title.capitalize() for title in header],
+        [[Code(row[0]), *row[1:]] for row in rows],
+    )

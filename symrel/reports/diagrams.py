@@ -1,4 +1,4 @@
-"""Diagrams of states and of networks. Graphviz lays them out, and Matplotlib draws them, so that labels can be mathematics."""
+"""Diagrams of states and of networks. Graphviz lays them out; Matplotlib draws them, with mathematical labels."""
 
 from __future__ import annotations
 
@@ -49,7 +49,15 @@ def state_diagram(kernel: Kernel) -> Any:
         return None
     names = [chain.describe(i) for i in range(len(chain.states))]
     with_names = len(names) <= 6 and all(len(name) <= 14 and name.isascii() for name in names)
-    vertices = [Vertex(f"{i}\n{text_label(name)}" if with_names else str(i), 0.85 * len(name) if with_names else 2, chain.down[i], lines=1 + with_names) for i, name in enumerate(names)]
+    vertices = [
+        Vertex(
+            f"{i}\n{text_label(name)}" if with_names else str(i),
+            0.85 * len(name) if with_names else 2,
+            chain.down[i],
+            lines=1 + with_names,
+        )
+        for i, name in enumerate(names)
+    ]
     edges = []
     for (i, j, clock), parts in weights.items():
         total = tidy(add(*parts))
@@ -67,18 +75,36 @@ def network_diagram(network: Network) -> Any:
     def caption(unit: int) -> str:
         component = network.units[unit]
         sizes = [f"c = {component.capacity}"] * any(each.capacity != 1 for each in network.units)
-        sizes += [f"{letter} = {amount}" for letter, amount in (("d", component.demand), ("b", component.supply)) if amount]
-        return "\n".join(filter(None, (text_label(component.name[:20]) + f" × {component.count}" * (component.count > 1), ", ".join(sizes))))
+        sizes += [
+            f"{letter} = {amount}" for letter, amount in (("d", component.demand), ("b", component.supply)) if amount
+        ]
+        return "\n".join(
+            filter(
+                None,
+                (text_label(component.name[:20]) + f" × {component.count}" * (component.count > 1), ", ".join(sizes)),
+            )
+        )
 
     def size(text: str) -> float:
         return 0.85 * max(map(len, text.split("\n")))
 
     firsts, structure = {units[0] for units in network.units_of.values()}, network.structure
     if isinstance(structure, Graph):
-        points = list(dict.fromkeys([structure.source, *(end for link in structure.links for end in (link.tail, link.head))]))
-        vertices = [Vertex(text_label(point[:14]), size(point[:14]), point in (structure.source, structure.sink)) for point in points]
+        points = list(
+            dict.fromkeys([structure.source, *(end for link in structure.links for end in (link.tail, link.head))])
+        )
+        vertices = [
+            Vertex(text_label(point[:14]), size(point[:14]), point in (structure.source, structure.sink))
+            for point in points
+        ]
         links = [link for link in structure.links if link.unit in firsts]
-        return _drawn(vertices, [Edge(points.index(tail), points.index(head), caption(unit), size(caption(unit)), directed=directed) for unit, tail, head, directed in links])
+        return _drawn(
+            vertices,
+            [
+                Edge(points.index(tail), points.index(head), caption(unit), size(caption(unit)), directed=directed)
+                for unit, tail, head, directed in links
+            ],
+        )
     vertices, edges = [Vertex("", 0)], []
 
     def after(start: int, part: Part) -> int:
@@ -88,7 +114,9 @@ def network_diagram(network: Network) -> Any:
                 start = after(start, each)
             return start
         if isinstance(part, int):
-            vertices.append(Vertex(caption(part), size(caption(part)), is_box=True, lines=1 + caption(part).count("\n")))
+            vertices.append(
+                Vertex(caption(part), size(caption(part)), is_box=True, lines=1 + caption(part).count("\n"))
+            )
             ends = [start]
         else:
             if vertices[start].size:
@@ -108,14 +136,39 @@ def network_diagram(network: Network) -> Any:
 
 
 def _laid_out(vertices: list[Vertex], edges: list[Edge], direction: str) -> Any:
-    graph = optional("pygraphviz", "diagrams", "diagrams").AGraph(directed=True, strict=False, rankdir=direction, nodesep=0.28, ranksep=0.22)
+    graph = optional("pygraphviz", "diagrams", "diagrams").AGraph(
+        directed=True, strict=False, rankdir=direction, nodesep=0.28, ranksep=0.22
+    )
     # Graphviz sees only sizes, never the user's text.
     for i, vertex in enumerate(vertices):
-        inches = (0.075 * vertex.size + (0.16 if vertex.is_box else 0.24), 0.18 + 0.16 * vertex.lines + 0.05 * (vertex.lines > 1)) if vertex.size else (0.05, 0.05)
-        graph.add_node(i, label="", shape="box" if vertex.is_box else "ellipse", fixedsize=True, width=max(inches), height=inches[1])
+        inches = (
+            (
+                0.075 * vertex.size + (0.16 if vertex.is_box else 0.24),
+                0.18 + 0.16 * vertex.lines + 0.05 * (vertex.lines > 1),
+            )
+            if vertex.size
+            else (0.05, 0.05)
+        )
+        graph.add_node(
+            i,
+            label="",
+            shape="box" if vertex.is_box else "ellipse",
+            fixedsize=True,
+            width=max(inches),
+            height=inches[1],
+        )
     for k, edge in enumerate(edges):
-        label = "\n".join(["0" * round(edge.size + 1.5)] * (1 + edge.label.count("\n"))) if edge.label else ""
-        graph.add_edge(edge.tail, edge.head, key=k, label=label, fontsize=10, arrowsize=0.6, dir="forward" if edge.directed else "none")
+        box = f'fixedsize="true" width="{round(5 * edge.size + 8)}" height="{13 * (1 + edge.label.count(chr(10)))}"'
+        label = f'<<table border="0" {box}><tr><td></td></tr></table>>' if edge.label else ""
+        graph.add_edge(
+            edge.tail,
+            edge.head,
+            key=k,
+            label=label,
+            fontsize=10,
+            arrowsize=0.6,
+            dir="forward" if edge.directed else "none",
+        )
     graph.layout("dot")
     return graph
 
@@ -140,19 +193,45 @@ def _drawn(vertices: list[Vertex], edges: list[Edge]) -> Any:
     figure = new_figure((right + 12) * scale / 72, (top + 12) * scale / 72, None)
     axes = figure.add_axes((0, 0, 1, 1), xlim=(-6, right + 6), ylim=(-6, top + 6))
     axes.set_axis_off()
-    pen, font = {"edgecolor": "black", "linewidth": 0.8 * scale}, {"ha": "center", "va": "center", "fontsize": 10 * scale}
+    pen: dict[str, Any] = {"edgecolor": "black", "linewidth": 0.8 * scale}
+    font = {"ha": "center", "va": "center", "fontsize": 10 * scale}
     for i, vertex in enumerate(vertices):
         place = graph.get_node(i).attr
         (x, y), wide, high = _numbers(place["pos"]), 72 * float(place["width"]), 72 * float(place["height"])
         fill = "black" if not vertex.size else "0.85" if vertex.shaded else "white"
-        axes.add_patch(Rectangle((x - wide / 2, y - high / 2), wide, high, facecolor=fill, **pen) if vertex.is_box else Ellipse((x, y), wide, high, facecolor=fill, **pen))  # type: ignore[arg-type]
+        axes.add_patch(
+            Rectangle((x - wide / 2, y - high / 2), wide, high, facecolor=fill, **pen)
+            if vertex.is_box
+            else Ellipse((x, y), wide, high, facecolor=fill, **pen)
+        )
         axes.text(x, y, vertex.label, **font)
     for k, edge in enumerate(edges):
         place = graph.get_edge(edge.tail, edge.head, key=k).attr
-        tips, curve = ([_numbers(part) for part in place["pos"].split() if part.startswith("e,") == is_tip] for is_tip in (True, False))
-        axes.add_patch(PathPatch(Path(curve, [Path.MOVETO, *itertools.repeat(Path.CURVE4, len(curve) - 1)]), fill=False, linestyle="--" if edge.dashed else "-", **pen))
+        tips, curve = (
+            [_numbers(part) for part in place["pos"].split() if part.startswith("e,") == is_tip]
+            for is_tip in (True, False)
+        )
+        axes.add_patch(
+            PathPatch(
+                Path(curve, [Path.MOVETO, *itertools.repeat(Path.CURVE4, len(curve) - 1)]),
+                fill=False,
+                linestyle="--" if edge.dashed else "-",
+                **pen,
+            )
+        )
         for tip in tips:
-            axes.add_patch(FancyArrowPatch((curve[-1][0], curve[-1][1]), (tip[0], tip[1]), arrowstyle="-|>", mutation_scale=10 * scale, shrinkA=0, shrinkB=0, facecolor="black", **pen))  # type: ignore[arg-type]
+            axes.add_patch(
+                FancyArrowPatch(
+                    (curve[-1][0], curve[-1][1]),
+                    (tip[0], tip[1]),
+                    arrowstyle="-|>",
+                    mutation_scale=10 * scale,
+                    shrinkA=0,
+                    shrinkB=0,
+                    facecolor="black",
+                    **pen,
+                )
+            )
         if edge.label:
             axes.text(*_numbers(place["lp"]), edge.label, **font)
     return figure

@@ -26,9 +26,10 @@ class Ref(NamedTuple):
 
 Inline: TypeAlias = "str | Math | Code | Ref"
 Rich: TypeAlias = "list[Inline]"
+Content: TypeAlias = "Inline | list[Any]"
 
 
-def rich(pattern: str, *values: Inline | Rich) -> Rich:
+def rich(pattern: str, *values: Content) -> Rich:
     """Our own wording, with LaTeX between dollars and {} for each value. The user's text comes only as a value."""
     parts: Rich = []
     rest = iter(values)
@@ -49,13 +50,18 @@ def from_reason(reason: str) -> Rich:
 
     def as_math(run: str) -> Math:
         pieces = re.findall(r"\w+'*|.", run)
-        return Math("".join(latex_name(piece) + " " if re.match(r"\w", piece) else piece if piece in " (),=" else upright(piece) for piece in pieces))
+        return Math(
+            "".join(
+                latex_name(piece) + " " if re.match(r"\w", piece) else piece if piece in " (),=" else upright(piece)
+                for piece in pieces
+            )
+        )
 
     runs = reason.split("$")
     return [reason] if len(runs) % 2 == 0 else [as_math(run) if i % 2 else run for i, run in enumerate(runs) if run]
 
 
-def listed(items: Iterable[Inline | Rich]) -> Rich:
+def listed(items: Iterable[Content]) -> Rich:
     """a, b and c."""
     parts: Rich = []
     every = list(items)
@@ -128,10 +134,11 @@ class Document:
     def heading(self, title: str, level: int = 1, key: Hashable = None) -> None:
         self._section = [self._section[0] + 1, 0] if level == 1 else [self._section[0], self._section[1] + 1]
         number = ".".join(map(str, self._section[:level]))
-        self.numbers[key] = f"Section {number}"
+        if key:
+            self.numbers[key] = f"Section {number}"
         self.blocks.append(Heading(title, level, number))
 
-    def say(self, pattern: str, *values: Inline | Rich) -> None:
+    def say(self, pattern: str, *values: Content) -> None:
         self.blocks.append(Paragraph(rich(pattern, *values)))
 
     def items(self, items: Iterable[Rich]) -> None:
@@ -140,12 +147,13 @@ class Document:
     def equation(self, *lines: str, key: Hashable = None) -> None:
         """Equations with nothing between them are set as one group."""
         self._equations += 1
-        self.numbers.setdefault(key, f"({self._equations})")
+        if key:
+            self.numbers.setdefault(key, f"({self._equations})")
         if not isinstance(self.blocks[-1], Equations):
             self.blocks.append(Equations([]))
         self.blocks[-1].equations.append(Equation(self._equations, list(lines)))
 
-    def grid(self, caption: Rich, header: Sequence[Inline | Rich], rows: Iterable[Sequence[Inline | Rich]]) -> None:
+    def grid(self, caption: Rich, header: Sequence[Content], rows: Iterable[Sequence[Any]]) -> None:
         """A table. Columns that are empty throughout are left out."""
         cells = [[cell if isinstance(cell, list) else [cell] * (cell != "") for cell in row] for row in (header, *rows)]
         kept = [j for j in range(len(header)) if any(row[j] for row in cells[1:])]

@@ -7,7 +7,14 @@ import re
 import warnings
 from typing import Any
 
-STYLE: Any = {"font.family": "STIXGeneral", "mathtext.fontset": "stix", "font.size": 10, "svg.hashsalt": "symrel", "pdf.fonttype": 42, "text.usetex": False}
+STYLE: Any = {
+    "font.family": "STIXGeneral",
+    "mathtext.fontset": "stix",
+    "font.size": 10,
+    "svg.hashsalt": "symrel",
+    "pdf.fonttype": 42,
+    "text.usetex": False,
+}
 
 
 def new_figure(width: float, height: float, layout: Any = "constrained") -> Any:

@@ -12,27 +12,75 @@ from symrel.reports.document import Code, Document, Equation, Grid, Math, Ref, R
 
 _LINE = 84  # in digits, of the small type that tables are set in
 _ESCAPES = {
-    **{mark: "\\" + mark for mark in "&#%{}"}, "_": r"\_\allowbreak{}", "$": r"\char36{}", "\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}",
-    "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", '"': "''", "`": "{`}", "[": "{[}", "]": "{]}", "*": "{*}",
-}  # fmt: skip
-_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327\u0323", "`'^~=u.\"rHvcd", strict=True))
+    **{mark: "\\" + mark for mark in "&#%{}"},
+    "_": r"\_\allowbreak{}",
+    "$": r"\char36{}",
+    "\\": r"\textbackslash{}",
+    "^": r"\^{}",
+    "~": r"\~{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    '"': "''",
+    "`": "{`}",
+    "[": "{[}",
+    "]": "{]}",
+    "*": "{*}",
+}
+_ACCENTS = dict(
+    zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327\u0323", "`'^~=u.\"rHvcd", strict=True)
+)
 _LETTERS = {
     **dict(zip("ßæÆœŒøØłŁı", (r"\ss", r"\ae", r"\AE", r"\oe", r"\OE", r"\o", r"\O", r"\l", r"\L", r"\i"), strict=True)),
     **dict(zip("–—‘’“”„…\u00a0", ("--", "---", "`", "'", "``", "''", ",,", r"\dots", "~"), strict=True)),
-    **{sign: rf"\ensuremath{{{math}}}" for sign, math in zip("→←×·−±≤≥≠≈∞µ°²³", (r"\to", r"\leftarrow", r"\times", r"\cdot", "-", r"\pm", r"\leq", r"\geq", r"\neq", r"\approx", r"\infty", r"\mu", r"^\circ", "^2", "^3"), strict=True)},
-    **{letter: rf"\ensuremath{{{latex_name(name)}}}" for letter, name in GREEK.items() if "mathrm" not in latex_name(name)},
-}  # fmt: skip
+    **{
+        sign: rf"\ensuremath{{{math}}}"
+        for sign, math in zip(
+            "→←×·−±≤≥≠≈∞µ°²³",
+            (
+                r"\to",
+                r"\leftarrow",
+                r"\times",
+                r"\cdot",
+                "-",
+                r"\pm",
+                r"\leq",
+                r"\geq",
+                r"\neq",
+                r"\approx",
+                r"\infty",
+                r"\mu",
+                r"^\circ",
+                "^2",
+                "^3",
+            ),
+            strict=True,
+        )
+    },
+    **{
+        letter: rf"\ensuremath{{{latex_name(name)}}}"
+        for letter, name in GREEK.items()
+        if "mathrm" not in latex_name(name)
+    },
+}
 
 
 def escaped(text: str) -> str:
     """Text that stays text. A long word may break anywhere, so that no line is overfull."""
     words = re.split(r"(\s+)", "".join(each if each.isprintable() or each.isspace() else " " for each in text))
-    spelt = (" " if word.isspace() else (r"\allowbreak{}" if len(word) > 20 or not _is_settable(word) else "").join(_ESCAPES.get(each, each) for each in word) for word in words)
+    spelt = (
+        " "
+        if word.isspace()
+        else (r"\allowbreak{}" if len(word) > 20 or not _is_settable(word) else "").join(
+            _ESCAPES.get(each, each) for each in word
+        )
+        for word in words
+    )
     return "".join(spelt)
 
 
 def _definition(letter: str) -> str | None:
-    base, *marks = unicodedata.normalize("NFD", letter)
+    base, *marks = list(unicodedata.normalize("NFD", letter))
     if len(marks) == 1 and base.isascii() and base.isalpha() and marks[0] in _ACCENTS:
         return f"\\{_ACCENTS[marks[0]]}{{{base}}}"
     return _LETTERS.get(letter)
@@ -44,7 +92,11 @@ def _is_settable(text: str) -> bool:
 
 def letters(text: str) -> dict[str, str]:
     """For pdflatex, a definition of each letter beyond ASCII. One that its fonts lack is shown by its code point."""
-    return {f"{ord(each):04X}": _definition(each) or rf"{{\tiny[U+{ord(each):04X}]}}" for each in sorted(set(text)) if not each.isascii()}
+    return {
+        f"{ord(each):04X}": _definition(each) or rf"{{\tiny[U+{ord(each):04X}]}}"
+        for each in sorted(set(text))
+        if not each.isascii()
+    }
 
 
 def unsettable(text: str) -> str:
@@ -64,10 +116,21 @@ class Latex:
         if isinstance(part, Math):
             return "$" + part.latex.replace(r"\$", r"\text{\char36}") + "$"
         if isinstance(part, Code):
-            return r"\texttt{" + "".join(rf"\char{ord(each)}\allowbreak{{}}" if each in _ESCAPES or each in "-(,/" else escaped(each) for each in part.text) + "}"
+            return (
+                r"\texttt{"
+                + "".join(
+                    rf"\char{ord(each)}\allowbreak{{}}" if each in _ESCAPES or each in "-(,/" else escaped(each)
+                    for each in part.text
+                )
+                + "}"
+            )
         if isinstance(part, Ref):
             number = self.document.numbers[part.key]
-            return rf"\eqref{{eq:{number[1:-1]}}}" if number.startswith("(") else rf"Section~\ref{{sec:{number.split()[-1]}}}"
+            return (
+                rf"\eqref{{eq:{number[1:-1]}}}"
+                if number.startswith("(")
+                else rf"Section~\ref{{sec:{number.split()[-1]}}}"
+            )
         return escaped(str(part))
 
     def groups(self, equations: Sequence[Equation]) -> list[list[Equation]]:
@@ -90,17 +153,39 @@ class Latex:
         room = _LINE - 2.6 * len(widths)
         if sum(widths) <= room:
             return "l" * len(widths)
-        least = [max(_cell_width([part]) if isinstance(part, Math) else 7 for row in rows for part in row[j] or [""]) for j in range(len(widths))]
+        least = [
+            max(_cell_width([part]) if isinstance(part, Math) else 7 for row in rows for part in row[j] or [""])
+            for j in range(len(widths))
+        ]
         cap = max(widths)
         while cap > 4 and sum(min(each, max(cap, low)) for each, low in zip(widths, least, strict=True)) > room:
             cap -= 0.5
         shares = [min(each, max(cap, low)) for each, low in zip(widths, least, strict=True)]
         fixed = rf"\dimexpr\linewidth-{2 * len(widths)}\tabcolsep\relax"
-        return "".join(rf">{{\raggedright\arraybackslash\hspace{{0pt}}}}p{{{share / sum(shares) - 0.0006:.3f}{fixed}}}" for share in shares)
+        return "".join(
+            rf">{{\raggedright\arraybackslash\hspace{{0pt}}}}p{{{share / sum(shares) - 0.0006:.3f}{fixed}}}"
+            for share in shares
+        )
 
 
 def _cell_width(cell: Rich) -> float:
     def text_width(text: str) -> float:
-        return sum(7 if not _is_settable(each) else 1.5 if each.isupper() or each in "mw%→" else 0.7 if each in " .,il()" else 1.02 for each in text)
+        return sum(
+            7
+            if not _is_settable(each)
+            else 1.5
+            if each.isupper() or each in "mw%→"
+            else 0.7
+            if each in " .,il()"
+            else 1.02
+            for each in text
+        )
 
-    return sum(width(part.latex) if isinstance(part, Math) else 1.06 * len(part.text) if isinstance(part, Code) else text_width(str(part)) for part in cell)
+    return sum(
+        width(part.latex)
+        if isinstance(part, Math)
+        else 1.06 * len(part.text)
+        if isinstance(part, Code)
+        else text_width(str(part))
+        for part in cell
+    )

@@ -25,7 +25,9 @@ class Markdown:
     @staticmethod
     def escaped(text: str) -> str:
         line = re.sub(r"\s+", " ", "".join(each if each.isprintable() else " " for each in text))
-        line = re.sub(r"([\\`*_\[\]<>|#$~&@^]|^\s*[-+=]|(?<=\w):(?=\S))", lambda mark: mark[0][:-1] + "\\" + mark[0][-1], line)
+        line = re.sub(
+            r"([\\`*_\[\]<>|#$~&@^]|^\s*[-+=]|(?<=\w):(?=\S))", lambda mark: mark[0][:-1] + "\\" + mark[0][-1], line
+        )
         return re.sub(r"^(\s*\d+)([.)])(?=\s)", r"\1\\\2", line)
 
     def math(self, latex: str) -> str:
@@ -73,9 +75,14 @@ class Html:
             self.glyphs.setdefault(glyph.get("id"), ElementTree.tostring(glyph, encoding="unicode"))
             tree.remove(glyph)
         left, top, wide, high = map(float, tree.get("viewBox").split())
-        body = "".join(ElementTree.tostring(child, encoding="unicode") for child in tree).replace('"black"', '"currentColor"')
+        body = "".join(ElementTree.tostring(child, encoding="unicode") for child in tree).replace(
+            '"black"', '"currentColor"'
+        )
         style = f"width:{wide / _SIZE:.2f}em;height:{high / _SIZE:.2f}em;vertical-align:{-(top + high) / _SIZE:.2f}em"
-        return f'<svg role="img" aria-label="{html.escape(latex)}" viewBox="{left} {top} {wide} {high}" style="{style}">{body}</svg>'
+        return (
+            f'<svg role="img" aria-label="{html.escape(latex)}" viewBox="{left} {top} {wide} {high}" '
+            f'style="{style}">{body}</svg>'
+        )
 
     def inline(self, parts: Rich) -> str:
         return "".join(map(self._part, parts))
@@ -89,7 +96,9 @@ class Html:
             return f"<code>{html.escape(part.text)}</code>"
         if isinstance(part, Ref):
             number = self.document.numbers[part.key]
-            return f'<a href="#{"eq" + number[1:-1] if number.startswith("(") else "s" + number.split()[-1]}">{number}</a>'
+            return (
+                f'<a href="#{"eq" + number[1:-1] if number.startswith("(") else "s" + number.split()[-1]}">{number}</a>'
+            )
         return html.escape(str(part))
 
     def lines(self, equation: Equation) -> Sequence[str]:

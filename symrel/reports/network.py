@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
-
-from symrel.api.formula import Formula
 from symrel.errors import SymrelError
+from symrel.formula.identity import residue
 from symrel.formula.nodes import ONE, ZERO, Label, Node
-from symrel.formula.readable import in_components
+from symrel.formula.readable import compacted, in_components
 from symrel.formula.steps import Derivation
 from symrel.laws.family import Law
 from symrel.model.demand import Schedule
@@ -22,7 +20,14 @@ from symrel.reports.diagrams import network_diagram
 from symrel.reports.document import Code, Inline, Math, listed, rich
 
 _STATIC = ("availability", "unavailability", "fraction", "average", "availabilities", "flow_matrix")
-_CROSSING = ("importance", "failure_frequency", "mean_up_time", "mean_down_time", "conditional_failure_intensity", "conditional_repair_intensity")
+_CROSSING = (
+    "importance",
+    "failure_frequency",
+    "mean_up_time",
+    "mean_down_time",
+    "conditional_failure_intensity",
+    "conditional_repair_intensity",
+)
 
 
 def _law(law: Law | None) -> Inline | list[Inline]:
@@ -32,51 +37,105 @@ def _law(law: Law | None) -> Inline | list[Inline]:
 def network_model(author: Author) -> None:
     network: Network = author.system
     document, demand, structure = author.document, network.demand, network.structure
-    flow = "the total demand that is met at the components" if network.has_demands else "the most that can get from the source to the sink"
+    flow = (
+        "the total demand that is met at the components"
+        if network.has_demands
+        else "the most that can get from the source to the sink"
+    )
     assumptions = [
-        rich("The components are independent. Each carries up to its capacity while it is up, and nothing while it is down. All are new at time 0."),
+        rich(
+            "The components are independent. Each carries up to its capacity while it is up, and nothing while it "
+            "is down. All are new at time 0."
+        ),
         rich("The flow is {}. With every component up it is {}.", flow, str(author.analysis.intact)),
-        rich("The network is up while the flow is at least the demand{}.", "" if isinstance(demand, Schedule) else rich(", which is {}", Math(f"d = {demand}"))),
+        rich(
+            "The network is up while the flow is at least the demand{}.",
+            "" if isinstance(demand, Schedule) else rich(", which is {}", Math(f"d = {demand}")),
+        ),
     ]
     document.items(assumptions)
-    links = {link.unit: f"{link.tail} {'to' if link.directed else 'and'} {link.head}" for link in structure.links} if isinstance(structure, Graph) else {}
+    links = (
+        {link.unit: f"{link.tail} {'to' if link.directed else 'and'} {link.head}" for link in structure.links}
+        if isinstance(structure, Graph)
+        else {}
+    )
     is_sized = any(each.capacity != 1 for each in network.units)
     rows = (
         [
-            name + " (terminal)" * each.terminal, str(each.count) * (len(network.units) > len(network.components)), links.get(network.units_of[name][0], ""),
-            str(each.capacity) * is_sized, str(each.demand or ""), str(each.supply or ""), as_math(each.availability) if each.availability else "", _law(each.failure), _law(each.repair),
+            name + " (terminal)" * each.terminal,
+            str(each.count) * (len(network.units) > len(network.components)),
+            links.get(network.units_of[name][0], ""),
+            str(each.capacity) * is_sized,
+            str(each.demand or ""),
+            str(each.supply or ""),
+            as_math(each.availability) if each.availability else "",
+            _law(each.failure),
+            _law(each.repair),
         ]
         for name, each in network.components.items()
-    )  # fmt: skip
-    document.grid(rich("The components."), ["Name", "Count", "Links", "Capacity", "Demand", "Supply", "Availability", "Life", "Repair"], first_rows(rows, author, "components"))
+    )
+    document.grid(
+        rich("The components."),
+        ["Name", "Count", "Links", "Capacity", "Demand", "Supply", "Availability", "Life", "Repair"],
+        first_rows(rows, author, "components"),
+    )
     try:
         if figure := network_diagram(network):
-            document.picture(rich("The network{}.", ", with each component's capacity" * is_sized + " and demand" * network.has_demands), figure)
+            document.picture(
+                rich(
+                    "The network{}.",
+                    ", with each component's capacity" * is_sized + " and demand" * network.has_demands,
+                ),
+                figure,
+            )
     except SymrelError as error:
         author.note(error, "The diagram")
     if isinstance(demand, Schedule):
         is_drawn = len(demand.patterns) > 1
-        steps = ([as_math(pattern.probability) if is_drawn and not k else "", str(k), as_math(duration), str(level)] for pattern in demand.patterns for k, (duration, level) in enumerate(pattern.steps))
-        caption = "One pattern is drawn afresh for each period." if is_drawn else "The steps repeat." if demand.repeats else "The last level stays."
-        document.grid(rich("The demand. {}", caption), ["Probability", "Step", "Duration", "Level"], first_rows(steps, author, "steps"))
+        steps = (
+            [as_math(pattern.probability) if is_drawn and not k else "", str(k), as_math(duration), str(level)]
+            for pattern in demand.patterns
+            for k, (duration, level) in enumerate(pattern.steps)
+        )
+        caption = (
+            "One pattern is drawn afresh for each period."
+            if is_drawn
+            else "The steps repeat."
+            if demand.repeats
+            else "The last level stays."
+        )
+        document.grid(
+            rich("The demand. {}", caption),
+            ["Probability", "Step", "Duration", "Level"],
+            first_rows(steps, author, "steps"),
+        )
 
 
 def _components(author: Author) -> None:
     """The p and q of every component, once, so that all that follows can use them."""
-    named = [part for part in dict.fromkeys(each for unit in author.analysis.units(False) for each in unit[:2]) if part.op == "step"]
-    if 0 < len(named) <= 24:
-        author.document.say("In the long run each component is up with probability $p$ and down with probability $q = 1 - p$, whatever the shapes of its laws:")
-        for p, q in zip(named[::2], named[1::2], strict=False):
+    pairs = [
+        pair
+        for pair in dict.fromkeys(unit[:2] for unit in author.analysis.units(False))
+        if all(each.op == "step" for each in pair)
+    ]
+    if 0 < len(pairs) <= 12:
+        author.document.say(
+            "In the long run each component is up with probability $p$ and down with probability $q = 1 - p$, "
+            "whatever the shapes of its laws:"
+        )
+        for p, q in pairs:
             steps = Derivation([(p, p.data), (q, q.data)]).results
-            author.document.equation(r",\qquad ".join(step.latex() for step in steps).replace("=", "&=", 1), key=(p.data.name, p))
-            author.document.numbers[q.data.name, q] = author.document.numbers[p.data.name, p]
+            author.document.equation(
+                r",\qquad ".join(step.latex() for step in steps).replace("=", "&=", 1), key=(p.data.name, residue(p))
+            )
+            author.document.numbers[q.data.name, residue(q)] = author.document.numbers[p.data.name, residue(p)]
 
 
-def _in_p_and_q(author: Author, name: str, value: Node, left: str | None = None, key: Hashable = None) -> None:
+def _in_p_and_q(author: Author, name: str, value: Node, left: str | None = None) -> None:
     table = value.data if value.op == "call" else None
     form = table(*(in_components(entry) or entry for entry in value.args)) if table else in_components(value) or value
     derivation = Derivation([(form, Label(name, ""))], author.declarations.declared, as_given=True)
-    author.write(name, [derivation.results[0].expr], key, left)
+    author.write(name, [derivation.results[0].expr], left=left)
 
 
 def _aggregation(author: Author) -> None:
@@ -85,35 +144,64 @@ def _aggregation(author: Author) -> None:
     author.methods["malinowski"] = None
     document.heading("Aggregation", 2)
     if network.has_demands:
-        document.say(r"A module with all that it needs at its entry meets a demand $\Psi$ and can still pass on $\Phi$. A working component has $\Psi = \min(c, d)$ and $\Phi = c - \Psi$. In parallel both add. In series, with $X$ upstream of $Y$,")
-        document.equation(r"\Psi &= \Psi_X + \min(\Phi_X, \Psi_Y), \qquad \Phi = \min(\max(\Phi_X - \Psi_Y, 0), \Phi_Y)")
+        document.say(
+            r"A module with all that it needs at its entry meets a demand $\Psi$ and can still pass on $\Phi$. A "
+            r"working component has $\Psi = \min(c, d)$ and $\Phi = c - \Psi$. In parallel both add. In series, "
+            "with $X$ upstream of $Y$,"
+        )
+        document.equation(
+            r"\Psi &= \Psi_X + \min(\Phi_X, \Psi_Y), \qquad \Phi = \min(\max(\Phi_X - \Psi_Y, 0), \Phi_Y)"
+        )
     else:
-        document.say("Flows add in parallel, and in series the least one passes. So the law of a module's flow follows from those of its two parts.")
+        document.say(
+            "Flows add in parallel, and in series the least one passes. So the law of a module's flow follows from "
+            "those of its two parts."
+        )
     if any(unit.supply for unit in network.units):
-        document.say("A component with a supply delivers with nothing at its entry, so each module also keeps the two flows for that case.")
+        document.say(
+            "A component with a supply delivers with nothing at its entry, so each module also keeps the two flows "
+            "for that case."
+        )
     _components(author)
     modules = [module for module in engine.modules if module.parts]
-    if len(network.units) > 9 or sum(len(engine.laws(None)[module]) for module in modules) > 90 or not all(unit.p.args or unit.q.args for unit in engine.units):
+    if (
+        len(network.units) > 9
+        or sum(len(engine.laws(None)[module]) for module in modules) > 90
+        or not all(unit.p.args or unit.q.args for unit in engine.units)
+    ):
         return
     for module in modules:
         law = [(network.observed(flows), chance) for flows, chance in engine.laws(None)[module].items()]
         if network.has_demands:
-            document.say(r"Module {} is {}. Its law, with rows $\Phi = 0, 1, \ldots$ and columns $\Psi = 0, 1, \ldots$, is", str(module.number), module.description)
+            document.say(
+                r"Module {} is {}. Its law, with rows $\Phi = 0, 1, \ldots$ and columns $\Psi = 0, 1, \ldots$, is",
+                str(module.number),
+                module.description,
+            )
             matrix = law_matrix(law)
-            if list(matrix.data.columns) == [f"flow={k}" for k in range(len(matrix.data.columns))] and len(matrix.data.rows) <= 25 and all(row == f"feeding={k}" for k, row in enumerate(matrix.data.rows)):
+            if (
+                list(matrix.data.columns) == [f"flow={k}" for k in range(len(matrix.data.columns))]
+                and len(matrix.data.rows) <= 25
+                and all(row == f"feeding={k}" for k, row in enumerate(matrix.data.rows))
+            ):
                 _in_p_and_q(author, f"P__{module.number}", matrix)
                 continue
         else:
             document.say("Module {} is {}. The probability of each flow is", str(module.number), module.description)
         for observed, chance in law:
-            where = rf"\Phi = {observed['feeding']}, \Psi = {observed['flow']}" if network.has_demands else observed["flow"]
+            where = (
+                rf"\Phi = {observed['feeding']}, \Psi = {observed['flow']}" if network.has_demands else observed["flow"]
+            )
             _in_p_and_q(author, "P", chance, f"P^{{({module.number})}}({where})")
 
 
 def _decomposition(author: Author) -> None:
     author.methods["diagrams"] = None
     author.document.heading("Decomposition", 2)
-    author.document.say("The structure is not series-parallel. The event that the flow meets a demand is written as a binary decision diagram, and each node of it splits on one component:")
+    author.document.say(
+        "The structure is not series-parallel. The event that the flow meets a demand is written as a binary "
+        "decision diagram, and each node of it splits on one component:"
+    )
     author.document.equation(r"P(E) &= p_i\,P(E \mid i \text{ up}) + q_i\,P(E \mid i \text{ down})")
     _components(author)
 
@@ -122,15 +210,11 @@ def _cuts(author: Author) -> None:
     cuts = author.optional("minimal_cuts") if len(author.system.units) <= 16 else None
     if cuts and 0 < len(cuts._root.data.members) <= 24 and all(cuts._root.data.members):
         at = " at the peak" * isinstance(author.system.demand, Schedule)
-        author.document.say("The minimal cuts{}, the least sets of components whose failure leaves too little flow, are {}.", at, listed("{" + ", ".join(cut) + "}" for cut in cuts._root.data.members))
-
-
-def _short_or_steps(author: Author, formulas: list[Formula]) -> None:
-    for formula in formulas:
-        if formula._in_components is None or ("result", formula.measure) not in author.document.numbers:
-            continue
-        author.derived.add(formula.measure)
-    author.derive([formula for formula in formulas if formula.measure not in author.derived])
+        author.document.say(
+            "The minimal cuts{}, the least sets of components whose failure leaves too little flow, are {}.",
+            at,
+            listed("{" + ", ".join(cut) + "}" for cut in cuts._root.data.members),
+        )
 
 
 def network_derivation(author: Author) -> None:
@@ -140,31 +224,33 @@ def network_derivation(author: Author) -> None:
         (_aggregation if network.is_series_parallel else _decomposition)(author)
     else:
         document.heading("Life without repair", 2)
-        document.say("With no repair, the reliability $R(t)$ is the probability that the flow meets the demand at time $t$. It is a polynomial in the components' survival functions, and the mean time to failure is its integral, taken term by term.")
+        document.say(
+            "With no repair, the reliability $R(t)$ is the probability that the flow meets the demand at time $t$. "
+            "It is a polynomial in the components' survival functions, and the mean time to failure is its "
+            "integral, taken term by term."
+        )
     _cuts(author)
     if isinstance(network.demand, Schedule):
         _varying(author)
         return
-    levels = author.optional("availabilities") if is_lasting and 1 < analysis.intact and len(network.units) <= 9 else None
+    levels = (
+        author.optional("availabilities") if is_lasting and analysis.intact > 1 and len(network.units) <= 9 else None
+    )
     if levels and len(levels._root.args) <= 13 and all(in_components(entry) for entry in levels._root.args[1:]):
-        document.heading("Availability at each demand", 2)
-        document.say("The availability $A(d)$ is the probability of a flow of $d$ or more:")
+        document.say("The availability $A(d)$ at a demand $d$ is the probability of a flow of $d$ or more:")
         for row, entry in list(zip(levels._root.data.rows, levels._root.args, strict=True))[1:]:
             _in_p_and_q(author, "A", entry, f"A({row.removeprefix('d=')})")
-    _short_or_steps(author, process.about(author, _STATIC))
+    if static := process.about(author, _STATIC):
+        document.heading("Availability", 2)
+        author.derive(static, compacted)
     if crossing := process.about(author, _CROSSING):
         document.heading("Importance and frequency", 2)
-        document.say(r"A component is critical if the network is up with it and down without it; its importance $I_i$ is the probability of that. The network fails whenever a critical component does, so its failure frequency is $V = \sum_i \lambda_i p_i I_i$, and an up period lasts $A / V$ on average.")
-        _importances(author)
-        author.derive(crossing)
-
-
-def _importances(author: Author) -> None:
-    analysis, network = author.analysis, author.system
-    values = [analysis.unit_importance(units[0], network.demand) for units in network.units_of.values()] if len(network.units) <= 12 else []
-    if all(value.op != "step" or in_components(value) for value in values):
-        for value in (value for value in values if value.op == "step"):
-            _in_p_and_q(author, value.data.name, value, key=(value.data.name, value))
+        document.say(
+            "A component is critical if the network is up with it and down without it; its importance $I_i$ is the "
+            "probability of that. The network fails whenever a critical component does, so its failure frequency "
+            r"is $V = \sum_i \lambda_i p_i I_i$, and an up period lasts $A / V$ on average."
+        )
+        author.derive(crossing, compacted)
 
 
 def _varying(author: Author) -> None:
@@ -174,9 +260,10 @@ def _varying(author: Author) -> None:
     if len(author.system.units) <= 12:
         document.say("The flow can take the levels {}.", listed(str(level) for level in analysis.diagrams(None).levels))
     document.say(
-        r"A failure of class I is a unit breaking so that the flow drops below the demand. While the demand is $d$, its rate is "
-        r"$\Lambda_d = \sum_i \lambda_i p_i I_i$, where $I_i$ is the probability that unit $i$ is critical. A failure of class II is the demand stepping "
-        "above a flow that was already reduced. That flow met the demand for a window of length $\\tau$ before the step, so at least one of the units that are down "
+        "A failure of class I is a unit breaking so that the flow drops below the demand. While the demand is $d$, "
+        r"its rate is $\Lambda_d = \sum_i \lambda_i p_i I_i$, where $I_i$ is the probability that unit $i$ is "
+        "critical. A failure of class II is the demand stepping above a flow that was already reduced. That flow "
+        "met the demand for a window of length $\\tau$ before the step, so at least one of the units that are down "
         "must have failed within it. A repair under way has lasted longer than $\\tau$ with the probability"
     )
     document.equation(r"S_j(\tau) &= \frac{1}{\mathrm{E}[G_j]} \int_\tau^\infty \overline{G}_j(y)\,dy")
@@ -185,16 +272,33 @@ def _varying(author: Author) -> None:
         for k, step in enumerate(pattern.steps):
             before = [*pattern.steps[k:], *pattern.steps[:k]]
             bands = zip(analysis.lasting.levels, analysis.lasting.levels[1:], strict=False)
-            windows += [[str(k), f"{low} to under {high}", as_math(quiet_stretches(before, low)[-1])] for low, high in bands if before[-1].level <= low < step.level and analysis._in_band(low, high, ONE).new is not ZERO]
-    document.grid(rich("The steps at which class II failures can happen."), ["Step", "Flow before it", rich(r"Window $\tau$")], first_rows(windows, author, "windows"))
+            windows += [
+                [str(k), f"{low} to under {high}", as_math(quiet_stretches(before, low)[-1])]
+                for low, high in bands
+                if before[-1].level <= low < step.level and analysis._in_band(low, high, ONE).new is not ZERO
+            ]
+    document.grid(
+        rich("The steps at which class II failures can happen."),
+        ["Step", "Flow before it", rich(r"Window $\tau$")],
+        first_rows(windows, author, "windows"),
+    )
     if leading := process.about(author, ("leading_rate",)):
         document.heading("The main term", 2)
-        document.say(r"With $\rho_j$ for a unit's mean repair time over its mean life, only the smallest cuts $D$ count. Each fails at the rate $\prod_D \rho_j \sum_D \mu_j$ while the demand exceeds its flow, and adds $H_D = \prod_D \rho_j\,(1 - \prod_D S_j(\tau))$ for each window.")
+        document.say(
+            r"With $\rho_j$ for a unit's mean repair time over its mean life, only the smallest cuts $D$ count. "
+            r"Each fails at the rate $\prod_D \rho_j \sum_D \mu_j$ while the demand exceeds its flow, and adds $H_D "
+            r"= \prod_D \rho_j\,(1 - \prod_D S_j(\tau))$ for each window."
+        )
         author.derive(leading)
-    if rates := process.about(author, ("class1_rate", "class2_rate", "asymptotic_rate", "asymptotic_reliability", "stepwise_reliability")):
+    if rates := process.about(
+        author, ("class1_rate", "class2_rate", "asymptotic_rate", "asymptotic_reliability", "stepwise_reliability")
+    ):
         document.heading("All orders", 2)
-        document.say("The same sums over all states, with $p$ and $q$ in the place of $\\rho$, are sums over the paths of decision diagrams.")
-        author.derive(rates)
+        document.say(
+            "The same sums over all states, with $p$ and $q$ in the place of $\\rho$, are sums over the paths of "
+            "decision diagrams."
+        )
+        author.derive(rates, compacted)
     _accuracy(author)
 
 
@@ -203,9 +307,22 @@ def _accuracy(author: Author) -> None:
     exact = author.optional("exact_rate", concrete) if len(author.system.units) <= 7 else None
     if exact and (value := author.value(exact)):
         author.document.heading("How good the approximation is", 2)
-        author.document.say("With exponential units the reliability is a product of matrix exponentials, one for each step, and decays at the rate of its largest eigenvalue.")
+        author.document.say(
+            "With exponential units the reliability is a product of matrix exponentials, one for each step, and "
+            "decays at the rate of its largest eigenvalue."
+        )
         rows = [[Code("exact_rate"), number_math(value), ""]]
         for name in ("asymptotic_rate", "leading_rate"):
-            found = [formula and author.value(formula, digits=digits) for formula, digits in ((author.optional(name, concrete), 7), (author.optional(f"{name} / exact_rate - 1", concrete), 2))]
+            found = [
+                formula and author.value(formula, digits=digits)
+                for formula, digits in (
+                    (author.optional(name, concrete), 7),
+                    (author.optional(f"{name} / exact_rate - 1", concrete), 2),
+                )
+            ]
             rows += [[Code(name), number_math(found[0]), number_math(found[1])]] if found[0] and found[1] else []
-        author.document.grid(rich("The exact and the approximate failure rate at the given values."), ["Measure", "Value", "Relative error"], rows)
+        author.document.grid(
+            rich("The exact and the approximate failure rate at the given values."),
+            ["Measure", "Value", "Relative error"],
+            rows,
+        )

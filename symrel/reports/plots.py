@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import time
+import warnings
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from typing import Any
@@ -12,7 +13,7 @@ import numpy
 
 from symrel.api.formula import Formula
 from symrel.api.model import Model
-from symrel.errors import SymrelError
+from symrel.errors import SymrelError, SymrelWarning
 from symrel.formula.function import Sets, Table
 from symrel.formula.nodes import rational
 from symrel.formula.spelling import latex_name
@@ -31,7 +32,9 @@ _SLOW_SECONDS = 0.15
 def plots(author: Author) -> None:
     for plot in author.description.plots or _default_plots(author):
         try:
-            author.document.picture(*_drawn(author, plot))
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", SymrelWarning)  # a plot may well show where an approximation fails
+                author.document.picture(*_drawn(author, plot))
         except SymrelError as error:
             if author.description.plots:
                 author.note(error, "A plot")
@@ -40,19 +43,36 @@ def plots(author: Author) -> None:
 def _default_plots(author: Author) -> Iterator[Plot]:
     declarations = author.declarations
     # Near 1 an availability shows nothing, so its complement is the better curve.
-    usable = [each for each in author.formulas if not isinstance(each._root.data, Table | Sets) and each.measure != "availability"]
+    usable = [
+        each
+        for each in author.formulas
+        if not isinstance(each._root.data, Table | Sets) and each.measure != "availability"
+    ]
     for formula in usable[:2]:
         began = time.monotonic()
         if author.value(formula) in (None, "inf", "0"):
             continue
         concrete = formula._evaluation.concrete.formula
-        values = {name: rational(declarations.defaults[name]) for name in concrete.parameters if name in declarations.defaults}
-        names = sorted((name for name, value in values.items() if value), key=lambda name: (name != "t", name in VARIABLES, not name.startswith("lambda")))
-        if names and time.monotonic() - began < (_SLOW_SECONDS if formula._evaluation.concrete.is_inverted else 20 * _SLOW_SECONDS):
+        values = {
+            name: rational(declarations.defaults[name]) for name in concrete.parameters if name in declarations.defaults
+        }
+        names = sorted(
+            (name for name, value in values.items() if value),
+            key=lambda name: (name != "t", name in VARIABLES, not name.startswith("lambda")),
+        )
+        if names and time.monotonic() - began < (
+            _SLOW_SECONDS if formula._evaluation.concrete.is_inverted else 20 * _SLOW_SECONDS
+        ):
             value = values[names[0]] or Fraction(1)
             for low, high in ((value / 10, value * 10), (value / 10, value), (value, value * 10)):
                 if all(author.value(formula, {names[0]: end}) for end in (low, high)):
-                    yield Plot([author.model._parse(formula.measure)], Sweep(names[0], spaced(low, high, 31, True), True), None, [], "")
+                    yield Plot(
+                        [author.model._parse(formula.measure)],
+                        Sweep(names[0], spaced(low, high, 31, True), True),
+                        None,
+                        [],
+                        "",
+                    )
                     break
 
 
@@ -67,11 +87,19 @@ def _curve(model: Model, measure: str, sweep: Sweep) -> tuple[Formula, Any]:
     return formula, formula.compile(backend="numpy")({sweep.name: points})
 
 
+def _name(formula: Formula) -> str:
+    return (
+        text_label(formula.measure)
+        if formula._label.reason == "the measure"
+        else math_label(latex_name(formula._label.name))
+    )
+
+
 def _drawn(author: Author, plot: Plot) -> tuple[Rich, Any]:
     figure = new_figure(5.2, 3.1)
     axes, sweep, curves = figure.add_subplot(), plot.sweep, []
     lines: Sequence[Fraction | None] = plot.lines.values if plot.lines else [None]
-    variants = list(itertools.product(plot.measures, plot.cases or [None]))
+    variants = list(itertools.product(plot.measures, plot.cases or [""]))
     shown: dict[str, Formula] = {}
     for (k, (measure, case)), (colour, line) in itertools.product(enumerate(variants), enumerate(lines)):
         settings: dict[str, Any] = dict(author.description.cases[case]) if case else {}
@@ -80,18 +108,27 @@ def _drawn(author: Author, plot: Plot) -> tuple[Rich, Any]:
             settings[plot.lines.name] = line
             label.insert(0, math_label(f"{latex_name(plot.lines.name)} = {float(line or 0):g}"))
         shown[measure.text], values = _curve(author.model._with(settings), measure.text, sweep)
-        label = [math_label(latex_name(shown[measure.text]._label.name))] * (len(plot.measures) > 1) + label
+        label = [_name(shown[measure.text])] * (len(plot.measures) > 1) + label
         marker = "o" if len(sweep.values) <= 15 else ""
-        axes.plot(numpy.array(sweep.values, float), values, _STYLES[k % 4] + marker, color=f"C{colour if plot.lines else k}", label=", ".join(label), linewidth=1.3, markersize=3)
+        axes.plot(
+            numpy.array(sweep.values, float),
+            values,
+            _STYLES[k % 4] + marker,
+            color=f"C{colour if plot.lines else k}",
+            label=", ".join(label),
+            linewidth=1.3,
+            markersize=3,
+        )
         curves.append(values)
     finite = numpy.concatenate(curves)[numpy.isfinite(numpy.concatenate(curves))]
     axes.set_xscale("log" if sweep.logarithmic else "linear")
     axes.set_yscale("log" if len(finite) and finite.min() > 0 and finite.max() > 30 * finite.min() else "linear")
     unit = author.declarations.declared[sweep.name].unit
     axes.set_xlabel(math_label(latex_name(sweep.name)) + (f" [{text_label(unit)}]" if unit else ""))
-    axes.set_ylabel(", ".join(math_label(latex_name(formula._label.name)) for formula in shown.values()))
+    axes.set_ylabel(_name(*shown.values()) if len(shown) == 1 else "")
     axes.grid(alpha=0.25, linewidth=0.5)
     if len(curves) > 1:
         axes.legend(fontsize=8, frameon=False)
     what = listed(rich("the {}", author.meaning(formula)) for formula in shown.values())
-    return [plot.title] if plot.title else capitalised(rich("{} against {}.", what, Math(latex_name(sweep.name)))), figure
+    against = "" if sweep.name == "t" and what[-1] == Math("t ") else rich(" against {}", Math(latex_name(sweep.name)))
+    return [plot.title] if plot.title else capitalised(rich("{}{}.", what, against)), figure

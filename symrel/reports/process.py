@@ -9,12 +9,13 @@ import sympy
 from symrel.api.formula import Formula
 from symrel.errors import SymrelError
 from symrel.formula.determinants import OUT
-from symrel.formula.opaque import Notation
+from symrel.formula.identity import residue
 from symrel.formula.nodes import ONE, ZERO, Label, Node, add, bare, symbol
+from symrel.formula.opaque import Notation
 from symrel.formula.printing import latex
-from symrel.formula.steps import Derivation
 from symrel.formula.readable import tidy
 from symrel.formula.spelling import latex_name
+from symrel.formula.steps import Derivation
 from symrel.formula.symbolic import to_sympy
 from symrel.laws.families import deterministic
 from symrel.laws.transforms import complement
@@ -22,15 +23,23 @@ from symrel.model.catalogue import AT_TIME
 from symrel.process.chain import Arc
 from symrel.process.kernel import Kernel
 from symrel.process.transient import S, T
-from symrel.reports.author import Author, as_math, first_rows
+from symrel.reports.author import MOST_ROWS, Author, as_math, first_rows
 from symrel.reports.diagrams import state_diagram
 from symrel.reports.document import Code, Math, Ref, Rich, listed, rich
 
 _FIRST_FAILURE = ("mttf", "ttf_variance", "ttf_moment", "ttf_lst", "until_failure", "fails_by")
 _LONG_RUN = (
-    "availability", "unavailability", "failure_frequency", "mean_up_time", "mean_down_time", "fraction", "average", "frequency",
-    "conditional_failure_intensity", "conditional_repair_intensity",
-)  # fmt: skip
+    "availability",
+    "unavailability",
+    "failure_frequency",
+    "mean_up_time",
+    "mean_down_time",
+    "fraction",
+    "average",
+    "frequency",
+    "conditional_failure_intensity",
+    "conditional_repair_intensity",
+)
 _LARGEST_WRITTEN_OUT = 8
 _MOST_ENTRIES = 26
 
@@ -54,13 +63,15 @@ def main_kernel(author: Author) -> Kernel:
 
 
 def _pair(i: int, j: int) -> str:
-    target = "F" if j == OUT else str(j)
+    target = "D" if j == OUT else str(j)
     return f"_{{{i}{',' * (len(f'{i}{target}') > 2)}{target}}}"
 
 
 def _label(arc: Arc) -> Rich:
     if arc.clock:
-        return [Math(latex_name(arc.clock))] + (rich(", with probability {}", as_math(arc.weight)) if arc.weight is not ONE else [])
+        return [Math(latex_name(arc.clock))] + (
+            rich(", with probability {}", as_math(arc.weight)) if arc.weight is not ONE else []
+        )
     return rich("rate {}", as_math(arc.weight))
 
 
@@ -68,30 +79,58 @@ def states(author: Author) -> None:
     kernel, document = main_kernel(author), author.document
     chain, starts = kernel.chain, set(kernel.states)
     where = listed(str(state) for state in chain.initial) if len(chain.initial) < 5 else ["one of its up states"]
-    count = f"{len(chain.states):,} states{' up to its first failure' * chain.stops}, of which {sum(chain.down):,} {'is' if sum(chain.down) == 1 else 'are'} down"
+    count = (
+        f"{len(chain.states):,} states{' up to its first failure' * chain.stops}, of which {sum(chain.down):,} "
+        f"{'is' if sum(chain.down) == 1 else 'are'} down"
+    )
     document.say("The system has {}. It starts in {}{}.", count, "state " * (len(chain.initial) < 5), where)
     if not kernel.is_markov:
         document.say(
-            "A clock runs in the states in which one of its transitions is possible. It keeps its age while it runs, and starts "
-            "anew after it fires, after a pause, or on a restart. All times are independent. A state is regenerative if it "
-            "can be entered with every clock in it at age 0; from then on the past has no influence."
+            "A clock runs in the states in which one of its transitions is possible. It keeps its age while it "
+            "runs, and starts anew after it fires, after a pause, or on a restart. All times are independent. A "
+            "state is regenerative if it can be entered with every clock in it at age 0; from then on the past has "
+            "no influence."
         )
     rows = (
-        [str(i), chain.describe(i), "down" if chain.down[i] else "up", "" if kernel.is_markov else "yes" if i in starts else "no", listed(Math(latex_name(name)) for name in sorted(kernel.running[i]))]
+        [
+            str(i),
+            chain.describe(i),
+            "down" if chain.down[i] else "up",
+            "" if kernel.is_markov else "yes" if i in starts else "no",
+            listed(Math(latex_name(name)) for name in sorted(kernel.running[i])),
+        ]
         for i in range(len(chain.states))
     )
-    document.grid(rich("The states."), ["No.", "State", "System", "Regenerative", "Clocks"], first_rows(rows, author, "states"))
+    document.grid(
+        rich("The states."), ["No.", "State", "System", "Regenerative", "Clocks"], first_rows(rows, author, "states")
+    )
     try:
         figure = state_diagram(kernel)
     except SymrelError as error:
         author.note(error, "The diagram")
         figure = None
     if figure:
-        document.picture(rich("The state diagram. Down states are shaded; solid arrows are exponential, with their rates{}.", "" if kernel.is_markov else ", and dashed arrows are clocks"), figure)
+        document.picture(
+            rich(
+                "The state diagram. Down states are shaded; solid arrows are exponential, with their rates{}.",
+                "" if kernel.is_markov else ", and dashed arrows are clocks",
+            ),
+            figure,
+        )
     arcs = [(i, arc) for i, leaving in enumerate(chain.arcs) for arc in leaving]
-    if not figure or len(arcs) > 12 or any(arc.restart or arc.name for _, arc in arcs):
-        moves = ([str(i), str(arc.target), _label(arc), arc.name or "", listed(Math(latex_name(name)) for name in sorted(arc.restart & kernel.running[i]))] for i, arc in arcs)
-        document.grid(rich("The transitions."), ["From", "To", "By", "Name", "Restarts"], first_rows(moves, author, "transitions"))
+    has_details = author.model.kind == "process" and any(arc.restart or arc.name for _, arc in arcs)
+    if len(arcs) <= 2 * MOST_ROWS and (not figure or len(arcs) > 16 or has_details):
+        moves = (
+            [
+                str(i),
+                str(arc.target),
+                _label(arc),
+                arc.name or "",
+                listed(Math(latex_name(name)) for name in sorted(arc.restart & kernel.running[i])),
+            ]
+            for i, arc in arcs
+        )
+        document.grid(rich("The transitions."), ["From", "To", "By", "Name", "Restarts"], moves)
 
 
 def _mass_function(kernel: Kernel, i: int, j: int) -> list[sympy.Expr]:
@@ -99,10 +138,23 @@ def _mass_function(kernel: Kernel, i: int, j: int) -> list[sympy.Expr]:
     arcs, clocks, y = kernel.chain.arcs, sorted(kernel.running[i]), symbol("y")
     if not clocks:
         total = add(*(arc.weight for arc in arcs[i]))
-        return [to_sympy(tidy(add(*(arc.weight for arc in arcs[i] if arc.target == j)) / total * complement(deterministic(T), total)))]
+        return [
+            to_sympy(
+                tidy(
+                    add(*(arc.weight for arc in arcs[i] if arc.target == j))
+                    / total
+                    * complement(deterministic(T), total)
+                )
+            )
+        ]
     generator, terms = kernel.generator(kernel.running[i]), []
     for clock in (*clocks, None):
-        ending = [(k, arc) for k in generator.reach(i) for arc in arcs[k] if arc.clock == clock and arc.target == j and not kernel.continues(k, arc)]
+        ending = [
+            (k, arc)
+            for k in generator.reach(i)
+            for arc in arcs[k]
+            if arc.clock == clock and arc.target == j and not kernel.continues(k, arc)
+        ]
         chance = tidy(add(*(generator.entry(deterministic(y), ZERO, i, k) * arc.weight for k, arc in ending)))
         others = "".join(rf"\overline{{{latex_name(other)}}}(y)\," for other in clocks if other != clock)
         if chance is ONE and clock and not others:
@@ -110,7 +162,9 @@ def _mass_function(kernel: Kernel, i: int, j: int) -> list[sympy.Expr]:
         elif ending:
             body = to_sympy(chance)
             hole = "" if chance is ONE else r"\left[#0\right]" if body.is_Add else "#0"
-            terms.append(Notation("", rf"\int_0^t {hole}\,{others}d{latex_name(clock) + '(y)' if clock else 'y'}", body))
+            terms.append(
+                Notation("", rf"\int_0^t {hole}\,{others}d{latex_name(clock) + '(y)' if clock else 'y'}", body)
+            )
     return terms
 
 
@@ -118,19 +172,25 @@ def _kernel_section(author: Author, kernel: Kernel) -> None:
     document, limit = author.document, author.analysis.renewal(kernel)
     document.heading("The semi-Markov kernel", 2)
     document.say(
-        "Let $Q_{ij}(t)$ be the probability that, after a regeneration in state $i$, the next one is in state $j$ and comes within "
-        "time $t$. In between, the same clocks run on and only exponential transitions happen. So $Q_{ij}$ is the integral, over "
-        "the time $y$ at which the period ends, of the chance to be in the right state then."
+        "Let $Q_{ij}(t)$ be the probability that, after a regeneration in state $i$, the next one is in state $j$ "
+        "and comes within time $t$. In between, the same clocks run on and only exponential transitions happen. So "
+        "$Q_{ij}$ is the integral, over the time $y$ at which the period ends, of the chance to be in the right "
+        "state then."
     )
     pairs = [(i, j) for i in kernel.states for j in sorted(limit.kernel.period(i).onward)]
     if len(pairs) > _MOST_ENTRIES or len(kernel.states) > _LARGEST_WRITTEN_OUT:
-        document.say("The kernel has {} entries that are not 0. The measure {} lists their transforms $q_{ij}(s)$.", f"{len(pairs):,}", Code("kernel"))
+        document.say(
+            "The kernel has {} entries that are not 0. The measure {} lists their transforms $q_{ij}(s)$.",
+            f"{len(pairs):,}",
+            Code("kernel"),
+        )
         return
     for i, j in pairs:
         author.write("", _mass_function(kernel, i, j), ("Q", i, j), f"Q{_pair(i, j)}(t)")
     document.say(
-        "A factor $y^m e^{-ay}$ under the integral becomes the $m$-th derivative of the law's transform at $s + a$, up to sign. So the "
-        r"Laplace-Stieltjes transforms $q_{ij}(s) = \int_0^\infty e^{-st}\,dQ_{ij}(t)$ of {} to {} are",
+        "A factor $y^m e^{-ay}$ under the integral becomes the $m$-th derivative of the law's transform at $s + "
+        r"a$, up to sign. So the Laplace-Stieltjes transforms $q_{ij}(s) = \int_0^\infty e^{-st}\,dQ_{ij}(t)$ of {} "
+        "to {} are",
         Ref(("Q", *pairs[0])),
         Ref(("Q", *pairs[-1])),
     )
@@ -141,9 +201,9 @@ def _kernel_section(author: Author, kernel: Kernel) -> None:
 def _transform(author: Author, i: int, j: int, value: Node) -> None:
     *named, entry = Derivation([(bare(value), Label("q", ""))], author.declarations.declared).steps
     for step in named:  # such as the generator, where its exponential has no closed form
-        if (step.name, step._node) not in author.document.numbers:
-            author.write(step.name, [step.expr], (step.name, step._node))
-    author.write("", [entry.expr], ("q", i, j, value), f"q{_pair(i, j)}(s)")
+        if (step.name, residue(step._node)) not in author.document.numbers:
+            author.write(step.name, [step.expr], (step.name, residue(step._node)))
+    author.write("", [entry.expr], (f"q_{i}_{'D' if j == OUT else j}", residue(value)), f"q{_pair(i, j)}(s)")
 
 
 def _first_failure(author: Author, formulas: Sequence[Formula]) -> None:
@@ -152,13 +212,25 @@ def _first_failure(author: Author, formulas: Sequence[Formula]) -> None:
     document.heading("The time to the first failure", 2)
     if kernel.is_markov:
         document.say(
-            "Let $T_i$ be the mean time to failure from state $i$, and $a_{ij}$ the rate from $i$ to $j$. The stay in $i$ lasts "
-            r"$1 / \sum_j a_{ij}$ on average and ends in $j$ in proportion to $a_{ij}$, and $T_j = 0$ if $j$ is down. So"
+            "Let $T_i$ be the mean time to failure from state $i$, and $a_{ij}$ the rate from $i$ to $j$. The stay "
+            r"in $i$ lasts $1 / \sum_j a_{ij}$ on average and ends in $j$ in proportion to $a_{ij}$, and $T_j = 0$ "
+            "if $j$ is down. So"
         )
         for i, row in rows.items() if is_small else ():
             others = {j: rate for j, rate in row.items() if j != i}
-            left = sympy.Mul(to_sympy(tidy(add(*others.values()))), sympy.Symbol(f"T_{i}"), evaluate=False) if others else sympy.S.Zero
-            author.write("", [sympy.S.One, *(to_sympy(tidy(rate)) * sympy.Symbol(f"T_{j}") for j, rate in others.items() if j != OUT)], left=latex(left).removeprefix("1 "))
+            left = (
+                sympy.Mul(to_sympy(tidy(add(*others.values()))), sympy.Symbol(f"T_{i}"), evaluate=False)
+                if others
+                else sympy.S.Zero
+            )
+            author.write(
+                "",
+                [
+                    sympy.S.One,
+                    *(to_sympy(tidy(rate)) * sympy.Symbol(f"T_{j}") for j, rate in others.items() if j != OUT),
+                ],
+                left=latex(left).removeprefix("1 "),
+            )
         if not is_small:
             document.equation(r"T_i \sum_j a_{ij} &= 1 + \sum_j a_{ij} T_j")
     else:
@@ -169,25 +241,37 @@ def _first_failure(author: Author, formulas: Sequence[Formula]) -> None:
 
 def _renewal_equations(author: Author, kernel: Kernel, is_small: bool) -> None:
     document, rows = author.document, author.analysis.renewal(kernel, S).rows
-    document.say(r"In this section the down states absorb, and $F$ stands for them all. Let $\phi_i(s)$ be the transform of the time to failure from a regeneration in state $i$. Conditioning on the next regeneration gives the renewal equations")
+    document.say(
+        r"In this section the down states absorb, and the subscript $D$ stands for them all. Let $\phi_i(s)$ be the "
+        "transform of the time to failure from a regeneration in state $i$. Conditioning on the next regeneration "
+        "gives the renewal equations"
+    )
     if is_small and sum(map(len, rows.values())) <= _MOST_ENTRIES:
         for i, row in rows.items():
-            terms = [Notation("", f"q{_pair(i, j)}(s)" + ("" if j == OUT else rf"\,\phi_{{{j}}}(s)")) for j in sorted(row)]
+            terms = [
+                Notation("", f"q{_pair(i, j)}(s)" + ("" if j == OUT else rf"\,\phi_{{{j}}}(s)")) for j in sorted(row)
+            ]
             author.write("", terms, "renewal", rf"\phi_{{{i}}}(s)")
-        changed = [(i, j, bare(q)) for i, row in rows.items() for j, q in sorted(row.items()) if ("q", i, j, bare(q)) not in document.numbers]
+        changed = [
+            (i, j, bare(q))
+            for i, row in rows.items()
+            for j, q in sorted(row.items())
+            if (f"q_{i}_{j}", residue(q)) not in document.numbers
+        ]
         if changed:
             document.say("in which a period now ends as soon as a down state is entered:")
             for entry in changed:
                 _transform(author, *entry)
     else:
-        document.equation(r"\phi_i(s) &= q_{iF}(s) + \sum_j q_{ij}(s)\,\phi_j(s)", key="renewal")
+        document.equation(r"\phi_i(s) &= q_{iD}(s) + \sum_j q_{ij}(s)\,\phi_j(s)", key="renewal")
     solution = author.optional("ttf_lst") if is_small else None
     if solution and solution._closed and solution.measure not in [formula.measure for formula in author.formulas]:
         document.say("From the initial state their solution is")
         author.write("", [solution.expr], "solution", latex_name(solution._label.name) + "(s)")
     document.say(
-        r"The mean is the limit $T_i = \lim_{s \to 0} (1 - \phi_i(s)) / s$. It needs only that each law's transform is 1 at 0, with "
-        "slope minus the law's mean, so the laws can stay general. With the mean sojourn times $m_i$ it turns {} into",
+        r"The mean is the limit $T_i = \lim_{s \to 0} (1 - \phi_i(s)) / s$. It needs only that each law's transform "
+        "is 1 at 0, with slope minus the law's mean, so the laws can stay general. With the mean sojourn times "
+        "$m_i$ it turns {} into",
         Ref("renewal"),
     )
     document.equation(r"T_i &= m_i + \sum_j p_{ij} T_j")
@@ -198,16 +282,24 @@ def _long_run(author: Author, formulas: Sequence[Formula]) -> None:
     classes = author.analysis.renewal(kernel).closed_classes
     document.heading("The long run", 2)
     if len(classes) > 1:
-        document.say("The system ends in one of {} closed classes of states. Each has its own long-run rates, which are then weighted by the probability of ending there.", str(len(classes)))
+        document.say(
+            "The system ends in one of {} closed classes of states. Each has its own long-run rates, which are "
+            "then weighted by the probability of ending there.",
+            str(len(classes)),
+        )
     home = str(classes[0][0]) if len(classes) == 1 else "0"
     if kernel.is_markov:
-        document.say(r"The stationary probabilities balance the flow into and out of each state, where $a_{ij}$ is the rate from $i$ to $j$. They are found relative to that of {}, and then divided by their sum $L$:", f"state {home}" if len(classes) == 1 else "a class's first state")
+        document.say(
+            "The stationary probabilities balance the flow into and out of each state, where $a_{ij}$ is the rate "
+            "from $i$ to $j$. They are found relative to that of {}, and then divided by their sum $L$:",
+            f"state {home}" if len(classes) == 1 else "a class's first state",
+        )
         document.equation(r"\pi_j \sum_k a_{jk} &= \sum_i \pi_i a_{ij}")
     else:
         document.say(
-            "By the renewal-reward theorem, a long-run rate is the mean reward in a cycle over the cycle's mean length $L$. A cycle "
-            "runs from {} back to it. If $r_i$ is the mean reward until the next regeneration, the reward $R_i$ from state $i$ to the "
-            "cycle's end satisfies",
+            "By the renewal-reward theorem, a long-run rate is the mean reward in a cycle over the cycle's mean "
+            "length $L$. A cycle runs from {} back to it. If $r_i$ is the mean reward until the next regeneration, "
+            "the reward $R_i$ from state $i$ to the cycle's end satisfies",
             f"state {home}" if len(classes) == 1 else "a class's first state",
         )
         document.equation(rf"R_i &= r_i + \sum_{{j \neq {home}}} p_{{ij}} R_j")
@@ -215,16 +307,21 @@ def _long_run(author: Author, formulas: Sequence[Formula]) -> None:
     author.derive(formulas)
 
 
-def _at_time(author: Author, formulas: Sequence[Formula]) -> None:
+def at_time(author: Author, formulas: Sequence[Formula]) -> None:
     author.document.heading("Measures at a given time", 2)
     is_rational = all(law.phases for law in author.system.clocks.values())
     author.document.say(
         "The renewal equations at a general $s$ give each measure's Laplace transform. {}",
-        "It is rational in s, and partial fractions invert it." if is_rational else "With these laws it is inverted numerically, along the Bromwich line.",
+        "It is rational, and partial fractions invert it."
+        if is_rational
+        else "With these laws it is inverted numerically, along the Bromwich line.",
     )
     if not is_rational:
         author.methods["inversion"] = None
-    author.derive(formulas)
+    # Those of the first failure have absorbing down states, and so steps of their own.
+    first = [formula for formula in about(author, ("reliability", "unreliability")) if formula in formulas]
+    for group in (first, [formula for formula in formulas if formula not in first]):
+        author.derive(group)
 
 
 def derivation(author: Author) -> None:
@@ -232,6 +329,6 @@ def derivation(author: Author) -> None:
     if (first or lasting or timed) and not (kernel := main_kernel(author)).is_markov:
         author.methods["renewal"] = None
         _kernel_section(author, kernel)
-    for section, formulas in ((_first_failure, first), (_long_run, lasting), (_at_time, timed)):
+    for section, formulas in ((_first_failure, first), (_long_run, lasting), (at_time, timed)):
         if formulas:
             section(author, formulas)

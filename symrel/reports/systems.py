@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from symrel.formula.nodes import node
 from symrel.formula.spelling import latex_name
+from symrel.model.catalogue import AT_TIME
 from symrel.model.fleet import Fleet, Rate
 from symrel.model.standby import Standby
 from symrel.reports import process
@@ -24,8 +25,16 @@ def standby_model(author: Author) -> None:
     author.document.items(
         [
             rich("Of {} like units, one works and the others wait without ageing.", Math(f"n = {system.units}")),
-            rich("A working unit's life has the law {}. When it ends, a spare takes over at once.", law_math(system.life)),
-            rich("Failed units queue for {} {}. A repair takes an exponential time of rate {} and leaves the unit as good as new.", Math(f"r = {system.repairmen}"), "repairman" if system.repairmen == 1 else "repairmen", as_math(system.repair)),
+            rich(
+                "A working unit's life has the law {}. When it ends, a spare takes over at once.", law_math(system.life)
+            ),
+            rich(
+                "Failed units queue for {} {}. A repair takes an exponential time of rate {} and leaves the unit "
+                "as good as new.",
+                Math(f"r = {system.repairmen}"),
+                "repairman" if system.repairmen == 1 else "repairmen",
+                as_math(system.repair),
+            ),
             rich("The system is down while all units are failed. At time 0 none is."),
         ]
     )
@@ -42,67 +51,111 @@ def standby_derivation(author: Author) -> None:
     author.methods |= dict.fromkeys(("renewal", "kumagai"))
     document.heading("The kernel and its determinant", 2)
     document.say(
-        "The system regenerates at each failure of a unit. Let $Q_{jk}(t)$ be the probability that the next failure comes within time "
-        "$t$ and leaves $k$ units failed, given $j$ now. If $H_{jk}(y)$ is the chance that repair alone brings $j$ down to $k$ in time $y$, "
-        "and $F$ is the life's law, then"
+        "The system regenerates at each failure of a unit. Let $Q_{jk}(t)$ be the probability that the next "
+        "failure comes within time $t$ and leaves $k$ units failed, given $j$ now. If $H_{jk}(y)$ is the chance "
+        "that repair alone brings $j$ down to $k$ in time $y$, and $F$ is the life's law, then"
     )
     document.equation(r"Q_{jk}(t) &= \int_0^t H_{j,k-1}(y)\,dF(y)")
     document.say(
-        r"The transform $\psi(s)$ of the time to failure solves the renewal equations $\psi_j = \sum_k q_{jk} \psi_k$. The count rises "
-        "by at most one at a time, so Cramer's rule leaves one product over the determinant $S_{n-1}(s)$ of $I - q$:"
+        r"The transform $\psi(s)$ of the time to failure solves the renewal equations $\psi_j = \sum_k q_{jk} "
+        r"\psi_k$. The count rises by at most one at a time, so Cramer's rule leaves one product over the "
+        "determinant $S_{n-1}(s)$ of $I - q$:"
     )
     document.equation(r"\psi(s) &= \frac{1}{S_{n-1}(s)} \prod_{j=0}^{n-1} f(s + \min(j, r)\,\mu)")
     if 2 <= system.units <= 6:
         _extra(author, f"determinant({system.units - 1})")
     document.heading("The generating function", 2)
     document.say(
-        r"Write $f_j = f(s + j\mu)$ and $S_i = (1 - f(s))\,W_i + f_1 \cdots f_{r-1} f_r^{\,i-r+1}$. Once all repairmen are busy the rows of "
-        r"the kernel repeat, so the $W_i$ have a generating function $W(s, z) = \sum_j W_{r+j}(s) z^j$ in closed form."
+        r"Write $f_j = f(s + j\mu)$ and $S_i = (1 - f(s))\,W_i + f_1 \cdots f_{r-1} f_r^{\,i-r+1}$. Once all "
+        "repairmen are busy the rows of the kernel repeat, so the $W_i$ have a generating function $W(s, z) = "
+        r"\sum_j W_{r+j}(s) z^j$ in closed form."
     )
     if system.repairmen <= 6:
         _extra(author, "generating_function")
     if formulas := process.about(author, _SERIES):
         document.heading("The time to failure and the availability", 2)
         document.say(
-            r"From here on $s = 0$ in the $f_j$. The mean is the limit of $(1 - \psi(s)) / s$ as $s \to 0$. A down period ends at rate "
-            r"$r\mu$ and leaves $n - 1$ units failed, so an up period has the mean $T_n - T_{n-1}$."
+            r"From here on $s = 0$ in the $f_j$. The mean is the limit of $(1 - \psi(s)) / s$ as $s \to 0$. A down "
+            r"period ends at rate $r\mu$ and leaves $n - 1$ units failed, so an up period has the mean $T_n - "
+            "T_{n-1}$."
         )
         author.derive(formulas)
     document.heading("Many units", 2)
     document.say(
-        "For large $n$ the coefficient of $W(0, z)$ is governed by its nearest pole. The mean time to failure grows geometrically, "
-        r"quadratically or linearly in $n$, as $r\mu$ times the mean life is above, at or below 1. Divided by its mean, the time to "
-        "failure tends to an exponential law, to one with a theta function, or to the constant 1."
+        "For large $n$ the coefficient of $W(0, z)$ is governed by its nearest pole. The mean time to failure "
+        r"grows geometrically, quadratically or linearly in $n$, as $r\mu$ times the mean life is above, at or "
+        "below 1. Divided by its mean, the time to failure tends to an exponential law, to one with a theta "
+        "function, or to the constant 1."
     )
     for measure in ("asymptotic_mttf", "limit_lst"):
         _extra(author, measure)
-    if timed := process.about(author, (*process.AT_TIME, "lst")):
-        process._at_time(author, timed)
+    if timed := process.about(author, (*AT_TIME, "lst")):
+        process.at_time(author, timed)
 
 
 def _rate(author: Author, rate: Rate, environment: str | None) -> Rich:
     fleet: Fleet = author.system
     shown = [
-        Code(each.text) if {"failed", "is_failed", "position"} & {term.value for term in each.term.everything()} else as_math(node(author.declarations.scope(each)))
+        Code(each.text)
+        if {"failed", "is_failed", "position"} & {term.value for term in each.term.everything()}
+        else as_math(node(author.declarations.scope(each)))
         for each in rate
     ]
-    return [shown[0]] if len(rate) == 1 else listed(rich("{} ({})", value, state) for value, state in zip(shown, fleet.environments[environment or ""], strict=True))
+    return (
+        [shown[0]]
+        if len(rate) == 1
+        else listed(
+            rich("{} ({})", value, state)
+            for value, state in zip(shown, fleet.environments[environment or ""], strict=True)
+        )
+    )
 
 
 def fleet_model(author: Author) -> None:
     fleet: Fleet = author.system
     document, total = author.document, sum(unit.count for unit in fleet.units)
     assumptions = [
-        rich("There are {} units and {} {}. Failed units are repaired in the order in which they failed.", Math(f"N = {total}"), Math(f"n = {fleet.repairmen}"), "repairman" if fleet.repairmen == 1 else "repairmen"),
-        rich("Lives and repairs are exponential, at the rates in the table. Working units go on failing while the fleet is down."),
+        rich(
+            "There are {} units and {} {}. Failed units are repaired in the order in which they failed.",
+            Math(f"N = {total}"),
+            Math(f"n = {fleet.repairmen}"),
+            "repairman" if fleet.repairmen == 1 else "repairmen",
+        ),
+        rich(
+            "Lives and repairs are exponential, at the rates in the table. Working units go on failing while the "
+            "fleet is down."
+        ),
         rich("The fleet is down while {} or more units are failed. At time 0 none is.", str(fleet.down_at)),
     ]
     if fleet.environments:
-        assumptions.append(rich("The environments are independent Markov chains, each in its stationary law from the start.{}", f" Repair rates follow the environment {fleet.shop}." if fleet.shop else ""))
+        assumptions.append(
+            rich(
+                "The environments are independent Markov chains, each in its stationary law from the start.{}",
+                f" Repair rates follow the environment {fleet.shop}." if fleet.shop else "",
+            )
+        )
     document.items(assumptions)
-    rows = ([unit.name, str(unit.count) * (total > len(fleet.units)), unit.environment or "", _rate(author, unit.failure, unit.environment), _rate(author, unit.repair, fleet.shop)] for unit in fleet.units)
-    document.grid(rich("The units."), ["Unit", "Count", "Environment", "Failure rate", "Repair rate"], first_rows(rows, author, "units"))
-    moves = ([name, state, target, as_math(rate)] for name, rates in fleet.environments.items() for state, row in rates.items() for target, rate in row.items())
+    rows = (
+        [
+            unit.name,
+            str(unit.count) * (total > len(fleet.units)),
+            unit.environment or "",
+            _rate(author, unit.failure, unit.environment),
+            _rate(author, unit.repair, fleet.shop),
+        ]
+        for unit in fleet.units
+    )
+    document.grid(
+        rich("The units."),
+        ["Unit", "Count", "Environment", "Failure rate", "Repair rate"],
+        first_rows(rows, author, "units"),
+    )
+    moves = (
+        [name, state, target, as_math(rate)]
+        for name, rates in fleet.environments.items()
+        for state, row in rates.items()
+        for target, rate in row.items()
+    )
     document.grid(rich("The environments."), ["Environment", "From", "To", "Rate"], first_rows(moves, author, "moves"))
     if author.analysis._kernels:
         process.states(author)
@@ -114,13 +167,19 @@ def fleet_derivation(author: Author) -> None:
         author.methods["sztrik"] = None
         document.heading("Fast repair", 2)
         document.say(
-            "If repair is fast, the fleet goes down only when $m + 1$ units fail in a row before any repair ends, and the environments "
-            "have no time to move. The time to failure is then nearly exponential. Its rate is a sum over the ordered lists $k$ of "
-            r"distinct units, averaged over the environments' stationary laws, where $R_s$ is the total repair rate with the first $s$ failed:"
+            "If repair is fast, the fleet goes down only when $m + 1$ units fail in a row before any repair ends, "
+            "and the environments have no time to move. The time to failure is then nearly exponential. Its rate "
+            "is a sum over the ordered lists $k$ of distinct units, averaged over the environments' stationary "
+            "laws, where $R_s$ is the total repair rate with the first $s$ failed:"
         )
-        document.equation(rf"{latex_name(author.model._measures.label(author.model._parse('leading_rate')).name)} &= \left\langle \sum_k \frac{{\lambda_{{k_1}} \cdots \lambda_{{k_{{m+1}}}}}}{{R_1 \cdots R_m}} \right\rangle")
+        document.equation(
+            rf"{latex_name(author.model._measures.label(author.model._parse('leading_rate')).name)} &= \left\langle "
+            rf"\sum_k \frac{{\lambda_{{k_1}} \cdots \lambda_{{k_{{m+1}}}}}}{{R_1 \cdots R_m}} \right\rangle"
+        )
         author.derive(formulas)
         rate, exact = (author.optional(name) if author.analysis._kernels else None for name in ("leading_rate", "mttf"))
         if rate and exact and (ratio := author.value(author.model.derive("mttf * leading_rate"), digits=4)):
-            document.say("At the given values the exact mean time to failure is {} times the inverse of that rate.", ratio)
+            document.say(
+                "At the given values the exact mean time to failure is {} times the inverse of that rate.", ratio
+            )
     process.derivation(author)

@@ -8,7 +8,7 @@ import shutil
 import subprocess
 import tempfile
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from symrel.api.model import Model, as_model
@@ -47,25 +47,39 @@ def report(
     if form not in FORMATS:
         raise SymrelError(str(target), "the ending names no format", "End it in one of " + ", ".join(FORMATS))
     if not target.parent.is_dir() or target.is_dir():
-        raise SymrelError(str(target), "cannot be written (no such folder, or it is one)", "Name a file in a folder that exists")
-    small, large = ([name.strip() for name in each.split(",")] if isinstance(each, str) else list(each) for each in (small, large))
+        raise SymrelError(
+            str(target), "cannot be written (no such folder, or it is one)", "Name a file in a folder that exists"
+        )
+    small, large = (
+        [name.strip() for name in each.split(",")] if isinstance(each, str) else list(each) for each in (small, large)
+    )
     limit = {"small": small, "large": large, "terms": terms} if small or large else {}
     with matplotlib.rc_context(STYLE):
         document = compose(model, [measures] if isinstance(measures, str) else measures or model.measures, limit, check)
-        figures = re.sub(r"[^A-Za-z0-9-]+", "-", target.stem).strip("-") + "-figures" if form in (".tex", ".md") else "figures"
+        figures = (
+            re.sub(r"[^A-Za-z0-9-]+", "-", target.stem).strip("-") + "-figures"
+            if form in (".tex", ".md")
+            else "figures"
+        )
         content, files = _WRITERS[form](document, own, figures.lstrip("-"))
     for name, data in files.items():
         try:
             (target.parent / name).parent.mkdir(exist_ok=True)
         except OSError as error:
-            raise SymrelError(str(target.parent / name), f"cannot be written ({error.strerror})", "Write the report elsewhere") from None
+            raise SymrelError(
+                str(target.parent / name), f"cannot be written ({error.strerror})", "Write the report elsewhere"
+            ) from None
         write_atomically(target.parent / name, data)
     write_atomically(target, content)
     return target
 
 
 def _figures(document: Document, folder: str, form: str) -> Files:
-    return {f"{folder}/figure-{block.number}.{form}": saved(block.figure, form) for block in document.blocks if block.kind == "picture"}
+    return {
+        f"{folder}/figure-{block.number}.{form}": saved(block.figure, form)
+        for block in document.blocks
+        if block.kind == "picture"
+    }
 
 
 def _tex_source(document: Document, own: Path | None, folder: str) -> tuple[str, str]:
@@ -78,13 +92,20 @@ def _tex_source(document: Document, own: Path | None, folder: str) -> tuple[str,
 def _tex(document: Document, own: Path | None, folder: str) -> tuple[str, Files]:
     source, missing = _tex_source(document, own, folder)
     if missing:
-        message = f"pdflatex has no font for {missing[:12]}, and shows such letters by their code points. They are intact in a .tex file, and in .html, .md and .docx."
+        message = (
+            f"pdflatex has no font for {missing[:12]}, and shows such letters by their code points. They are intact "
+            "in a .tex file, and in .html, .md and .docx."
+        )
         warnings.warn(message, SymrelWarning, stacklevel=3)
     return source, _figures(document, folder, "pdf")
 
 
-def _markdown(document: Document, own: Path | None, folder: str, form: str = "png", for_word: bool = False) -> tuple[str, Files]:
-    return rendered("report.md", own, document=document, style=Markdown(document, for_word), figures=folder, form=form), _figures(document, folder, form)
+def _markdown(
+    document: Document, own: Path | None, folder: str, form: str = "png", for_word: bool = False
+) -> tuple[str, Files]:
+    return rendered(
+        "report.md", own, document=document, style=Markdown(document, for_word), figures=folder, form=form
+    ), _figures(document, folder, form)
 
 
 def _html(document: Document, own: Path | None, folder: str) -> tuple[str, Files]:
@@ -98,7 +119,9 @@ def _put(folder: str, name: str, text: str, files: Files) -> None:
 
 
 def _run(command: list[str], folder: str, remedy: str) -> None:
-    done = subprocess.run(command, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, text=True, errors="replace", check=False)
+    done = subprocess.run(
+        command, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, text=True, errors="replace", check=False
+    )
     if done.returncode:
         reason = next((line for line in done.stdout.splitlines() if line.startswith("!")), done.stderr or done.stdout)
         raise SymrelError(Path(command[0]).name, f"it stopped with: {' '.join(reason.split())[:300]}", remedy)
@@ -107,7 +130,11 @@ def _run(command: list[str], folder: str, remedy: str) -> None:
 def _pandoc(folder: str, output: str, purpose: str, *options: str) -> None:
     program = optional("pypandoc", "documents", purpose).get_pandoc_path()
     reading = ["--from", "gfm-raw_html-emoji-autolink_bare_uris", "--shift-heading-level-by=-1", "--fail-if-warnings"]
-    _run([program, "report.md", *reading, "--output", output, *options], folder, "Write the report as .tex or .html instead")
+    _run(
+        [program, "report.md", *reading, "--output", output, *options],
+        folder,
+        "Write the report as .tex or .html instead",
+    )
 
 
 def _docx(document: Document, own: Path | None, figures: str) -> tuple[bytes, Files]:
@@ -124,12 +151,20 @@ def _pdf(document: Document, own: Path | None, figures: str) -> tuple[bytes, Fil
             _put(folder, "report.tex", *_tex(document, own, figures))
             for _ in range(2):  # the second run fills in the references
                 command = [program, "-interaction=nonstopmode", "-halt-on-error", "-no-shell-escape", "report.tex"]
-                _run(command, folder, "Install LaTeX's recommended packages (on Debian: apt-get install texlive-latex-recommended), or write .html")
+                _run(
+                    command,
+                    folder,
+                    "Install LaTeX's recommended packages (on Debian: apt-get install texlive-latex-recommended), "
+                    "or write .html",
+                )
             return Path(folder, "report.pdf").read_bytes(), {}
         try:
             typst = optional("typst", "documents", "a PDF")
         except SymrelError:
-            remedy = install_hint("documents") + "; or install TeX (on Debian: apt-get install texlive-latex-recommended); or write .html, which needs neither"
+            remedy = install_hint("documents") + (
+                "; or install TeX (on Debian: apt-get install texlive-latex-recommended); or write .html, "
+                "which needs neither"
+            )
             raise SymrelError("a PDF", "there is neither pdflatex nor the optional package typst", remedy) from None
         _put(folder, "report.md", *_markdown(document, own, figures, "svg"))
         _put(folder, "page.typ", rendered("page.typ", own), {})
@@ -137,4 +172,10 @@ def _pdf(document: Document, own: Path | None, figures: str) -> tuple[bytes, Fil
         return typst.compile(str(Path(folder, "report.typ"))), {}
 
 
-_WRITERS = {".tex": _tex, ".pdf": _pdf, ".html": _html, ".md": _markdown, ".docx": _docx}
+_WRITERS: dict[str, Callable[[Document, Path | None, str], tuple[str | bytes, Files]]] = {
+    ".tex": _tex,
+    ".pdf": _pdf,
+    ".html": _html,
+    ".md": _markdown,
+    ".docx": _docx,
+}

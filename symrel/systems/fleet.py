@@ -23,15 +23,23 @@ Known = tuple[tuple[str, int], ...]  # the environments whose states a term of t
 
 def stationary_law(name: str, rates: Environment, place: str) -> list[Node]:
     states = list(rates)
-    rows = {i: {states.index(target): rate for target, rate in rates[state].items() if rate is not ZERO} for i, state in enumerate(states)}
+    rows = {
+        i: {states.index(target): rate for target, rate in rates[state].items() if rate is not ZERO}
+        for i, state in enumerate(states)
+    }
     blocks = components([list(row) for row in rows.values()])
     closed = [block for block in blocks if set(block).issuperset(j for i in block for j in rows[i])]
     if len(closed) != 1:
-        raise SymrelError(place, f"the environment '{name}' has no single stationary law", "Let its states lead to one another")
+        raise SymrelError(
+            place, f"the environment '{name}' has no single stationary law", "Let its states lead to one another"
+        )
     elimination = Elimination({i: rows[i] for i in closed[0]}, closed[0][0], place)
     weights = [elimination.total({i: ONE}, "v", "time") if i in closed[0] else ZERO for i in rows]
     reason = f"the stationary probability of a state of the environment {name}"
-    return [step(f"pi_{name}_{state}", weight / add(*weights), reason, "environment") for state, weight in zip(states, weights, strict=True)]
+    return [
+        step(f"pi_{name}_{state}", weight / add(*weights), reason, "environment")
+        for state, weight in zip(states, weights, strict=True)
+    ]
 
 
 class FleetAnalysis(ProcessAnalysis):
@@ -46,7 +54,9 @@ class FleetAnalysis(ProcessAnalysis):
     def usual_measures(self) -> list[str]:
         """The exact ones are left out where the states would be too many."""
         fleet = self.system
-        queues = math.factorial(sum(unit.count for unit in fleet.units)) // math.prod(math.factorial(unit.count) for unit in fleet.units)
+        queues = math.factorial(sum(unit.count for unit in fleet.units)) // math.prod(
+            math.factorial(unit.count) for unit in fleet.units
+        )
         is_small = queues * math.prod(map(len, fleet.environments.values())) <= 300
         return [name for name in self.usual if is_small or name.startswith(("leading", "asymptotic"))]
 
@@ -85,7 +95,9 @@ class FastRepair:
         users = [unit.environment for unit in fleet.units if len(unit.failure) > 1 for _ in range(min(unit.count, 2))]
         self._shop = fleet.shop if any(len(unit.repair) > 1 for unit in fleet.units) else None
         self._shared = {name for name in users if users.count(name) > 1} | ({self._shop} - {None})
-        terms = [term for unit in fleet.units for each in (*unit.failure, *unit.repair) for term in each.term.everything()]
+        terms = [
+            term for unit in fleet.units for each in (*unit.failure, *unit.repair) for term in each.term.everything()
+        ]
         self._is_alike = (
             len({tuple(each.term for each in unit.repair) for unit in fleet.units}) == 1
             and not any(term.value in ("failed", "is_failed", "position") for term in terms)
@@ -107,9 +119,14 @@ class FastRepair:
         if len(unit.failure) == 1:
             yield known, rate(unit.failure, 0, queue)
         elif unit.environment in self._shared:
-            yield from ((after, chance * rate(unit.failure, state, queue)) for after, state, chance in self._fixing(unit.environment, known))
+            yield from (
+                (after, chance * rate(unit.failure, state, queue))
+                for after, state, chance in self._fixing(unit.environment, known)
+            )
         else:
-            value = add(*(chance * rate(unit.failure, state, queue) for _, state, chance in self._fixing(unit.environment, ())))
+            value = add(
+                *(chance * rate(unit.failure, state, queue) for _, state, chance in self._fixing(unit.environment, ()))
+            )
             reason = f"the failure rate of {unit.name}, averaged over its environment"
             yield known, self._averages.setdefault(value, step(f"lambdabar_{unit.name}", value, reason, "environment"))
 
@@ -119,7 +136,10 @@ class FastRepair:
         for after, state, chance in self._fixing(self._shop, known):
             total = add(*(fleet.rate(fleet.units[group].repair, state, queue) for group in queue[: fleet.repairmen]))
             if total is ZERO:
-                raise Fault(f"with {fleet.describe_queue(queue)}, repair can stand still, so it is not fast", "Use the exact measures")
+                raise Fault(
+                    f"with {fleet.describe_queue(queue)}, repair can stand still, so it is not fast",
+                    "Use the exact measures",
+                )
             yield after, chance / total
 
     def _by_symmetry(self, repairs: int) -> Node:
@@ -130,7 +150,11 @@ class FastRepair:
             ((_, rate),) = self._failing(unit, (), ())
             reason = f"the sum of the products of {{}} failure rates among the first {i + 1} groups"
             sums = [
-                step(f"e_{k}", add(*(math.comb(unit.count, j) * rate**j * sums[k - j] for j in range(min(k, unit.count) + 1))), reason.format(k))
+                step(
+                    f"e_{k}",
+                    add(*(math.comb(unit.count, j) * rate**j * sums[k - j] for j in range(min(k, unit.count) + 1))),
+                    reason.format(k),
+                )
                 for k in range(size + 1)
             ]
         busy = math.prod(min(k, fleet.repairmen) for k in range(1, repairs + 1))
@@ -155,18 +179,28 @@ class FastRepair:
             inflow: dict[tuple[Queue, Known], list[Node]] = {}
             for queue, known, weight, rate in self._step_up(level):
                 # No repair ends on the way, so the order of those who wait matters only to a position.
-                queue = queue if fleet.keeps_order else (*sorted(queue[: fleet.repairmen]), *sorted(queue[fleet.repairmen :]))
+                queue = (
+                    queue
+                    if fleet.keeps_order
+                    else (*sorted(queue[: fleet.repairmen]), *sorted(queue[fleet.repairmen :]))
+                )
                 inflow.setdefault((queue, known), []).append(weight * rate)
-                enforce("states", len(inflow), fleet.place, "the number of terms", "Give like units one entry with a count")
+                enforce(
+                    "states", len(inflow), fleet.place, "the number of terms", "Give like units one entry with a count"
+                )
             parts: dict[tuple[Queue, Known], list[Node]] = {}
             for (queue, known), terms in inflow.items():
                 for after, wait in self._repairing(queue, known):
                     parts.setdefault((queue, after), []).append(add(*terms) * wait)
-            level = {key: step(self._name(*key), add(*terms), self._reason(*key), "level") for key, terms in parts.items()}
+            level = {
+                key: step(self._name(*key), add(*terms), self._reason(*key), "level") for key, terms in parts.items()
+            }
         return level
 
     def _name(self, queue: Queue, known: Known) -> str:
-        units: list[Any] = [len(queue)] if len(self.fleet.units) == 1 else [self.fleet.units[group].name for group in queue]
+        units: list[Any] = (
+            [len(queue)] if len(self.fleet.units) == 1 else [self.fleet.units[group].name for group in queue]
+        )
         return "_".join(["w", *map(str, units), *(list(self.fleet.environments[name])[state] for name, state in known)])
 
     def _reason(self, queue: Queue, known: Known) -> str:

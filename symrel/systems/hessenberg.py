@@ -58,4 +58,8 @@ class _Printed(Function):
 
 def identity_minus(q: Sequence[Sequence[Node]]) -> Node:
     value = _by_minors(q)
-    return twin(call(_Determinant(len(q)), *(entry for row in q for entry in row)), "numeric", value) if 1 < len(q) <= _LARGEST_SHOWN else value
+    return (
+        twin(call(_Determinant(len(q)), *(entry for row in q for entry in row)), "numeric", value)
+        if 1 < len(q) <= _LARGEST_SHOWN
+        else value
+    )

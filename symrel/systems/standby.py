@@ -49,20 +49,27 @@ class StandbyAnalysis(ProcessAnalysis):
 
     def _v(self, units: int, s: Node = ZERO) -> Node:
         """W_(n-1) rescaled as in (15). Up to the first failure, more than n - 1 repairmen make no difference."""
-        return ZERO if units < 2 else self._series(min(self.system.repairmen, units - 1), s).rescaled(units - 1)  # type: ignore[no-any-return]
+        return ZERO if units < 2 else self._series(min(self.system.repairmen, units - 1), s).rescaled(units - 1)
 
     def mttf(self) -> Node:
         return self._both(lambda: mean(self.system.life) * (1 + self._v(self.system.units)), super().mttf)
 
     def ttf_lst(self) -> Node:
         life = self.system.life
-        return self._both(lambda: transform(life, S) / (1 + complement(life, S) * self._v(self.system.units, S)), super().ttf_lst)
+        return self._both(
+            lambda: transform(life, S) / (1 + complement(life, S) * self._v(self.system.units, S)), super().ttf_lst
+        )
 
     def ttf_variance(self) -> Node:
         def by_series() -> Node:
             life, units = self.system.life, self.system.units
             v = step("V", self._v(units), "the mean number of lives after the first", "solution")
-            slope = step("V'", substitute(derivative(self._v(units, S), S), {S: ZERO}), "its transform's slope at $s = 0$", "solution")
+            slope = step(
+                "V'",
+                substitute(derivative(self._v(units, S), S), {S: ZERO}),
+                "its transform's slope at $s = 0$",
+                "solution",
+            )
             return moment(life, 2) * (1 + v) + mean(life) ** 2 * (v**2 - 1) - 2 * mean(life) * slope
 
         return self._both(by_series, super().ttf_variance)
@@ -71,7 +78,9 @@ class StandbyAnalysis(ProcessAnalysis):
     def _up_time(self) -> Node:
         units, life = self.system.units, mean(self.system.life)
         value = life * (self._v(units) - self._v(units - 1)) if units > 1 else life
-        return step("T_u", value, "mean up time: the mean time to failure with $n$ units less that with one fewer", "solution")
+        return step(
+            "T_u", value, "mean up time: the mean time to failure with $n$ units less that with one fewer", "solution"
+        )
 
     @property
     def _restoring(self) -> Node:
@@ -91,7 +100,9 @@ class StandbyAnalysis(ProcessAnalysis):
 
     def _regular(self) -> Standby:
         if not self._is_regular:
-            raise Fault("this measure needs a repair rate and a life that are neither 0 nor infinite", "Change those values")
+            raise Fault(
+                "this measure needs a repair rate and a life that are neither 0 nor infinite", "Change those values"
+            )
         return self.system
 
     def determinant(self, size: Term) -> Node:
@@ -108,7 +119,7 @@ class StandbyAnalysis(ProcessAnalysis):
         return identity_minus([[entry(j, k) for k in range(1, count + 1)] for j in range(1, count + 1)])
 
     def generating_function(self) -> Node:
-        return self._series(self._regular().repairmen, S).generating_function(symbol("z"))  # type: ignore[no-any-return]
+        return self._series(self._regular().repairmen, S).generating_function(symbol("z"))
 
     def w_coefficient(self, index: Term) -> Node:
         count = count_of(self.declarations.scope, index, 1, 2000)

@@ -47,7 +47,11 @@ class CriticalLaw(Function):
         early = t.mid() < 1  # the series of erfc does not cancel there, and the other one does
         for k in range(ctx.prec):
             odd = 2 * k + 1
-            term = 2 * (odd / (2 * t).sqrt()).erfc() if early else 4 / (arb.pi() * odd) * (-((odd * arb.pi()) ** 2) * t / 8).exp()
+            term = (
+                2 * (odd / (2 * t).sqrt()).erfc()
+                if early
+                else 4 / (arb.pi() * odd) * (-((odd * arb.pi()) ** 2) * t / 8).exp()
+            )
             if k and term < total * arb(2) ** -ctx.prec:
                 break
             total += term * (-1) ** k
@@ -85,34 +89,52 @@ class LargeStandby:
         series, life, rate, m = self.series, self.life, self.capacity, self.mean
         r, spares = series.r, n - series.r
         terms = (c * (r - j) * (j - r * (1 - series.f[j])) / (r * j) for j, c in series.c.items())
-        c0 = step("C_0", add(*terms), "the effect of the states with idle repairmen (19.2)", "solution")
+        c0 = step("C_0", add(*terms), "the effect of the states with idle repairmen", "solution")
         drift = 1 / m - rate
 
         def linear() -> Node:
             value = m + (spares + c0 - rate**2 * moment(life, 2) / (2 * m * drift)) / drift
-            return step("L", value, "the part that is linear in $n$; all there is where repair is the slower (21)", "solution")
+            return step(
+                "L", value, "the part that is linear in $n$; all there is where repair is the slower", "solution"
+            )
 
         def fast() -> Node:
             root = FixedPoint.over(transform(life, rate * (1 - _X)), _X)
-            beta = step("beta_0", root, "the ratio by which each further spare makes failure rarer (17)", "roots")
+            beta = step("beta_0", root, "the ratio by which each further spare makes failure rarer", "roots")
             y = step("Ybar", series.numerator(beta, beta), "the rescaled numerator at that root", "solution")
             growth = m * y / ((1 - beta) * (1 + rate * transform(life, rate * (1 - beta), 1)) * beta**spares)
-            return step("T_1", linear() + growth, "where repair is the faster (19)", "solution")
+            return step("T_1", linear() + growth, "where repair is the faster", "solution")
 
         def balanced() -> Node:
             numerator = series.numerator(_X, transform(life, rate * (1 - _X)))
-            y2 = step("Y_2", substitute(derivative(derivative(numerator, _X), _X), {_X: ONE}), "the rescaled numerator's second derivative at 1", "solution")
+            y2 = step(
+                "Y_2",
+                substitute(derivative(derivative(numerator, _X), _X), {_X: ONE}),
+                "the rescaled numerator's second derivative at 1",
+                "solution",
+            )
             skew = step("kappa", -moment(life, 3) / (m * moment(life, 2)), "a ratio of the life's moments", "solution")
-            c1 = step("C_1", y2 - 2 * skew * c0 / 3 + 2 * skew**2 / 9 - moment(life, 4) / (6 * m**2 * moment(life, 2)), "the constant term", "solution")
+            c1 = step(
+                "C_1",
+                y2 - 2 * skew * c0 / 3 + 2 * skew**2 / 9 - moment(life, 4) / (6 * m**2 * moment(life, 2)),
+                "the constant term",
+                "solution",
+            )
             value = m + (spares**2 + spares * (1 + 2 * c0 - 2 * skew / 3) + c1) * m**3 / moment(life, 2)
-            return step("T_2", value, "where repair is as fast as failure (20.1)", "solution")
+            return step("T_2", value, "where repair is as fast as failure", "solution")
 
         return self._by_regime(fast, balanced, linear)
 
     def limit_lst(self, s: Node) -> Node:
         """(25), (27) and (30)."""
         root = sqrt(2 * s)
-        return self._by_regime(lambda: 1 / (1 + s), lambda: twin(1 / _Cosh()(root), "numeric", 2 * exp(-root) / (1 + exp(-2 * root))), lambda: exp(-s))
+        return self._by_regime(
+            lambda: 1 / (1 + s),
+            lambda: twin(1 / _Cosh()(root), "numeric", 2 * exp(-root) / (1 + exp(-2 * root))),
+            lambda: exp(-s),
+        )
 
     def limit_cdf(self, t: Node) -> Node:
-        return self._by_regime(lambda: complement(deterministic(ONE), t), lambda: CriticalLaw()(t), lambda: compare(">=", t, 1))
+        return self._by_regime(
+            lambda: complement(deterministic(ONE), t), lambda: CriticalLaw()(t), lambda: compare(">=", t, 1)
+        )

@@ -16,8 +16,10 @@ class Coefficients:
 
     def __init__(self, life: Law, mu: Node, r: int, s: Node) -> None:
         self.life, self.mu, self.r, self.s = life, mu, r, s
-        reason = "the life's transform with {} repairs under way"
-        self.f = {j: step(f"f_{j}", transform(life, s + j * mu), reason.format(j), "transform") for j in range(1, r + 1)}
+        reason = "the life's transform at {} times the repair rate"
+        self.f = {
+            j: step(f"f_{j}", transform(life, s + j * mu), reason.format(j), "transform") for j in range(1, r + 1)
+        }
         self._unfinished = {j: twin(1 - f, "numeric", complement(life, s + j * mu)) for j, f in self.f.items()}
         self._a = [self.f[r]]
         self._tails = {j: self.f[j] for j in range(1, r)}
@@ -32,7 +34,10 @@ class Coefficients:
     @cached_property
     def c(self) -> dict[int, Node]:
         reason = "the weight of $y_{}$ in the numerator $Y$ of the generating function"
-        return {j: step(f"c_{j}", self._none_finished(j) / self.gamma(j), reason.format(j), "coefficient") for j in range(1, self.r)}
+        return {
+            j: step(f"c_{j}", self._none_finished(j) / self.gamma(j), reason.format(j), "coefficient")
+            for j in range(1, self.r)
+        }
 
     def share(self, j: int) -> Node:
         return ONE * (self.r - j) / self.r
@@ -42,14 +47,18 @@ class Coefficients:
         k, rate = len(self._w), self.r * self.mu
         if k:
             value = (-rate) ** k * transform(self.life, self.s + rate, k) / math.factorial(k)
-            self._a.append(step(f"a_{k}", value, f"{k} repairs end in one life, with all repairmen busy", "coefficient"))
+            self._a.append(
+                step(f"a_{k}", value, f"{k} repairs end in one life, with all repairmen busy", "coefficient")
+            )
         for j, tail in self._tails.items():
             value = (tail / self.share(j) if k else tail) - self._a[k]
             self._tails[j] = step(f"t_{j}_{k}", value, f"coefficient {k} of the series of $y_{j}$, up to sign")
         g = 1 + add(*(self.c[j] * ((ZERO if k else self.share(j)) - tail) for j, tail in self._tails.items()))
         earlier = add(*(self._a[i] * self._w[k - i] for i in range(1, k + 1)))
         value = (g + (self._w[-1] if k else ZERO) - earlier) / self._a[0]
-        self._w.append(step(f"V_{self.r + k}", value, f"coefficient {k} of the rescaled generating function", "coefficient"))
+        self._w.append(
+            step(f"V_{self.r + k}", value, f"coefficient {k} of the rescaled generating function", "coefficient")
+        )
 
     def _scale(self, i: int) -> Node:
         return self.gamma(self.r - 1) * self.f[self.r] ** (i + 1 - self.r)
@@ -64,7 +73,9 @@ class Coefficients:
         if i > 5 or i - self.r > 3:
             return None
         form = single_fraction(self._recurrence(i) * self._scale(i), 30, set(self.f.values()).__contains__)
-        return form and step(f"W_{i}", form, f"coefficient {i - self.r} of the generating function $W(s, z)$", "solution")
+        return form and step(
+            f"W_{i}", form, f"coefficient {i - self.r} of the generating function $W(s, z)$", "solution"
+        )
 
     def coefficient(self, i: int) -> Node:
         """W_i, for i >= r (10)."""
@@ -94,7 +105,17 @@ class Coefficients:
         terms = []
         for j in range(1, r):
             shown = (d + self.share(j) - f[j]) / (1 - x / self.share(j))
-            y = step(f"y_{j}", twin(shown, "numeric", self._bracket(j, x, at_x)), f"the part for {j} busy; its pole is removable", "solution")
+            y = step(
+                f"y_{j}",
+                twin(shown, "numeric", self._bracket(j, x, at_x)),
+                f"the part for {j} busy; its pole is removable",
+                "solution",
+            )
             terms.append(self._none_finished(j) * mul(*(f[k] for k in range(j + 1, r))) * y)
-        y = step("Y", self.gamma(r - 1) + (1 - x) * add(*terms), "the numerator, from the states with idle repairmen", "solution")
+        y = step(
+            "Y",
+            self.gamma(r - 1) + (1 - x) * add(*terms),
+            "the numerator, from the states with idle repairmen",
+            "solution",
+        )
         return f[r] * y / (d * (1 - x))

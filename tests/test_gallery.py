@@ -1,0 +1,82 @@
+"""The textbook models against their known results."""
+
+import math
+
+import pytest
+import scipy.integrate
+import sympy
+from support import atom, close, run, same, symbols
+
+import symrel
+from symrel.resources import bundled
+
+lam, mu, N, T = symbols("lambda mu N T")
+g, repair = atom("g", lam), atom("mean(G)")
+
+
+@pytest.mark.parametrize(("name", "both"), [("cold-standby", lam), ("warm-standby", lam + symbols("lambda_w"))])
+def test_two_units(name, both):
+    model, cycle = symrel.load(name), repair + g / both
+    up, busy, visits = ((1 - g) / lam + g / both) / cycle, repair / cycle, g / cycle
+    assert same(model.derive("mttf"), 1 / lam + 1 / (both * (1 - g)))
+    assert (
+        same(model.derive("availability"), up)
+        and same(model.derive("busy"), busy)
+        and same(model.derive("visits"), visits)
+    )
+    assert same(model.derive("profit"), sum(k * x for k, x in zip(symbols("K_0:3"), (up, -busy, -visits), strict=True)))
+
+
+def test_k_out_of_n():
+    weights = [math.perm(5, j) * (lam / mu) ** j for j in range(4)]
+    assert same(
+        symrel.load("k-out-of-n", n=5, k=3, G="exponential(mu)").derive("unavailability"), weights[3] / sum(weights)
+    )
+
+
+def test_raid():
+    assert same(symrel.load("raid5").derive("mttf"), ((2 * N - 1) * lam + mu) / (N * (N - 1) * lam**2))
+    assert same(symrel.load("raid6", N=8).derive("mttf").series(small="lambda"), mu**2 / (336 * lam**3))
+
+
+def test_safety_function():
+    assert same(
+        symrel.load("safety-1oo2", case="independent").derive("unavailability").series(small="lambda"),
+        (lam * T) ** 2 / 3,
+    )
+    assert same(
+        symrel.load("safety-1oo2").derive("unavailability").series(small="lambda"), symbols("beta") * lam * T / 2
+    )
+
+
+def test_age_replacement():
+    kept, lived = math.exp(-(0.6**2.5)), scipy.integrate.quad(lambda t: math.exp(-((t / 100) ** 2.5)), 0, 60)[0]
+    wanted = (10 * (1 - kept) + kept) / (lived + 10 * (1 - kept) + kept)
+    assert close(symrel.load("age-replacement").derive("cost").evaluate(), wanted, 1e-11)
+
+
+def test_rejuvenation():
+    a, tau, y = symbols("a tau y")
+    alive = (a * sympy.exp(-lam * y) - lam * sympy.exp(-a * y)) / (a - lam)
+    up, kept = sympy.integrate(alive, (y, 0, tau)), alive.subs(y, tau)
+    wanted = up / (up + kept * atom("mean(B)") + (1 - kept) * atom("mean(C)"))
+    assert same(symrel.load("rejuvenation").derive("availability"), wanted)
+
+
+def test_queue():
+    load = lam * repair
+    assert same(symrel.load("mg1k", K=1).derive("unavailability"), load / (1 + load))
+    assert same(symrel.load("mg1k", K=2).derive("unavailability"), 1 - 1 / (g + load))
+    assert same(
+        symrel.load("mg1k", K=4, G="exponential(1)").derive("unavailability"), lam**4 / sum(lam**j for j in range(5))
+    )
+
+
+@pytest.mark.parametrize("name", bundled())
+@pytest.mark.parametrize(
+    "command", [["derive"], ["eval"], ["export", "--to", "latex"], ["export", "--to", "c"]], ids=" ".join
+)
+def test_each_command_works_with_no_flags(name, command):
+    result = run(*command, name)
+    assert result.exit_code == 0, result.stderr
+    assert result.stdout.strip() and "nan" not in result.stdout.split() and "zoo" not in result.stdout

@@ -1,0 +1,131 @@
+"""Measures at time t: closed forms, and numerical inversion against exact sums."""
+
+import math
+import warnings
+
+import mpmath
+import pytest
+import sympy
+from support import REFERENCE, close, diagram, same, symbols
+
+import symrel
+
+a, b, t = symbols("a b t")
+
+
+def chain(*rates):
+    rows = [(f"x{i}", f"x{i + 1}", rate) for i, rate in enumerate(rates)]
+    return diagram(rows, [f"x{len(rates)}"], {"a": 1, "b": 2})
+
+
+def test_real_and_repeated_roots():
+    assert same(chain("a", "b").derive("reliability"), (b * sympy.exp(-a * t) - a * sympy.exp(-b * t)) / (b - a))
+    assert same(chain("a", "a", "a").derive("reliability"), (1 + a * t + (a * t) ** 2 / 2) * sympy.exp(-a * t))
+    assert same(chain("a", "b").derive("reliability").subs(b="a"), (1 + a * t) * sympy.exp(-a * t))
+    assert same(chain("a", "b").derive("reliability").diff("t").subs(b="a"), -(a**2) * t * sympy.exp(-a * t))
+
+
+@pytest.mark.parametrize("name", ["raid5", "raid6"])
+def test_the_printed_form_solves_the_chain(name):
+    formula = symrel.load(name).derive("unreliability")
+    point = dict(zip(symbols("N lambda mu t"), (8, 0.01, 0.5, 30), strict=True))
+    wanted = formula.evaluate(point)
+    assert close(formula.expr.evalf(30, subs=point), wanted, 1e-12)
+    assert close(sympy.lambdify(list(point), formula.expr)(*point.values()), wanted, 1e-10)
+
+
+def test_complex_roots():
+    formula = diagram([("x", "y", "a"), ("y", "z", "a"), ("z", "x", "a")], ["z"], {"a": 1}).derive("probability(x)")
+    wanted = (1 + 2 * math.exp(-3) * math.cos(math.sqrt(3))) / 3
+    assert close(formula.evaluate(t=2), wanted) and close(formula.expr.subs({a: 1, t: 2}).evalf(20), wanted)
+
+
+def alternating(life, repair):
+    return diagram([("up", "down", "F"), ("down", "up", "G")], ["down"], laws={"F": life, "G": repair})
+
+
+@pytest.mark.parametrize("time", ["0", "0.999", "1", "1.001", "2", "7.5", "40.25", "300.5"])
+def test_constant_repair(time):
+    with mpmath.workdps(40):
+        x = mpmath.mpf(time)
+        wanted = sum(((x - k) / 2) ** k * mpmath.exp(-(x - k) / 2) / mpmath.factorial(k) for k in range(int(x) + 1))
+    assert close(
+        alternating("exponential(0.5)", "deterministic(1)").derive("point_availability").evaluate(t=time), wanted, 1e-12
+    )
+
+
+@pytest.mark.parametrize(
+    ("time", "down", "failures"), [(2.9, 0, 0), (3, 1, 1), (3.99, 1, 1), (4, 0, 1), (43.5, 1, 11), (1002, 0, 250)]
+)
+def test_jumps(time, down, failures):
+    model = alternating("deterministic(3)", "deterministic(1)")
+    assert close(model.derive("expected_failures + 1").evaluate(t=time, digits=10), failures + 1, 1e-10)
+    assert close(model.derive("point_unavailability + 1").evaluate(t=time, digits=10), down + 1, 1e-10)
+
+
+@pytest.mark.parametrize("time", [0.5, 1, 1.7, 4.2])
+def test_uniform_renewals(time):
+    wanted = sum((-1) ** k * (time - k) ** k * math.exp(time - k) / math.factorial(k) for k in range(int(time) + 1)) - 1
+    model = alternating("uniform(0, 1)", "deterministic(0)")
+    assert close(model.derive("expected_failures").evaluate(t=time, digits=11), wanted, 1e-10)
+
+
+@pytest.mark.parametrize("cycles", [0.5, 3.25, 120.5])
+def test_proof_tests_leave_a_sawtooth(cycles):
+    formula = symrel.load("safety-1oo2", beta=0).derive("point_unavailability")
+    assert close(formula.evaluate(t=8760 * cycles, digits=11), math.expm1(-5e-7 * 8760 * (cycles % 1)) ** 2, 1e-10)
+
+
+def test_a_timer_over_moves_with_no_closed_form():
+    """Within the first interval, the test makes no difference."""
+    model = symrel.load(REFERENCE / "proof_test_1oo2.toml")
+    untested = symrel.load(REFERENCE / "proof_test_1oo2.toml", C1="exponential(0)").derive("point_unavailability")
+    assert close(model.derive("point_unavailability").evaluate(t=5000, digits=11), untested.evaluate(t=5000), 1e-10)
+
+
+@pytest.mark.parametrize("time", [30, 90])
+def test_a_race_against_a_timer(time):
+    """With instant replacement at age 60, the unit survives as a power of its survival to that age."""
+    rows = [("new", "failed", "F"), ("new", "new", "Age")]
+    model = diagram(rows, ["failed"], laws={"F": "weibull(2.5, 100)", "Age": "deterministic(60)"})
+    wanted = math.exp(-(time // 60) * 0.6**2.5 - (time % 60 / 100) ** 2.5)
+    assert close(model.derive("reliability").evaluate(t=time, digits=8), wanted, 1e-8)
+
+
+@pytest.mark.parametrize(("shape", "time"), [("2.5", "1e-8"), ("0.3", "2"), ("400.5", "1.02")])
+def test_small_probabilities_and_narrow_laws(shape, time):
+    formula = alternating(f"gamma({shape}, {shape})", "exponential(1)").derive("unreliability")
+    with mpmath.workdps(30):
+        assert close(
+            formula.evaluate(t=time), mpmath.gammainc(shape, 0, mpmath.mpf(shape) * mpmath.mpf(time), regularized=True)
+        )
+
+
+def test_a_narrow_law_rings_for_many_cycles():
+    with mpmath.workdps(30):
+        wanted = sum(mpmath.gammainc(k * 900.5, 0, 900.5 * 60.2, regularized=True) for k in range(55, 68)) + 54
+    formula = alternating("gamma(900.5, 900.5)", "deterministic(0)").derive("expected_failures")
+    assert close(formula.evaluate(t=60.2, digits=11), wanted, 1e-10)
+
+
+def test_a_stiff_model():
+    """After a short start the chance of being down is the long-run one; a failure of both is nearly exponential."""
+    model = symrel.load("cold-standby", G="deterministic(1)", lambda_=1e-9, t=1e9)
+    assert close(model.derive("point_unavailability").evaluate(), model.derive("unavailability").evaluate(), 1e-12)
+    assert close(model.derive("unreliability").evaluate(), 1e-9, 1e-8)
+
+
+def test_a_heavy_tail():
+    formula = alternating("lognormal(0, 1.5)", "exponential(1)").derive("reliability")
+    assert close(formula.evaluate(t=3, digits=8), mpmath.ncdf(-mpmath.log(3) / 1.5), 1e-8)
+
+
+def test_digits_that_cannot_be_had_are_not_printed():
+    from flint import arb
+
+    from symrel.numeric.precise import Precise
+
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always")
+        number = Precise([], [], "here")._judged(arb("0.123456789 +/- 1e-7"), {}, 12)
+    assert str(number) == "0.12346" and "only 5 of the 12 digits" in str(said[0].message)
