@@ -29,6 +29,10 @@ class SymrelError(Exception):
         return type(self), (self.place, self.cause, self.remedy, self.problems[1:])
 
 
+class NeedsConcreteLaws(SymrelError):
+    """A measure that has no formula while the laws are general."""
+
+
 class SymrelWarning(UserWarning):
     """A result that comes with a reservation, such as fewer digits than were asked for."""
 

@@ -15,6 +15,7 @@ from support import ROOT, close, plain, same, symbols
 import symrel
 
 LAMS, MUS = [1e-4, 8e-5, 5e-5, 7e-5, 9e-5], [0.1, 0.2, 0.05, 0.125, 0.25]
+pytestmark = pytest.mark.filterwarnings("ignore::symrel.SymrelWarning")
 DAY = [[8, 30], [10, 55], [6, 40]]
 PATTERNS = {"patterns": [{"probability": 0.6, "steps": DAY}, {"probability": 0.4, "steps": [[24, 30]]}]}
 

@@ -77,8 +77,7 @@ def test_a_restart_differs_from_running_on():
 
 
 def test_a_race_against_its_integrals():
-    rows = [("x", "lost", "F"), ("x", "x", "L"), ("x", "x", "c"), ("lost", "x", "1")]
-    rows[2] = ("x", "x", "c", {"restart": True})
+    rows = [("x", "lost", "F"), ("x", "x", "L", {"restart": True}), ("x", "x", "c", {"restart": True})]
     model = diagram(rows, ["lost"], {"c": 0.3}, {"F": "lognormal(0, 0.5)", "L": "weibull(1.5, 2)"})
 
     def others(t):
@@ -137,7 +136,7 @@ def test_a_rate_of_zero_changes_the_model_and_is_no_limit(how):
         "evaluate": lambda: formula.evaluate(point),
         "compile": lambda: formula.compile()(point),
     }
-    assert value[how]() == 0.75
+    assert float(value[how]()) == 0.75
 
 
 def test_no_failures_at_all():

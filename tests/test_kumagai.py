@@ -89,8 +89,8 @@ def test_the_generating_function_has_those_coefficients(r):
 
 
 def test_the_removable_pole_of_the_generating_function():
-    formula = standby(r=2, F="exponential(1)", mu=1, s=0).derive("generating_function")
-    assert close(formula.evaluate(z=1.5), formula.evaluate(z="1.5 + 1e-30"))
+    formula = standby(r=2, F="exponential(1)", mu=2, s=0).derive("generating_function")
+    assert close(formula.evaluate(z=2.5), formula.evaluate(z="2.5 + 1e-30"))
 
 
 @pytest.mark.parametrize("capacity", ["1.6", "1", "0.5"])

@@ -54,7 +54,7 @@ def test_leading_terms_that_cancel():
         ("raid5", {}, "unreliability", {"large": "mu"}),
         ("cold-standby", {"G": "deterministic(1)", "t": 2.5}, "unreliability", {"small": "lambda"}),
         ("malinowski", {}, "unavailability", {"small": "lambda_1,lambda_2,lambda_3,lambda_4,lambda_5"}),
-        ("age-replacement", {}, "mttf", {"small": "T"}),
+        ("age-replacement", {"F": "weibull(2.5, 100)"}, "mttf", {"small": "T"}),
         (REFERENCE / "weather_pair.toml", {}, "mttf", {"small": "lambda,kappa"}),
         (REFERENCE / "proof_test_1oo2.toml", {"beta": 0, "betaD": 0}, "unavailability", {"small": "lamD"}),
     ],

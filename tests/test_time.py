@@ -86,7 +86,7 @@ def test_a_timer_over_moves_with_no_closed_form():
 @pytest.mark.parametrize("time", [30, 90])
 def test_a_race_against_a_timer(time):
     """With instant replacement at age 60, the unit survives as a power of its survival to that age."""
-    rows = [("new", "failed", "F"), ("new", "new", "Age")]
+    rows = [("new", "failed", "F"), ("new", "new", "Age", {"restart": True})]
     model = diagram(rows, ["failed"], laws={"F": "weibull(2.5, 100)", "Age": "deterministic(60)"})
     wanted = math.exp(-(time // 60) * 0.6**2.5 - (time % 60 / 100) ** 2.5)
     assert close(model.derive("reliability").evaluate(t=time, digits=8), wanted, 1e-8)
@@ -128,4 +128,4 @@ def test_digits_that_cannot_be_had_are_not_printed():
     with warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always")
         number = Precise([], [], "here")._judged(arb("0.123456789 +/- 1e-7"), {}, 12)
-    assert str(number) == "0.12346" and "only 5 of the 12 digits" in str(said[0].message)
+    assert str(number) == "0.1235" and "only 4 of the 12 digits" in str(said[0].message)

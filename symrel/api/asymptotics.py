@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from symrel.api.formula import Formula
 from symrel.api.model import Model
-from symrel.errors import SymrelError
+from symrel.errors import SymrelError, SymrelWarning
 from symrel.formula.function import Table
 from symrel.formula.nodes import Label, Node, add, symbol
 from symrel.formula.readable import length, single_fraction
@@ -45,7 +46,14 @@ def with_symbols(model: Model, names: Sequence[str]) -> tuple[Model, dict[str, E
 def approximation(model: Model, measure: str, small: Sequence[str], large: Sequence[str], terms: int) -> Formula:
     """The series of a measure. A setting of a parameter that it expands in is put in afterwards."""
     free, held = with_symbols(model, [*small, *large])
-    return free.derive(measure).series(small=small, large=large, terms=terms)._subs(held)
+    formula = free.derive(measure)
+    if formula._root.args and not set(formula._named([*small, *large])) & set(formula.parameters):
+        warnings.warn(
+            f"{measure} does not depend on {', '.join([*small, *large])}, so it is its own expansion.",
+            SymrelWarning,
+            stacklevel=2,
+        )
+    return formula.series(small=small, large=large, terms=terms)._subs(held)
 
 
 def failure_paths(model: Model, small: Sequence[str], large: Sequence[str]) -> FailurePaths | None:

@@ -33,7 +33,10 @@ def with_concrete_laws(formula: Formula) -> Formula:
             declarations.declared[name].place, f"the law {name} is general, and a number needs a concrete one", remedy
         )
     problems.refuse()
-    return with_concrete_laws(formula._subs(defaults)) if needed else formula
+    if not needed and not (formula._origin and formula._origin.varied and defaults):
+        return formula
+    # A derivative or a series must also see the parameters inside those laws, so it is taken anew.
+    return with_concrete_laws(formula._origin.derive(defaults) if formula._origin else formula._subs(defaults))
 
 
 class Evaluation:

@@ -11,7 +11,7 @@ from typing import Any
 
 from symrel.api.formula import Formula, Origin, merged
 from symrel.api.measures import Measures
-from symrel.errors import SymrelError, SymrelWarning
+from symrel.errors import NeedsConcreteLaws, SymrelError, SymrelWarning
 from symrel.formula.passes import free_names
 from symrel.model.declarations import read_settings
 from symrel.model.description import Description, describe, find_source
@@ -61,7 +61,13 @@ class Model:
 
     def derive(self, measure: str) -> Formula:
         """The formula of a measure, such as "mttf", "fraction(failed > 0)" or "1 / mttf"."""
-        formula = self._derive(self._parse(measure))
+        try:
+            formula = self._derive(self._parse(measure))
+        except NeedsConcreteLaws as error:
+            if self._concrete() is self:
+                raise
+            formula = self._concrete()._derive(self._parse(measure))
+            warnings.warn(f"{measure} is for the laws' defaults, since {error.cause}.", SymrelWarning, stacklevel=2)
         for guard in formula._guards:
             if guard.needs == "advised" and guard.value.op == "number" and guard.value.data <= 0:
                 warnings.warn(str(guard.refusal()), SymrelWarning, stacklevel=2)

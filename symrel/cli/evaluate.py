@@ -35,9 +35,7 @@ def values(request: Request, sweeps: list[str], digits: int, style: str) -> str:
     Evaluation.check_digits(digits)
     total = math.prod(len(axis.values) for axis in axes)
     enforce("sweep_points", total, "--sweep", "the number of points", "Use fewer, or Formula.compile() in Python")
-    # An expansion is made with the laws abstract, as `derive` prints it.
-    model = loaded._with({}, without=tuple(names))
-    header, rows = _rows(request, model if request.limit else model._concrete(), axes, digits, total)
+    header, rows = _rows(request, loaded._with({}, without=tuple(names))._concrete(), axes, digits, total)
     return {"csv": _csv, "json": _json, "table": _table}[style]([*names, *header], rows, bool(axes))
 
 

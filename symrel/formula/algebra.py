@@ -9,11 +9,12 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from flint import fmpz_mpoly_ctx
+from flint.utils.flint_exceptions import DomainError
 
 from symrel.formula.determinants import DeterminantRatio, by_minors
 from symrel.formula.elementary import Exp, exp
 from symrel.formula.identity import residue
-from symrel.formula.nodes import ONE, Node, add, call, integer, mul, power, walk
+from symrel.formula.nodes import HALF, ONE, Node, add, call, integer, mul, power, walk
 
 Polynomial = Any  # fmpz_mpoly
 
@@ -222,6 +223,17 @@ def normal(value: Node) -> Node:
         scale = 1 / field.node(bottom)
         return add(*(scale * field.node(field.ring.term(c, k)) for k, c in top.terms()))
     return mul(*_factors(field.node(top)), 1 / field.node(bottom))
+
+
+def square_root(value: Node) -> Node:
+    """Taken exactly where the value is the square of something plainly positive."""
+    try:
+        field = Field([value], Budget(terms=200))
+        top, bottom = (side.sqrt() for side in field[value])
+    except (TooLarge, ZeroDivisionError, DomainError):
+        return power(value, HALF)
+    is_positive = all(each > 0 for side in (top, bottom) for each in side.coeffs())
+    return field.node(top) / field.node(bottom) if is_positive else power(value, HALF)
 
 
 def _factors(value: Node) -> Sequence[Node]:

@@ -6,6 +6,7 @@ with probability about d / 10^38.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from fractions import Fraction
 from hashlib import blake2b
 
@@ -72,20 +73,24 @@ def vanishes(value: Node) -> bool:
         return False
     from symrel.formula.passes import free_names, rewrite
 
-    def sample(part: Node) -> Node:
-        return number(Fraction(residue(part) % 9973 + 5000, 50021))
+    def is_zero_at(sample: Callable[[Node], Node]) -> bool:
+        # Abstract atoms are independent, so any numbers will do for them.
+        def concrete(old: Node, args: list[Node]) -> Node | None:
+            if old.op != "call" or old.data.has_value:
+                return None
+            closed = old.data.closed_form(old.args)
+            return sample(old) if closed is None else rewrite([closed], concrete, "numeric")[0]
 
-    # Abstract atoms are independent, so any numbers will do for them.
-    def concrete(old: Node, args: list[Node]) -> Node | None:
-        if old.op != "call" or old.data.has_value:
-            return None
-        closed = old.data.closed_form(old.args)
-        return sample(old) if closed is None else rewrite([closed], concrete, "numeric")[0]
+        (plain,) = rewrite([value], concrete, "numeric")
+        with ctx.workprec(600):
+            ball = arb(evaluate(plain, {name: sample(symbol(name)).data for name in free_names(plain)}))
+        return bool(ball.contains(0) and ball.rad() < arb(2) ** -300)
 
-    (plain,) = rewrite([value], concrete, "numeric")
-    with ctx.workprec(600):
-        ball = arb(evaluate(plain, {name: sample(symbol(name)).data for name in free_names(plain)}))
-    return bool(ball.contains(0) and ball.rad() < arb(2) ** -300)
+    def spread(span: int, side: int) -> Callable[[Node], Node]:
+        return lambda part: number(Fraction(residue(part) % 9973 + 5000, 10007) ** (span * side))
+
+    # A square root may hide an absolute value, so each order of the parameters is tried both ways round.
+    return all(is_zero_at(spread(span, side)) for span in (1, 5) for side in (1, -1))
 
 
 def equal(left: Node, right: Node) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 from symrel.formula.algebra import Budget, Field, Polynomial, Ratio, TooLarge, is_root
 from symrel.formula.identity import residue
@@ -63,6 +64,7 @@ class Writer:
     def __init__(self, field: Field) -> None:
         self.field = field
         self._best: dict[str, Node] = {}
+        self._factorings: dict[str, Any] = {}
         self._searches = _SEARCHES
         self._atoms = {generator for generator in field.generators if generator.op == "step"}
         self._probabilities = [_is_probability(generator) for generator in field.generators]
@@ -103,7 +105,7 @@ class Writer:
             common = polynomial.term_content()
             constant, factors = 1, [(common, 1), (polynomial / common, 1)]
         else:
-            constant, factors = polynomial.factor()
+            constant, factors = self._factor(polynomial)
         written = []
         for factor, count in factors:
             if self._sample(factor) < 0:
@@ -159,10 +161,15 @@ class Writer:
                     options += [[part, polynomial - part] for part in (at_one, at_one * x ** int(degree))]
                 yield from (option for option in options if len(option) > 1 and all(option))
 
-    @staticmethod
-    def _promise(split: list[Polynomial]) -> int:
-        factors = (factor for part in split for factor, _ in part.factor()[1])
-        return sum(1 + sum(map(bool, k)) for factor in factors for k in factor.monoms())
+    def _promise(self, split: list[Polynomial]) -> int:
+        factors = (factor for part in split for factor, _ in self._factor(part)[1])
+        return sum(1 + len(k) - k.count(0) for factor in factors for k in factor.monoms())
+
+    def _factor(self, polynomial: Polynomial) -> Any:
+        name = str(polynomial)
+        if name not in self._factorings:
+            self._factorings[name] = polynomial.factor()
+        return self._factorings[name]
 
 
 def single_fraction(value: Node, terms: int, atoms: Callable[[Node], bool] = lambda _: False) -> Node | None:
@@ -260,9 +267,14 @@ def is_clearer_than_steps(closed: Sequence[Node], root: Node) -> bool:
 
 def tidy(value: Node, atoms: Callable[[Node], bool] = lambda _: False) -> Node:
     """The shorter of the value as it stands and as one fraction."""
-    fraction = single_fraction(value, 60, lambda part: atoms(part) or is_root(part)) if value.args else None
-    return (
-        value
-        if fraction is None
-        else min(fraction, value, key=lambda form: length(form, lambda part: atoms(part) or is_root(part)))
+
+    def is_atom(part: Node) -> bool:
+        return atoms(part) or is_root(part)
+
+    size = length(value, is_atom)
+    # Plain arithmetic on earlier steps only gets shorter if it has few terms to begin with.
+    has_closed_forms = any(part.op == "call" and not is_atom(part) for part in walk([value], "shown", stop=is_atom))
+    fraction = (
+        single_fraction(value, 60 if has_closed_forms else int(min(16, 3 + size / 2)), is_atom) if value.args else None
     )
+    return fraction if fraction and length(fraction, is_atom) <= size else value

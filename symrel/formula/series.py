@@ -12,10 +12,12 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 from symrel.errors import SymrelError
+from symrel.formula.algebra import square_root
 from symrel.formula.elementary import choice, exp, log
 from symrel.formula.function import Function
 from symrel.formula.identity import vanishes
 from symrel.formula.nodes import (
+    HALF,
     INFINITY,
     ONE,
     UNDEFINED,
@@ -142,7 +144,7 @@ class Expansion:
             )
         relative = Series(tuple((p - power, value / lead) for p, value in rest), base.order - power)
         shift = power * size if power else 0
-        start = Series(((int(shift) if shift == int(shift) else shift, lead**n),))
+        start = Series(((int(shift) if shift == int(shift) else shift, square_root(lead) if n is HALF else lead**n),))
         return self.product(start, self._composed(relative, lambda k: (n - (k - 1)) / k))
 
     def _composed(self, small: Series, ratio: Any) -> Series:

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from fractions import Fraction
 
-from symrel.formula.elementary import gamma
-from symrel.formula.nodes import ONE, Node, add, rational
-from symrel.formula.series import Expansion, Series, no_series
-from symrel.laws.families import Weibull
-from symrel.laws.family import Abstract, Law
-from symrel.laws.transforms import Difference, Moment, difference, moment
+from symrel.formula.elementary import exp, gamma
+from symrel.formula.nodes import ONE, ZERO, Node, add, call, number, rational
+from symrel.formula.series import Expansion, Series, constant, no_series
+from symrel.laws.families import Deterministic, Weibull
+from symrel.laws.family import Law
+from symrel.laws.race import Race, race
+from symrel.laws.transforms import Difference, Moment, abstract_laws, difference, moment
 
 
 def _settled(args: Sequence[Node], expansion: Expansion) -> bool:
@@ -36,14 +38,34 @@ def moment_series(atom: Moment, args: Sequence[Node], expansion: Expansion) -> S
             add(*((-1) ** j * p[0] * gamma(n) / math.factorial(j) / x**n for j, n in enumerate(powers)))
         )
         return expansion.sum([known, Series((), known.valuation + count * growth)], may_cancel=False)
-    if isinstance(atom.family, Abstract):
-        raise no_series(
-            f"the transform of {atom.family.label} at a large argument depends on the law near 0, not on its moments",
-            f"Give {atom.family.label} a concrete law, or make the other rates small instead",
-        )
-    if all(expansion.of(arg).valuation >= 0 for arg in args) and not atom.family.is_abstract:
+    if isinstance(atom.family, Race) and (short := _short_race(atom, args, expansion)):
+        return short
+    if atom.family.is_abstract:
+        law = " and ".join(sorted(abstract_laws(call(atom, *args))))
+        cause = f"in this limit the result depends on the law near 0, not on the moments of {law}"
+        raise no_series(cause, f"Give {law} a concrete law, or make the other rates small instead")
+    if all(expansion.of(arg).valuation >= 0 for arg in args) and not isinstance(atom.family, Race):
         return expansion.taylor(atom, args)
     raise no_series(f"a {atom.family.name} transform has no power series in this limit")
+
+
+def _short_race(atom: Moment, args: Sequence[Node], expansion: Expansion) -> Series | None:
+    """Where only a timer shrinks, the integrand is expanded about time 0 and integrated term by term."""
+    assert isinstance(atom.family, Race)
+    winner, rivals = atom.family.runners(args[:-1])
+    others = [law for law in rivals if not isinstance(law.family, Deterministic)]
+    rest, end = race(winner, others), atom.family.end(args[:-1])
+    if len(others) == len(rivals) or rest.family.is_abstract or rest.family.knots(rest.parameters):
+        return None
+    timer = expansion.of(end)
+    is_fixed = all(expansion.of(arg) == constant(arg) for arg in (*rest.parameters, args[-1]))
+    if not is_fixed or len(timer.terms) != 1 or timer.order != math.inf or timer.valuation <= 0:
+        return None
+    density = rest.family.density(rest.parameters, end) or ZERO
+    whole = expansion.of(end ** (atom.order + 1) * exp(-args[-1] * end) * density)
+    return Series(
+        tuple((power, value * number(Fraction(timer.valuation) / power)) for power, value in whole.terms), whole.order
+    )
 
 
 def difference_series(atom: Difference, args: Sequence[Node], expansion: Expansion) -> Series:

@@ -7,11 +7,14 @@ points are no special case. g(x), (1 - g(x)) / x, the mean and every kernel entr
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any, Self
+
+from flint import acb, arb, ctx, fmpq
 
 from symrel.formula.algebra import normal
 from symrel.formula.balls import Evaluator, key
@@ -207,12 +210,13 @@ def difference(law: Law, points: Sequence[Node]) -> Node:
 
 
 def counted_difference(law: Law, points: Sequence[tuple[Node, int]]) -> Node:
-    counts: dict[Node, int] = {}
+    by_value: dict[int, tuple[Node, int]] = {0: (ZERO, 0)}
     for x, count in points:
-        counts[normal(x)] = counts.get(normal(x), 0) + count
-    if UNDEFINED in counts:
-        return UNDEFINED
-    merged = sorted(counts.items(), key=lambda point: residue(point[0]))
+        if x is UNDEFINED:
+            return x
+        first, before = by_value.get(residue(x), (normal(x), 0))
+        by_value[residue(x)] = first, before + count
+    merged = [point for _, point in sorted(by_value.items()) if point[1]]
     if len(merged) == 1:
         x, count = merged[0]
         return moment(law, count - 1, x) / math.factorial(count - 1)
@@ -234,16 +238,24 @@ def partial_fractions(points: Sequence[tuple[Any, int]], gap: Any, one: Any) -> 
     return weights
 
 
-def difference_ball(family: Family, p: Sequence[Ball], points: Sequence[Ball]) -> Ball:
-    from flint import fmpq
+def _overlap(a: Ball, b: Ball) -> bool:
+    gap = a - b
+    return bool(gap == 0 if isinstance(gap, fmpq) else gap.contains(0))
 
-    merged: dict[Any, tuple[Ball, int]] = {}
-    for x in points:
-        merged[key(x)] = x, merged.get(key(x), (x, 0))[1] + 1
-    try:
-        weights = partial_fractions(list(merged.values()), lambda a, b: a - b, fmpq(1))
-    except ZeroDivisionError:
-        return Evaluator([UNDEFINED])({})[0]
+
+def _hull(a: Ball, b: Ball) -> Ball:
+    return acb(a).union(acb(b)) if isinstance(a, acb) or isinstance(b, acb) else arb(a).union(arb(b))
+
+
+def difference_ball(family: Family, p: Sequence[Ball], points: Sequence[Ball]) -> Ball:
+    merged: list[tuple[Ball, int]] = []
+    for _, run in itertools.groupby(points, key=id):
+        same = list(run)
+        # Balls that overlap count as one point anywhere in both, which the mean value theorem allows.
+        i = next((i for i, (other, _) in enumerate(merged) if _overlap(same[0], other)), len(merged))
+        other, count = merged[i] if i < len(merged) else (same[0], 0)
+        merged[i : i + 1] = [(other if key(other) == key(same[0]) else _hull(other, same[0]), count + len(same))]
+    weights = partial_fractions(merged, lambda a, b: a - b, fmpq(1))
     return sum(weight * moment_ball(family, p, order, x) for x, order, weight in weights)
 
 
@@ -258,8 +270,6 @@ _known_moments: dict[Any, Ball] = {}
 
 
 def moment_ball(family: Family, p: Sequence[Ball], order: int, x: Ball) -> Ball:
-    from flint import ctx
-
     from symrel.laws.quadrature import integral
 
     identity = (family, order, ctx.prec, *map(key, (*p, x)))

@@ -13,7 +13,7 @@ from typing import Any
 from flint import arb, arb_mat, ctx, fmpq
 
 from symrel.bounds import enforce
-from symrel.errors import SymrelError
+from symrel.errors import NeedsConcreteLaws
 from symrel.formula.function import Ball, Expr, Function
 from symrel.formula.nodes import ZERO, Node, call
 from symrel.model.demand import Amount, Schedule
@@ -43,7 +43,7 @@ class Mission(Function):
         for unit in network.units:
             if any(law and law.rate is None for law in (unit.failure, unit.repair)):
                 remedy = "Use asymptotic_rate or stepwise_reliability, or simulate with `symrel check`"
-                raise SymrelError(unit.place, "the exact result needs exponential lives and repairs", remedy)
+                raise NeedsConcreteLaws(unit.place, "the exact result needs exponential lives and repairs", remedy)
         dynamics = NetworkDynamics(network)
         states: list[frozenset[int]] = [frozenset()]
         index = {states[0]: 0}

@@ -241,7 +241,8 @@ def _asymptotics(author: Author, asked: Mapping[str, Any]) -> None:
     pairs = []
     for formula in author.formulas if limit else ():
         is_plain = not isinstance(formula._root.data, Table | Sets) and free_names(formula._root)
-        if is_plain and (asked or not free_names(formula._root) & set(VARIABLES)):
+        is_touched = {*limit["small"], *limit["large"]} & set(formula.parameters)
+        if is_plain and (asked or (is_touched and not free_names(formula._root) & set(VARIABLES))):
             try:
                 near = approximation(author.model, formula.measure, **limit)
             except SymrelError as error:
