@@ -62,7 +62,9 @@ def test_rare_failures_are_checked_at_harsher_values_and_not_passed():
 
 
 def test_a_seed_repeats():
-    first, again, other = (symrel.check("nakagawa", measures="mttf", seed=seed, events=5000).rows for seed in (1, 1, 2))
+    first, again, other = (
+        symrel.check("nakagawa", measures="mttf", seed=seed, events=20_000).rows for seed in (1, 1, 2)
+    )
     assert first == again != other
 
 

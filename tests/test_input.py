@@ -38,11 +38,25 @@ def evaluated(tmp_path, content, *flags):
 
 SAVED = [CLEAN.encode(code) for code in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")]
 EDITS = [
-    ("\n", "\r\n"), ("\n", "\r"), (" = ", "\u00a0=\t"), ('"one"', '" one "'), ("lambda", "λ"), ("mu_1", "μ₁"), ("mu_1)", "µ₁)"),
-    ("2 * lambda", "2λ"), ("2 * lambda", "2 lambda"), ("2 * lambda", "2×λ"), ("2 * lambda", "3·λ − λ"), ("2 * lambda", "2λ²/λ"),
-    ("0.1", '"1/10"'), ("0.1", "1e−1"), ("0.1", "{ value = 1_0e-2 }"), ('"bon état", to', '"bon e\u0301tat", to'),
-    ('["panne"]', '"“panne” or ‘panne’"'), ("gamma(2, mu_1)", "erlang(rate=mu_1, shape=2)"),
-]  # fmt: skip
+    ("\n", "\r\n"),
+    ("\n", "\r"),
+    (" = ", "\u00a0=\t"),
+    ('"one"', '" one "'),
+    ("lambda", "λ"),
+    ("mu_1", "μ₁"),
+    ("mu_1)", "µ₁)"),
+    ("2 * lambda", "2λ"),
+    ("2 * lambda", "2 lambda"),
+    ("2 * lambda", "2×λ"),
+    ("2 * lambda", "3·λ − λ"),
+    ("2 * lambda", "2λ²/λ"),
+    ("0.1", '"1/10"'),
+    ("0.1", "1e−1"),
+    ("0.1", "{ value = 1_0e-2 }"),
+    ('"bon état", to', '"bon e\u0301tat", to'),
+    ('["panne"]', '"“panne” or ‘panne’"'),
+    ("gamma(2, mu_1)", "erlang(rate=mu_1, shape=2)"),
+]
 
 
 @pytest.mark.parametrize(

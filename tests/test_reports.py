@@ -22,7 +22,7 @@ pytestmark = [needs_package("pygraphviz"), pytest.mark.filterwarnings("ignore::s
 HOSTILE = r"""
 title = "100% \\input{/nonexistent} <script>alert(1)</script> */ _x_ $a$ é 信頼性"
 description = "=1+1 #1 & ~^ {x} | `code` [link](javascript:alert(1)) ![p](p.png) \\end{document}\n\n# heading"
-source = "Ørsted & Şahin, a_very_long_name_without_any_space_at_all_that_would_run_off_the_page_if_it_could_not_be_broken_somewhere"
+source = "Ørsted & Şahin, a_very_long_name_without_any_space_at_all_that_would_run_off_the_page_if_it_did_not_break"
 [parameters]
 "taux d'échec" = { value = 0.1, meaning = "<b>bold</b> \\relax 50%", unit = "$/h" }
 "率" = 2

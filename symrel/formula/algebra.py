@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from flint import fmpz_mpoly_ctx
+from flint import fmpq_mpoly_ctx, fmpz_mpoly_ctx
 from flint.utils.flint_exceptions import DomainError
 
 from symrel.formula.determinants import DeterminantRatio, by_minors
@@ -163,6 +163,21 @@ class Field:
                 for exponents, factor in polynomial.terms()
             )
         )
+
+
+def factored(polynomial: Polynomial) -> tuple[int, list[tuple[Polynomial, int]]]:
+    """The constant and the irreducible factors. The integer method overflows as it sorts long coefficients."""
+    ring = polynomial.context()
+    if all(abs(each) < 2**24 for each in polynomial.coeffs()):
+        constant, factors = polynomial.factor()
+        return int(constant), factors
+    constant, factors = fmpq_mpoly_ctx.from_context(ring).from_dict(polynomial.to_dict()).factor()
+    whole = []
+    for factor, count in factors:
+        scale = math.lcm(*(int(each.q) for each in factor.coeffs()))
+        whole.append((ring.from_dict({k: (c * scale).p for k, c in factor.terms()}), count))
+        constant /= scale**count
+    return int(constant.p), whole
 
 
 def coefficient(polynomial: Polynomial, variable: int, degree: int) -> Polynomial:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from flint import acb, arb, fmpq_poly
 
-from symrel.formula.algebra import Budget, Field, Polynomial, Ratio, TooLarge, coefficient
+from symrel.formula.algebra import Budget, Field, Polynomial, Ratio, TooLarge, coefficient, factored
 from symrel.formula.balls import Evaluator, is_finite, midpoint
 from symrel.formula.elementary import exp, sqrt
 from symrel.formula.function import Ball, Expr
@@ -90,7 +90,7 @@ class _PartialFractions:
 
     def inverse(self) -> Node:
         factors = [
-            (factor, int(count)) for factor, count in self.ratio.bottom.factor()[1] if factor.degrees()[self.index]
+            (factor, int(count)) for factor, count in factored(self.ratio.bottom)[1] if factor.degrees()[self.index]
         ]
         return add(*(self._poles(factor, count) for factor, count in factors))
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-from symrel.formula.algebra import Budget, Field, Polynomial, Ratio, TooLarge, is_root
+from symrel.formula.algebra import Budget, Field, Polynomial, Ratio, TooLarge, factored, is_root
 from symrel.formula.identity import residue
 from symrel.formula.nodes import INFINITY, ONE, UNDEFINED, Node, add, labelled, mul, power, walk
 from symrel.formula.passes import Binder, rewrite, unnamed
@@ -129,7 +129,7 @@ class Writer:
         return -1 if total < 0 else 1
 
     def _sum(self, polynomial: Polynomial) -> Node:
-        if not 2 < len(polynomial) <= _COLLECT_TERMS:
+        if not 2 < len(polynomial) <= _COLLECT_TERMS or self._searches < -_SEARCHES:
             return self.field.node(polynomial)
         name = str(polynomial)
         if name not in self._best:
@@ -168,7 +168,7 @@ class Writer:
     def _factor(self, polynomial: Polynomial) -> Any:
         name = str(polynomial)
         if name not in self._factorings:
-            self._factorings[name] = polynomial.factor()
+            self._factorings[name] = factored(polynomial)
         return self._factorings[name]
 
 
@@ -184,7 +184,7 @@ def single_fraction(value: Node, terms: int, atoms: Callable[[Node], bool] = lam
     ratio = field[value]
     if len(ratio.top) + len(ratio.bottom) > terms:
         # Many terms may still be a product of a few short factors.
-        factors = [factor for side in ratio if side for factor, _ in side.factor()[1]]
+        factors = [factor for side in ratio if side for factor, _ in factored(side)[1]]
         if sum(map(len, factors)) > terms:
             return None
     return Writer(field).shortest(ratio)
@@ -192,7 +192,8 @@ def single_fraction(value: Node, terms: int, atoms: Callable[[Node], bool] = lam
 
 def short_form(value: Node) -> Node | None:
     """The value with no steps, if a reader can take that in at a glance."""
-    if len(walk([value], "shown")) > 6_000:
+    parts = walk([value], "shown")
+    if len(parts) > 6_000 or sum(part.op == "call" for part in parts) > 80:
         return None
     best = min(filter(None, (single_fraction(value, 150), *unnamed([value], "shown"))), key=length)
     return best if length(best) <= _GLANCE else None

@@ -107,7 +107,10 @@ class Derivation:
             return other is not part and other in self.names
 
         def short(value: Node) -> Node:
-            return tidy(value, is_named) if part not in self._untouched and not is_named(value) else value
+            is_routine = len(self.steps) > 40 and all(
+                each.op != "call" or is_named(each) for each in walk([value], "shown", stop=is_named)
+            )
+            return value if part in self._untouched or is_named(value) or is_routine else tidy(value, is_named)
 
         value = part
         while value.op == "step" and not is_named(value):

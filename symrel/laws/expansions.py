@@ -8,7 +8,7 @@ from fractions import Fraction
 
 from symrel.formula.elementary import exp, gamma
 from symrel.formula.nodes import ONE, ZERO, Node, add, call, number, rational
-from symrel.formula.series import Expansion, Series, constant, no_series
+from symrel.formula.series import Expansion, Power, Series, constant, no_series
 from symrel.laws.families import Deterministic, Weibull
 from symrel.laws.family import Law
 from symrel.laws.race import Race, race
@@ -68,9 +68,24 @@ def _short_race(atom: Moment, args: Sequence[Node], expansion: Expansion) -> Ser
     )
 
 
+def _in_moments(law: Law, points: Sequence[Node], least: Power, expansion: Expansion) -> Series:
+    """Where all the points shrink, the Taylor series in the law's moments and their complete symmetric polynomials."""
+    count, order = math.ceil(expansion.width / least) or 1, len(points) - 1
+    sums = [ONE, *[ZERO] * (count - 1)]
+    for x in points:
+        for m in range(1, count):
+            sums[m] += x * sums[m - 1]
+    known = expansion.of(
+        add(*((-1) ** m * each * moment(law, order + m) / math.factorial(order + m) for m, each in enumerate(sums)))
+    )
+    return expansion.sum([known, Series((), count * least)], may_cancel=False)
+
+
 def difference_series(atom: Difference, args: Sequence[Node], expansion: Expansion) -> Series:
     p, xs = atom.split(args)
-    if _settled(p, expansion) and all(expansion.of(x).valuation >= 0 for x in xs):
+    if _settled(p, expansion) and (least := min(expansion.of(x).valuation for x in xs)) >= 0:
+        if least > 0:
+            return _in_moments(Law(atom.family, p), atom.points(args), least, expansion)
         return expansion.taylor(atom, args)
     scale, unit = atom.family.scaled(p) or (ONE, Law(atom.family, p))
     if scale is not ONE:

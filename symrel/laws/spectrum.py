@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from flint import fmpq, fmpq_mat
 
-from symrel.formula.algebra import Budget, Field, Polynomial, Ratio, TooLarge, coefficient, normal
+from symrel.formula.algebra import Budget, Field, Polynomial, Ratio, TooLarge, coefficient, factored, normal
 from symrel.formula.determinants import by_minors
 from symrel.formula.elementary import sqrt
 from symrel.formula.identity import equal, is_zero
@@ -66,7 +66,7 @@ def _eigenvalues(block: Matrix) -> list[Node] | None:
         return None
     z = field.generators.index(_Z)
     found: list[tuple[float, Node]] = []
-    for factor, count in _characteristic(field, block).factor()[1]:
+    for factor, count in factored(_characteristic(field, block))[1]:
         degree = factor.degrees()[z]
         c, b, a = (coefficient(factor, z, k) for k in range(3))
         if degree == 1:

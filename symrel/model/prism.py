@@ -238,8 +238,8 @@ class Prism(Dynamics):
         )
 
     def describe(self, state: State) -> str:
-        valuations = self._model.state_valuations
-        return " ".join(valuations.get_string(state).strip("[]").replace("&", ",").split()).replace(" ,", ",")
+        values = json.loads(str(self._model.state_valuations.to_json(state))) or {}
+        return ", ".join(f"{name}={json.dumps(value)}" for name, value in values.items())
 
 
 def _build(source: _PrismText | _JaniText, values: Mapping[str, Fraction | None], path: Path) -> Any:

@@ -168,6 +168,7 @@ class Dialect:
             return self.patterns.get(name, name + "({all})").format(*args, all=", ".join(args), count=len(args))
 
         printer = type("Printer", (self.printer,), {"_print_Call": print_call})()
+        printer.math_macros = {sympy.pi: "M_PI", sympy.E: "M_E"}  # of C's, the template defines just these
         return lambda expr: str(printer._print(expr))
 
 

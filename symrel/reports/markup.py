@@ -55,6 +55,14 @@ class Markdown:
         return f"\\begin{{{block}}}\n" + " \\\\\n".join(unaligned if self.for_word else lines) + f"\n\\end{{{block}}}"
 
 
+def _with_plain_brackets(latex: str) -> str:
+    """Brackets that hold nothing tall need not stretch, and each level that does doubles ziamath's time."""
+    innermost = re.compile(r"\\left\(((?:(?!\\left|\\right|\\frac|\\int|\\sum|\\begin).)*)\\right\)")
+    while (plainer := innermost.sub(r"(\1)", latex)) != latex:
+        latex = plainer
+    return latex
+
+
 class Html:
     """Each letter's outline is kept once, in `glyphs`, and every formula refers to it."""
 
@@ -70,7 +78,7 @@ class Html:
 
         # Ziamath's parser reads XML, so these letters must not reach it bare.
         safe = latex.replace(r"\&", r"\text{＆}").replace(r"\limits", "").replace("<", r"\lt ").replace(">", r"\gt ")
-        tree: Any = ziamath.Latex(safe, size=_SIZE, inline=inline).svgxml()
+        tree: Any = ziamath.Latex(_with_plain_brackets(safe), size=_SIZE, inline=inline).svgxml()
         for glyph in tree.findall("symbol"):
             self.glyphs.setdefault(glyph.get("id"), ElementTree.tostring(glyph, encoding="unicode"))
             tree.remove(glyph)
