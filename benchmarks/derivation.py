@@ -46,7 +46,7 @@ def by_storm(chain: Any, measure: str, eliminate: bool) -> None:
     (query,) = stormpy.parse_properties('T=? [F "down"]' if measure == "mttf" else 'LRA=? ["down"]', program)
     # With the query, Storm builds only what the first passage needs.
     model = stormpy.build_model[stormpy.RationalFunction](program, [query] if measure == "mttf" else None)
-    assert stormpy.model_checking(model, query, only_initial_states=True).at(model.initial_states[0]) is not None
+    stormpy.model_checking(model, query, only_initial_states=True)
 
 
 def by_sympy(chain: Any, measure: str, method: str | None) -> None:

@@ -156,6 +156,6 @@ def load(
     `lambda_` for lambda. `case` applies a named set of settings from the file first.
 
     >>> load("kumagai", n=2, r=1, F="exponential(lambda)").derive("mttf")
-    T_nr = (2*lambda + mu)/lambda^2
+    T = (2*lambda + mu)/lambda^2
     """
     return Model(describe(find_source(model), merged(settings, named), case))

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from symrel.formula.symbolic import Converter
 
 # Steps on these topics are bookkeeping. Where one is used once and stays short, it is written in place.
-_FOLDED_TOPICS = ("auxiliary", "elimination", "derivative", "series")
+_FOLDED_TOPICS = ("auxiliary", "elimination", "balance", "derivative", "series")
 _FOLDED_LENGTH = 16
 _SHARED = Label("u", "a part that occurs more than once")
 

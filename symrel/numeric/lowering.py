@@ -17,7 +17,7 @@ from symrel.laws.matrix import Entry
 from symrel.laws.race import Race
 from symrel.laws.transforms import Difference, Moment
 from symrel.numeric.differences import stable_difference
-from symrel.numeric.primitives import Primitive
+from symrel.numeric.primitives import COMPLEMENT, Primitive
 
 PLAIN = (Primitive, e.Exp, e.Log, e.Gamma, e.GammaTail, e.Erfc, e.Floor, e.Extreme, e.Compare, e.Choice)
 TIMED = (Deterministic(), Race(None, (Deterministic(),)))
@@ -60,6 +60,13 @@ def lowered(roots: Sequence[Node]) -> list[Node]:
     if {INFINITY, UNDEFINED} & set(walk(plain, "numeric")):
         raise NeedsPrecision
     return with_constants_folded(rewrite(with_constants_folded(plain), _open_atom, "numeric"))
+
+
+def with_complements(roots: Sequence[Node], positive: Sequence[Node]) -> list[Node]:
+    """1 - p as one operation that loses nothing, for each parameter p that is checked to lie below 1."""
+    below_one = {1 - part: part for part in walk(positive, "numeric") if part.op == "symbol"}
+    complements = {part: call(COMPLEMENT, below_one[part]) for part in positive if part in below_one}
+    return rewrite(roots, lambda old, _: complements.get(old), "numeric") if complements else list(roots)
 
 
 def _open_atom(old: Node, args: list[Node]) -> Node | None:

@@ -26,6 +26,8 @@ class Primitive(Function):
 
 ABS = Primitive("abs")
 BELOW = Primitive("below")  # below(a, b, x, y) is x if a <= b, else y; either is right where a is near b
+# 1 - x for an input x below 1. A decimal of up to 15 places is read as written, so 0.9999999 gives 1e-7 in full.
+COMPLEMENT = Primitive("complement")
 GAP = Primitive("gap")  # a - b for a >= b, where the result is a smooth function of a and b, so nothing is lost
 SEALED = Primitive("sealed")  # its argument, inside which underflow is harmless
 

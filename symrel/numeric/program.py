@@ -13,11 +13,12 @@ from symrel.formula import elementary as e
 from symrel.formula.nodes import HALF, MINUS_ONE, Node, walk
 from symrel.numeric.doubt import MOST_ROUNDINGS, Doubt
 from symrel.numeric.lowering import PLAIN, in_pairs
-from symrel.numeric.primitives import ABS, BELOW, GAP, SEALED
+from symrel.numeric.primitives import ABS, BELOW, COMPLEMENT, GAP, SEALED
 from symrel.resources import rendered
 
 # Below this, a value may have lost digits to underflow.
 FLOOR = 1e-290
+_COMPLEMENT = "where(floor({0} * 1e15 + 0.5) / 1e15 == {0}, (1e15 - floor({0} * 1e15 + 0.5)) * 1e-15, 1 - {0})"
 Mode = Literal["bare", "watched", "raised"]
 
 
@@ -144,6 +145,7 @@ class _Emitter:
         patterns = {
             BELOW: "where({} <= {}, {}, {})",
             e.choice: "where({} != 0, {}, {})",
+            COMPLEMENT: _COMPLEMENT,
             GAP: "{} - {}",
             SEALED: "{}",
             ABS: "abs({})",

@@ -12,7 +12,7 @@ import numpy
 from symrel.formula.elementary import GammaTail
 from symrel.formula.nodes import Node, symbol
 from symrel.numeric.atoms import Array, Values, stages, subset
-from symrel.numeric.lowering import lowered
+from symrel.numeric.lowering import lowered, with_complements
 from symrel.numeric.program import FLOOR, Program, define
 
 # Compiling takes about a second, and longer for a long program. It pays once this many points have been asked for.
@@ -25,6 +25,7 @@ _CHUNK = 65_536
 class Sweeper:
     def __init__(self, results: Sequence[Node], positive: Sequence[Node], backend: str, threads: int | None) -> None:
         roots = lowered([*results, *positive])
+        roots = with_complements(roots, roots[len(results) :])
         self.program = Program(roots[: len(results)], [part for part in roots[len(results) :] if part.op != "number"])
         self._stages = stages(self.program.inputs)
         usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()

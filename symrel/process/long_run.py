@@ -5,6 +5,7 @@ from __future__ import annotations
 from symrel.formula.nodes import ZERO, Node, add, step
 from symrel.process.elimination import Elimination
 from symrel.process.renewal import TIME, Renewal, Reward
+from symrel.process.reversible import Reversible
 
 
 class Cycle:
@@ -36,7 +37,9 @@ class Cycle:
 class LongRun:
     def __init__(self, limit: Renewal) -> None:
         self.limit = limit
-        self.cycles = [Cycle(limit, block) for block in limit.closed_classes]
+        self.cycles = [
+            Reversible.of(limit, block) or Cycle(limit, block) for block in limit.closed_classes
+        ]
 
     def ratio(self, top: Reward, bottom: Reward = TIME) -> Node:
         """The long-run rate of one reward over that of another."""

@@ -45,6 +45,10 @@ _INTRODUCTIONS = {
         "Removing the states one at a time, with $S_k$ for all that leaves state $k$, $v_{ik}$ for its weight as "
         "seen from state $i$, and $w_{ij}$ for the moves that remain, gives"
     ),
+    "balance": (
+        "The flow from any state to another equals the flow back, so the time in each state, as a multiple of that "
+        "in the first, is a product of ratios of rates:"
+    ),
     "auxiliary": "With the intermediate quantities",
     "derivative": "Differentiating step by step,",
     "series": "The terms of the earlier quantities are",
@@ -56,7 +60,7 @@ _INTRODUCTIONS = {
 }
 # Such steps come first, in this order, since the others are built from them.
 _FIRST = ("transform", "component", "environment", "load", "kernel", "probability", "sojourn")
-_BOOKKEEPING = ("elimination", "auxiliary", "derivative", "series", "aggregation")
+_BOOKKEEPING = ("elimination", "balance", "auxiliary", "derivative", "series", "aggregation")
 _COMPONENTS = "The components are up and down with the probabilities"
 
 
@@ -228,7 +232,7 @@ class Author:
         elif topic == "component":
             say(_COMPONENTS)
         elif topic in _INTRODUCTIONS and (
-            len(group) > 1 or topic in ("probability", "kernel", "elimination", "auxiliary")
+            len(group) > 1 or topic in ("probability", "kernel", "elimination", "balance", "auxiliary")
         ):
             say("Likewise," if topic in self._introduced and topic in _BOOKKEEPING else _INTRODUCTIONS[topic])
             self._introduced.add(topic)
