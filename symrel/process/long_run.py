@@ -37,9 +37,7 @@ class Cycle:
 class LongRun:
     def __init__(self, limit: Renewal) -> None:
         self.limit = limit
-        self.cycles = [
-            Reversible.of(limit, block) or Cycle(limit, block) for block in limit.closed_classes
-        ]
+        self.cycles = [Reversible.of(limit, block) or Cycle(limit, block) for block in limit.closed_classes]
 
     def ratio(self, top: Reward, bottom: Reward = TIME) -> Node:
         """The long-run rate of one reward over that of another."""
