@@ -189,3 +189,24 @@ def test_on_a_dask_cluster():
     function, blocks = symrel.load("cold-standby").derive("mttf").compile(), numpy.linspace(1e-3, 1, 40).reshape(4, 10)
     with Client(n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as client:
         assert numpy.array_equal(client.gather(client.map(function, list(blocks))), function(blocks))
+
+
+@pytest.mark.parametrize("backend", ["numpy", "numba"])
+def test_availabilities_near_one_need_no_second_try(backend, monkeypatch):
+    network = {"structure": "parallel(a, b)", "components": {"a": {"availability": "p"}, "b": {"availability": 0.5}}}
+    f = (
+        symrel.Model.from_dict({"parameters": {"p": 0.9}, "network": network})
+        .derive("unavailability")
+        .compile(backend=backend)
+    )
+    monkeypatch.delattr(type(f), "_mend")
+    nines = range(1, 16)
+    assert all(map(close, f(p=[float("0." + "9" * k) for k in nines]), [10.0**-k / 2 for k in nines]))
+
+
+def test_an_availability_above_one_is_refused():
+    network = {"structure": "a", "components": {"a": {"availability": "p"}}}
+    f = symrel.Model.from_dict({"parameters": {"p": 0.9}, "network": network}).derive("unavailability").compile()
+    assert list(f(p=[0, 1])) == [1, 0]
+    with pytest.raises(symrel.SymrelError, match="availability"):
+        f(p=[0.5, 1.5])

@@ -197,3 +197,17 @@ def test_an_expansion_that_is_too_large_is_stopped():
 def test_steps_hold_no_subtraction():
     formula = symrel.load("sztrik").derive("mttf")
     assert len(formula.steps) > 20 and not any("-" in str(step.expr) for step in formula.steps)
+
+
+@pytest.mark.parametrize("back", ["b", "c"], ids=["in detailed balance", "not"])
+def test_a_ring_against_its_null_vector(back):
+    rates = {(0, 1): "a", (1, 0): "b", (1, 2): "c", (2, 1): "a", (2, 0): back, (0, 2): "c"}
+    model = diagram([(f"s{i}", f"s{j}", rate) for (i, j), rate in rates.items()], ["s2"], VALUES)
+    moves = sympy.Matrix(3, 3, lambda j, i: symbols(rates[i, j]) if i != j else 0)
+    (weights,) = (moves - sympy.diag(*(sum(moves[:, i]) for i in range(3)))).nullspace()
+    formula, wanted = model.derive("unavailability"), sympy.cancel(weights[2] / sum(weights))
+    assert same(formula, wanted)
+    for name in VALUES:
+        point = VALUES | {name: 0}
+        value = wanted.subs({symbols(key): value for key, value in point.items()})
+        assert close(formula.evaluate(point), value) and close(formula.compile()(point), value)

@@ -72,7 +72,7 @@ def as_text(formula: Formula, all_steps: bool = False, most_steps: int = 200) ->
         return _equation_text(name, closed, data)
     *steps, result = formula.steps if all_steps else formula._outline.steps
     lines = [_equation_text(name, closed or [result.expr], data)]
-    shown = [*steps, result] if closed else steps
+    shown = [*steps, result] if closed and steps else steps
     if len(shown) > most_steps and not all_steps:
         lines.append(f"where, of {len(shown):,} steps (--steps, or .steps in Python, gives them all), the last are")
         shown = shown[-20:]

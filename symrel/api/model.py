@@ -68,6 +68,9 @@ class Model:
                 raise
             formula = self._concrete()._derive(self._parse(measure))
             warnings.warn(f"{measure} is for the laws' defaults, since {error.cause}.", SymrelWarning, stacklevel=2)
+        except OverflowError:
+            cause = "a constant or a number in the model is beyond 1e308"
+            raise SymrelError(self._description.source.name, cause, "Make it smaller, or a parameter") from None
         for guard in formula._guards:
             if guard.needs == "advised" and guard.value.op == "number" and guard.value.data <= 0:
                 warnings.warn(str(guard.refusal()), SymrelWarning, stacklevel=2)

@@ -335,7 +335,3 @@ def setting_name(key: Any, known: Any) -> str:
     name = canonical(str(key))
     spellings = (name, name.removesuffix("_"), "".join(name.rsplit("_", 1)) if type(name) is not str else name)
     return str(next((each for each in spellings if each in known), "lambda" if name == "lambda_" else name))
-
-
-def is_nil(value: Value) -> bool:
-    return value == 0 if isinstance(value, int) else is_zero(value)

@@ -84,7 +84,7 @@ def describe(source: Source, given: Mapping[str, Any], case: str | None = None) 
     reading = Reading(source)
     problems, top = reading.problems, Item(source.tables, (), reading)
     top.table(*_KEYS, *KINDS)
-    if top["format"] and (top["format"].value != FORMAT or isinstance(top["format"].value, bool)):
+    if top["format"] and str(top["format"].value) != str(FORMAT):
         cause = f"this symrel reads format {FORMAT}, not {top['format'].value!r}"
         raise top["format"].refusal(
             cause, f"Write format = {FORMAT}, or upgrade symrel if the file is from a later one"

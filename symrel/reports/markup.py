@@ -78,6 +78,7 @@ class Html:
 
         # Ziamath's parser reads XML, so these letters must not reach it bare.
         safe = latex.replace(r"\&", r"\text{＆}").replace(r"\limits", "").replace("<", r"\lt ").replace(">", r"\gt ")
+        safe = re.sub(r"\\sim\b", r"\\;∼\\;", safe)  # it would draw a text tilde, which looks like a minus
         tree: Any = ziamath.Latex(_with_plain_brackets(safe), size=_SIZE, inline=inline).svgxml()
         for glyph in tree.findall("symbol"):
             self.glyphs.setdefault(glyph.get("id"), ElementTree.tostring(glyph, encoding="unicode"))
