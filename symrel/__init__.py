@@ -2,7 +2,7 @@
 
 >>> import symrel
 >>> symrel.load("kumagai", n=2, r=1).derive("mttf")
-T = (1 + f(mu))*mean(F)/f(mu)
+T = (1 + 1/f(mu))*mean(F)
 """
 
 import importlib
