@@ -117,6 +117,7 @@ def waits() -> Iterator[list[Any]]:
         ]
     small, large = (symrel.Model.from_dict(chain.tables()).derive("mttf") for chain in (Units(4, 3), Units(12, 4)))
     yield ["compile and one point, 4 units", best_of(1, lambda: small.compile()())]
+    yield ["compile and one point, 12 units (299 states)", best_of(1, lambda: large.compile()())]
     yield [
         "compile and 100 points, 12 units (299 states)",
         best_of(1, lambda: large.compile()(l0=numpy.linspace(0.01, 1, 100))),

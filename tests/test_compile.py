@@ -8,6 +8,7 @@ import mpmath
 import numpy
 import pytest
 import scipy.optimize
+import scipy.stats
 import sympy
 from oracles import random_process
 from support import REFERENCE, close, diagram, needs_package, symbols
@@ -210,3 +211,15 @@ def test_an_availability_above_one_is_refused():
     assert list(f(p=[0, 1])) == [1, 0]
     with pytest.raises(symrel.SymrelError, match="availability"):
         f(p=[0.5, 1.5])
+
+
+def test_a_long_formula_gives_the_same_before_and_after_its_program_is_written():
+    rules = [
+        {"when": "x < 4000", "rate": "a", "set": {"x": "x + 1"}},
+        {"when": "x > 0", "rate": "x * b", "set": {"x": "x - 1"}},
+    ]
+    process = {"variables": {"x": 0}, "down": "x == 4000", "transitions": rules}
+    f = symrel.Model.from_dict({"parameters": {"a": 1, "b": 1}, "process": process}).derive("unavailability").compile()
+    erlang_loss = scipy.stats.poisson.pmf(4000, 4100) / scipy.stats.poisson.cdf(4000, 4100)
+    assert close(f(a=4100), erlang_loss, 1e-9) and not f._sweepers
+    assert close(f(a=numpy.full(30, 4100))[0], erlang_loss, 1e-9) and f._sweepers

@@ -7,6 +7,7 @@ import keyword
 import math
 import re
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy
@@ -14,7 +15,7 @@ import numpy
 from symrel.api.evaluation import Evaluation
 from symrel.errors import SymrelError, suggestion
 from symrel.formula.function import Table, entries
-from symrel.formula.nodes import Node, symbol
+from symrel.formula.nodes import Node, symbol, walk
 from symrel.formula.passes import rewrite
 from symrel.model.declarations import VARIABLES
 from symrel.numeric.atoms import Array
@@ -28,6 +29,8 @@ if TYPE_CHECKING:
 
 BACKENDS = ("auto", "numba", "numpy", "mpmath")
 _DIGITS, _INVERTED_DIGITS = 15, 11
+# Writing a long formula's program costs about as much as this many points in ball arithmetic.
+_LONG, _POINTS_TO_WRITE = 10_000, 20
 
 
 def python_name(name: str) -> str:
@@ -73,6 +76,7 @@ class Compiled:
                 )
         self._sweepers: dict[frozenset[str], Sweeper | None] = {}
         self._special: dict[Any, Compiled | None] = {}
+        self._points = 0
         self._describe()
 
     def _describe(self) -> None:
@@ -184,8 +188,15 @@ class Compiled:
                 pass
         return self._sweepers[given]
 
+    @cached_property
+    def _is_long_and_rational(self) -> bool:
+        parts = walk(self._roots, "numeric")
+        return len(self._evaluations) == 1 and len(parts) > _LONG and all(part.op != "call" for part in parts)
+
     def _flat(self, columns: dict[str, Array], count: int) -> list[Array]:
-        sweeper = self._sweeper(frozenset(columns))
+        self._points += count
+        in_balls = self._backend == "auto" and self._points <= _POINTS_TO_WRITE and self._is_long_and_rational
+        sweeper = None if in_balls else self._sweeper(frozenset(columns))
         results, in_doubt = (
             sweeper(columns, count) if sweeper else ([numpy.full(count, numpy.nan) for _ in self._roots], True)
         )
