@@ -152,3 +152,20 @@ class Sets(Function):
 def entries(root: Node) -> tuple[Node, ...]:
     """The entries of a table, or the one value of anything else."""
     return root.args if isinstance(root.data, Table) else (root,)
+
+
+@dataclass(frozen=True)
+class Printed(Function):
+    """A call that is only shown, by patterns in which #0, #1, ... stand for its arguments."""
+
+    text: str
+    latex: str
+
+    @property
+    def has_value(self) -> bool:
+        return False
+
+    def shown(self, args: Sequence[Expr]) -> Expr:
+        from symrel.formula.opaque import Notation
+
+        return Notation(self.text, self.latex, *args)

@@ -15,7 +15,7 @@ from flint import acb, arb, ctx, fmpq
 
 from symrel.errors import SymrelError
 from symrel.formula.balls import evaluate, exact, is_finite, midpoint
-from symrel.formula.function import Ball, Expr, Function, Table
+from symrel.formula.function import Ball, Expr, Function, Printed, Table
 from symrel.formula.identity import is_zero
 from symrel.formula.laplace import inverse_laplace
 from symrel.formula.nodes import ZERO, Node, call, number, rational, symbol, twin, walk
@@ -26,6 +26,7 @@ from symrel.laws.transforms import LawFunction, moment
 from symrel.progress import advance
 
 _PAIR = Table(("transform", "loop gain"), ("",))
+_PRINTED = Printed("inverse_laplace(#0, s, #1)", r"\mathcal{L}^{-1}\left[#0\right](#1)")
 _MOST_TERMS = 20_000
 # Up to this many repeats of a delay are always told apart; after that its kinks have usually faded.
 _REPEATS = 64
@@ -89,26 +90,12 @@ class Inverse(Binder):
         (written,) = rewrite(
             [transform], lambda old, new: old.data.in_steps(new) if old.op == "call" else None, "shown"
         )
-        return call(_Printed(), written, args[-1])
+        return call(_PRINTED, written, args[-1])
 
     def shown(self, args: Sequence[Expr]) -> Expr:
         import sympy
 
-        return _Printed().shown(
-            [self.body_in_sympy(self.body.args[0], args, sympy.Symbol("s", positive=True)), args[-1]]
-        )
-
-
-@dataclass(frozen=True)
-class _Printed(Function):
-    @property
-    def has_value(self) -> bool:
-        return False
-
-    def shown(self, args: Sequence[Expr]) -> Expr:
-        from symrel.formula.opaque import Notation
-
-        return Notation("inverse_laplace(#0, s, #1)", r"\mathcal{L}^{-1}\left[#0\right](#1)", *args)
+        return _PRINTED.shown([self.body_in_sympy(self.body.args[0], args, sympy.Symbol("s", positive=True)), args[-1]])
 
 
 def inverse(transform: Node, gain: Node, s: Node, t: Node) -> Node:

@@ -153,10 +153,11 @@ class ProcessAnalysis:
     def conditional_repair_intensity(self) -> Node:
         return self._ratio("failures", "down")
 
+    def _time_where(self, kernel: Kernel, condition: Term) -> Reward:
+        return Reward("c", "mean time in such states", self._in_states(kernel, condition, True))
+
     def fraction(self, condition: Term) -> Node:
-        return self._long.ratio(
-            Reward("c", "mean time in such states", self._in_states(self._long.limit.kernel, condition, True))
-        )
+        return self._long.ratio(self._time_where(self._long.limit.kernel, condition))
 
     def average(self, amount: Term) -> Node:
         return self._long.ratio(Reward("y", "mean amount", self._in_states(self._long.limit.kernel, amount, False)))
@@ -173,9 +174,7 @@ class ProcessAnalysis:
     def _timed(self, measure: str, args: tuple[Term, ...], in_phases: bool) -> tuple[Renewal, Reward]:
         kernel = self.regeneration(measure in ("reliability", "unreliability"), in_phases)
         if measure == "probability":
-            return self.renewal(kernel, S), Reward(
-                "c", "mean time in such states", self._in_states(kernel, args[0], True)
-            )
+            return self.renewal(kernel, S), self._time_where(kernel, args[0])
         which = {"reliability": "up", "point_availability": "up", "point_unavailability": "down"}.get(
             measure, "failures"
         )

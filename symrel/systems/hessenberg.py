@@ -6,11 +6,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from symrel.formula.balls import evaluate
-from symrel.formula.function import Ball, Expr, Function, Table
+from symrel.formula.function import Ball, Function, Printed, Table
 from symrel.formula.nodes import ONE, ZERO, Node, add, call, step, twin
 from symrel.formula.passes import slot
 
 _LARGEST_SHOWN = 8
+_PRINTED = Printed("det(#0)", r"\det #0")
 
 
 def _by_minors(q: Sequence[Sequence[Node]]) -> Node:
@@ -41,19 +42,7 @@ class _Determinant(Function):
     def in_steps(self, args: Sequence[Node]) -> Node:
         names = tuple(str(i + 1) for i in range(self.size))
         matrix = Table(names, names)(*((ONE if i % (self.size + 1) == 0 else ZERO) - q for i, q in enumerate(args)))
-        return call(_Printed(), step("M", matrix, "the identity less the kernel", "solution"))
-
-
-@dataclass(frozen=True)
-class _Printed(Function):
-    @property
-    def has_value(self) -> bool:
-        return False
-
-    def shown(self, args: Sequence[Expr]) -> Expr:
-        from symrel.formula.opaque import Notation
-
-        return Notation("det(#0)", r"\det #0", *args)
+        return call(_PRINTED, step("M", matrix, "the identity less the kernel", "solution"))
 
 
 def identity_minus(q: Sequence[Sequence[Node]]) -> Node:
