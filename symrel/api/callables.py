@@ -14,9 +14,10 @@ import numpy
 
 from symrel.api.evaluation import Evaluation
 from symrel.errors import SymrelError, suggestion
+from symrel.formula.contents import functions_in
 from symrel.formula.function import Table, entries
-from symrel.formula.nodes import Node, symbol, walk
-from symrel.formula.passes import rewrite
+from symrel.formula.nodes import Node, building, symbol, walk
+from symrel.formula.passes import unnamed
 from symrel.model.declarations import VARIABLES
 from symrel.numeric.atoms import Array
 from symrel.numeric.lowering import NeedsPrecision
@@ -165,6 +166,7 @@ class Compiled:
                 self.__name__, f"{name} is not a real number or an array of them", "For a law or a formula use subs"
             ) from None
 
+    @building()
     def _sweeper(self, given: frozenset[str]) -> Sweeper | None:
         if given not in self._sweepers:
             self._sweepers[given] = None
@@ -179,7 +181,7 @@ class Compiled:
             ]
             conditions += [symbol(name) for name in filled]
             values = {symbol(name): value for name, value in filled.items()}
-            parts = rewrite([*self._roots, *dict.fromkeys(conditions)], lambda old, _: values.get(old), "numeric")
+            parts = unnamed([*self._roots, *dict.fromkeys(conditions)], "numeric", values)
             results, positive = parts[: len(self._roots)], parts[len(self._roots) :]
             try:
                 if all(part.op != "number" or part.data > 0 for part in positive):
@@ -190,8 +192,7 @@ class Compiled:
 
     @cached_property
     def _is_long_and_rational(self) -> bool:
-        parts = walk(self._roots, "numeric")
-        return len(self._evaluations) == 1 and len(parts) > _LONG and all(part.op != "call" for part in parts)
+        return not functions_in(*self._roots) and len(walk(self._roots, "numeric")) > _LONG
 
     def _flat(self, columns: dict[str, Array], count: int) -> list[Array]:
         self._points += count

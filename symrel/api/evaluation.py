@@ -5,20 +5,25 @@ from __future__ import annotations
 from collections.abc import Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
+from weakref import WeakKeyDictionary
 
 from symrel.bounds import enforce
 from symrel.errors import Problems, SymrelError, suggestion
+from symrel.formula.balls import LastPoint
+from symrel.formula.contents import free_names, functions_in
 from symrel.formula.function import Sets, entries
 from symrel.formula.guards import Guard
 from symrel.formula.nodes import Node, node, symbol, walk
-from symrel.formula.passes import free_names, substitute
+from symrel.formula.passes import substitute
 from symrel.laws.inversion import Inverse
 from symrel.laws.transforms import abstract_laws
-from symrel.model.declarations import VARIABLES, read_settings, setting_name
+from symrel.model.declarations import VARIABLES, Declarations, read_settings, setting_name
 from symrel.numeric.precise import Number, Point, Precise
 
 if TYPE_CHECKING:
     from symrel.api.formula import Formula
+
+_last_points: WeakKeyDictionary[Declarations, LastPoint] = WeakKeyDictionary()  # one for each model
 
 
 def with_concrete_laws(formula: Formula) -> Formula:
@@ -90,7 +95,8 @@ class Evaluation:
 
     @cached_property
     def is_inverted(self) -> bool:
-        return any(isinstance(part.data, Inverse) for part in walk([self.formula._root], "numeric"))
+        root = self.formula._root
+        return bool(functions_in(root)) and any(isinstance(part.data, Inverse) for part in walk([root], "numeric"))
 
     def completed(self, point: Point) -> dict[str, Node]:
         """The point with defaults for the rest. A default may be a formula in other parameters."""
@@ -137,7 +143,8 @@ class Evaluation:
         point, known = self.completed(given), frozenset(given)
         if known not in self._precise:
             guards = self.guards(set(point), known)
-            self._precise[known] = Precise(entries(self.formula._root), guards, self.formula._place)
+            shared = _last_points.setdefault(self.declarations, LastPoint())
+            self._precise[known] = Precise(entries(self.formula._root), guards, self.formula._place, shared)
         return self._precise[known], point, {name: point[name] for name in self._precise[known].vanishing(point)}
 
     def vanishing(self, given: Point) -> dict[str, Node]:

@@ -10,9 +10,9 @@ from symrel.api.display import equations
 from symrel.api.evaluation import Evaluation
 from symrel.api.formula import Formula
 from symrel.api.model import Model
+from symrel.formula.contents import free_names
 from symrel.formula.function import Table
 from symrel.formula.nodes import ZERO, Node, symbol
-from symrel.formula.passes import free_names
 from symrel.model.declarations import VARIABLES
 from symrel.numeric.dialects import DIALECTS, Identifiers, comment
 from symrel.numeric.source import Source

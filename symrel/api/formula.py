@@ -12,11 +12,12 @@ from symrel.bounds import exceeded, limit
 from symrel.errors import SymrelError, suggestion
 from symrel.formula import readable
 from symrel.formula.algebra import Budget, Field, TooLarge
+from symrel.formula.contents import free_names
 from symrel.formula.function import Expr, Sets, Table, entries
 from symrel.formula.guards import Guard
 from symrel.formula.identity import is_zero
-from symrel.formula.nodes import INFINITY, UNDEFINED, Label, Node, add, bare, step, symbol, walk
-from symrel.formula.passes import derivative, free_names, rewrite
+from symrel.formula.nodes import INFINITY, UNDEFINED, Label, Node, add, bare, building, step, symbol, walk
+from symrel.formula.passes import derivative, rewrite
 from symrel.formula.series import leading_terms
 from symrel.formula.steps import Derivation, Step
 from symrel.model.declarations import Declarations, read_settings, setting_name
@@ -231,6 +232,7 @@ class Formula:
                 raise SymrelError(self._place, cause, remedy)
         return found
 
+    @building()
     def diff(self, parameter: str, /) -> Formula:
         """The derivative by a parameter."""
         name, *others = self._named(parameter)
@@ -247,6 +249,7 @@ class Formula:
             measure=f"diff({self.measure}, {name})",
         )
 
+    @building()
     def series(self, *, small: Names = (), large: Names = (), terms: int = 1) -> Formula:
         """The first terms as the `small` parameters go to 0 together, or the `large` ones to infinity."""
         falling, rising = self._named(small), self._named(large)

@@ -12,7 +12,8 @@ from typing import Any
 from symrel.api.formula import Formula, Origin, merged
 from symrel.api.measures import Measures
 from symrel.errors import NeedsConcreteLaws, SymrelError, SymrelWarning
-from symrel.formula.passes import free_names
+from symrel.formula.contents import free_names
+from symrel.formula.nodes import building
 from symrel.model.declarations import read_settings
 from symrel.model.description import Description, describe, find_source
 from symrel.model.grammar import Expression, Term
@@ -25,6 +26,7 @@ class Model:
     def __init__(self, description: Description) -> None:
         self._description = description
         self._measures = Measures(description)
+        self._variant: Model | None = None
 
     @classmethod
     def from_dict(
@@ -81,6 +83,7 @@ class Model:
             measure, f"{self._description.source.name}, measure '{str(measure)[:60]}'"
         )
 
+    @building()
     def _derive(self, expression: Expression) -> Formula:
         measures = self._measures
         root = measures.derive(expression)
@@ -108,7 +111,13 @@ class Model:
         declarations = self._description.declarations
         kept = {name: value for name, value in declarations.settings.items() if name not in without}
         given = kept | read_settings(settings, declarations.declared, "the setting of")
-        return self if given == declarations.settings else Model(describe(self._description.source, given))
+        if given == declarations.settings:
+            return self
+        # Each measure's numbers come from the model at its default laws, which is worth analysing only once.
+        variant = self._variant
+        if variant is None or variant._description.declarations.settings != given:
+            variant = self._variant = Model(describe(self._description.source, given))
+        return variant
 
     def _concrete(self) -> Model:
         """The model with its abstract laws at their defaults."""

@@ -6,6 +6,7 @@ import math
 import time
 from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 from flint import acb, arb, ctx, fmpq
@@ -17,17 +18,38 @@ BITS_PER_DIGIT = math.log2(10)
 _PATIENCE_SECONDS = 120
 
 
+class LastPoint:
+    """The values of nodes at the latest point and precision, for formulas that share steps."""
+
+    def __init__(self) -> None:
+        self._latest: tuple[Any, dict[Node, Ball]] = None, {}
+
+    def known_at(self, point: Mapping[str, Node]) -> dict[Node, Ball]:
+        latest, wanted = self._latest, (ctx.prec, dict(point))
+        if latest[0] != wanted:
+            latest = self._latest = wanted, {}
+        return latest[1]
+
+
 class Evaluator:
     """Evaluates fixed roots at any point, at FLINT's working precision."""
 
     def __init__(self, roots: Sequence[Node]) -> None:
         self.roots = roots
-        self.order = walk(roots, "numeric")
 
-    def __call__(self, point: Mapping[str, Ball]) -> list[Ball]:
-        longest = 2 * ctx.prec
-        values: dict[Node, Ball] = {INFINITY: arb.pos_inf(), UNDEFINED: arb.nan(), PI: arb.pi()}
-        for part in self.order:
+    @cached_property
+    def order(self) -> list[Node]:
+        return walk(self.roots, "numeric")
+
+    def __call__(self, point: Mapping[str, Ball], known: dict[Node, Ball] | None = None) -> list[Ball]:
+        """`known` holds values already found at this point and precision, and gains the new ones."""
+        longest, values = 2 * ctx.prec, {} if known is None else known
+        if values:
+            order = [part for part in walk(self.roots, "numeric", stop=values.__contains__) if part not in values]
+        else:
+            order = self.order
+        values |= {INFINITY: arb.pos_inf(), UNDEFINED: arb.nan(), PI: arb.pi()}
+        for part in order:
             op, args = part.op, part.args
             if op == "mul":
                 value = values[args[0]]

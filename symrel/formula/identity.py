@@ -71,7 +71,8 @@ def vanishes(value: Node) -> bool:
         return False
     if any(part.op == "call" and part.data.has_value and part.data.costly for part in parts):
         return False
-    from symrel.formula.passes import free_names, rewrite
+    from symrel.formula.contents import free_names
+    from symrel.formula.passes import rewrite
 
     def is_zero_at(sample: Callable[[Node], Node]) -> bool:
         # Abstract atoms are independent, so any numbers will do for them.

@@ -6,8 +6,10 @@ constructions give the same object, so `is` compares nodes and a pass visits eac
 
 from __future__ import annotations
 
+import gc
 import weakref
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
 
@@ -35,11 +37,13 @@ class Label(NamedTuple):
 class Node:
     """One operation. `data` is the rational of a number, the name of a symbol, a Function, a Label or a View."""
 
-    __slots__ = ("__weakref__", "args", "data", "op", "residue")
+    __slots__ = ("__weakref__", "args", "contents", "data", "op", "residue")
     op: Op
     args: tuple[Node, ...]
     data: Any
+    # Found on first use, by identity.py and contents.py.
     residue: int | None
+    contents: Any
 
     def __add__(self, other: Operand) -> Node:
         return add(self, other)
@@ -81,7 +85,14 @@ class Node:
         return _unflatten, ([(node.op, node.data, [index[arg] for arg in node.args]) for node in order],)
 
 
-_interned: dict[Hashable, weakref.KeyedRef[Hashable, Node]] = {}
+class _Reference(weakref.ref):  # type: ignore[type-arg]
+    """As weakref.KeyedRef, whose constructor is Python code and costs more than the rest of a node."""
+
+    __slots__ = ("key",)
+    key: Hashable
+
+
+_interned: dict[Hashable, _Reference] = {}
 
 
 def _forget(reference: Any, table: Any = _interned) -> None:
@@ -92,12 +103,26 @@ def _forget(reference: Any, table: Any = _interned) -> None:
 def _make(op: Op, args: tuple[Node, ...], data: Any = None, key: Hashable = None) -> Node:
     key = key or (op, args, data)
     reference = _interned.get(key)
-    node = reference() if reference else None
+    node: Node | None = reference() if reference else None
     if node is None:
         node = Node()
-        node.op, node.args, node.data, node.residue = op, args, data, None
-        _interned[key] = weakref.KeyedRef(node, _forget, key)
+        node.op, node.args, node.data = op, args, data
+        node.residue = node.contents = None
+        reference = _interned[key] = _Reference(node, _forget)
+        reference.key = key
     return node
+
+
+@contextmanager
+def building() -> Iterator[None]:
+    """Pause the cycle collector. Nodes form no cycles, and its scans would double the time to build a large graph."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _unflatten(rows: list[tuple[Op, Any, list[int]]]) -> Node:

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
+from symrel.formula.contents import free_names
 from symrel.formula.elementary import Choice, Extreme, log
 from symrel.formula.function import Expr, Function
 from symrel.formula.nodes import (
-    CONSTANTS,
     INFINITY,
     ONE,
     UNDEFINED,
@@ -43,13 +43,10 @@ def substitute(root: Node, values: Mapping[Node, Node]) -> Node:
     return rewrite([root], lambda old, _: values.get(old))[0]
 
 
-def unnamed(roots: Sequence[Node], view: View) -> list[Node]:
-    """One view of the graph, without its steps' names."""
-    return rewrite(roots, lambda old, args: args[0] if old.op == "step" else None, view)
-
-
-def free_names(*roots: Node) -> set[str]:
-    return {part.data for part in walk(roots, "all") if part.op == "symbol" and part not in CONSTANTS}
+def unnamed(roots: Sequence[Node], view: View, values: Mapping[Node, Node] | None = None) -> list[Node]:
+    """One view of the graph, without its steps' names, and with any `values` put in."""
+    known = values or {}
+    return rewrite(roots, lambda old, args: args[0] if old.op == "step" else known.get(old), view)
 
 
 def signs(order: Iterable[Node], nonnegative: Iterable[Node] = ()) -> dict[Node, int]:

@@ -194,7 +194,7 @@ class _Inversion:
 
 
 def _gamma_like(power: Node) -> Law | None:
-    from symrel.formula.passes import free_names
+    from symrel.formula.contents import free_names
     from symrel.laws.families import Gamma
 
     base, shape = power.args

@@ -18,9 +18,10 @@ from flint import acb, arb, ctx, fmpq
 
 from symrel.formula.algebra import normal
 from symrel.formula.balls import Evaluator, key
+from symrel.formula.contents import functions_in
 from symrel.formula.function import Ball, Expr, Function, Partial
 from symrel.formula.identity import residue
-from symrel.formula.nodes import ONE, UNDEFINED, ZERO, Node, add, call, symbol, walk
+from symrel.formula.nodes import ONE, UNDEFINED, ZERO, Node, add, call, symbol
 from symrel.formula.passes import Binder, rewrite, slot
 from symrel.laws.family import Abstract, Family, Law
 
@@ -324,8 +325,7 @@ def _partial_with_laws(function: Partial, args: list[Node], laws: Mapping[str, L
 def families(*roots: Node) -> set[Family]:
     """Every family that the graph mentions, those inside others included."""
     found: set[Family] = set()
-    for part in walk(roots, "all"):
-        function = part.data
+    for function in functions_in(*roots):
         while isinstance(function, Partial):
             function = function.function
         if isinstance(function, Binder):

@@ -11,10 +11,11 @@ from flint import ctx
 
 from symrel.errors import Problems, SymrelError, suggestion
 from symrel.formula.balls import evaluate, is_finite
+from symrel.formula.contents import free_names
 from symrel.formula.guards import Guard
 from symrel.formula.identity import is_zero
 from symrel.formula.nodes import INFINITY, UNDEFINED, Node, node, symbol, walk
-from symrel.formula.passes import free_names, sign, substitute
+from symrel.formula.passes import sign, substitute
 from symrel.laws import transforms
 from symrel.laws.family import Abstract, Law
 from symrel.model.grammar import KEYWORDS, STAR, Expression, Fault, Term, canonical, parse

@@ -6,9 +6,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from symrel.errors import SymrelError, suggestion
+from symrel.formula.contents import free_names
 from symrel.formula.identity import is_zero
 from symrel.formula.nodes import ONE, ZERO, Node, add, node
-from symrel.formula.passes import free_names
 from symrel.model.declarations import VARIABLES, Declarations
 from symrel.model.dynamics import Dynamics, Move, State
 from symrel.model.grammar import KEYWORDS, Expression

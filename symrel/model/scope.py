@@ -10,8 +10,8 @@ from typing import Any, TypeAlias
 from symrel.bounds import enforce
 from symrel.errors import Problems, SymrelError, suggestion
 from symrel.formula import elementary
+from symrel.formula.contents import free_names
 from symrel.formula.nodes import Node, add, integer, mul, node, number, power, rational
-from symrel.formula.passes import free_names
 from symrel.model.grammar import Expression, Fault, Subscripted, Term
 
 Value: TypeAlias = "int | Node"  # a condition is 1 or 0

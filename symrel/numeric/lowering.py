@@ -9,6 +9,7 @@ from flint import arb
 
 from symrel.formula import elementary as e
 from symrel.formula.balls import Evaluator, midpoint, refine, right_bits
+from symrel.formula.contents import functions_in
 from symrel.formula.nodes import INFINITY, PI, UNDEFINED, Node, add, call, integer, mul, number, walk
 from symrel.formula.passes import rewrite, unnamed
 from symrel.laws.families import Deterministic, Gamma, deterministic
@@ -59,7 +60,8 @@ def lowered(roots: Sequence[Node]) -> list[Node]:
     plain = unnamed(roots, "numeric")
     if {INFINITY, UNDEFINED} & set(walk(plain, "numeric")):
         raise NeedsPrecision
-    return with_constants_folded(rewrite(with_constants_folded(plain), _open_atom, "numeric"))
+    folded = with_constants_folded(plain)
+    return with_constants_folded(rewrite(folded, _open_atom, "numeric")) if functions_in(*folded) else folded
 
 
 def with_complements(roots: Sequence[Node], positive: Sequence[Node]) -> list[Node]:

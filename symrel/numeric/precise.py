@@ -12,11 +12,12 @@ from typing import Any, NamedTuple
 from flint import arb, ctx, fmpq
 
 from symrel.errors import SymrelError, SymrelWarning
-from symrel.formula.balls import BITS_PER_DIGIT, Evaluator, exact, is_finite, refine, right_bits, to_mpf
+from symrel.formula.balls import BITS_PER_DIGIT, Evaluator, LastPoint, exact, is_finite, refine, right_bits, to_mpf
+from symrel.formula.contents import free_names, functions_in
 from symrel.formula.function import Ball
 from symrel.formula.guards import Guard
 from symrel.formula.nodes import UNDEFINED, Node, number, walk
-from symrel.formula.passes import Binder, free_names
+from symrel.formula.passes import Binder
 
 Point = Mapping[str, Node]  # each value is free of symbols, and nearly always a rational
 
@@ -69,14 +70,14 @@ def described(point: Point, names: Sequence[str] | None = None) -> str:
 class Precise:
     """Evaluates some roots at any point, under the conditions that they were derived with."""
 
-    def __init__(self, roots: Sequence[Node], guards: Sequence[Guard], place: str) -> None:
-        self.roots, self.guards, self.place = roots, guards, place
+    def __init__(self, roots: Sequence[Node], guards: Sequence[Guard], place: str, shared: LastPoint) -> None:
+        self.roots, self.guards, self.place, self._shared = roots, guards, place, shared
         self._evaluator = Evaluator(roots)
         self._guard_evaluator = Evaluator([guard.value for guard in guards])
 
     @cached_property
     def _most_bits(self) -> int:
-        calls = [part.data for part in self._evaluator.order if part.op == "call"]
+        calls = functions_in(*self.roots) and {part.data for part in self._evaluator.order if part.op == "call"}
         if any(isinstance(function, Binder) and function.costly for function in calls):
             return 1200
         return 3000 if any(function.costly for function in calls) else 60_000
@@ -107,7 +108,7 @@ class Precise:
 
     def _refined(self, point: Point, bits: int) -> Sequence[Ball]:
         def compute() -> list[Ball]:
-            values = self._evaluator(balls_at(point))
+            values = self._evaluator(balls_at(point), self._shared.known_at(point))
             # An exact division by 0 stays one at any precision. An inexact one shows itself by going away.
             if ctx.prec > 4 * bits + 2000 and any(right_bits(value) == -math.inf for value in values):
                 raise _Singular(values)

@@ -10,7 +10,7 @@ from typing import Any, Literal
 import numpy
 
 from symrel.formula import elementary as e
-from symrel.formula.nodes import HALF, MINUS_ONE, Node, walk
+from symrel.formula.nodes import HALF, MINUS_ONE, Node, building, walk
 from symrel.numeric.doubt import MOST_ROUNDINGS, Doubt
 from symrel.numeric.lowering import PLAIN, in_pairs
 from symrel.numeric.primitives import ABS, BELOW, COMPLEMENT, GAP, SEALED
@@ -43,6 +43,7 @@ class Program:
         self.inputs = [part for part in self.order if is_input(part)]
         self._mode: Mode = "watched" if watched else "bare"
 
+    @building()
     def source(self, template: str, mode: Mode, columns: Sequence[bool] = ()) -> str:
         emitter = _Emitter(self, mode)
         context = {

@@ -10,10 +10,11 @@ import sympy
 
 from symrel.errors import SymrelError
 from symrel.formula import elementary as e
+from symrel.formula.contents import free_names
 from symrel.formula.function import Expr, Function
 from symrel.formula.implicit import FixedPoint
 from symrel.formula.nodes import INFINITY, ONE, ZERO, Label, Node, add, call, symbol, walk
-from symrel.formula.passes import free_names, rewrite
+from symrel.formula.passes import rewrite
 from symrel.formula.steps import choose_steps
 from symrel.formula.symbolic import Converter
 from symrel.laws.families import Deterministic, deterministic

@@ -7,10 +7,10 @@ from functools import cache, cached_property
 from typing import ClassVar
 
 from symrel.errors import SymrelError, suggestion
+from symrel.formula.contents import free_names
 from symrel.formula.function import Table
 from symrel.formula.guards import Guard
 from symrel.formula.nodes import INFINITY, ONE, ZERO, Node, add, node, step
-from symrel.formula.passes import free_names
 from symrel.model.declarations import Declarations
 from symrel.model.dynamics import Dynamics
 from symrel.model.grammar import Fault, Term

@@ -15,9 +15,9 @@ from symrel.api.formula import Formula
 from symrel.api.model import Model
 from symrel.checks.check import check
 from symrel.errors import SymrelError, SymrelWarning
+from symrel.formula.contents import free_names
 from symrel.formula.function import Sets, Table
 from symrel.formula.nodes import node
-from symrel.formula.passes import free_names
 from symrel.formula.readable import compacted, length
 from symrel.formula.spelling import latex_name
 from symrel.formula.symbolic import to_sympy
@@ -46,7 +46,7 @@ _SOURCES = {
     ),
     "elimination": (
         "Elimination without subtraction: W. K. Grassmann, M. I. Taksar and D. P. Heyman, Regenerative analysis "
-        "and steady state distributions for Markov chains, Operations Research 33 (1985)."
+        "and steady state distributions for Markov chains, Operations Research 33 (1985), 1107-1116."
     ),
     "inversion": (
         "Numerical inversion: J. Abate and W. Whitt, The Fourier-series method for inverting transforms of "
@@ -54,7 +54,7 @@ _SOURCES = {
     ),
     "diagrams": (
         "Decision diagrams: R. E. Bryant, Graph-based algorithms for Boolean function manipulation, IEEE "
-        "Transactions on Computers 35 (1986)."
+        "Transactions on Computers C-35 (1986), 677-691."
     ),
     "kumagai": (
         "The generating function and large systems: M. Kumagai, On the reliability of standby redundant systems "

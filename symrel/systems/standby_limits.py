@@ -9,11 +9,12 @@ from flint import arb, ctx, fmpq
 
 from symrel.formula.algebra import normal
 from symrel.formula.balls import evaluate
+from symrel.formula.contents import free_names
 from symrel.formula.elementary import choice, compare, exp, sqrt
 from symrel.formula.function import Ball, Expr, Function
 from symrel.formula.implicit import FixedPoint
 from symrel.formula.nodes import ONE, Node, add, step, symbol, twin
-from symrel.formula.passes import derivative, free_names, sign, substitute
+from symrel.formula.passes import derivative, sign, substitute
 from symrel.laws.families import deterministic
 from symrel.laws.transforms import abstract_laws, complement, mean, moment, transform
 from symrel.systems.standby_series import Coefficients
