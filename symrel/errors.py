@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
@@ -37,6 +38,11 @@ class SymrelWarning(UserWarning):
     """A result that comes with a reservation, such as fewer digits than were asked for."""
 
 
+def warn(place: str, cause: str, remedy: str) -> None:
+    """Point out input that is valid, but more likely a slip."""
+    warnings.warn(str(Problem(place, cause, remedy)), SymrelWarning, stacklevel=2)
+
+
 class Problems:
     """Gathers refusals, so that a user sees all of a file's problems at once."""
 
@@ -59,11 +65,11 @@ class Problems:
             raise SymrelError(*first, others)
 
 
-def suggestion(word: str, known: Iterable[str], otherwise: str = "") -> str:
+def suggestion(word: str, known: Iterable[str], otherwise: str = "", closeness: float = 0.7) -> str:
     """The remedy for an unknown word: the nearest known one, else `otherwise`, else the choices."""
     choices = list(known)
     by_lower_case = {choice.lower(): choice for choice in choices}
-    close = difflib.get_close_matches(word.lower(), by_lower_case, n=1, cutoff=0.7)
+    close = difflib.get_close_matches(word.lower(), by_lower_case, n=1, cutoff=closeness)
     if close:
         return f"Did you mean '{by_lower_case[close[0]]}'? Correct the spelling"
     return otherwise or "Use one of: " + (", ".join(choices[:30]) or "(there are none)")

@@ -13,6 +13,7 @@ from symrel.api.model import Model
 from symrel.formula.contents import free_names
 from symrel.formula.function import Table
 from symrel.formula.nodes import ZERO, Node, symbol
+from symrel.formula.passes import sign
 from symrel.model.declarations import VARIABLES
 from symrel.numeric.dialects import DIALECTS, Identifiers, comment
 from symrel.numeric.source import Source
@@ -43,8 +44,9 @@ def export(
         return rendered("fragment.tex", templates, heading=heading, blocks=blocks)
     evaluations = [formula._evaluation.concrete for formula in formulas]
     declarations = evaluations[0].declarations
-    spell = Identifiers()
-    spellings = {each: spell(each) for evaluation in evaluations for each in evaluation.declarations.parameters}
+    spell = Identifiers(language)
+    names = dict.fromkeys(each for evaluation in evaluations for each in evaluation.declarations.parameters)
+    spellings = {each: spell(each) for each in names}
     source = Source(language, spellings.values())
     main = source.names(name) if language == "matlab" else ""
     parts = [
@@ -109,7 +111,9 @@ def _function(
     ]
     positive = [guard.value**2 if guard.needs == "nonzero" else guard.value for guard in guards]
     positive += [symbol(each) for each in declarations.parameters if each in needed and each not in VARIABLES]
-    routine = source.routine(name, root, {each: spellings[each] for each in needed}, list(dict.fromkeys(positive)))
+    domain = list(dict.fromkeys(guard.value for guard in guards if guard.needs != "nonzero" and sign(guard.value) < 1))
+    inputs = {each: spellings[each] for each in needed}
+    routine = source.routine(name, root, inputs, list(dict.fromkeys(positive)), domain=domain)
     return {
         "routine": routine,
         "title": comment(f"{title}: {evaluation.formula._label.reason.replace('$', '')}"),

@@ -8,12 +8,13 @@ from functools import partial
 from typing import Any
 
 from symrel.errors import Problems, SymrelError, suggestion
+from symrel.formula.contents import free_names
 from symrel.formula.function import Sets, Table
 from symrel.formula.guards import Guard
 from symrel.formula.nodes import INFINITY, ONE, ZERO, Label, Node, labelled, node, symbol, walk
 from symrel.formula.passes import derivative, substitute
 from symrel.formula.series import leading_terms
-from symrel.model.catalogue import AT_TIME, MEASURES
+from symrel.model.catalogue import AMBIGUOUS, AT_TIME, MEASURES
 from symrel.model.declarations import VARIABLES
 from symrel.model.description import Description, describe
 from symrel.model.grammar import Expression, Fault, Term
@@ -36,6 +37,7 @@ class Measures:
         module, name = _ANALYSES[description.kind].split(":")
         self.analysis = getattr(importlib.import_module(module), name)(description.system, self.declarations)
         self._derived: dict[Term, Node] = {}
+        self.used_variables: set[str] = set()  # those of s, t and z that are set, and that a measure has needed
         self._freed: dict[str, Measures] = {}
         # A parameter may share its name with a built-in measure, and then comes first.
         plain = [name for name in MEASURES if name not in self.declarations.declared]
@@ -57,8 +59,13 @@ class Measures:
         return [*self.declarations.guards.values(), *self.analysis.guards]
 
     def derive(self, expression: Expression) -> Node:
+        term = expression.term
+        if term.kind == "name" and not self.scope.knows(term.value):
+            name = self.by_symbol.get(term.value)
+            if remedy := AMBIGUOUS.get(term.value.lower()) or (name and f"Use its name, {name}"):
+                raise SymrelError(expression.place, f"there is no measure '{term.value}'", remedy)
         root = node(self.scope(expression))
-        is_plain = expression.term.kind in ("name", "call") and expression.term.value in MEASURES
+        is_plain = term.kind in ("name", "call") and term.value in MEASURES
         if not is_plain and any(isinstance(part.data, Table | Sets) for part in walk([root], "shown")[:-1]):
             raise SymrelError(
                 expression.place, "a matrix or a list is used as a number", "Ask for it alone, or for one entry"
@@ -68,6 +75,8 @@ class Measures:
     def _finished(self, value: Node, keep_constants: bool) -> Node:
         names = [name for name in VARIABLES if name in self.declarations.settings]
         values = {symbol(name): node(self.declarations.value(name)) for name in names}
+        if names:
+            self.used_variables |= free_names(value) & set(names)
         if not keep_constants:
             values |= {symbol(name): node(size) for name, size in self.constants_as_symbols.items()}
         return substitute(value, values) if values else value
@@ -110,12 +119,22 @@ class Measures:
     def _unused(self, name: str) -> str:
         return self._unused(name + "_s") if name in self.declarations.declared else name
 
+    @property
+    def offered(self) -> list[str]:
+        return [name for name in MEASURES if getattr(self.analysis, name, None)]
+
+    @property
+    def by_symbol(self) -> dict[str, str]:
+        """The measure that each symbol stands for in print."""
+        plain = [name for name in self.offered if not MEASURES[name].arguments]
+        own = {letter: measure for measure, letter in self.description.notation.items()}
+        return {self._label(Term("name", name)).name: name for name in reversed(plain)} | own
+
     def _method(self, name: str, args: tuple[Term, ...]) -> Callable[..., Node]:
         method: Callable[..., Node] | None = getattr(self.analysis.for_terms(args), name, None)
         if method is None:
-            offered = ", ".join(each for each in MEASURES if getattr(self.analysis, each, None))
             kind = getattr(self.analysis, "kind", f"a [{self.description.kind}] model")
-            raise Fault(f"{kind} has no measure '{name}'", f"Use one of: {offered}")
+            raise Fault(f"{kind} has no measure '{name}'", f"Use one of: {', '.join(self.offered)}")
         return method
 
     def _built_in(self, _: Scope | None, term: Term) -> Node:
@@ -123,6 +142,7 @@ class Measures:
             method, wanted = self._method(term.value, term.args), MEASURES[term.value].arguments
             if len(term.args) != len(wanted) and not (term.value == "kernel" and not term.args):
                 usage = f"{term.value}({', '.join(wanted)})" if wanted else term.value
+                usage += ", and give the time as in --set t=100" * (term.value in AT_TIME)
                 raise Fault(
                     f"{term.value} takes {len(wanted) or 'no'} argument{'s' * (len(wanted) != 1)}", f"Write {usage}"
                 )

@@ -24,6 +24,8 @@ class Model:
     """A repairable system. Make one with `symrel.load` or `Model.from_dict`."""
 
     def __init__(self, description: Description) -> None:
+        if not isinstance(description, Description):
+            raise SymrelError("Model", "it is not made directly", "Use symrel.load or Model.from_dict")
         self._description = description
         self._measures = Measures(description)
         self._variant: Model | None = None

@@ -55,6 +55,9 @@ class Check:
             claim.verdict != "different" for claim in self.claims
         )
 
+    def __bool__(self) -> bool:
+        return self.agrees
+
     def table(self) -> list[list[str]]:
         def shown(value: float | None) -> str:
             return "-" if value is None else f"{value:.7g}"

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from fractions import Fraction
 from random import Random
 from typing import NamedTuple
@@ -43,7 +44,7 @@ def judge(model: Model, claim: str, small: Sequence[str], large: Sequence[str], 
         raise SymrelError(
             f"the claim '{claim[:60]}'", "it is not an equation", "Write MEASURE = FORMULA, as in 'mttf = 1 / lambda'"
         )
-    by_symbol = {letter: measure for measure, letter in model._description.notation.items()}
+    by_symbol = model._measures.by_symbol
     derived, claimed = model.derive(by_symbol.get(sides[0].strip(), sides[0].strip())), model.derive(sides[1].strip())
     if isinstance(derived._root.data, Table | Sets) or isinstance(claimed._root.data, Table | Sets):
         raise SymrelError(f"the claim '{claim[:60]}'", "a side is not one number", "Make a claim about one entry")
@@ -59,8 +60,11 @@ def judge(model: Model, claim: str, small: Sequence[str], large: Sequence[str], 
     for scaling in asked if small or large else _limits(derived.parameters):
         terms = _shared_terms(derived._root, claimed._root, scaling)
         limit = ", ".join(f"{name.data} → {'0' if power > 0 else 'infinity'}" for name, power in scaling.items())
-        # Nearly any slip vanishes in some limit. Unless the user names one, the claim must be the expansion itself.
-        if terms or (terms == 0 and (small or large)):
+        # Nearly any slip vanishes in some limit. Unless the user names one, the claim must be the expansion itself,
+        # in a limit where failure is rare or that is near the model's own values.
+        if terms is not None and (
+            small or large or (terms and (_is_close(derived, claimed) or _makes_failure_rare(model, scaling)))
+        ):
             what = (
                 "its leading term is right"
                 if not terms
@@ -69,12 +73,29 @@ def judge(model: Model, claim: str, small: Sequence[str], large: Sequence[str], 
                 else f"it is the first {terms} terms"
             )
             return Verdict(claim, "equal to leading order", f"{what} as {limit}; but {example}")
-        alike += [limit] * (terms == 0)
+        alike += [limit] * (terms is not None)
     hint = (
         f". The leading terms agree as {'; or '.join(alike[:3])}: name that limit with --small or --large if no "
         "more is claimed"
     )
     return Verdict(claim, "different", example + hint * bool(alike))
+
+
+def _is_close(derived: Formula, claimed: Formula) -> bool:
+    try:
+        right = derived.evaluate(digits=3)
+        return bool(abs(claimed.evaluate(digits=3) - right) < abs(right) / 10)
+    except SymrelError:
+        return False
+
+
+def _makes_failure_rare(model: Model, scaling: dict[Node, int]) -> bool:
+    for measure, side in (("unavailability", 1), ("mttf", -1), ("asymptotic_rate", 1)):
+        with suppress(SymrelError):
+            terms = leading_terms(model.derive(measure)._root, scaling, 1) if measure in model.measures else []
+            if terms and terms[0][0] * side > 0:
+                return True
+    return False
 
 
 def _counter_example(derived: Formula, claimed: Formula, random: Random) -> str | None:

@@ -16,7 +16,7 @@ from symrel.model.catalogue import AT_TIME, MEASURES
 from symrel.model.description import Description
 from symrel.model.grammar import Expression, Term
 from symrel.model.network_dynamics import NetworkDynamics
-from symrel.model.scope import Scope, Value, count_of, name_of, truth
+from symrel.model.scope import Scope, Value, count_of, name_of
 from symrel.progress import advance
 
 BATCHES = 40
@@ -132,12 +132,9 @@ class Estimator:
         return INFINITY if math.isinf(mean) else number(Fraction(mean))
 
     def _in_state(self, term: Term, as_condition: bool) -> Callable[[Site], float]:
-        if term.kind == "number" and self.dynamics.scope(next(iter(self.dynamics.initial()))).knows(str(term.value)):
-            term = Term("name", str(term.value))
-
         def value(site: Site) -> float:
-            found = self.dynamics.scope(site.state).value(term)
-            return as_float(truth(found) if as_condition else found)
+            scope = self.dynamics.scope(site.state)
+            return as_float(scope.condition(term) if as_condition else scope.value(term))
 
         return cache(value)
 

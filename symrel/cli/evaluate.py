@@ -13,11 +13,11 @@ from symrel.api.evaluation import Evaluation
 from symrel.api.model import Model
 from symrel.bounds import enforce
 from symrel.cli.session import Request, assignments
-from symrel.errors import Problems, SymrelError
+from symrel.errors import Problems, SymrelError, warn
 from symrel.formula.balls import exact
 from symrel.formula.function import Table
 from symrel.formula.nodes import number
-from symrel.model.declarations import setting_name
+from symrel.model.declarations import VARIABLES, setting_name
 from symrel.model.sweep import Sweep, read_sweep
 from symrel.numeric.precise import Number
 from symrel.progress import advance
@@ -53,9 +53,12 @@ def _rows(
         problems = Problems()
         if constants not in derived:
             derived[constants] = []
-            for formula in request.formulas(model._with(dict(constants))):
+            shaped = model._with(dict(constants))
+            for formula in request.formulas(shaped):
                 with problems.gather():
                     derived[constants].append(formula._evaluation.concrete)
+            if not (done or request.limit or problems.found):
+                _note_idle_variables(request, shaped, derived[constants], axes)
         parameters = {name: number(value) for name, value in point.items() if declared[name].role != "constant"}
         for name, value in parameters.items():
             model._description.declarations.require(value, True, f"the parameter {name}", f"--sweep {name}")
@@ -74,6 +77,14 @@ def _rows(
         header = titles
         rows.append(row)
     return header, rows
+
+
+def _note_idle_variables(request: Request, model: Model, evaluations: list[Evaluation], axes: list[Sweep]) -> None:
+    given = {*assignments(request.settings, "--set"), *(axis.name for axis in axes)}
+    used = model._measures.used_variables.union(*(each.needed for each in evaluations))
+    for name in sorted(given & set(VARIABLES) - used):
+        remedy = "Those at a time include reliability and point_availability" if name == "t" else "Leave it out"
+        warn(name, f"no measure that was asked for depends on the {VARIABLES[name]}", remedy)
 
 
 def _titles(evaluation: Evaluation) -> list[str]:

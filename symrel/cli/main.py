@@ -26,7 +26,7 @@ Measures = Annotated[
 Settings = Annotated[
     list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Replace a parameter, constant or law. Repeats.")
 ]
-Case = Annotated[str | None, typer.Option(metavar="NAME", help="Apply one of the file's named sets of settings.")]
+Case = Annotated[list[str] | None, typer.Option(metavar="NAME", help="Apply one of the file's named sets of settings.")]
 Small = Annotated[list[str] | None, typer.Option(metavar="P,Q", help="Expand as these parameters go to 0 together.")]
 Large = Annotated[
     list[str] | None, typer.Option(metavar="P,Q", help="Expand as these parameters go to infinity together.")

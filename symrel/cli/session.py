@@ -131,7 +131,7 @@ class Request:
     model: str
     measures: list[str] | None
     settings: list[str] | None
-    case: str | None
+    cases: list[str] | None
     small: list[str] | None = None
     large: list[str] | None = None
     terms: int | None = None
@@ -140,7 +140,10 @@ class Request:
     def load(self) -> Model:
         from symrel.api.model import load
 
-        return load(self.model, assignments(self.settings, "--set"), case=self.case)
+        case, *others = self.cases or [None]
+        if others:
+            raise SymrelError(f"--case {others[0]}", "only one case can apply", "Give further settings with --set")
+        return load(self.model, assignments(self.settings, "--set"), case=case)
 
     @property
     def limit(self) -> dict[str, Any]:

@@ -60,6 +60,13 @@ MEASURES = {
     "repairmen_needed": Measure("r_0", "most units down in a state that meets the lowest demand"),
     "exact_rate": Measure("Lambda_e", "exact decay rate of the reliability"),
 }
+# Names that the field uses in several senses, so that the user must choose.
+AMBIGUOUS = {
+    "mttr": "Use mean_down_time for the system's, or mean(G) for one repair's",
+    "mtbf": "Use mean_up_time, or 1 / failure_frequency to count the down time too",
+    "mttff": "Use mttf",
+    "mtsf": "Use mttf",
+}
 OPERATORS = ("lst", "diff", "elasticity")
 AT_TIME = (
     "reliability",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import glob
 import importlib
 import os
 from collections.abc import Mapping
@@ -66,11 +67,14 @@ class Description:
 
 def find_source(model: str | os.PathLike[str]) -> Source:
     """A model file, a PRISM or JANI file, or a bundled derivation."""
+    if not isinstance(model, str | os.PathLike) or "\n" in os.fspath(model):
+        remedy = "Give a path or a bundled name; for tables built in code use Model.from_dict"
+        raise SymrelError("the model", "this is not the name of a file", remedy)
     path, name = Path(model), os.fspath(model)
-    if not path.is_file() and name in bundled():
+    if not os.path.isfile(path) and name in bundled():
         path = bundled()[name]
     elif not os.path.exists(path):
-        near = [*bundled(), *(str(each) for each in path.parent.glob("*.toml"))]
+        near = [*bundled(), *glob.glob(os.path.join(glob.escape(os.path.dirname(name)), "*.toml"))]
         remedy = suggestion(name, near, "Give the path of a model file, or a name from `symrel list`")
         raise SymrelError(name, "there is no such file or bundled derivation", remedy)
     if path.suffix.lower() in (".prism", ".sm", ".jani"):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from symrel.formula.nodes import Node
+from symrel.formula.nodes import ZERO, Node
 from symrel.laws.family import Law
 from symrel.model.scope import Scope
 
@@ -36,6 +36,12 @@ class Dynamics:
 
     def moves(self, state: State) -> Sequence[Move]:
         raise NotImplementedError
+
+    def can_leave(self, state: State) -> bool:
+        return any(move.weight is not ZERO for move in self.moves(state))
+
+    def note_unused(self) -> None:
+        """Warn of what the description holds and no state has used. Called once all states have been found."""
 
     def is_down(self, state: State) -> bool:
         raise NotImplementedError

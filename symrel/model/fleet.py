@@ -59,6 +59,7 @@ class Fleet(Dynamics):
             with problems.gather():
                 self.environments[name] = self._read_environment(each)
         self.shop = None
+        self._has_shop = bool(item["repair_environment"])
         with problems.gather():
             self.shop = self._environment_named(item["repair_environment"])
         entries = item["units"].named()
@@ -129,6 +130,9 @@ class Fleet(Dynamics):
     def _read_rate(self, item: Item, environment: str | None) -> Rate:
         if not item.is_table:
             return (item.expression(),)
+        is_faulty = not self.environments[environment] if environment else self._has_shop and item.path[-1] == "repair"
+        if is_faulty:  # the environment's own problem has been reported
+            return ()
         if environment is None:
             key = "environment" if item.path[-1] == "failure" else "repair_environment"
             raise item.refusal(

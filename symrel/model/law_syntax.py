@@ -47,7 +47,7 @@ def read_law(term: Term, scope: Scope, by_name: Callable[[str], Law], require: R
     if not is_law_call(term):
         remedy = "Write a law such as exponential(rate), deterministic(value) or general"
         if term.kind == "call":
-            raise Fault(f"there is no law '{term.value}'", suggestion(term.value, SIGNATURES))
+            raise Fault(f"there is no law '{term.value}'", suggestion(term.value, SIGNATURES, closeness=0.82))
         raise Fault("this is not a law", remedy)
     if term.value == "mixture":
         return _mixture(term, scope, by_name, require)

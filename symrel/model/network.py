@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from symrel.bounds import enforce
-from symrel.errors import SymrelError, suggestion
+from symrel.errors import SymrelError, suggestion, warn
 from symrel.formula.nodes import Node, add, node
 from symrel.laws.families import exponential
 from symrel.laws.family import Law
@@ -183,7 +183,8 @@ class Network:
         parts = tuple(part for arg in term.args[term.value == "at_least" :] for part in self._parts(arg, term.value))
         if not parts:
             raise Fault(f"{term.value} has no components", "Name them between its brackets")
-        least = count_of(self.declarations.scope, term.args[0], 1, len(parts)) if term.value == "at_least" else 0
+        what = f"the k of at_least(k, ...) with {len(parts)} parts"
+        least = count_of(self.declarations.scope, term.args[0], 1, len(parts), what) if term.value == "at_least" else 0
         return [Block(term.value, parts, least)]
 
     def _read_graph(self, item: Item, entries: dict[str, Item]) -> Graph:
@@ -201,7 +202,21 @@ class Network:
         sink = item["sink"].one_of(points, "end of a link named") if item["sink"] or not self.has_demands else None
         if source == sink:
             raise item["sink"].refusal("the sink is the source", "Name two different points")
+        self._note_dead_ends(links, {source, sink})
         return Graph(source, None if self.has_demands else sink, tuple(links))
+
+    def _note_dead_ends(self, links: list[Link], ends: set[str | None]) -> None:
+        """A misspelt point makes a new one, and its link then carries nothing."""
+        touching: dict[str, set[Component]] = {}
+        for link in links:
+            for point in (link.tail, link.head):
+                touching.setdefault(point, set()).add(self.units[link.unit])
+        for point, (component, *others) in touching.items():
+            if not (others or point in ends or component.demand or component.supply):
+                remedy = suggestion(
+                    point, sorted(touching.keys() - {point}), "Join the point to the network, or drop the link"
+                )
+                warn(component.place, f"no other link meets the point '{point}', so this one carries nothing", remedy)
 
     @cached_property
     def flows(self) -> list[Flows]:

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-from symrel.errors import SymrelError, suggestion
+from symrel.errors import SymrelError, suggestion, warn
 from symrel.formula.contents import free_names
 from symrel.formula.identity import is_zero
 from symrel.formula.nodes import ONE, ZERO, Node, add, node
@@ -130,6 +131,8 @@ class Diagram(Process):
                 with problems.gather():
                     self.moves(state)
             self._refuse_strays(item)
+        if not problems.found:
+            self._note_dead_ends()
 
     def _read_down(self, item: Item) -> None:
         if item.is_list:
@@ -159,6 +162,15 @@ class Diagram(Process):
                 item.reading.problems.add(
                     place, cause, suggestion(state, reached, "Add a transition to it, or remove it")
                 )
+
+    def _note_dead_ends(self) -> None:
+        """A misspelt target makes a new state, in which the system then stays up for ever."""
+        arrivals = Counter(each.target for each in self.transitions)
+        for each in self.transitions:
+            if arrivals[each.target] == 1 and not self._leaving[each.target] and each.target not in self._down:
+                others = (state for state in self.states if state != each.target)
+                remedy = suggestion(each.target, others, "If that is not meant, add a transition from it")
+                warn(each.place, f"the state '{each.target}' is up and is never left", remedy)
 
     def initial(self) -> Mapping[State, Node]:
         return {self._initial: ONE}
@@ -191,12 +203,23 @@ class Rules(Process):
         super().__init__(place, declarations, transitions)
         self.variables, self._start, self.down = list(start), tuple(start.values()), down
         self.phrases = phrases_among(start)
+        self._unused = dict.fromkeys(each.place for each in transitions)
 
     def initial(self) -> Mapping[State, Node]:
         return {self._start: ONE}
 
     def enabled(self, state: State, scope: Scope) -> Iterator[Transition]:
-        return (each for each in self.transitions if each.when is None or scope.holds(each.when))
+        for each in self.transitions:
+            if each.when is None or scope.holds(each.when):
+                self._unused.pop(each.place, None)
+                yield each
+
+    def note_unused(self) -> None:
+        # At some values of its constants, a sound model has no use for a rule.
+        conditions = [self.down, *(each.when for each in self.transitions if each.when)]
+        if all(each.term.names() <= set(self.variables) for each in conditions):
+            for place in self._unused:
+                warn(place, "this transition is possible in no state", "Correct its `when`, or remove it")
 
     def target(self, transition: Transition, state: State, scope: Scope) -> State:
         values = list(state)

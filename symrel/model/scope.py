@@ -35,9 +35,9 @@ class Scope:
             yield scope
             scope = scope.parent
 
-    def __call__(self, expression: Expression) -> Value:
+    def __call__(self, expression: Expression, as_condition: bool = False) -> Value:
         try:
-            return self.value(expression.term)
+            return self.condition(expression.term) if as_condition else self.value(expression.term)
         except Fault as fault:
             raise SymrelError(expression.place, *fault.args) from None
         except SymrelError as error:
@@ -60,7 +60,7 @@ class Scope:
         return self._numeric(expression, node(self(expression)))
 
     def holds(self, expression: Expression) -> bool:
-        value = self(expression)
+        value = self(expression, as_condition=True)
         return bool(value) if isinstance(value, int) else bool(self._numeric(expression, value).data)
 
     @staticmethod
@@ -74,6 +74,17 @@ class Scope:
 
     def value(self, term: Term) -> Value:
         return _KINDS[term.kind](self, term)
+
+    def condition(self, term: Term, is_part: bool = False) -> Value:
+        """A bare number is the state of that name. Failing that, only a 0 or 1 that stands alone has a meaning."""
+        if term.kind == "number" and self.knows(str(term.value)):
+            return self.lookup(str(term.value))
+        if term.kind == "number" and (is_part or term.value not in (0, 1)):
+            raise Fault(
+                f"the number {term.value} stands where a condition belongs, and names no state",
+                "Write each comparison in full, as in failed == 1 or failed == 2",
+            )
+        return truth(self.value(term))
 
     def lookup(self, name: str) -> Value:
         scope: Scope | None = self
@@ -118,6 +129,9 @@ class Scope:
                 # Other functions take names of laws, units or rewards, and check those themselves.
                 if term.kind == "call" and self.function(term.value) not in BUILT_IN.values():
                     return
+                for arg in term.args if term.kind in ("and", "or", "not") else ():
+                    if arg.kind == "number":
+                        self.condition(arg, is_part=True)
             except Fault as fault:
                 problems.add(expression.place, *fault.args)
             for arg in term.args:
@@ -141,10 +155,10 @@ def name_of(term: Term, what: str) -> str:
     return term.value if term.kind == "name" else str(term.value)
 
 
-def count_of(scope: Scope, term: Term, least: int, most: int = 10_000) -> int:
+def count_of(scope: Scope, term: Term, least: int, most: int = 10_000, what: str = "an order or index") -> int:
     found = integer(scope.value(term))
     if found is None or not least <= found <= most:
-        raise Fault("an order or index is out of range", f"Give a whole number from {least} to {most}")
+        raise Fault(f"{what} is out of range", f"Give a whole number from {least} to {most}")
     return found
 
 
@@ -196,7 +210,7 @@ def _connective(scope: Scope, term: Term) -> Value:
     deciding = int(term.kind == "or")
     undecided = []
     for arg in term.args:
-        value = truth(scope.value(arg))
+        value = scope.condition(arg, is_part=True)
         if isinstance(value, Node):
             undecided.append(value)
         elif value == deciding:
@@ -206,7 +220,7 @@ def _connective(scope: Scope, term: Term) -> Value:
 
 def _if(scope: Scope, term: Term) -> Value:
     condition, then, otherwise = arguments(term, 3)
-    holds = truth(scope.value(condition))
+    holds = scope.condition(condition)
     if isinstance(holds, int):
         return scope.value(then if holds else otherwise)
     return _plain(elementary.choice(holds, scope.value(then), scope.value(otherwise)))
@@ -251,7 +265,7 @@ _KINDS: dict[str, Handler] = {
     "compare": _compare,
     "and": _connective,
     "or": _connective,
-    "not": lambda scope, term: 1 - truth(scope.value(term.args[0])),
+    "not": lambda scope, term: 1 - scope.condition(term.args[0], is_part=True),
 }
 BUILT_IN: dict[str, Handler] = {"if": _if, "min": _extreme, "max": _extreme} | dict.fromkeys(
     ("exp", "log", "sqrt"), _elementary

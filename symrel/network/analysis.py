@@ -16,7 +16,7 @@ from symrel.model.demand import Amount, Schedule
 from symrel.model.grammar import Fault, Term
 from symrel.model.network import Network
 from symrel.model.network_dynamics import NetworkDynamics
-from symrel.model.scope import count_of, name_of, truth
+from symrel.model.scope import count_of, name_of
 from symrel.network.aggregation import Aggregation
 from symrel.network.components import behaviours, needs_rates, subscripts
 from symrel.process.analysis import ProcessAnalysis
@@ -93,10 +93,8 @@ class Flow:
     def _expected(self, term: Term, as_condition: bool, at_time: bool = False) -> Node:
         chances: dict[Node, list[Node]] = {}
         for observed, chance in self.engine(at_time).law():
-            value = self.declarations.scope.within({name: number(amount) for name, amount in observed.items()}).value(
-                term
-            )
-            chances.setdefault(node(truth(value) if as_condition else value), []).append(chance)
+            scope = self.declarations.scope.within({name: number(amount) for name, amount in observed.items()})
+            chances.setdefault(node(scope.condition(term) if as_condition else scope.value(term)), []).append(chance)
         return add(*(value * (add(*each) if len(chances) > 1 else 1) for value, each in chances.items()))
 
     def fraction(self, condition: Term) -> Node:
@@ -203,6 +201,14 @@ class NetworkAnalysis(Flow):
             "solution",
         )
 
+    def _refuse_if_unchanging(self) -> None:
+        if self.intact < self.level or not self.level:
+            cause = (
+                f"the intact network carries {self.intact} against a demand of {self.level}, so it is "
+                f"{'never' if self.level else 'always'} up"
+            )
+            raise SymrelError(self.network.place, cause, "Give a demand above 0 and at most that")
+
     def _frequency(self, at_time: bool = False, upward: bool = False) -> Node:
         reason = f"frequency with which the flow {'comes back to' if upward else 'falls below'} {self.level}"
         return step("W" if upward else "V", self.crossings(self.level, at_time, upward), reason, "solution")
@@ -228,11 +234,16 @@ class NetworkAnalysis(Flow):
     def point_repair_frequency(self) -> Node:
         return self.crossings(self.level, at_time=True, upward=True)
 
+    def _mean_period(self, up: bool) -> Node:
+        if up == bool(self.level):  # where it never changes, the other kind of period is endless
+            self._refuse_if_unchanging()
+        return self._part(up) / self._frequency()
+
     def mean_up_time(self) -> Node:
-        return self._part(up=True) / self._frequency()
+        return self._mean_period(up=True)
 
     def mean_down_time(self) -> Node:
-        return self._part(up=False) / self._frequency()
+        return self._mean_period(up=False)
 
     def conditional_failure_intensity(self) -> Node:
         return self._frequency() / self._part(up=True)
@@ -264,11 +275,7 @@ class NetworkAnalysis(Flow):
     @cached_property
     def _process(self) -> ProcessAnalysis:
         needs_rates(self.network)
-        if self.intact < self.level or not self.level:
-            cause = (
-                f"the intact network carries {self.intact} against a demand of {self.level}, so it has no first failure"
-            )
-            raise SymrelError(self.network.place, cause, "Give a demand above 0 and at most that")
+        self._refuse_if_unchanging()
         return ProcessAnalysis(NetworkDynamics(self.network), self.declarations)
 
     @cached_property

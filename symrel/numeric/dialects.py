@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import builtins
 import keyword
 import re
 import unicodedata
@@ -18,130 +19,28 @@ from sympy.printing.rcode import RCodePrinter
 
 from symrel.formula.function import Expr
 
+# Words that a name must not be: those of the templates, and each language's own.
+_HELPERS = "result sure transition convolution chance integrate fixed_point gamma_tail choose"
+_PYTHON = " ".join([*keyword.kwlist, *dir(builtins), "numpy scipy mpmath warnings functools checked program"])
 _RESERVED = {
-    "auto",
-    "char",
-    "const",
-    "default",
-    "do",
-    "double",
-    "enum",
-    "extern",
-    "float",
-    "goto",
-    "inline",
-    "int",
-    "long",
-    "register",
-    "restrict",
-    "short",
-    "signed",
-    "sizeof",
-    "static",
-    "struct",
-    "switch",
-    "typedef",
-    "union",
-    "unsigned",
-    "void",
-    "volatile",
-    "errno",
-    "EDOM",
-    "ERANGE",
-    "NAN",
-    "INFINITY",
-    "HUGE_VAL",
-    "NULL",
-    "M_PI",
-    "M_E",
-    "M_SQRT2",
-    "M_LN2",
-    "M_LN10",
-    "main",
-    "linux",
-    "unix",
-    "end",
-    "elseif",
-    "function",
-    "otherwise",
-    "global",
-    "persistent",
-    "parfor",
-    "classdef",
-    "catch",
-    "spmd",
-    "until",
-    "endif",
-    "endfor",
-    "endwhile",
-    "endfunction",
-    "nargin",
-    "nargout",
-    "pi",
-    "inf",
-    "Inf",
-    "NaN",
-    "NA",
-    "TRUE",
-    "FALSE",
-    "repeat",
-    "next",
-    "numpy",
-    "scipy",
-    "mpmath",
-    "math",
-    "warnings",
-    "abs",
-    "fabs",
-    "exp",
-    "log",
-    "sqrt",
-    "pow",
-    "floor",
-    "min",
-    "max",
-    "fmin",
-    "fmax",
-    "pmin",
-    "pmax",
-    "gamma",
-    "tgamma",
-    "erfc",
-    "gammainc",
-    "any",
-    "all",
-    "isfinite",
-    "error",
-    "warning",
-    "y",
-    "p",
-    "weight",
-    "transition",
-    "convolution",
-    "chance",
-    "integrate",
-    "fixed_point",
-    "gamma_tail",
-    "choose",
-    "ValueError",
-    "case",
-    "y0",
-    "y1",
-    "j0",
-    "j1",
-    "round",
-    "remainder",
-    "result",
-    "sure",
-    "checked",
-    "functools",
-    "either",
-    "quadrature",
-    "multiply",
-    "errno_before",
-    "varargout",
-    "arrayfun",
-    "program",
+    "python": _PYTHON,
+    "mpmath": _PYTHON,
+    "c": (
+        "auto break case char const continue default do double else enum extern float for goto if inline int long "
+        "register restrict return short signed sizeof static struct switch typedef union unsigned void volatile "
+        "while errno errno_before EDOM ERANGE NAN INFINITY HUGE_VAL NULL M_PI M_E M_SQRT2 M_LN2 M_LN10 main linux "
+        "unix abs fabs exp log sqrt pow floor fmin fmax gamma tgamma erfc isfinite y0 y1 j0 j1 round remainder multiply"
+    ),
+    "matlab": (
+        "break case catch classdef continue do else elseif end endfor endfunction endif endwhile for function global "
+        "if otherwise parfor persistent return spmd switch try until while nargin nargout varargout arrayfun true "
+        "false double pi inf Inf NaN abs exp log sqrt floor min max gamma erfc gammainc any all isfinite error "
+        "warning round"
+    ),
+    "r": (
+        "break else for function if in next repeat return while NA NaN NULL Inf TRUE FALSE pi abs exp log sqrt floor "
+        "min max pmin pmax any all warning round either quadrature"
+    ),
 }
 
 
@@ -223,17 +122,17 @@ DIALECTS = {
 
 
 class Identifiers:
-    """Gives each name a spelling that is safe and distinct in every dialect."""
+    """Gives each name a spelling that is safe and distinct in a language."""
 
-    def __init__(self, taken: Iterable[str] = ()) -> None:
-        self.taken = set(taken)
+    def __init__(self, language: str, taken: Iterable[str] = ()) -> None:
+        self.taken, self._reserved = set(taken), set(f"{_HELPERS} {_RESERVED[language]}".split())
         self._serials: dict[str, int] = {}
 
     def __call__(self, name: str) -> str:
         plain = unicodedata.normalize("NFKD", name.replace("'", "_prime")).encode("ascii", "ignore").decode()
         stem = re.sub(r"[\W_]+", "_", plain).strip("_")[:48]
         stem = stem if stem[:1].isalpha() else "x" + stem
-        candidate = stem + "_" * (stem in _RESERVED or keyword.iskeyword(stem))
+        candidate = stem + "_" * (stem in self._reserved)
         while candidate in self.taken:
             self._serials[stem] = self._serials.get(stem, 1) + 1
             candidate = f"{stem}_{self._serials[stem]}"

@@ -46,6 +46,7 @@ class Routine:
     weight: str = ""  # of an integrand: where it is 0, the result is too
     checks: list[Statement] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
+    domain: list[str] = field(default_factory=list)  # where one is negative, the model has no meaning
 
 
 class Source:
@@ -53,15 +54,21 @@ class Source:
 
     def __init__(self, language: str, taken: Iterable[str] = ()) -> None:
         self.language, self.dialect = language, DIALECTS[language]
-        self.write, self.names = self.dialect.writer(), Identifiers(taken)
+        self.write, self.names = self.dialect.writer(), Identifiers(language, taken)
         self.inner: list[Routine] = []
         self.helpers: set[str] = set()
         self.atoms: dict[str, Function] = {}  # for mpmath, which calls back into symrel
 
     def routine(
-        self, name: str, root: Node, inputs: dict[str, str], positive: Sequence[Node] = (), watched: bool = True
+        self,
+        name: str,
+        root: Node,
+        inputs: dict[str, str],
+        positive: Sequence[Node] = (),
+        watched: bool = True,
+        domain: Sequence[Node] = (),
     ) -> Routine:
-        """`inputs` gives the identifier of each symbol."""
+        """`inputs` gives the identifier of each symbol. `domain` is among the `positive` values."""
         result, *conditions = rewrite([root, *positive], lambda *_: None, "numeric")
         errors = Doubt([result, *conditions], conditions).errors if watched and result.args else []
         body = _Body(self, [result, *conditions, *errors], inputs)
@@ -70,15 +77,16 @@ class Source:
         doubts = [f"{body.text(each)} > 0" for each in conditions] + [
             f"{body.text(each)} < {MOST_ROUNDINGS}" for each in dict.fromkeys(errors)
         ]
-        return Routine(name, list(inputs.values()), statements, value, checks=checks, doubts=doubts)
+        limits = [body.text(new) for old, new in zip(positive, conditions, strict=True) if old in domain]
+        return Routine(name, list(inputs.values()), statements, value, checks=checks, doubts=doubts, domain=limits)
 
     def inner_function(self, stem: str, variable: Node, value: Node, weight: Node = ONE) -> tuple[Expr, list[Node]]:
-        """A function of y and a list p, for a helper to call; and the symbols that the list must hold."""
+        """A function of y_ and a list p_, for a helper to call; and the symbols that the list must hold."""
         names = sorted(free_names(value, weight) - {variable.data})
-        spell = Identifiers(self.names.taken)
+        spell = Identifiers(self.language, self.names.taken)
         inputs = {name: spell(name) for name in names}
         roots = rewrite([weight, value], lambda *_: None, "numeric")
-        body = _Body(self, roots, inputs | {variable.data: "y"})
+        body = _Body(self, roots, inputs | {variable.data: "y_"})
         first, weighed = body.statements(roots[:1]), body.text(roots[0])
         later, result = body.statements(roots[1:]), body.text(roots[1])
         self.inner.append(
@@ -105,7 +113,7 @@ class _Body(Converter):
         for part in order:
             if part.op == "call" and not isinstance(part.data, (*PLAIN, _Kernel)) and part not in wrapped:
                 self.labels[part] = Label("g", "a transform, or a positive combination of its values")
-        spell = Identifiers([*source.names.taken, *inputs.values()])
+        spell = Identifiers(source.language, [*source.names.taken, *inputs.values()])
         names = {part: spell(self.labels[part].name) for part in order if part in self.labels}
         super().__init__(names | {symbol(name): spelling for name, spelling in inputs.items()})
         self._written: set[Node] = set()

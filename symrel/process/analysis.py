@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from functools import cache, cached_property
 from typing import ClassVar
 
-from symrel.errors import SymrelError, suggestion
+from symrel.errors import SymrelError, suggestion, warn
 from symrel.formula.contents import free_names
 from symrel.formula.function import Table
 from symrel.formula.guards import Guard
@@ -14,7 +14,7 @@ from symrel.formula.nodes import INFINITY, ONE, ZERO, Node, add, node, step
 from symrel.model.declarations import Declarations
 from symrel.model.dynamics import Dynamics
 from symrel.model.grammar import Fault, Term
-from symrel.model.scope import count_of, name_of, truth
+from symrel.model.scope import count_of, name_of
 from symrel.process.first_failure import FirstFailure
 from symrel.process.kernel import Kernel, regenerate
 from symrel.process.long_run import LongRun
@@ -41,8 +41,8 @@ class ProcessAnalysis:
     def usual_measures(self) -> list[str]:
         """Those of a system that is never repaired are about its first failure alone."""
         chain = self.regeneration(stops=True).chain
-        moves = (move for i, down in enumerate(chain.down) if down for move in chain.dynamics.moves(chain.states[i]))
-        return list(self.usual) if any(move.weight is not ZERO for move in moves) else ["mttf"]
+        down = (state for state, is_down in zip(chain.states, chain.down, strict=True) if is_down)
+        return list(self.usual) if any(map(chain.dynamics.can_leave, down)) else ["mttf"]
 
     def for_terms(self, terms: tuple[Term, ...]) -> ProcessAnalysis:
         """The analysis that can answer a measure with these arguments."""
@@ -53,7 +53,9 @@ class ProcessAnalysis:
         clocks = self.system.clocks
         phased = frozenset(clocks if in_phases and all(law.phases for law in clocks.values()) else ())
         if (stops, phased) not in self._kernels:
-            self._kernels[stops, phased] = regenerate(self.system, stops, phased)
+            self._kernels[stops, phased] = kernel = regenerate(self.system, stops, phased)
+            if not (stops or kernel.chain.has_idle_moves):
+                self.system.note_unused()
         return self._kernels[stops, phased]
 
     def _failing(self, kernel: Kernel) -> Kernel:
@@ -71,15 +73,17 @@ class ProcessAnalysis:
 
     def _in_states(self, kernel: Kernel, term: Term, as_condition: bool) -> Callable[[int], Node]:
         chain = kernel.chain
-        if term.kind == "number" and chain.dynamics.scope(chain.states[0]).knows(str(term.value)):
-            term = Term("name", str(term.value))  # a state whose name is a number
+        if not as_condition and term.kind == "number" and chain.dynamics.scope(chain.states[0]).knows(str(term.value)):
+            remedy = f"For the time in that state write if({term.value}, 1, 0)"
+            warn(self.system.place, f"the amount {term.value} is read as a number, not as a state", remedy)
 
         @cache
         def value(state: int) -> Node:
-            found = chain.dynamics.scope(chain.states[state]).value(term)
+            scope = chain.dynamics.scope(chain.states[state])
+            found = scope.condition(term) if as_condition else scope.value(term)
             if isinstance(found, Node) and free_names(found) & {"s", "t"}:
                 raise Fault("a condition or reward depends on s or t", "Use the state and the parameters alone")
-            return node(truth(found) if as_condition else found)
+            return node(found)
 
         value(0)
         return value

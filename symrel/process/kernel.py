@@ -70,8 +70,10 @@ class Kernel:
             f"on the move from state {self.chain.describe(source)} to state {self.chain.describe(arc.target)}, the "
             f"general clock {' and '.join(sorted(kept))} keeps its age while {others} "
             f"{'starts' if after - kept else 'ends'}, so the process does not regenerate",
-            "Give one of these clocks an exponential, erlang or hypoexponential law, add restart = true to the "
-            "transition, or get numbers by simulation with `symrel check`",
+            "Give one of these clocks an exponential, erlang or hypoexponential law (a default counts only once it "
+            "is set, as with --set), add restart = true to the transition, "
+            + "ask only about the first failure if that comes earlier (-m mttf), " * (not self.chain.stops)
+            + "or get numbers by simulation with `symrel check`",
         )
         error.clocks = before | after
         return error

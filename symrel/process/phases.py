@@ -59,6 +59,9 @@ class Phased(Dynamics):
                     moves.append(Move(target, mul(rate, move.weight, chance), clock, move.name, move.restart))
         return moves
 
+    def can_leave(self, state: State) -> bool:
+        return self.plain.can_leave(state[0])
+
     def is_down(self, state: State) -> bool:
         return self.plain.is_down(state[0])
 
