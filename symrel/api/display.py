@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from symrel.formula import printing
-from symrel.formula.breaking import aligned, broken
+from symrel.formula.breaking import Parts, aligned, broken
 from symrel.formula.function import Expr, Sets, Table
 from symrel.formula.readable import is_clearer_than_steps, length
 from symrel.formula.spelling import latex_name, upright
@@ -89,10 +88,10 @@ def equations(
     width: float,
     most_steps: int | None = None,
     all_steps: bool = False,
-    serials: Counter[str] | None = None,
+    serials: Parts | None = None,
 ) -> list[list[str]]:
     """The formula as equations, each a list of lines with & at the place of alignment."""
-    serials = Counter() if serials is None else serials
+    serials = {} if serials is None else serials
     name = latex_name(formula._label.name)
     if isinstance(formula._root.data, Sets):
         members = sets_latex(formula._root.data)

@@ -19,7 +19,7 @@ from symrel.formula.identity import is_zero
 from symrel.formula.nodes import INFINITY, UNDEFINED, Label, Node, add, bare, building, step, symbol, walk
 from symrel.formula.passes import derivative, rewrite
 from symrel.formula.series import leading_terms
-from symrel.formula.steps import Derivation, Step
+from symrel.formula.steps import Derivation, Step, StepNames
 from symrel.model.declarations import Declarations, read_settings, setting_name
 from symrel.model.grammar import Expression
 
@@ -147,10 +147,12 @@ class Formula:
     @cached_property
     def _outline(self) -> Derivation:
         """The fewest steps that can be read: the result in the components' p and q if that is short, else all."""
+        return self._outline_after(None) if self._in_components else self._derivation
+
+    def _outline_after(self, earlier: StepNames | None) -> Derivation:
         form = self._in_components
-        return (
-            Derivation([(form, self._label)], self._declarations.declared, as_given=True) if form else self._derivation
-        )
+        as_given = bool(form) or self._is_expanded
+        return Derivation([(form or self._value, self._label)], self._declarations.declared, as_given, earlier)
 
     @cached_property
     def expr(self) -> Expr:

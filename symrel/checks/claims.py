@@ -90,11 +90,18 @@ def _is_close(derived: Formula, claimed: Formula) -> bool:
 
 
 def _makes_failure_rare(model: Model, scaling: dict[Node, int]) -> bool:
+    """Whether failure dies out in the limit, with no parameter on its own pulling the other way."""
+    defaults = model._description.declarations.defaults
     for measure, side in (("unavailability", 1), ("mttf", -1), ("asymptotic_rate", 1)):
         with suppress(SymrelError):
-            terms = leading_terms(model.derive(measure)._root, scaling, 1) if measure in model.measures else []
-            if terms and terms[0][0] * side > 0:
-                return True
+            formula = model.derive(measure) if measure in model.measures else None
+            if formula and any(order * side > 0 for order, _ in leading_terms(formula._root, scaling, 1)):
+                moved = (
+                    {name.data: value * (1 - Fraction(power, 100))}
+                    for name, power in scaling.items()
+                    if len(scaling) > 1 and (value := rational(defaults.get(name.data, name)))
+                )
+                return all((formula.evaluate() - formula.evaluate(point)) * side >= 0 for point in moved)
     return False
 
 

@@ -140,7 +140,7 @@ class Request:
     def load(self) -> Model:
         from symrel.api.model import load
 
-        case, *others = self.cases or [None]
+        case, others = (self.cases[0], self.cases[1:]) if self.cases else (None, [])
         if others:
             raise SymrelError(f"--case {others[0]}", "only one case can apply", "Give further settings with --set")
         return load(self.model, assignments(self.settings, "--set"), case=case)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from collections import Counter
 from collections.abc import Iterator, Sequence
 
 import sympy
@@ -13,6 +12,7 @@ from symrel.formula.opaque import Notation, Opaque
 from symrel.formula.printing import latex, ordered_terms
 from symrel.formula.spelling import latex_name
 
+Parts = dict[str, list[Expr]]  # what has been named with each letter, in order
 _TOKEN = re.compile(r"\\begin\{\w+\}|\\end\{\w+\}|\\[A-Za-z]+|\\.|\S")
 _GO_ON = r"\,"
 _NO_WIDTH = {
@@ -86,17 +86,17 @@ def aligned(lines: Sequence[str]) -> str:
 
 
 def broken(
-    name: str, terms: Sequence[Expr], room: float, left: str | None = None, serials: Counter[str] | None = None
+    name: str, terms: Sequence[Expr], room: float, left: str | None = None, serials: Parts | None = None
 ) -> list[list[str]]:
     """The equation name = sum of terms, then those of the parts that it had to name. Each is a list of lines.
 
     `left` is LaTeX to put in the place of the name. `serials` keeps the parts' names apart through a document.
     """
-    return _Breaker(room, Counter() if serials is None else serials).equations(left or latex_name(name), list(terms))
+    return _Breaker(room, {} if serials is None else serials).equations(left or latex_name(name), list(terms))
 
 
 class _Breaker:
-    def __init__(self, room: float, serials: Counter[str]) -> None:
+    def __init__(self, room: float, serials: Parts) -> None:
         self.room, self._serials = room, serials
         self._pending: list[tuple[str, list[Expr]]] = []
 
@@ -119,11 +119,11 @@ class _Breaker:
         return []
 
     def _named(self, letter: str, expr: Expr) -> Expr:
-        self._serials[letter] += 1
-        serial = self._serials[letter]
-        symbol = rf"\mathcal{{{letter}}}_{{{serial}}}"
-        self._pending.append((symbol, [expr]))
-        return Notation(f"{letter}{serial}", symbol)
+        named = self._serials.setdefault(letter, [])
+        if expr not in named[-1:]:  # results in a row often share a denominator
+            named.append(expr)
+            self._pending.append((rf"\mathcal{{{letter}}}_{{{len(named)}}}", [expr]))
+        return Notation(f"{letter}{len(named)}", rf"\mathcal{{{letter}}}_{{{len(named)}}}")
 
     def _lines(self, left: str, terms: list[Expr]) -> list[str]:
         room = max(self.room - width(left) - 3, self.room / 3)

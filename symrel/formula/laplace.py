@@ -96,6 +96,7 @@ class _PartialFractions:
         return add(*(self._poles(factor, count) for factor, count in factors))
 
     def _poles(self, factor: Polynomial, count: int) -> Node:
+        factor *= self.writer.sign_of(coefficient(factor, self.index, factor.degrees()[self.index]))
         rest = self.writer.fraction(Ratio(self.ratio.top, self.ratio.bottom / factor**count))
         c = [coefficient(factor, self.index, k) for k in range(factor.degrees()[self.index] + 1)]
         written = [self._written(each) for each in c]
@@ -118,8 +119,8 @@ class _PartialFractions:
         return substitute(total, {marker: name for name, marker in held.items()})
 
     def _pair(self, rest: Node, c: list[Node], count: int) -> Node:
-        total = step("Sigma", tidy(c[1] / c[2]), "the sum of a pair of decay rates, from a quadratic factor", "roots")
-        product = step("Pi", tidy(c[0] / c[2]), "the product of that pair", "roots")
+        total = step("Sigma", tidy(c[1] / c[2]), "the sum of a pair of decay rates", "roots")
+        product = step("Pi", tidy(c[0] / c[2]), "the product of a pair of decay rates", "roots")
         rates = []
         for side in (1, -1):
             self._roots += 1

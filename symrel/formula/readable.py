@@ -16,6 +16,7 @@ _FACTOR_TERMS = 2_000
 _SEARCHES = 150
 # In the units of `length`: about one displayed line, and the most that is still taken in whole.
 _PAGE_WIDTH, _GLANCE = 56, 110
+_PER_BRACKET = 1.2
 _COUNTS = ("N", "n", "K", "k")  # as a rule these are large, so N - 2 is wanted and not 2 - N
 _CHANCES = ("unavailability", "transform")
 
@@ -108,7 +109,7 @@ class Writer:
             constant, factors = self._factor(polynomial)
         written = []
         for factor, count in factors:
-            if self._sample(factor) < 0:
+            if self.sign_of(factor) < 0:
                 factor, constant = -factor, constant * (-1) ** count
             written.append((factor, int(count)))
         return int(constant), written
@@ -116,8 +117,8 @@ class Writer:
     def _written(self, constant: int, factors: list[tuple[Polynomial, int]]) -> list[Node]:
         return [mul(constant), *(power(self._sum(factor), count) for factor, count in factors)]
 
-    def _sample(self, polynomial: Polynomial) -> int:
-        """The value at a typical point. A factor is written with the sign that makes it positive there."""
+    def sign_of(self, polynomial: Polynomial) -> int:
+        """The sign at a typical point. A factor is written with the sign that makes it positive there."""
         if len(polynomial) > _FACTOR_TERMS:
             return 1
         total = 0.0
@@ -129,17 +130,29 @@ class Writer:
         return -1 if total < 0 else 1
 
     def _sum(self, polynomial: Polynomial) -> Node:
-        if not 2 < len(polynomial) <= _COLLECT_TERMS or self._searches < -_SEARCHES:
+        if not 2 < len(polynomial) <= _COLLECT_TERMS or self._searches < -_SEARCHES or self._is_in_powers(polynomial):
             return self.field.node(polynomial)
         name = str(polynomial)
         if name not in self._best:
             self._searches -= 1
             splits = sorted(self._splits(polynomial), key=self._promise)[: 3 if self._searches > 0 else 1]
             forms = [add(*(self._product(part) for part in split)) for split in splits]
-            self._best[name] = min(
-                [self.field.node(polynomial), *forms], key=lambda form: length(form, self._atoms.__contains__)
-            )
+            self._best[name] = min([self.field.node(polynomial), *forms], key=self._effort)
         return self._best[name]
+
+    def _is_in_powers(self, polynomial: Polynomial) -> bool:
+        """Whether it is a polynomial in one ratio of parameters, which is read by its falling powers."""
+        used = [each for each, degree in zip(self.field.generators, polynomial.degrees(), strict=False) if degree]
+        is_plain = all(each.op == "symbol" for each in used)
+        return is_plain and len(used) == 2 and len({sum(exponents) for exponents in polynomial.monoms()}) == 1
+
+    def _effort(self, form: Node) -> float:
+        """The length, and more for brackets within brackets: Horner's form is short, but nobody writes it."""
+        depth: dict[Node, int] = {}
+        for part in walk([form], "shown", stop=lambda part: part.op == "call" or part in self._atoms):
+            is_bracket = part.op == "add" and not (len(part.args) == 2 and part.args[0] is ONE)
+            depth[part] = max((depth.get(arg, 0) for arg in part.args), default=0) + is_bracket
+        return length(form, self._atoms.__contains__) * _PER_BRACKET ** max(depth[form] - 2, 0)
 
     def _product(self, polynomial: Polynomial) -> Node:
         return mul(*self._written(*self._factored(polynomial)))
@@ -190,13 +203,24 @@ def single_fraction(value: Node, terms: int, atoms: Callable[[Node], bool] = lam
     return Writer(field).shortest(ratio)
 
 
+def _burden(value: Node) -> float:
+    """The length, and more for each fraction that stands within another."""
+    storeys: dict[Node, int] = {}
+    for part in walk([value], "shown", stop=lambda part: part.op == "call"):
+        below = [storeys.get(arg, 0) for arg in part.args]
+        divides = part.op == "pow" and part.args[1].op == "number" and part.args[1].data < 0
+        storeys[part] = max(below, default=0) + (divides or (part.op == "add" and any(below)))
+    # One sum of plain fractions over another has three storeys, and still reads well.
+    return length(value) * 1.4 ** min(max(storeys[value] - 3, 0), 20)
+
+
 def short_form(value: Node) -> Node | None:
     """The value with no steps, if a reader can take that in at a glance."""
     parts = walk([value], "shown")
     if len(parts) > 6_000 or sum(part.op == "call" for part in parts) > 80:
         return None
-    best = min(filter(None, (single_fraction(value, 150), *unnamed([value], "shown"))), key=length)
-    return best if length(best) <= _GLANCE else None
+    forms = filter(None, (single_fraction(value, 150), *unnamed([value], "shown")))
+    return min((form for form in forms if length(form) <= _GLANCE), key=_burden, default=None)
 
 
 def in_components(value: Node) -> Node | None:

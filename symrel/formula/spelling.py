@@ -79,11 +79,12 @@ def latex_name(name: str) -> str:
     glued = re.fullmatch(r"([A-Za-z]+?)([0-9]+)", head) or re.fullmatch(r"([a-z]{2,})([A-Z])", head)
     if glued and (glued[1] in _COMMANDS or glued[2].isdigit()):
         head, subscripts = glued[1], [glued[2], *subscripts]
-    if len(head) > 3 and _word(head) == upright(head) and subscripts and not subscripts[0].isdigit():
+    is_word = len(head) > 3 or (len(head) > 1 and head.islower() and len("".join(subscripts)) > 2)
+    if is_word and _word(head) == upright(head) and subscripts and not subscripts[0].isdigit():
         return upright(name)  # words joined by underscores, not a letter with a subscript
     text = _word(head)
     if subscripts:
-        digits = all(len(each) == 1 and each.isdigit() for each in subscripts)
+        digits = all(len(each) == 1 and each in "0123456789DI" for each in subscripts)
         text += "_{" + ("" if digits else ",").join(map(_word, subscripts)) + "}"
     marks = (f"({_word(superscript)})" if superscript else "") + r"\prime" * len(primes)
     return text + (f"^{{{marks}}}" if marks else "")

@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from symrel.formula.function import Expr, Table
+from symrel.formula.identity import residue
 from symrel.formula.nodes import Label, Node, View, children, labelled, walk
 from symrel.formula.passes import rewrite
 from symrel.formula.readable import own_length, tidy
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
 # Steps on these topics are bookkeeping. Where one is used once and stays short, it is written in place.
 _FOLDED_TOPICS = ("auxiliary", "elimination", "balance", "derivative", "series")
 _FOLDED_LENGTH = 16
+StepNames = dict[tuple[str, int], str]  # from the name that a step asks for, and its value, to the name that it got
+A_RESULT = ""  # in the place of that name: any step of the solution that has the value
 _SHARED = Label("u", "a part that occurs more than once")
 
 
@@ -61,9 +64,13 @@ class Derivation:
     """The steps that lead to some results. Results that share steps share their names too."""
 
     def __init__(
-        self, results: Sequence[tuple[Node, Label]], taken: Iterable[str] = (), as_given: bool = False
+        self,
+        results: Sequence[tuple[Node, Label]],
+        taken: Iterable[str] = (),
+        as_given: bool = False,
+        earlier: StepNames | None = None,
     ) -> None:
-        """`as_given` keeps the results from being tidied."""
+        """`as_given` keeps the results from being tidied. Steps in `earlier` keep their names, and only they."""
         roots = _without_aliases(rewrite([root for root, _ in results], _as_written, "shown"))
         self._untouched = set(roots) if as_given else set()
         # A result takes over the name of the step that it is.
@@ -74,11 +81,14 @@ class Derivation:
         self.labels = choose_steps(roots, "shown") | {root: label for root, label in wanted.items() if root.args}
         order = [part for part in walk(roots, "shown") if part in self.labels]
         reserved = [label.name for _, label in results]
-        inner = [part for part in order if part not in wanted]
-        names = distinct([self.labels[part].name for part in inner], [*taken, *reserved])
-        self.names = dict(zip(inner, names, strict=True)) | {
-            root: wanted[root].name for root in order if root in wanted
-        }
+        known = {part: _earlier_name(earlier, self.labels[part], part) for part in order} if earlier else {}
+        inner = [part for part in order if part not in wanted and not known.get(part)]
+        names = distinct([self.labels[part].name for part in inner], [*taken, *reserved, *(earlier or {}).values()])
+        self.names = (
+            {part: name for part, name in known.items() if name}
+            | dict(zip(inner, names, strict=True))
+            | {root: wanted[root].name for root in order if root in wanted}
+        )
         by_node = {part: Step(self, part, self.names[part], self.labels[part]) for part in order}
         self.steps = list(by_node.values())
         if len(self.steps) <= 300:  # those that rest on no other come first, where a reader looks them up
@@ -125,6 +135,11 @@ class Derivation:
         part = step._node
         inside = walk([part], "shown", stop=lambda other: other is not part and other in self.names)
         return [other for other in inside if other is not part and other in self.names]
+
+
+def _earlier_name(earlier: StepNames, label: Label, part: Node) -> str | None:
+    as_result = earlier.get((A_RESULT, residue(part))) if label.topic == "solution" else None
+    return as_result or earlier.get((label.name, residue(part)))
 
 
 def _natural(name: str) -> list[str]:
@@ -175,6 +190,7 @@ def choose_steps(roots: Sequence[Node], view: View) -> dict[Node, Label]:
 def distinct(wanted: Sequence[str], taken: Iterable[str]) -> list[str]:
     """The names, with a superscript (1), (2), ... on those that repeat or are taken."""
     used = set(taken)
+    used |= {re.sub(r"(?<=[A-Za-z])(?=[0-9]+$)", "_", name) for name in used}  # C1 and C_1 look the same in print
     counts = Counter(wanted)
     serial: Counter[str] = Counter()
     names = []

@@ -262,5 +262,5 @@ class _Printed(Function):
 
         time = TIME if isinstance(self.family, Race) else p[0]
         entry = Notation(f"exp(#0){where}", rf"\left[e^{{#0}}\right]{subscript}", matrix * time)
-        kernel = sympy.exp(-shift * time) * entry
+        kernel = sympy.exp(-(shift * time)) * entry
         return race_integral(self.family, p, kernel) if isinstance(self.family, Race) else kernel

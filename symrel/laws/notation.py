@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import sympy
 
@@ -16,7 +16,11 @@ from symrel.laws.family import Abstract, Family, Law
 from symrel.laws.race import Race
 from symrel.laws.transforms import Tail
 
-TIME = sympy.Symbol("y", positive=True)
+TIME = sympy.Dummy("y", positive=True)  # gets a letter of its own once the integral is complete
+
+
+def time_letter(taken: Collection[str]) -> str:
+    return next(name for name in ("y", "x", "tau", "xi", *(f"y_{k}" for k in range(len(taken)))) if name not in taken)
 
 
 def law_notation(family: Family, p: Sequence[Expr]) -> Expr:
@@ -44,7 +48,7 @@ def transform_name(family: Family, order: int = 0) -> tuple[str, str]:
 
 def moment_notation(family: Family, p: Sequence[Expr], order: int, x: Expr) -> Expr:
     if isinstance(family, Race):
-        return race_integral(family, p, TIME**order * sympy.exp(-x * TIME))
+        return race_integral(family, p, TIME**order * sympy.exp(-(x * TIME)))
     law = law_notation(family, p)
     if x == 0:
         power = f"^{{{order}}}" if order > 1 else ""
@@ -93,11 +97,23 @@ def race_integral(family: Race, p: Sequence[Expr], kernel: Expr) -> Expr:
     low = winner.parameters[0] if winner and isinstance(winner.family, Uniform) else sympy.S.Zero
     high = sympy.Min(*ends) if ends else sympy.oo
     integrand = kernel * sympy.Mul(*(_at_time(rival, 0) for rival in rivals))
+    time = sympy.Symbol(
+        time_letter({each.name for each in sympy.Tuple(*p, kernel).free_symbols - {TIME}}), positive=True
+    )
     if winner and isinstance(winner.family, Abstract):
         label = winner.family.label
         if integrand == 1 and ends:
             return Notation(f"cdf({label}, #0)", latex_name(label) + _bracketed("#0", high), high)
         text = f"integral(#0, d{label}(#3), #1, #2)"
-        return Notation(text, rf"\int_{{#1}}^{{#2}} #0 \, d{latex_name(label)}(#3)", integrand, low, high, TIME)
+        return Notation(
+            text,
+            rf"\int_{{#1}}^{{#2}} #0 \, d{latex_name(label)}(#3)",
+            integrand.xreplace({TIME: time}),
+            low,
+            high,
+            time,
+        )
     integrand *= _at_time(winner, 1) if winner else 1
-    return Notation("integral(#0, d#3, #1, #2)", r"\int_{#1}^{#2} #0 \, d#3", integrand, low, high, TIME)
+    return Notation(
+        "integral(#0, d#3, #1, #2)", r"\int_{#1}^{#2} #0 \, d#3", integrand.xreplace({TIME: time}), low, high, time
+    )

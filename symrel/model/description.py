@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from symrel.errors import Problems, SymrelError, suggestion
+from symrel.errors import Problems, SymrelError, suggestion, warn
 from symrel.model.catalogue import MEASURES, OPERATORS
 from symrel.model.declarations import Declarations, Declared, read_declared, read_settings
 from symrel.model.grammar import KEYWORDS, Expression, canonical
@@ -121,7 +121,7 @@ def describe(source: Source, given: Mapping[str, Any], case: str | None = None) 
     with problems.gather():
         measures = _read_measures(top["measures"], declarations)
     with problems.gather():
-        notation = _read_notation(top["notation"], measures)
+        notation = _read_notation(top["notation"], measures, declared)
     with problems.gather():
         for item in top["plots"] or ():
             with problems.gather():
@@ -182,14 +182,18 @@ def _refuse_circles(measures: Mapping[str, Expression], problems: Problems) -> N
         problems.add(measures[next(iter(pending))].place, cause, "Define one of them from built-in measures alone")
 
 
-def _read_notation(item: Item, measures: Mapping[str, Expression]) -> dict[str, str]:
+def _read_notation(item: Item, measures: Mapping[str, Expression], declared: Mapping[str, Declared]) -> dict[str, str]:
     notation = {}
     for name, each in item.named().items():
         head = name.partition("(")[0].strip()
         if head not in (*MEASURES, *OPERATORS, *measures):
             each.complain(f"there is no measure '{name}'", suggestion(head, [*MEASURES, *measures]))
         with item.reading.problems.gather():
-            notation[name.replace(" ", "")] = each.name()
+            notation[name.replace(" ", "")] = letter = each.name()
+            if letter in declared:
+                warn(each.place, f"'{letter}' is also a name in the model", "Choose another symbol")
+            elif "\\" in letter:
+                warn(each.place, "a symbol is set as text, not as LaTeX", "Write it as in T_0, Tbar, That or tau")
     return notation
 
 

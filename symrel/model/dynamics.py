@@ -53,5 +53,9 @@ class Dynamics:
     def describe(self, state: State) -> str:
         raise NotImplementedError
 
+    def numeral(self, state: State) -> int | None:
+        """The number that the model itself gives the state. Either every state has one, or none."""
+        return None
+
     def describe_route(self, states: Sequence[State]) -> str:
         return " → ".join(map(self.describe, states))

@@ -52,6 +52,8 @@ _SIGNS = str.maketrans(
     }
 )  # fmt: skip
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+")
+_BINDING = ("keyword", "or", "and", "not", "compare", "sum", "minus", "product", "inverse", "power")  # loosest first
+_PREFIXES = {"not": "not ", "minus": "-", "inverse": "1 / "}
 KEYWORDS = ("and", "or", "not", "if")
 
 
@@ -204,6 +206,21 @@ def parse(text: str, place: str, phrases: Collection[str] = (), laws: Collection
         raise SymrelError(place, *fault.args) from None
     except SymrelError as error:
         raise SymrelError(place, error.cause, error.remedy) from None
+
+
+def written(term: Term) -> str:
+    """The term as text again, for the reason of a step."""
+
+    def part(arg: Term) -> str:
+        is_looser = arg.kind in _BINDING and _BINDING.index(arg.kind) <= _BINDING.index(term.kind)
+        return f"({written(arg)})" if is_looser else written(arg)
+
+    if not term.args or term.kind == "call":
+        return str(term.value) + f"({', '.join(map(written, term.args))})" * (term.kind == "call")
+    if term.kind in _PREFIXES:
+        return _PREFIXES[term.kind] + part(term.args[0])
+    sign = {"sum": "+", "product": "*", "power": "^", "compare": term.value}.get(term.kind, term.kind)
+    return f" {sign} ".join(map(part, term.args)).replace("+ -", "- ").replace("* 1 /", "/")
 
 
 def _complaint(text: str, error: Any) -> tuple[str, str]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -117,6 +118,7 @@ class Diagram(Process):
         for each in transitions:
             self._leaving[each.source].append(each)
         self._known = declarations.scope.within(dict.fromkeys(states, 0))
+        self._numerals = _numerals(states)
         self._down: set[str] = set()
         problems = item.reading.problems
         with problems.gather():
@@ -190,6 +192,16 @@ class Diagram(Process):
     def describe(self, state: State) -> str:
         return str(state)
 
+    def numeral(self, state: State) -> int | None:
+        return self._numerals.get(state)
+
+
+def _numerals(states: list[str]) -> dict[str, int]:
+    """The numbers in names such as S0, S1 and S2, if all the names are of one such pattern."""
+    parts = [found for state in states if (found := re.fullmatch(r"(\D*)(0|[1-9][0-9]{0,5})", state))]
+    is_pattern = len(parts) == len(states) and len({found[1] for found in parts}) == 1
+    return {found[0]: int(found[2]) for found in parts} if is_pattern else {}
+
 
 class Rules(Process):
     def __init__(
@@ -235,6 +247,9 @@ class Rules(Process):
 
     def describe(self, state: State) -> str:
         return ", ".join(f"{name}={value}" for name, value in zip(self.variables, state, strict=True))
+
+    def numeral(self, state: State) -> int | None:
+        return int(state[0]) if len(state) == 1 else None
 
 
 def read(item: Item, declarations: Declarations) -> Process:

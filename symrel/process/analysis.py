@@ -13,7 +13,7 @@ from symrel.formula.guards import Guard
 from symrel.formula.nodes import INFINITY, ONE, ZERO, Node, add, node, step
 from symrel.model.declarations import Declarations
 from symrel.model.dynamics import Dynamics
-from symrel.model.grammar import Fault, Term
+from symrel.model.grammar import Fault, Term, written
 from symrel.model.scope import count_of, name_of
 from symrel.process.first_failure import FirstFailure
 from symrel.process.kernel import Kernel, regenerate
@@ -122,11 +122,15 @@ class ProcessAnalysis:
     def ttf_lst(self) -> Node:
         return self.lst("unreliability")
 
+    def _amount(self, kernel: Kernel, amount: Term) -> Reward:
+        return Reward("y", f"mean integral of {written(amount)}", self._in_states(kernel, amount, False))
+
     def until_failure(self, amount: Term) -> Node:
-        return self._first.accumulated(Reward("y", "mean amount", self._in_states(self._first.kernel, amount, False)))
+        return self._first.accumulated(self._amount(self._first.kernel, amount))
 
     def fails_by(self, condition: Term) -> Node:
-        return self._first.accumulated(self._first.failing(self._in_states(self._first.kernel, condition, True)))
+        chosen = self._in_states(self._first.kernel, condition, True)
+        return self._first.accumulated(self._first.failing(chosen, written(condition)))
 
     @cached_property
     def _long(self) -> LongRun:
@@ -158,13 +162,15 @@ class ProcessAnalysis:
         return self._ratio("failures", "down")
 
     def _time_where(self, kernel: Kernel, condition: Term) -> Reward:
-        return Reward("c", "mean time in such states", self._in_states(kernel, condition, True))
+        return Reward(
+            "c", f"mean time spent where {written(condition)} holds", self._in_states(kernel, condition, True)
+        )
 
     def fraction(self, condition: Term) -> Node:
         return self._long.ratio(self._time_where(self._long.limit.kernel, condition))
 
     def average(self, amount: Term) -> Node:
-        return self._long.ratio(Reward("y", "mean amount", self._in_states(self._long.limit.kernel, amount, False)))
+        return self._long.ratio(self._amount(self._long.limit.kernel, amount))
 
     def frequency(self, transition: Term) -> Node:
         name = name_of(transition, "a transition")
@@ -172,7 +178,7 @@ class ProcessAnalysis:
             remedy = suggestion(name, self.system.events, f'Give the transitions to be counted name = "{name}"')
             raise Fault(f"no transition is named '{name}'", remedy)
         return self._long.ratio(
-            Reward("e", "mean number of such moves", worth=lambda _, arc: ONE if arc.name == name else ZERO)
+            Reward("e", f"mean number of moves named {name}", worth=lambda _, arc: ONE if arc.name == name else ZERO)
         )
 
     def _timed(self, measure: str, args: tuple[Term, ...], in_phases: bool) -> tuple[Renewal, Reward]:
@@ -218,7 +224,9 @@ class ProcessAnalysis:
             weight = period.onward.get(j, ZERO)
             if kernel.is_markov and weight is not ZERO:
                 weight /= add(S, *period.onward.values())
-            return step(f"q_{i}_{j}", weight, f"from state {i} ({kernel.chain.describe(i)}) to state {j}", "kernel")
+            start, end = kernel.chain.label(i), kernel.chain.label(j)
+            reason = f"from state {start} ({kernel.chain.describe(i)}) to state {end}"
+            return step(f"q_{start}_{end}", weight, reason, "kernel")
 
         if ends:
             return entry(*(self._picked(kernel, end) for end in ends))

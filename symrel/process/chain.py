@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from symrel.bounds import exceeded, limit
+from symrel.formula.determinants import OUT
 from symrel.formula.nodes import ZERO, Node
 from symrel.model.dynamics import Dynamics, State
 from symrel.progress import advance
@@ -36,6 +37,14 @@ class Chain:
 
     def describe(self, state: int) -> str:
         return self.dynamics.describe(self.states[state])
+
+    def numeral(self, state: int) -> int:
+        own = self.dynamics.numeral(self.states[state])
+        return state if own is None else own
+
+    def label(self, state: int) -> str:
+        """The state in a subscript, where D stands for all the down states."""
+        return "D" if state == OUT else str(self.numeral(state)).replace("-", "m")
 
 
 def explore(dynamics: Dynamics, stops: bool) -> Chain:

@@ -7,7 +7,7 @@ what leaves the state, never 1 minus a loop (the method of Grassmann, Taksar and
 from __future__ import annotations
 
 import heapq
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from symrel.bounds import exceeded, limit
@@ -16,6 +16,7 @@ from symrel.formula.nodes import ONE, ZERO, Label, Node, add, labelled, mul, twi
 from symrel.progress import advance
 
 Rows = Mapping[int, Mapping[int, Node]]  # a weight to OUT, or to any state that has no row, is an exit
+Labels = Callable[[int], str]
 START = -2  # a state before time 0, which leads to the initial states
 _LARGEST_DETERMINANT = 1000
 _TOPIC = "elimination"
@@ -31,8 +32,8 @@ class Removal(NamedTuple):
 class Elimination:
     """Removes every state but `kept`, the cheapest first. `stochastic` says that each row sums to 1."""
 
-    def __init__(self, rows: Rows, kept: int, place: str, stochastic: bool = False) -> None:
-        self.rows, self.kept = rows, kept
+    def __init__(self, rows: Rows, kept: int, place: str, stochastic: bool = False, label: Labels = str) -> None:
+        self.rows, self.kept, self._label = rows, kept, label
         self._loop_free = {i for i, row in rows.items() if i not in row} if stochastic else set()
         self.removals: list[Removal] = []
         terms: dict[int, dict[int, list[Node]]] = {state: {} for state in rows}
@@ -58,22 +59,34 @@ class Elimination:
                 heapq.heappush(queue, (len(sources[other]) * len(terms[other]), -other))
             if not len(self.removals) % 200:
                 advance("Removing states", len(self.removals), len(rows))
-        self.exit = ONE if kept in self._loop_free else _gathered(kept, OUT, terms[kept].get(OUT, []))
+        self.exit = ONE if kept in self._loop_free else self._gathered(kept, OUT, terms[kept].get(OUT, []))
+
+    def _index(self, state: int) -> str:
+        return "D" if state == OUT else "I" if state == START else self._label(state)
+
+    def _gathered(self, i: int, j: int, weights: list[Node]) -> Node:
+        if len(weights) == 1:
+            return weights[0]
+        source, target = self._index(i), self._index(j)
+        reason = f"from state {source} to {'the end' if j == OUT else f'state {target}'}, also through removed states"
+        return labelled(Label(f"w_{source}_{target}", reason, _TOPIC), add(*weights))
 
     def _remove(self, k: int, terms: dict[int, dict[int, list[Node]]], sources: dict[int, set[int]]) -> Removal:
-        row = {j: _gathered(k, j, weights) for j, weights in terms.pop(k).items()}
+        row = {j: self._gathered(k, j, weights) for j, weights in terms.pop(k).items()}
         pivot, *others = row.values()
+        name = self._index(k)
         if k in self._loop_free:
             pivot = ONE
         elif others:
-            pivot = labelled(Label(f"S_{k}", f"all that leaves state {k}", _TOPIC), add(pivot, *others))
+            pivot = labelled(Label(f"S_{name}", f"all that leaves state {name}", _TOPIC), add(pivot, *others))
         inverse = pivot**-1
         column = []
         for j in row:
             sources[j].discard(k)
         for i in sorted(sources.pop(k)):
-            weight = _gathered(i, k, terms[i].pop(k))
-            label = Label(f"v_{_index(i)}_{k}", f"weight of state {k} for each unit of state {_index(i)}", _TOPIC)
+            weight = self._gathered(i, k, terms[i].pop(k))
+            source = self._index(i)
+            label = Label(f"v_{source}_{name}", f"weight of state {name} for each unit of state {source}", _TOPIC)
             share = weight if pivot is ONE else labelled(label, mul(weight, inverse))
             column.append((i, share))
             for j, onward in row.items():
@@ -90,9 +103,8 @@ class Elimination:
         reduced = {}
         for k, _, _, column in (*self.removals, Removal(self.kept, ZERO, {}, [])):
             if k in terms:
-                label = Label(
-                    f"{letter}_{_index(k)}", f"{what} from state {_index(k)}, with the states removed so far", _TOPIC
-                )
+                name = self._index(k)
+                label = Label(f"{letter}_{name}", f"{what} from state {name}, with the states removed so far", _TOPIC)
                 reduced[k] = labelled(label, add(*terms[k])) if len(terms[k]) > 1 else terms[k][0]
                 for i, share in column:
                     terms.setdefault(i, []).append(mul(share, reduced[k]))
@@ -108,7 +120,8 @@ class Elimination:
         values = {OUT: ZERO, self.kept: reduced.get(self.kept, ZERO) / self.exit}
         for k, pivot, row, _ in reversed(self.removals):
             value = add(reduced.get(k, ZERO), *(weight * values[j] for j, weight in row.items())) / pivot
-            values[k] = labelled(Label(f"{letter}_{k}", f"{what} from state {k}", _TOPIC), value)
+            name = self._index(k)
+            values[k] = labelled(Label(f"{letter}_{name}", f"{what} from state {name}", _TOPIC), value)
         return values
 
     def solved(self, rewards: Mapping[int, Node], letter: str, what: str) -> Node:
@@ -139,22 +152,8 @@ class Elimination:
         return twin(value, "algebra", DeterminantRatio(size, tuple(cells))(*cells.values()))
 
 
-def _index(state: int) -> str:
-    return "D" if state == OUT else "I" if state == START else str(state)
-
-
-def _gathered(i: int, j: int, weights: list[Node]) -> Node:
-    if len(weights) == 1:
-        return weights[0]
-    target = "the end" if j == OUT else f"state {j}"
-    label = Label(
-        f"w_{_index(i)}_{_index(j)}", f"from state {_index(i)} to {target}, also through removed states", _TOPIC
-    )
-    return labelled(label, add(*weights))
-
-
-def from_start(rows: Rows, initial: Mapping[int, Node], place: str, stochastic: bool) -> Elimination:
+def from_start(rows: Rows, initial: Mapping[int, Node], place: str, stochastic: bool, label: Labels) -> Elimination:
     """The elimination that keeps the initial state, or START where there are several."""
     if len(initial) == 1:
-        return Elimination(rows, next(iter(initial)), place, stochastic)
-    return Elimination({**rows, START: initial}, START, place, stochastic)
+        return Elimination(rows, next(iter(initial)), place, stochastic, label)
+    return Elimination({**rows, START: initial}, START, place, stochastic, label)

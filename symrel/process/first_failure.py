@@ -27,7 +27,7 @@ class FirstFailure:
         """The expected reward up to the failure, or for ever where none comes."""
         rewards, passing = self.limit.rewards(reward), self.limit.passing
         finite = (
-            passing.solved(rewards, "T" if reward is TIME else reward.letter.upper(), reward.what) if passing else ZERO
+            passing.solved(rewards, "t" if reward is TIME else reward.letter.upper(), reward.what) if passing else ZERO
         )
         earning = [block for block in self.limit.closed_classes if any(rewards[i] is not ZERO for i in block)]
         drifts = (
@@ -44,10 +44,12 @@ class FirstFailure:
             )
         return sides.pop() * INFINITY if sides else finite
 
-    def failing(self, chosen: Callable[[int], Node]) -> Reward:
+    def failing(self, chosen: Callable[[int], Node], condition: str) -> Reward:
         down = self.kernel.chain.down
         return Reward(
-            "b", "probability of such a failure", worth=lambda _, arc: chosen(arc.target) if down[arc.target] else ZERO
+            "b",
+            f"probability of a failure where {condition} holds",
+            worth=lambda _, arc: chosen(arc.target) if down[arc.target] else ZERO,
         )
 
     def moment(self, order: int) -> Node:
@@ -60,7 +62,7 @@ class FirstFailure:
         for k in range(2, order + 1):
             lower.append(passing.values(rewards, _letter(k - 1), _what(k - 1)))
             rewards = {i: self._moment_reward(i, k, lower) for i in self.kernel.states}
-        return passing.solved(rewards, _letter(order), _what(order))
+        return passing.solved(rewards, _letter(order).lower(), _what(order))
 
     def _moment_reward(self, i: int, k: int, lower: list[dict[int, Node]]) -> Node:
         if self.kernel.is_markov:
@@ -75,8 +77,9 @@ class FirstFailure:
             terms += [
                 math.comb(k, order) * weight * lower[k - order][j] for j, weight in zip(targets, weights, strict=True)
             ]
-        reason = f"what the period from state {i} adds to moment {k}, given the lower moments"
-        return step(f"c_{i}", add(k * duration, *terms), reason, "sojourn")
+        name = self.limit.chain.label(i)
+        reason = f"what the period from state {name} adds to moment {k}, given the lower moments"
+        return step(f"c_{name}", add(k * duration, *terms), reason, "sojourn")
 
 
 def _letter(order: int) -> str:

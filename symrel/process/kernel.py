@@ -165,7 +165,11 @@ class Period:
         return add(*(value * self.stay(state) for state, value in rates.items() if value is not ZERO))
 
     def counted(self, worth: Callable[[int, Arc], Node]) -> Node:
-        moves = ((state, arc, worth(state, arc)) for state in self.inside for arc in self.kernel.chain.arcs[state])
+        moves = [(state, arc, worth(state, arc)) for state in self.inside for arc in self.kernel.chain.arcs[state]]
+        ending = {value for state, arc, value in moves if self.ends(state, arc)}
+        is_at_end = all(value is ZERO or self.ends(state, arc) for state, arc, value in moves)
+        if len(ending) == 1 and is_at_end and self.s is ZERO and not self.kernel.is_markov:
+            return ending.pop()  # the period ends just once
         return add(*(value * self.count(state, arc) for state, arc, value in moves if value is not ZERO))
 
 

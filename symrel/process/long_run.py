@@ -13,21 +13,23 @@ class Cycle:
 
     def __init__(self, limit: Renewal, states: list[int]) -> None:
         self.limit, self.states = limit, states
-        self.elimination = Elimination(limit.among(states), states[0], limit.place, not limit.kernel.is_markov)
+        self.elimination = Elimination(
+            limit.among(states), states[0], limit.place, not limit.kernel.is_markov, limit.chain.label
+        )
 
     def _rewards(self, reward: Reward) -> dict[int, Node]:
         rewards = self.limit.rewards(reward)
         return {i: rewards[i] for i in self.states}
 
     def _total(self, reward: Reward) -> Node:
-        letter, first = "L" if reward is TIME else reward.letter.upper(), self.states[0]
+        letter, first = "L" if reward is TIME else reward.letter.upper(), self.limit.chain.label(self.states[0])
         total = self.elimination.total(self._rewards(reward), letter, reward.what)
         if self.limit.kernel.is_markov:
             reason = f"{reward.what} for each unit of time in state {first}"
         else:
             reason = f"{reward.what} in a cycle from state {first} back to it"
         is_own = total.op == "step" and total.data.topic == "elimination"
-        return step(letter, total.args[0] if is_own else total, reason, "solution")
+        return step(reward.total, total.args[0] if is_own else total, reason, "solution")
 
     def ratio(self, top: Reward, bottom: Reward) -> Node:
         value = self._total(top) / self._total(bottom)

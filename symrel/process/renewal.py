@@ -22,6 +22,11 @@ class Reward(NamedTuple):
     rate: Callable[[int], Node] | None = None
     worth: Callable[[int, Arc], Node] | None = None
 
+    @property
+    def total(self) -> str:
+        """The name of its sum over a cycle. A is L_up / L, which leaves U free for the unavailability."""
+        return {"m": "L", "u": "L_up", "d": "L_down", "c": "L_c", "e": "N_e"}.get(self.letter, self.letter.upper())
+
 
 TIME = Reward("m", "mean time", lambda _: ONE)
 
@@ -37,11 +42,11 @@ class Renewal:
     def entry(self, i: int, j: int, weight: Node) -> Node:
         if self.kernel.is_markov:
             return weight
-        target = "D" if j == OUT else j
-        ending = "the period ends in failure" if j == OUT else f"the next regeneration is in state {j}"
+        start, end = self.chain.label(i), self.chain.label(j)
+        ending = "the period ends in failure" if j == OUT else f"the next regeneration is in state {end}"
         if self.s is ZERO:
-            return step(f"p_{i}_{target}", weight, f"probability that, from state {i}, {ending}", "probability")
-        return step(f"q_{i}_{target}", weight, f"transform of the time from state {i}, when {ending}", "kernel")
+            return step(f"p_{start}_{end}", weight, f"probability that, from state {start}, {ending}", "probability")
+        return step(f"q_{start}_{end}", weight, f"transform of the time from state {start}, when {ending}", "kernel")
 
     @cached_property
     def rows(self) -> dict[int, dict[int, Node]]:
@@ -54,6 +59,8 @@ class Renewal:
                 onward = {j: weight for j, weight in onward.items() if not self.chain.down[j]} | {
                     OUT: add(*map(onward.__getitem__, failing))
                 }
+            if len(onward) == 1 and self.s is ZERO and not self.kernel.is_markov:
+                onward = dict.fromkeys(onward, ONE)  # however many ways lead there
             rows[i] = onward if self.kernel.is_markov else {j: self.entry(i, j, weight) for j, weight in onward.items()}
         return rows
 
@@ -74,9 +81,9 @@ class Renewal:
             reward = TIME
         what = reward.what if self.s is ZERO else f"discounted {reward.what.removeprefix('mean ')}"
         return step(
-            f"{reward.letter}{'' if self.s is ZERO else 'hat'}_{i}",
+            f"{reward.letter}{'' if self.s is ZERO else 'hat'}_{self.chain.label(i)}",
             value,
-            f"{what} from state {i} until the next regeneration",
+            f"{what} from state {self.chain.label(i)} until the next regeneration",
             "sojourn",
         )
 
@@ -102,6 +109,7 @@ class Renewal:
             self.chain.initial,
             self.place,
             not self.kernel.is_markov,
+            self.chain.label,
         )
 
     @cached_property
@@ -109,7 +117,7 @@ class Renewal:
         """Discounting at rate s is one more way out, of weight s times the period's length: 1 - q without the minus."""
         times = self.rewards(TIME)
         rows = {i: row | {OUT: row.get(OUT, ZERO) + self.s * times[i]} for i, row in self.rows.items()}
-        return from_start(rows, self.chain.initial, self.place, not self.kernel.is_markov)
+        return from_start(rows, self.chain.initial, self.place, not self.kernel.is_markov, self.chain.label)
 
     def transform(self, reward: Reward) -> Node:
         """The Laplace transform of the rate at which the reward is earned at time t."""

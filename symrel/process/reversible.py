@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from symrel.formula.identity import equal
 from symrel.formula.nodes import ONE, ZERO, Label, Node, add, labelled, step
-from symrel.process.renewal import TIME, Renewal, Reward
+from symrel.process.renewal import Renewal, Reward
 
 
 @dataclass
@@ -26,12 +26,15 @@ class Reversible:
         # On a tree, elimination gives the same in a nested form, which is shorter.
         if sum(map(len, rows.values())) < 2 * len(states) or any(i not in rows[j] for i in rows for j in rows[i]):
             return None
-        first = states[0]
+        first, home = states[0], limit.chain.label(states[0])
         weights, reached = {first: ONE}, [first]
         for i in reached:
             for j, rate in rows[i].items():
                 if j not in weights:
-                    label = Label(f"pi_{j}", f"time in state {j} for each unit of time in state {first}", "balance")
+                    name = limit.chain.label(j)
+                    label = Label(
+                        f"pi_{name}", f"time in state {name} for each unit of time in state {home}", "balance"
+                    )
                     weights[j] = labelled(label, weights[i] * rate / rows[j][i])
                     reached.append(j)
                 elif not equal(weights[i] * rate, weights[j] * rows[j][i]):
@@ -41,9 +44,9 @@ class Reversible:
     def _total(self, reward: Reward) -> Node:
         rewards = self.limit.rewards(reward)
         return step(
-            "L" if reward is TIME else reward.letter.upper(),
+            reward.total,
             add(*(self.weights[i] * rewards[i] for i in self.states)),
-            f"{reward.what} for each unit of time in state {self.states[0]}",
+            f"{reward.what} for each unit of time in state {self.limit.chain.label(self.states[0])}",
             "solution",
         )
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 import re
 import warnings
-from collections import Counter
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -13,14 +12,14 @@ from symrel.api.display import equations, headline
 from symrel.api.formula import Formula
 from symrel.api.model import Model
 from symrel.errors import SymrelError, SymrelWarning
-from symrel.formula.breaking import broken, width
+from symrel.formula.breaking import Parts, broken, width
 from symrel.formula.function import Expr, Sets, Table
 from symrel.formula.identity import residue
 from symrel.formula.nodes import Label, Node
 from symrel.formula.printing import latex
 from symrel.formula.readable import tidy
 from symrel.formula.spelling import latex_name
-from symrel.formula.steps import Derivation, Step
+from symrel.formula.steps import A_RESULT, Derivation, Step, StepNames
 from symrel.formula.symbolic import to_sympy
 from symrel.laws.family import Law
 from symrel.laws.notation import law_notation
@@ -41,10 +40,6 @@ _INTRODUCTIONS = {
         "Here $P^{(k)}$ is the law of module $k$, and its subscripts are what the module passes on and meets, or "
         "just the flow that matters. Flows above the demand are counted with it:"
     ),
-    "elimination": (
-        "Removing the states one at a time, with $S_k$ for all that leaves state $k$, $v_{ik}$ for its weight as "
-        "seen from state $i$, and $w_{ij}$ for the moves that remain, gives"
-    ),
     "balance": (
         "The flow from any state to another equals the flow back, so the time in each state, as a multiple of that "
         "in the first, is a product of ratios of rates:"
@@ -60,7 +55,12 @@ _INTRODUCTIONS = {
 }
 # Such steps come first, in this order, since the others are built from them.
 _FIRST = ("transform", "component", "environment", "load", "kernel", "probability", "sojourn")
-_BOOKKEEPING = ("elimination", "balance", "auxiliary", "derivative", "series", "aggregation")
+_BOOKKEEPING = ("balance", "auxiliary", "derivative", "series", "aggregation")
+_IN_ELIMINATION = {
+    "S": "$S_k$ is the total weight of the moves out of $k$",
+    "v": "$v_{ik}$ is the weight of the move from $i$ to $k$ over that of all moves out of $k$",
+    "w": "$w_{ij}$ is the weight from $i$ to $j$, directly or by way of removed states",
+}
 _COMPONENTS = "The components are up and down with the probabilities"
 
 
@@ -97,7 +97,9 @@ class Author:
             self.description.citation,
         )
         self.methods: dict[str, None] = {}
-        self._serials: Counter[str] = Counter()
+        self._serials: Parts = {}
+        self._names: StepNames = {}  # so that a symbol has one value throughout
+        self._stated: StepNames = {}  # the main results so far
         self._introduced: set[str] = set()
         self.derived: set[str] = set()  # the measures whose derivation is written
 
@@ -137,11 +139,13 @@ class Author:
     def state(self, formula: Formula, most_steps: int = 0, key: Hashable = None) -> bool:
         """Write the result, then any steps that it needs, if those are few enough. Say whether they were."""
         document, stated = self.document, ("stated", formula._label.name, residue(formula._root))
+        is_general = formula in self.formulas
         if headline(formula) is not None:
             for lines in equations(formula, WIDTH, serials=self._serials):
                 document.equation(*lines, key=key)
         else:
-            outline = formula._outline
+            # A particular case has the same symbols as the general one, with its own values.
+            outline = formula._outline_after(self._names | self._stated) if is_general else formula._outline
             needs = _needs(
                 outline,
                 outline.results,
@@ -155,7 +159,11 @@ class Author:
                 document.say("where")
             for step in sorted(earlier, key=lambda step: (_topic(step) in _FIRST, step.name)):
                 self.write(step.name, [step.expr], ("stated", *self._key(step)))
+                if is_general:
+                    self._keep_name(step)
         document.numbers[stated] = ""
+        if is_general:
+            self._stated[A_RESULT, residue(formula._root)] = formula._label.name
         return True
 
     def derive(self, formulas: Sequence[Formula], simplified: Callable[[Node], Node] = lambda value: value) -> None:
@@ -164,12 +172,15 @@ class Author:
         numbers = [formula for formula in formulas if not isinstance(formula._root.data, Sets)]
         if numbers:
             results = [(simplified(formula._value), Label(formula._label.name, "", "result")) for formula in numbers]
-            derivation = Derivation(results, self.declarations.declared)
+            derivation = Derivation(results, self.declarations.declared, earlier=self._names)
             self._steps(derivation, dict(zip(derivation.results, numbers, strict=True)))
 
     @staticmethod
     def _key(step: Step) -> tuple[str, int]:
         return step.name, residue(step._node)
+
+    def _keep_name(self, step: Step) -> None:
+        self._names[step._label.name, residue(step._node)] = step.name
 
     def _steps(self, derivation: Derivation, results: dict[Step, Formula]) -> None:
         document = self.document
@@ -185,6 +196,12 @@ class Author:
             )
             for step in group:
                 self.write(step.name, [step.expr], self._key(step))
+                self._keep_name(step)
+            if "superscript" not in self._introduced and any(
+                step.name != step._label.name and "__" in step.name and step.topic != "aggregation" for step in group
+            ):
+                self._introduced.add("superscript")
+                document.say("A superscript in brackets sets a quantity apart from an earlier one of the same letter.")
             if first in results:
                 measure = results[first].measure
                 document.numbers["steps", measure] = document.numbers[self._key(first)]
@@ -224,16 +241,16 @@ class Author:
         if result:
             say("{}", capitalised(rich("{}the {} is", by, self.meaning(result))))
         elif topic == "sojourn":
-            kinds = {step.name.partition("_")[0]: step._label.reason.partition(" from state")[0] for step in group}
+            kinds = {step.name.partition("_")[0]: step._label.reason.rpartition(" from state")[0] for step in group}
             say(
                 "From state $i$ until the next regeneration, {}:",
                 listed(rich("{} is the {}", Math(latex_name(letter) + "_i"), what) for letter, what in kinds.items()),
             )
         elif topic == "component":
             say(_COMPONENTS)
-        elif topic in _INTRODUCTIONS and (
-            len(group) > 1 or topic in ("probability", "kernel", "elimination", "balance", "auxiliary")
-        ):
+        elif topic == "elimination":
+            self._introduce_elimination(group)
+        elif topic in _INTRODUCTIONS and (len(group) > 1 or topic in ("probability", "kernel", "balance", "auxiliary")):
             say("Likewise," if topic in self._introduced and topic in _BOOKKEEPING else _INTRODUCTIONS[topic])
             self._introduced.add(topic)
         else:
@@ -248,6 +265,29 @@ class Author:
                     )
                 ),
             )
+
+    def _introduce_elimination(self, group: list[Step]) -> None:
+        letters = {step.name.partition("_")[0]: step._label.reason for step in group}
+        meanings = [
+            rich(_IN_ELIMINATION[letter])
+            if letter in _IN_ELIMINATION
+            else rich(
+                "{} is the {}{}",
+                Math(latex_name(letter + "_i")),
+                reason.rpartition(" from state")[0],
+                rich(" in $i$ and the removed states that it leads to" if "removed" in reason else " from $i$"),
+            )
+            for letter, reason in letters.items()
+            if f"letter {letter}" not in self._introduced
+        ]
+        opening = (
+            "Removing states as before gives"
+            if "elimination" in self._introduced
+            else "The equations are solved by removing one state at a time, and passing each move into it on to "
+            "where it leads. This gives"
+        )
+        self.document.say("{}{}", opening, rich(" the following, where {}:", listed(meanings)) if meanings else "")
+        self._introduced |= {"elimination", *(f"letter {letter}" for letter in letters)}
 
     def note(self, error: SymrelError, what: str) -> None:
         """Leave something out, and say so both in the report and to the user."""
@@ -274,7 +314,7 @@ def _grouped(steps: list[Step], needs: dict[Step, list[Step]], results: dict[Ste
 
     def rank(step: Step) -> int:
         topic = "result" if step in results else _topic(step)
-        return _FIRST.index(topic) if topic in _FIRST else len(_FIRST) + (topic not in _INTRODUCTIONS)
+        return _FIRST.index(topic) if topic in _FIRST else len(_FIRST) + (topic not in (*_INTRODUCTIONS, "elimination"))
 
     def is_ready(step: Step) -> bool:
         return not any(other in waiting for other in needs[step])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -15,14 +16,17 @@ from symrel.api.formula import Formula
 from symrel.api.model import Model
 from symrel.checks.check import check
 from symrel.errors import SymrelError, SymrelWarning
-from symrel.formula.contents import free_names
+from symrel.formula.contents import free_names, functions_in
 from symrel.formula.function import Sets, Table
+from symrel.formula.identity import equal
 from symrel.formula.nodes import node
 from symrel.formula.readable import compacted, length
 from symrel.formula.spelling import latex_name
 from symrel.formula.symbolic import to_sympy
 from symrel.laws.family import Abstract
 from symrel.laws.notation import transform_name
+from symrel.laws.race import Race
+from symrel.laws.transforms import Tail
 from symrel.model.declarations import VARIABLES
 from symrel.model.grammar import canonical
 from symrel.reports import network, process, systems
@@ -130,6 +134,9 @@ def _results(author: Author) -> None:
             Math(rf"\mathrm{{E}}[{name}]"),
             ", and so on" * (len(author.declarations.abstract) > 1),
         )
+        functions = functions_in(*(formula._root for formula in author.formulas))
+        if any(isinstance(each, Tail) or isinstance(getattr(each, "family", None), Race) for each in functions):
+            document.say("A bar marks a survival function: {}.", Math(rf"\overline{{{name}}}(t) = 1 - {name}(t)"))
     if any(headline(formula) is None and formula._in_components for formula in author.formulas):
         document.say("We write $p$ and $q$ for the probabilities that a component is up and down.")
     for formula in author.formulas:
@@ -253,7 +260,7 @@ def _asymptotics(author: Author, asked: Mapping[str, Any]) -> None:
                 near._closed
                 and near._root.args
                 and sum(map(length, near._closed)) < 45
-                and near.expr != (formula._closed and formula.expr)
+                and not equal(near._root, formula._root)
             ):
                 pairs.append((formula, near))
     if not pairs:
@@ -300,7 +307,13 @@ def _asymptotics(author: Author, asked: Mapping[str, Any]) -> None:
             for path in paths.listed
         ]
         more = f" The {len(shares)} largest of {paths.total:,} are shown." if paths.total > len(shares) else ""
-        document.grid(rich("{}.{}", paths.heading, more), ["Failure", "Share", "At the given values"], shares)
+        document.grid(
+            rich(
+                "{}. These are shares of that term, which may be far from those of all failures.{}", paths.heading, more
+            ),
+            ["Failure", "Share", "At the given values"],
+            shares,
+        )
 
 
 def _names(names: Sequence[str]) -> str:
@@ -344,21 +357,41 @@ def _numbers(author: Author, cases: dict[str, dict[str, Formula]]) -> None:
         document.grid(
             [caption + "."], ["Symbol", "Measure", *(_title(name) for name, _ in columns[start : start + 3])], rows
         )
+    if unvalued := [_title(name) for name, found in cases.items() if not any(map(author.value, found.values()))]:
+        document.say(
+            "Some parameter has no value in {}: {}.", "these cases" if unvalued[1:] else "one case", listed(unvalued)
+        )
     plots(author)
     if len(document.blocks) == before:
         document.say("Numbers need a value for every parameter and a concrete law for every general one.")
 
 
+def _typical(author: Author, variables: Sequence[str]) -> dict[str, str]:
+    """Values for s, t and z at which a simulation sees failures."""
+    mttf = author.optional("mttf") if variables else None
+    life = float((mttf and author.value(mttf)) or 1)
+    time = life / 2 if 0 < life < math.inf else 1
+    return {name: f"{ {'t': time, 's': 1 / time, 'z': 0.5}[name]:.1g}" for name in variables}
+
+
 def _check(author: Author) -> None:
     author.document.heading("Check by simulation")
-    outcome = check(author.model, measures=[formula.measure for formula in author.formulas])
+    unset = set(VARIABLES) - set(author.declarations.defaults)
+    variables = sorted(unset & free_names(*(formula._root for formula in author.formulas)))
+    settings = _typical(author, variables)
+    outcome = check(author.model._with(settings), measures=[formula.measure for formula in author.formulas])
     author.document.say(
         "A discrete-event simulation of the model, which shares nothing with the derivation, {}.",
         "finds no disagreement" if outcome.agrees else "DISAGREES with it",
     )
     header, *rows = outcome.table()
     author.document.grid(
-        rich("Derived and simulated values."),
+        rich(
+            "Derived and simulated values{}.",
+            rich(", at {}", listed(Math(f"{k} = {number_math(v).latex}") for k, v in settings.items()))
+            if settings
+            else "",
+        ),
         [title.capitalize() for title in header],
         [[Code(row[0]), *row[1:]] for row in rows],
     )

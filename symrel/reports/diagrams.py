@@ -48,11 +48,13 @@ def state_diagram(kernel: Kernel) -> Any:
     if not 0 < len(weights) <= _MOST_EDGES:
         return None
     names = [chain.describe(i) for i in range(len(chain.states))]
+    labels = [chain.label(i) for i in range(len(names))]
     with_names = len(names) <= 6 and all(len(name) <= 14 and name.isascii() for name in names)
+    with_names &= not all(name.endswith(label) and "=" not in name for name, label in zip(names, labels, strict=True))
     vertices = [
         Vertex(
-            f"{i}\n{text_label(name)}" if with_names else str(i),
-            0.85 * len(name) if with_names else 2,
+            f"{labels[i]}\n{text_label(name)}" if with_names else labels[i],
+            0.85 * len(name) if with_names else max(2, len(labels[i])),
             chain.down[i],
             lines=1 + with_names,
         )

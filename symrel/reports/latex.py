@@ -30,33 +30,17 @@ _ESCAPES = {
 _ACCENTS = dict(
     zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327\u0323", "`'^~=u.\"rHvcd", strict=True)
 )
+_SIGNS = {
+    "→": r"\to", "←": r"\leftarrow", "×": r"\times", "·": r"\cdot", "−": "-", "±": r"\pm", "≤": r"\leq", "≥": r"\geq",
+    "≠": r"\neq", "≈": r"\approx", "∞": r"\infty", "µ": r"\mu", "°": r"^\circ", "§": r"\mathsection", "÷": r"\div",
+    "¶": r"\mathparagraph", "†": r"\dagger", "•": r"\bullet", "≪": r"\ll", "≫": r"\gg", "√": r"\surd", "′": "{}'",
+}  # fmt: skip
 _LETTERS = {
     **dict(zip("ßæÆœŒøØłŁı", (r"\ss", r"\ae", r"\AE", r"\oe", r"\OE", r"\o", r"\O", r"\l", r"\L", r"\i"), strict=True)),
     **dict(zip("–—‘’“”„…\u00a0", ("--", "---", "`", "'", "``", "''", ",,", r"\dots", "~"), strict=True)),
-    **{
-        sign: rf"\ensuremath{{{math}}}"
-        for sign, math in zip(
-            "→←×·−±≤≥≠≈∞µ°²³",
-            (
-                r"\to",
-                r"\leftarrow",
-                r"\times",
-                r"\cdot",
-                "-",
-                r"\pm",
-                r"\leq",
-                r"\geq",
-                r"\neq",
-                r"\approx",
-                r"\infty",
-                r"\mu",
-                r"^\circ",
-                "^2",
-                "^3",
-            ),
-            strict=True,
-        )
-    },
+    **{sign: rf"\ensuremath{{{math}}}" for sign, math in _SIGNS.items()},
+    **{sign: rf"\ensuremath{{{{}}^{{{plain}}}}}" for sign, plain in zip("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+", strict=True)},
+    **{sign: rf"\ensuremath{{{{}}_{digit}}}" for digit, sign in enumerate("₀₁₂₃₄₅₆₇₈₉")},
     **{
         letter: rf"\ensuremath{{{latex_name(name)}}}"
         for letter, name in GREEK.items()
@@ -145,6 +129,12 @@ class Latex:
                 left, right = own
             groups[-1].append(equation)
         return groups
+
+    @staticmethod
+    def stretch(grid: Grid) -> float:
+        """Fractions in adjacent rows need more room between them."""
+        parts = (part for row in grid.rows for cell in row for part in cell)
+        return 1.9 if any(isinstance(part, Math) and r"\frac" in part.latex for part in parts) else 1.2
 
     def columns(self, grid: Grid) -> str:
         """Natural widths if they fit; else the widest columns share what the narrow ones leave, and wrap."""

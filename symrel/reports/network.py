@@ -6,6 +6,7 @@ from symrel.errors import SymrelError
 from symrel.formula.identity import residue
 from symrel.formula.nodes import ONE, ZERO, Label, Node
 from symrel.formula.readable import compacted, in_components
+from symrel.formula.spelling import latex_name
 from symrel.formula.steps import Derivation
 from symrel.laws.family import Law
 from symrel.model.demand import Schedule
@@ -129,6 +130,10 @@ def _components(author: Author) -> None:
                 r",\qquad ".join(step.latex() for step in steps).replace("=", "&=", 1), key=(p.data.name, residue(p))
             )
             author.document.numbers[q.data.name, residue(q)] = author.document.numbers[p.data.name, residue(p)]
+        if len(pairs) < len(author.system.components) and all(
+            unit.p.op == "step" for unit in author.analysis.units(False)
+        ):
+            author.document.say("Components with the same laws share the $p$ and $q$ of the first of them.")
 
 
 def _in_p_and_q(author: Author, name: str, value: Node, left: str | None = None) -> None:
@@ -229,6 +234,10 @@ def network_derivation(author: Author) -> None:
             "It is a polynomial in the components' survival functions, and the mean time to failure is its "
             "integral, taken term by term."
         )
+        asked = process.about(author, ("reliability",))
+        survival = author.optional("reliability") if len(network.units) <= 12 and not asked else None
+        if survival and survival._closed:
+            author.write("", [survival.expr], left=latex_name(survival._label.name) + "(t)")
     _cuts(author)
     if isinstance(network.demand, Schedule):
         _varying(author)
@@ -245,10 +254,12 @@ def network_derivation(author: Author) -> None:
         author.derive(static, compacted)
     if crossing := process.about(author, _CROSSING):
         document.heading("Importance and frequency", 2)
+        nu = author.model._measures.label(author.model._parse("failure_frequency")).name
         document.say(
             "A component is critical if the network is up with it and down without it; its importance $I_i$ is the "
             "probability of that. The network fails whenever a critical component does, so its failure frequency "
-            r"is $V = \sum_i \lambda_i p_i I_i$, and an up period lasts $A / V$ on average."
+            "is {}, and an up period lasts $A / V$ on average.",
+            Math(f"{latex_name(nu)} = " * (nu != "V") + r"V = \sum_i \lambda_i p_i I_i"),
         )
         author.derive(crossing, compacted)
 

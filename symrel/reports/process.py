@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
 
 import sympy
@@ -18,9 +19,10 @@ from symrel.formula.spelling import latex_name
 from symrel.formula.steps import Derivation
 from symrel.formula.symbolic import to_sympy
 from symrel.laws.families import deterministic
+from symrel.laws.notation import time_letter
 from symrel.laws.transforms import complement
 from symrel.model.catalogue import AT_TIME
-from symrel.process.chain import Arc
+from symrel.process.chain import Arc, Chain
 from symrel.process.kernel import Kernel
 from symrel.process.transient import S, T
 from symrel.reports.author import MOST_ROWS, Author, as_math, first_rows
@@ -62,9 +64,13 @@ def main_kernel(author: Author) -> Kernel:
     return kernel
 
 
-def _pair(i: int, j: int) -> str:
-    target = "D" if j == OUT else str(j)
-    return f"_{{{i}{',' * (len(f'{i}{target}') > 2)}{target}}}"
+def _pair(chain: Chain, i: int, j: int) -> str:
+    start, end = chain.label(i), chain.label(j)
+    return f"_{{{start}{',' * (len(start + end) > 2)}{end}}}"
+
+
+def _sorted(chain: Chain, states: Iterable[int]) -> list[int]:
+    return sorted(states, key=lambda state: math.inf if state == OUT else chain.numeral(state))
 
 
 def _label(arc: Arc) -> Rich:
@@ -78,12 +84,15 @@ def _label(arc: Arc) -> Rich:
 def states(author: Author) -> None:
     kernel, document = main_kernel(author), author.document
     chain, starts = kernel.chain, set(kernel.states)
-    where = listed(str(state) for state in chain.initial) if len(chain.initial) < 5 else ["one of its up states"]
+    order = _sorted(chain, range(len(chain.states)))
+    where = "state " + " or ".join(map(chain.label, chain.initial)) if len(chain.initial) < 5 else "an up state"
+    if len(chain.initial) > 1:
+        where += ", drawn at random; the subscript I stands for the moment before that"
     count = (
         f"{len(chain.states):,} states{' up to its first failure' * chain.stops}, of which {sum(chain.down):,} "
         f"{'is' if sum(chain.down) == 1 else 'are'} down"
     )
-    document.say("The system has {}. It starts in {}{}.", count, "state " * (len(chain.initial) < 5), where)
+    document.say("The system has {}. It starts in {}.", count, where)
     if not kernel.is_markov:
         document.say(
             "A clock runs in the states in which one of its transitions is possible. It keeps its age while it "
@@ -91,15 +100,16 @@ def states(author: Author) -> None:
             "state is regenerative if it can be entered with every clock in it at age 0; from then on the past has "
             "no influence."
         )
+    is_numbered = all(chain.describe(i) == chain.label(i) for i in order)
     rows = (
         [
-            str(i),
-            chain.describe(i),
+            chain.label(i),
+            "" if is_numbered else chain.describe(i),
             "down" if chain.down[i] else "up",
             "" if kernel.is_markov else "yes" if i in starts else "no",
             listed(Math(latex_name(name)) for name in sorted(kernel.running[i])),
         ]
-        for i in range(len(chain.states))
+        for i in order
     )
     document.grid(
         rich("The states."), ["No.", "State", "System", "Regenerative", "Clocks"], first_rows(rows, author, "states")
@@ -117,13 +127,13 @@ def states(author: Author) -> None:
             ),
             figure,
         )
-    arcs = [(i, arc) for i, leaving in enumerate(chain.arcs) for arc in leaving]
+    arcs = [(i, arc) for i in order for arc in chain.arcs[i]]
     has_details = author.model.kind == "process" and any(arc.restart or arc.name for _, arc in arcs)
     if len(arcs) <= 2 * MOST_ROWS and (not figure or len(arcs) > 16 or has_details):
         moves = (
             [
-                str(i),
-                str(arc.target),
+                chain.label(i),
+                chain.label(arc.target),
                 _label(arc),
                 arc.name or "",
                 listed(Math(latex_name(name)) for name in sorted(arc.restart & kernel.running[i])),
@@ -133,9 +143,10 @@ def states(author: Author) -> None:
         document.grid(rich("The transitions."), ["From", "To", "By", "Name", "Restarts"], moves)
 
 
-def _mass_function(kernel: Kernel, i: int, j: int) -> list[sympy.Expr]:
+def _mass_function(kernel: Kernel, i: int, j: int, time: str) -> list[sympy.Expr]:
     """Q_ij(t): for each way in which the period can end, the chance to be there at y times the chance to go then."""
-    arcs, clocks, y = kernel.chain.arcs, sorted(kernel.running[i]), symbol("y")
+    arcs, clocks, y = kernel.chain.arcs, sorted(kernel.running[i]), symbol(time)
+    at = latex_name(time)
     if not clocks:
         total = add(*(arc.weight for arc in arcs[i]))
         return [
@@ -156,28 +167,32 @@ def _mass_function(kernel: Kernel, i: int, j: int) -> list[sympy.Expr]:
             if arc.clock == clock and arc.target == j and not kernel.continues(k, arc)
         ]
         chance = tidy(add(*(generator.entry(deterministic(y), ZERO, i, k) * arc.weight for k, arc in ending)))
-        others = "".join(rf"\overline{{{latex_name(other)}}}(y)\," for other in clocks if other != clock)
+        others = "".join(rf"\overline{{{latex_name(other)}}}({at})\," for other in clocks if other != clock)
         if chance is ONE and clock and not others:
             terms.append(Notation("", latex_name(clock) + "(t)"))
         elif ending:
             body = to_sympy(chance)
             hole = "" if chance is ONE else r"\left[#0\right]" if body.is_Add else "#0"
             terms.append(
-                Notation("", rf"\int_0^t {hole}\,{others}d{latex_name(clock) + '(y)' if clock else 'y'}", body)
+                Notation("", rf"\int_0^t {hole}\,{others}d{f'{latex_name(clock)}({at})' if clock else f' {at}'}", body)
             )
     return terms
 
 
 def _kernel_section(author: Author, kernel: Kernel) -> None:
-    document, limit = author.document, author.analysis.renewal(kernel)
+    document = author.document
+    chain, time = kernel.chain, time_letter(author.declarations.declared)
+    y = latex_name(time)
     document.heading("The semi-Markov kernel", 2)
     document.say(
         "Let $Q_{ij}(t)$ be the probability that, after a regeneration in state $i$, the next one is in state $j$ "
         "and comes within time $t$. In between, the same clocks run on and only exponential transitions happen. So "
-        "$Q_{ij}$ is the integral, over the time $y$ at which the period ends, of the chance to be in the right "
-        "state then."
+        "$Q_{ij}$ is the integral, over the time {} at which the period ends, of the chance to be in the right "
+        "state then.{}",
+        Math(y),
+        " A bar marks a law's survival function." * any(len(clocks) > 1 for clocks in kernel.running),
     )
-    pairs = [(i, j) for i in kernel.states for j in sorted(limit.kernel.period(i).onward)]
+    pairs = [(i, j) for i in _sorted(chain, kernel.states) for j in _sorted(chain, kernel.period(i).onward)]
     if len(pairs) > _MOST_ENTRIES or len(kernel.states) > _LARGEST_WRITTEN_OUT:
         document.say(
             "The kernel has {} entries that are not 0. The measure {} lists their transforms $q_{ij}(s)$.",
@@ -186,24 +201,42 @@ def _kernel_section(author: Author, kernel: Kernel) -> None:
         )
         return
     for i, j in pairs:
-        author.write("", _mass_function(kernel, i, j), ("Q", i, j), f"Q{_pair(i, j)}(t)")
+        author.write("", _mass_function(kernel, i, j, time), ("Q", i, j), f"Q{_pair(chain, i, j)}(t)")
     document.say(
-        "A factor $y^m e^{-ay}$ under the integral becomes the $m$-th derivative of the law's transform at $s + "
+        "A factor {} under the integral becomes the $m$-th derivative of the law's transform at $s + "
         r"a$, up to sign. So the Laplace-Stieltjes transforms $q_{ij}(s) = \int_0^\infty e^{-st}\,dQ_{ij}(t)$ of {} "
         "to {} are",
+        Math(f"{y}^m e^{{-a {y}}}"),
         Ref(("Q", *pairs[0])),
         Ref(("Q", *pairs[-1])),
     )
     for i, j in pairs:
-        _transform(author, i, j, kernel.period(i, S).onward[j])
+        _transform(author, chain, i, j, kernel.period(i, S).onward[j])
 
 
-def _transform(author: Author, i: int, j: int, value: Node) -> None:
+def _entry_key(chain: Chain, i: int, j: int, value: Node) -> tuple[str, int]:
+    return f"q_{chain.label(i)}_{chain.label(j)}", residue(value)
+
+
+def _transform(author: Author, chain: Chain, i: int, j: int, value: Node) -> None:
     *named, entry = Derivation([(bare(value), Label("q", ""))], author.declarations.declared).steps
     for step in named:  # such as the generator, where its exponential has no closed form
         if (step.name, residue(step._node)) not in author.document.numbers:
             author.write(step.name, [step.expr], (step.name, residue(step._node)))
-    author.write("", [entry.expr], (f"q_{i}_{'D' if j == OUT else j}", residue(value)), f"q{_pair(i, j)}(s)")
+    author.write("", [entry.expr], _entry_key(chain, i, j, value), f"q{_pair(chain, i, j)}(s)")
+
+
+def _balance(
+    author: Author, chain: Chain, letter: str, i: int, out: Node, others: dict[int, Node], first: list[sympy.Expr]
+) -> None:
+    """The equation out * x_i = first + the sum of rate * x_j over the others."""
+
+    def term(j: int, rate: Node) -> sympy.Expr:
+        factor = to_sympy(tidy(rate))
+        hole = "" if factor == 1 else r"\left(#0\right)" if factor.is_Add else r"#0\,"
+        return Notation("", hole + latex_name(f"{letter}_{chain.label(j)}"), factor)
+
+    author.write("", [*first, *(term(j, others[j]) for j in _sorted(chain, others))], left=latex(term(i, out)))
 
 
 def _first_failure(author: Author, formulas: Sequence[Formula]) -> None:
@@ -216,21 +249,10 @@ def _first_failure(author: Author, formulas: Sequence[Formula]) -> None:
             r"in $i$ lasts $1 / \sum_j a_{ij}$ on average and ends in $j$ in proportion to $a_{ij}$, and $T_j = 0$ "
             "if $j$ is down. So"
         )
-        for i, row in rows.items() if is_small else ():
-            others = {j: rate for j, rate in row.items() if j != i}
-            left = (
-                sympy.Mul(to_sympy(tidy(add(*others.values()))), sympy.Symbol(f"T_{i}"), evaluate=False)
-                if others
-                else sympy.S.Zero
-            )
-            author.write(
-                "",
-                [
-                    sympy.S.One,
-                    *(to_sympy(tidy(rate)) * sympy.Symbol(f"T_{j}") for j, rate in others.items() if j != OUT),
-                ],
-                left=latex(left).removeprefix("1 "),
-            )
+        for i in _sorted(kernel.chain, rows) if is_small else ():
+            leaving = {j: rate for j, rate in rows[i].items() if j != i}
+            onward = {j: rate for j, rate in leaving.items() if j != OUT}
+            _balance(author, kernel.chain, "T", i, add(*leaving.values()), onward, [sympy.S.One])
         if not is_small:
             document.equation(r"T_i \sum_j a_{ij} &= 1 + \sum_j a_{ij} T_j")
     else:
@@ -240,28 +262,28 @@ def _first_failure(author: Author, formulas: Sequence[Formula]) -> None:
 
 
 def _renewal_equations(author: Author, kernel: Kernel, is_small: bool) -> None:
-    document, rows = author.document, author.analysis.renewal(kernel, S).rows
+    document, chain, rows = author.document, kernel.chain, author.analysis.renewal(kernel, S).rows
     document.say(
         r"In this section the down states absorb, and the subscript $D$ stands for them all. Let $\phi_i(s)$ be the "
         "transform of the time to failure from a regeneration in state $i$. Conditioning on the next regeneration "
         "gives the renewal equations"
     )
     if is_small and sum(map(len, rows.values())) <= _MOST_ENTRIES:
-        for i, row in rows.items():
+        changed = []
+        for i in _sorted(chain, rows):
+            targets = _sorted(chain, rows[i])
             terms = [
-                Notation("", f"q{_pair(i, j)}(s)" + ("" if j == OUT else rf"\,\phi_{{{j}}}(s)")) for j in sorted(row)
+                Notation("", f"q{_pair(chain, i, j)}(s)" + rf"\,\phi_{{{chain.label(j)}}}(s)" * (j != OUT))
+                for j in targets
             ]
-            author.write("", terms, "renewal", rf"\phi_{{{i}}}(s)")
-        changed = [
-            (i, j, bare(q))
-            for i, row in rows.items()
-            for j, q in sorted(row.items())
-            if (f"q_{i}_{j}", residue(q)) not in document.numbers
-        ]
+            author.write("", terms or [sympy.S.Zero], "renewal", rf"\phi_{{{chain.label(i)}}}(s)")
+            changed += [
+                (i, j, bare(rows[i][j])) for j in targets if _entry_key(chain, i, j, rows[i][j]) not in document.numbers
+            ]
         if changed:
             document.say("in which a period now ends as soon as a down state is entered:")
             for entry in changed:
-                _transform(author, *entry)
+                _transform(author, chain, *entry)
     else:
         document.equation(r"\phi_i(s) &= q_{iD}(s) + \sum_j q_{ij}(s)\,\phi_j(s)", key="renewal")
     solution = author.optional("ttf_lst") if is_small else None
@@ -287,7 +309,7 @@ def _long_run(author: Author, formulas: Sequence[Formula]) -> None:
             "then weighted by the probability of ending there.",
             str(len(classes)),
         )
-    home = str(classes[0][0]) if len(classes) == 1 else "0"
+    home = kernel.chain.label(classes[0][0]) if len(classes) == 1 else r"\mathrm{first}"
     if kernel.is_markov:
         document.say(
             "The stationary probabilities balance the flow into and out of each state, where $a_{ij}$ is the rate "
@@ -295,6 +317,13 @@ def _long_run(author: Author, formulas: Sequence[Formula]) -> None:
             f"state {home}" if len(classes) == 1 else "a class's first state",
         )
         document.equation(r"\pi_j \sum_k a_{jk} &= \sum_i \pi_i a_{ij}")
+        rows = author.analysis.renewal(kernel).among(classes[0])
+        if len(classes) == 1 and 1 < len(rows) <= _LARGEST_WRITTEN_OUT:
+            document.say("that is,")
+            for j in _sorted(kernel.chain, rows):
+                arriving = {i: row[j] for i, row in rows.items() if j in row and i != j}
+                out = add(*(rate for k, rate in rows[j].items() if k != j))
+                _balance(author, kernel.chain, "pi", j, out, arriving, [])
     else:
         document.say(
             "By the renewal-reward theorem, a long-run rate is the mean reward in a cycle over the cycle's mean "
@@ -318,10 +347,18 @@ def at_time(author: Author, formulas: Sequence[Formula]) -> None:
     )
     if not is_rational:
         author.methods["inversion"] = None
+    for formula in formulas if is_rational else ():
+        transform = author.optional(f"lst({formula.measure}) / s")
+        if transform and transform._closed and ("result", formula.measure) in author.document.numbers:
+            author.document.say(
+                "The {}, {}, is the inverse of", author.meaning(formula), Ref(("result", formula.measure))
+            )
+            author.write("", [transform.expr], left=rf"\mathcal{{L}}[{latex_name(formula._label.name)}](s)")
+            author.derived.add(formula.measure)
     # Those of the first failure have absorbing down states, and so steps of their own.
     first = [formula for formula in about(author, ("reliability", "unreliability")) if formula in formulas]
     for group in (first, [formula for formula in formulas if formula not in first]):
-        author.derive(group)
+        author.derive([formula for formula in group if formula.measure not in author.derived])
 
 
 def derivation(author: Author) -> None:

@@ -53,7 +53,7 @@ def standby_derivation(author: Author) -> None:
     document.say(
         "The system regenerates at each failure of a unit. Let $Q_{jk}(t)$ be the probability that the next "
         "failure comes within time $t$ and leaves $k$ units failed, given $j$ now. If $H_{jk}(y)$ is the chance "
-        "that repair alone brings $j$ down to $k$ in time $y$, and $F$ is the life's law, then"
+        "that repair alone brings $j$ down to $k$ in time $y$, and $F$ is the life's law, with transform $f$, then"
     )
     document.equation(r"Q_{jk}(t) &= \int_0^t H_{j,k-1}(y)\,dF(y)")
     document.say(
@@ -167,10 +167,11 @@ def fleet_derivation(author: Author) -> None:
         author.methods["sztrik"] = None
         document.heading("Fast repair", 2)
         document.say(
-            "If repair is fast, the fleet goes down only when $m + 1$ units fail in a row before any repair ends, "
+            "If repair is fast, the fleet goes down only when {} units fail in a row before any repair ends, "
             "and the environments have no time to move. The time to failure is then nearly exponential. Its rate "
             "is a sum over the ordered lists $k$ of distinct units, averaged over the environments' stationary "
-            "laws, where $R_s$ is the total repair rate with the first $s$ failed:"
+            "laws, where $R_s$ is the total repair rate with the first $s$ failed:",
+            Math(f"m + 1 = {author.system.down_at}"),
         )
         document.equation(
             rf"{latex_name(author.model._measures.label(author.model._parse('leading_rate')).name)} &= \left\langle "

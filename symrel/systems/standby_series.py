@@ -16,7 +16,7 @@ class Coefficients:
 
     def __init__(self, life: Law, mu: Node, r: int, s: Node) -> None:
         self.life, self.mu, self.r, self.s = life, mu, r, s
-        reason = "the life's transform at {} times the repair rate"
+        reason = "the life's transform at the total repair rate with {} under repair"
         self.f = {
             j: step(f"f_{j}", transform(life, s + j * mu), reason.format(j), "transform") for j in range(1, r + 1)
         }
