@@ -27,6 +27,8 @@ from symrel.reports.figures import math_label, new_figure, text_label
 _STYLES = ("-", "--", ":", "-.")
 # A default plot is a courtesy, and is dropped if one point takes longer than this.
 _SLOW_SECONDS = 0.15
+# Larger values are left out: with its margins, a logarithmic axis would pass the largest double.
+_LARGEST = 1e200
 
 
 def plots(author: Author) -> None:
@@ -108,6 +110,7 @@ def _drawn(author: Author, plot: Plot) -> tuple[Rich, Any]:
             settings[plot.lines.name] = line
             label.insert(0, math_label(f"{latex_name(plot.lines.name)} = {float(line or 0):g}"))
         shown[measure.text], values = _curve(author.model._with(settings), measure.text, sweep)
+        values = numpy.where(abs(values) < _LARGEST, values, numpy.nan)
         label = [_name(shown[measure.text])] * (len(plot.measures) > 1) + label
         marker = "o" if len(sweep.values) <= 15 else ""
         axes.plot(
