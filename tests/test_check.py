@@ -127,3 +127,12 @@ def test_claims_may_use_derivatives_and_long_names():
     )
     claim = "mttf = (2 - 2 Test*(a) + a Test*'(a)) / (a * (1 - lst(Test, a) + a * lst(Test, a, 1)))"
     assert symrel.check(model, claims=[claim, repr(model.derive("mttf")).replace("MTTF", "mttf")]).agrees
+
+
+def test_a_claim_must_hold_in_a_limit_that_means_something():
+    rows = [("ok", "one", "a * c"), ("ok", "dead", "a * (1 - c)"), ("one", "ok", "b"), ("one", "dead", "a")]
+    model = diagram([*rows, ("dead", "ok", "b")], ["dead"], {"a": 0.3, "b": 1, "c": 0.9})
+    for claim in ("unavailability = 1", "mttf = 1 / a"):  # true as b or c goes to 0
+        assert not symrel.check(model, claims=claim)
+    assert symrel.check(model, claims="mttf = 1 / a", small="c")
+    assert symrel.check(model, claims="MTTF = 1 / (a * (1 - c))").claims[0].verdict == "equal to leading order"

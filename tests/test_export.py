@@ -120,3 +120,34 @@ def test_what_cannot_stand_alone_is_refused(tmp_path):
         "export", REFERENCE / "constant_repair.toml", "-m", "point_availability", "--to", "c", "-o", tmp_path / "f.c"
     )
     assert result.exit_code == 2 and "numerical inversion" in result.stderr and not list(tmp_path.iterdir())
+
+
+COVERED = """
+[parameters]
+p = 0.9
+gamma = 2
+y = 1
+[process]
+initial = "ok"
+down = ["dead"]
+transitions = [
+  { from = "ok", to = "dead", rate = "y", probability = "1 - p" },
+  { from = "dead", to = "ok", rate = "gamma" },
+]
+"""
+
+
+def test_several_measures_keep_the_parameters_names(tmp_path):
+    (tmp_path / "m.toml").write_text(COVERED)
+    names = {}
+    exec(run("export", tmp_path / "m.toml", "--to", "python").stdout, names)
+    assert names["mttf"](p=0.5, y=4) == 0.5 and close(names["availability"](p=0.5, y=4, gamma=6), 0.75)
+
+
+@pytest.mark.parametrize(("language", "ending", "command"), LANGUAGES, ids=["python", "c", "matlab", "r"])
+def test_a_probability_above_one_is_an_error(tmp_path, language, ending, command):
+    (tmp_path / "m.toml").write_text(COVERED)
+    path = exported(tmp_path, language, ending, tmp_path / "m.toml", {}, "mttf")
+    path.write_text(path.read_text().replace("0.9", "1.5"))
+    done = subprocess.run(command(path, "mttf", "1.5, 1"), cwd=tmp_path, capture_output=True, text=True, check=False)
+    assert done.returncode and (done.stdout == "nan" if language == "c" else "1 - p" in done.stderr)

@@ -212,7 +212,14 @@ def test_arithmetic_is_exact(tree):
 
 @pytest.mark.parametrize(
     ("text", "value"),
-    [("-2^2", -4), ("2^-1*4", 2), ("2^3^2", 512), ("8/4/2", 1), ("1 < 2 < 2 or not 1 < 0 and 3 > 2", 1), ("2(3) ** 2", 18)],
+    [
+        ("-2^2", -4),
+        ("2^-1*4", 2),
+        ("2^3^2", 512),
+        ("8/4/2", 1),
+        ("1 < 2 < 2 or not 1 < 0 and 3 > 2", 1),
+        ("2(3) ** 2", 18),
+    ],
 )
 def test_precedence(text, value):
     assert rational(Scope({}, BUILT_IN)(parse(text, "here"))) == value

@@ -61,6 +61,7 @@ def test_series_parallel_structures_carry_the_maximum_flow(seed):
 
 
 @pytest.mark.parametrize("seed", range(40))
+@pytest.mark.filterwarnings("ignore:.*no other link meets")  # random graphs have dead ends
 def test_graphs(seed):
     draw = Random(seed)
     components = random_components(draw, draw.randint(3, 7), with_demands=seed % 2)
@@ -142,3 +143,12 @@ def test_general_repair_at_a_time():
     )
     balance = model.derive("point_failure_frequency - point_repair_frequency").evaluate(t=1.5)
     assert close(balance, model.derive("diff(point_unavailability, t)").evaluate(t=1.5))
+
+
+def test_measures_of_one_model_at_changing_points():
+    model = symrel.load("malinowski")
+    up, down = model.derive("availability"), model.derive("unavailability")
+    alone = symrel.load("malinowski", lambda_1=0.3).derive("unavailability").evaluate(digits=30)
+    first = up.evaluate()
+    assert close(down.evaluate(lambda_1=0.3, digits=30), alone, 1e-29)
+    assert close(up.evaluate(lambda_1=0.3) + down.evaluate(lambda_1=0.3), 1) and close(first + down.evaluate(), 1)

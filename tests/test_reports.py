@@ -9,7 +9,7 @@ import zipfile
 
 import matplotlib
 import pytest
-from support import REFERENCE, needs, needs_package, run
+from support import REFERENCE, diagram, needs, needs_package, run
 
 import symrel
 from symrel.reports import write
@@ -205,3 +205,36 @@ def test_in_a_notebook():
     formula = model.derive("mttf")
     assert r"1 - g(\lambda)" in formula._repr_latex_() and formula.steps[0]._repr_latex_().startswith("$")
     assert "<img" in model._repr_html_() and "disappointed" in model._repr_html_()
+
+
+def as_markdown(model, folder, **options):
+    return symrel.report(model, folder / "r.md", **options).read_text(encoding="utf-8")
+
+
+SERVICED = [(0, 3, "y"), (0, 1, "a"), (3, 0, "b"), (1, 0, "G"), (1, 2, "a"), (2, 1, "G")]
+
+
+def test_states_keep_their_numbers_and_symbols_their_values(tmp_path):
+    text = as_markdown(diagram(SERVICED, [2], {"y": 1, "a": 1, "b": 2}, {"G": "general"}), tmp_path)
+    assert r"q_{03}(s) &= \frac{y}{s + a + y}" in text and "dG(x)" in text
+    derivation = text[text.index("Derivation") :]
+    defined = re.findall(r"^([mpuv]_\S+) &=", derivation, flags=re.MULTILINE)
+    assert {"m_{1}", "m_{1}^{(1)}"} <= set(defined) and len(defined) == len(set(defined))
+
+
+def test_a_system_that_may_stop_safely(tmp_path):
+    model = diagram([("hazard", "safe", "G"), ("hazard", "accident", "a")], ["accident"], {"a": 1}, {"G": "general"})
+    assert r"\phi_{1}(s) &= 0" in as_markdown(model, tmp_path)
+
+
+def test_a_plot_of_values_near_the_largest_double(tmp_path):
+    model = symrel.load("cold-standby")._description.source.tables | {
+        "plots": [{"measure": "exp(1 / lambda)", "sweep": "lambda=0.00141:1:9:log"}]
+    }
+    assert "figure-2" in as_markdown(symrel.Model.from_dict(model), tmp_path, measures="mttf")
+
+
+def test_a_check_chooses_a_time_and_leaves_the_formula_general(tmp_path):
+    model = diagram([("up", "down", "a")], ["down"], {"a": 0.25})
+    text = as_markdown(model, tmp_path, measures="reliability", check=True)
+    assert "e^{- a t}" in text and "t = 2" in text and "agrees" in text
