@@ -216,15 +216,25 @@ SERVICED = [(0, 3, "y"), (0, 1, "a"), (3, 0, "b"), (1, 0, "G"), (1, 2, "a"), (2,
 
 def test_states_keep_their_numbers_and_symbols_their_values(tmp_path):
     text = as_markdown(diagram(SERVICED, [2], {"y": 1, "a": 1, "b": 2}, {"G": "general"}), tmp_path)
-    assert r"q_{03}(s) &= \frac{y}{s + a + y}" in text and "dG(x)" in text
+    assert r"q_{03}(s) = \frac{y}{s + a + y}" in text and "dG(x)" in text
     derivation = text[text.index("Derivation") :]
-    defined = re.findall(r"^([mpuv]_\S+) &=", derivation, flags=re.MULTILINE)
+    defined = re.findall(r"^([mpuv]_\S+) =", derivation, flags=re.MULTILINE)
     assert {"m_{1}", "m_{1}^{(1)}"} <= set(defined) and len(defined) == len(set(defined))
 
 
 def test_a_system_that_may_stop_safely(tmp_path):
-    model = diagram([("hazard", "safe", "G"), ("hazard", "accident", "a")], ["accident"], {"a": 1}, {"G": "general"})
-    assert r"\phi_{1}(s) &= 0" in as_markdown(model, tmp_path)
+    rows = [("hazard", "safe", "G"), ("hazard", "accident", "a")]
+    with pytest.warns(symrel.SymrelWarning, match="never left"):
+        model = diagram(rows, ["accident"], {"a": 1}, {"G": "general"})
+    text = as_markdown(model, tmp_path)
+    assert r"\phi_{1}(s) = 0" in text and "never fails" in text and text.count(r"\mathrm{MTTF} = \infty") == 2
+    assert repr(model.derive("mttf").steps[-1]) == "MTTF = inf"
+
+
+def test_a_measure_with_no_value_says_so(tmp_path):
+    model = diagram([("up", "down", "a")], ["down"], {"a": 1})  # the long run has no up periods
+    assert r"\text{undefined}" in as_markdown(model, tmp_path, measures="mean_up_time")
+    assert repr(model.derive("mean_up_time")) == "MUT = undefined"
 
 
 def test_a_plot_of_values_near_the_largest_double(tmp_path):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from sympy import nan
 from sympy.printing.latex import LatexPrinter
 from sympy.printing.str import StrPrinter
 
@@ -51,6 +52,9 @@ class _Text(StrPrinter):  # type: ignore[misc]
     def _print_Infinity(self, expr: Expr) -> str:
         return "inf"
 
+    def _print_NaN(self, expr: Expr) -> str:
+        return "undefined"
+
     def _print_Exp1(self, expr: Expr) -> str:
         return "exp(1)"
 
@@ -76,6 +80,10 @@ class _Latex(LatexPrinter):  # type: ignore[misc]
 
     def _print_Symbol(self, expr: Expr, style: str = "plain") -> str:
         return latex_name(expr.name)
+
+    def _print(self, expr: Any, **options: Any) -> str:
+        # SymPy's NaN prints itself, so a _print_NaN would not be asked.
+        return r"\text{undefined}" if expr is nan else str(super()._print(expr, **options))
 
     def _print_Rational(self, expr: Expr) -> str:
         return _decimal(expr, self.decimals) or str(super()._print_Rational(expr))

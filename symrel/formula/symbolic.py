@@ -8,7 +8,7 @@ import sympy
 
 from symrel.formula.elementary import Exp
 from symrel.formula.function import Expr
-from symrel.formula.nodes import INFINITY, PI, UNDEFINED, Node, walk
+from symrel.formula.nodes import CONSTANTS, INFINITY, PI, UNDEFINED, Node, walk
 
 
 class Converter:
@@ -30,7 +30,7 @@ class Converter:
         if part.op == "number":
             return sympy.Rational(int(part.data.p), int(part.data.q))
         if part.op == "symbol":
-            return sympy.Symbol(part.data, positive=True)
+            return self._done[part] if part in CONSTANTS else sympy.Symbol(part.data, positive=True)
         if part.op == "call" and (closed := part.data.closed_form(part.args)) is not None:
             return self(closed)
         if part.op in ("step", "twin"):

@@ -257,6 +257,8 @@ def _first_failure(author: Author, formulas: Sequence[Formula]) -> None:
             document.equation(r"T_i \sum_j a_{ij} &= 1 + \sum_j a_{ij} T_j")
     else:
         _renewal_equations(author, kernel, is_small)
+    if author.analysis.renewal(kernel).closed_classes:
+        document.say("The system can reach states from which it never fails, so the mean time is infinite.")
     author.methods["elimination"] = None
     author.derive(formulas)
 
