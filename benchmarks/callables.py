@@ -130,7 +130,7 @@ def waits() -> Iterator[list[Any]]:
     hot = symrel.load(REFERENCE / "hot_group.toml", G="gamma(2.5, 2.5)").derive("unavailability")
     for threads in (1, os.cpu_count()):
         run = partial(hot.compile(threads=threads), lambda_=column)
-        yield [f"ten million points, hot group, {threads} threads", best_of(3, run)]
+        yield [f"ten million points, hot group, threads={threads}", best_of(3, run)]
     tracemalloc.start()
     run()
     yield ["peak memory of that call over its output's", tracemalloc.get_traced_memory()[1] / column.nbytes]

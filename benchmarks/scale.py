@@ -124,7 +124,7 @@ def large_models(folder: Path | None) -> Iterator[list[Any]]:
 
 
 def block_diagrams() -> Iterator[list[Any]]:
-    """Nanoseconds a point, when every component has a column of availabilities."""
+    """Nanoseconds a point, when every component has its own column of availabilities, and when all share one."""
     import relibmss
     from repyability import RBD
 
@@ -143,15 +143,18 @@ def block_diagrams() -> Iterator[list[Any]]:
             lambda system, x: system.kofn(6, list(x.values())),
         ),
     }
-    for title, (structure, diagram, formula) in cases.items():
+    for (title, (structure, diagram, formula)), is_shared in itertools.product(cases.items(), (False, True)):
         names = re.findall(r"e\d+", structure)
-        columns = {name: numpy.random.default_rng(i).uniform(0.5, 1, 200_000) for i, name in enumerate(names)}
-        network = {"structure": structure, "components": {name: {"availability": name} for name in names}}
+        parameters = {name: "p" if is_shared else name for name in names}
+        draw = numpy.random.default_rng(0)
+        swept = {parameter: draw.uniform(0.5, 1, 200_000) for parameter in parameters.values()}
+        columns = {name: swept[parameters[name]] for name in names}
+        network = {"structure": structure, "components": {name: {"availability": parameters[name]} for name in names}}
         ours = partial(
-            symrel.Model.from_dict({"parameters": dict.fromkeys(names, 0.9), "network": network})
+            symrel.Model.from_dict({"parameters": dict.fromkeys(swept, 0.9), "network": network})
             .derive("availability")
             .compile(threads=1),
-            columns,
+            swept,
         )
         system = relibmss.BSS()
         top = system.getbdd(formula(system, {name: system.defvar(name) for name in names}))
@@ -163,10 +166,10 @@ def block_diagrams() -> Iterator[list[Any]]:
         times.append(
             best_of(3, lambda top=top, points=points: [top.prob(point, [True]) for point in points]) / len(points) * 1e9
         )
-        yield [title, *(round(time, 1) for time in times), min(times[1:]) / times[0]]
+        yield [title, len(swept), *(round(time, 1) for time in times), min(times[1:]) / times[0]]
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", symrel.SymrelWarning)  # one failure is enough in the last grid
     table(["Work", "Seconds", "MB"], large_models(Path(sys.argv[1]).resolve() if sys.argv[1:] else None))
-    table(["Block diagram", "symrel", "RePyability", "relibmss", "times the better"], block_diagrams())
+    table(["Block diagram", "Columns", "symrel", "RePyability", "relibmss", "times the better"], block_diagrams())
