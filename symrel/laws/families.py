@@ -80,6 +80,9 @@ class Deterministic(Family):
     def knots(self, p: Sequence[Node]) -> list[Node]:
         return [p[0]]
 
+    def start(self, p: Sequence[Node]) -> Node:
+        return p[0]
+
     def end(self, p: Sequence[Node]) -> Node:
         return p[0]
 
@@ -113,6 +116,9 @@ class Uniform(Family):
 
     def knots(self, p: Sequence[Node]) -> list[Node]:
         return list(p)
+
+    def start(self, p: Sequence[Node]) -> Node:
+        return p[0]
 
     def end(self, p: Sequence[Node]) -> Node:
         return p[1]
@@ -249,6 +255,12 @@ class Mixture(Family):
 
     def survival(self, p: Sequence[Node], t: Node) -> Node:
         return add(*(weight * survival(law, t) for weight, law in self.weighted(p)))
+
+    def start(self, p: Sequence[Node]) -> Node:
+        return minimum(*(law.family.start(law.parameters) for _, law in self.weighted(p)))
+
+    def end(self, p: Sequence[Node]) -> Node:
+        return maximum(*(law.family.end(law.parameters) for _, law in self.weighted(p)))
 
     def phases(self, p: Sequence[Node]) -> Phases | None:
         phases: Phases = []

@@ -67,6 +67,10 @@ class Family:
         """The times at which the distribution function is not smooth."""
         return [knot for part in self.parts(p) for knot in part.family.knots(part.parameters)]
 
+    def start(self, p: Sequence[Node]) -> Node:
+        """The least possible time."""
+        return ZERO
+
     def end(self, p: Sequence[Node]) -> Node:
         """The largest possible time."""
         return INFINITY
