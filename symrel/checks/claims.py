@@ -7,27 +7,20 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from fractions import Fraction
-from random import Random
 from typing import NamedTuple
-
-import mpmath
 
 from symrel.api.formula import Formula
 from symrel.api.model import Model
+from symrel.checks.examples import Differs, Search
+from symrel.checks.thresholds import gaps_in
 from symrel.errors import SymrelError
 from symrel.formula.function import Sets, Table
-from symrel.formula.identity import equal, vanishes
-from symrel.formula.nodes import ONE, Node, add, rational, symbol
+from symrel.formula.identity import equal, is_zero, vanishes
+from symrel.formula.nodes import Node, add, rational, symbol
 from symrel.formula.series import leading_terms
-from symrel.laws.transforms import abstract_laws
 
-_POINTS = 12
-_LAWS = (
-    "gamma(2.5, {})",
-    "deterministic(1 / {})",
-    "uniform(0.2 / {0}, 1.8 / {0})",
-    "hypoexponential(3 * {0}, 1.5 * {0})",
-)
+# An expansion that is out by more than this factor at the model's values is not of the limit that the model is in.
+_FARTHEST = 3
 
 
 class Verdict(NamedTuple):
@@ -48,22 +41,41 @@ def judge(model: Model, claim: str, small: Sequence[str], large: Sequence[str], 
     derived, claimed = model.derive(by_symbol.get(sides[0].strip(), sides[0].strip())), model.derive(sides[1].strip())
     if isinstance(derived._root.data, Table | Sets) or isinstance(claimed._root.data, Table | Sets):
         raise SymrelError(f"the claim '{claim[:60]}'", "a side is not one number", "Make a claim about one entry")
-    if equal(derived._root, claimed._root):
-        return Verdict(claim, "identical", "the two are the same function")
-    example = _counter_example(derived, claimed, Random(seed))
-    if example is None:
-        return Verdict(
-            claim, "identical", f"the forms differ, but agree to 20 digits at each of up to {_POINTS} random points"
+    search, is_same = Search(derived, claimed, seed), equal(derived._root, claimed._root)
+    try:
+        # Even one function may give two values, where the model's values take a move away.
+        if derived._root is not claimed._root:
+            search.compare_at_own_values()
+        if is_same:
+            return Verdict(claim, "identical", "the two are the same function")
+        search.compare_elsewhere()
+    except Differs as example:
+        if is_same:
+            return Verdict(claim, "different", str(example))
+        return Verdict(claim, *_in_a_limit(model, derived, claimed, small, large, str(example)))
+    if not search.is_thorough:
+        raise search.refusal or SymrelError(
+            f"the claim '{claim[:60]}'",
+            "the forms differ, and too few points could be found at which both have values",
+            "Give the parameters and laws values with --set",
         )
+    points = "the one point that there is" if search.compared == 1 else f"each of {search.compared} points"
+    return Verdict(claim, "identical", f"the forms differ, but agree to {search.digits} digits at {points}")
+
+
+def _in_a_limit(
+    model: Model, derived: Formula, claimed: Formula, small: Sequence[str], large: Sequence[str], example: str
+) -> tuple[str, str]:
+    """The verdict on a claim that is not exact, and its detail."""
     asked = [{symbol(name): 1 for name in derived._named(small)} | {symbol(name): -1 for name in derived._named(large)}]
     alike = []
     for scaling in asked if small or large else _limits(derived.parameters):
         terms = _shared_terms(derived._root, claimed._root, scaling)
         limit = ", ".join(f"{name.data} → {'0' if power > 0 else 'infinity'}" for name, power in scaling.items())
         # Nearly any slip vanishes in some limit. Unless the user names one, the claim must be the expansion itself,
-        # in a limit where failure is rare or that is near the model's own values.
+        # in a limit where failure is rare and that the model's own values are not far from.
         if terms is not None and (
-            small or large or (terms and (_is_close(derived, claimed) or _makes_failure_rare(model, scaling)))
+            small or large or (terms and not _is_far(derived, claimed) and _makes_failure_rare(model, scaling))
         ):
             what = (
                 "its leading term is right"
@@ -72,80 +84,39 @@ def judge(model: Model, claim: str, small: Sequence[str], large: Sequence[str], 
                 if terms == 1
                 else f"it is the first {terms} terms"
             )
-            return Verdict(claim, "equal to leading order", f"{what} as {limit}; but {example}")
+            return "equal to leading order", f"{what} as {limit}; but {example}"
         alike += [limit] * (terms is not None)
     hint = (
         f". The leading terms agree as {'; or '.join(alike[:3])}: name that limit with --small or --large if no "
         "more is claimed"
     )
-    return Verdict(claim, "different", example + hint * bool(alike))
+    return "different", example + hint * bool(alike)
 
 
-def _is_close(derived: Formula, claimed: Formula) -> bool:
+def _is_far(derived: Formula, claimed: Formula) -> bool:
     try:
-        right = derived.evaluate(digits=3)
-        return bool(abs(claimed.evaluate(digits=3) - right) < abs(right) / 10)
-    except SymrelError:
+        right, given = derived.evaluate(digits=3), claimed.evaluate(digits=3)
+    except SymrelError:  # the model has no values of its own
         return False
+    return not (right and 1 / _FARTHEST <= given / right <= _FARTHEST)
 
 
 def _makes_failure_rare(model: Model, scaling: dict[Node, int]) -> bool:
-    """Whether failure dies out in the limit, with no parameter on its own pulling the other way."""
+    """Whether failure dies out in the limit, with each parameter on its own pulling that way."""
     defaults = model._description.declarations.defaults
     for measure, side in (("unavailability", 1), ("mttf", -1), ("asymptotic_rate", 1)):
         with suppress(SymrelError):
             formula = model.derive(measure) if measure in model.measures else None
             if formula and any(order * side > 0 for order, _ in leading_terms(formula._root, scaling, 1)):
+                if not {name.data for name in scaling} <= {*formula.parameters}:
+                    return False
                 moved = (
                     {name.data: value * (1 - Fraction(power, 100))}
                     for name, power in scaling.items()
                     if len(scaling) > 1 and (value := rational(defaults.get(name.data, name)))
                 )
-                return all((formula.evaluate() - formula.evaluate(point)) * side >= 0 for point in moved)
+                return all((formula.evaluate() - formula.evaluate(point)) * side > 0 for point in moved)
     return False
-
-
-def _counter_example(derived: Formula, claimed: Formula, random: Random) -> str | None:
-    declarations = derived._declarations
-    laws, defaults = sorted(abstract_laws(derived._root, claimed._root)), declarations.defaults
-    names = [name for name in declarations.parameters if name in {*derived.parameters, *claimed.parameters}]
-    compared, last = 0, None
-    for attempt in range(10 * _POINTS):
-        sizes = {name: rational(defaults.get(name, ONE)) or Fraction(1) for name in names}
-        # The first point is the model's own, which its author will recognise.
-        point = {
-            name: f"{float(size) * (10 ** random.uniform(-0.7, 0.7) if attempt else 1):.{2 if attempt else 12}g}"
-            for name, size in sizes.items()
-        }
-        typical = [float(value) for value in point.values()] or [1.0]
-        point |= {
-            law: _LAWS[(attempt + i) % len(_LAWS)].format(f"{random.choice(typical) * random.uniform(0.5, 2):.2g}")
-            for i, law in enumerate(laws)
-        }
-        try:
-            right = derived.evaluate(point, digits=22)
-        except SymrelError as error:  # such as a probability above 1
-            last = error
-            continue
-        where = "at " + ", ".join(f"{name} = {value}" for name, value in point.items()) + " " if point else ""
-        try:
-            given = claimed.evaluate(point, digits=22)
-        except SymrelError:
-            return f"{where}the claim has no value and the derived formula gives {_brief(right, 8)}"
-        with mpmath.workdps(30):
-            if not (given == right or abs(given - right) <= 1e-20 * abs(right) < mpmath.inf):
-                digits = next((k for k in range(8, 22, 4) if _brief(given, k) != _brief(right, k)), 22)
-                return f"{where}the claim gives {_brief(given, digits)} and the derived formula {_brief(right, digits)}"
-        compared += 1
-        if compared == _POINTS or not point:
-            break
-    if not compared and last:
-        raise last
-    return None
-
-
-def _brief(value: object, digits: int) -> str:
-    return str(mpmath.nstr(value, digits)).replace("+inf", "inf")
 
 
 def _limits(names: Sequence[str]) -> Iterator[dict[Node, int]]:
@@ -160,11 +131,16 @@ def _shared_terms(derived: Node, claimed: Node, scaling: dict[Node, int]) -> int
     """k if the claim is the first k terms of the expansion; 0 if it only shares the first; else None."""
     try:
         firsts = [leading_terms(side, scaling, 1) for side in (derived, claimed)]
-        if not all(firsts) or not vanishes(firsts[0][0][1] - firsts[1][0][1]):
+        if not all(firsts) or not _is_nothing(firsts[0][0][1] - firsts[1][0][1]):
             return None
         own = leading_terms(claimed, scaling, 5)
-        if not vanishes(claimed - add(*(value for _, value in own))):
+        if not _is_nothing(claimed - add(*(value for _, value in own))):
             return 0
-        return len(own) * vanishes(claimed - add(*(value for _, value in leading_terms(derived, scaling, len(own)))))
+        return len(own) * _is_nothing(claimed - add(*(value for _, value in leading_terms(derived, scaling, len(own)))))
     except SymrelError:
         return None
+
+
+def _is_nothing(value: Node) -> bool:
+    # `vanishes` tries a few numbers, which may all lie on one side of a threshold.
+    return is_zero(value) or (not gaps_in(value) and vanishes(value))

@@ -1,0 +1,250 @@
+"""The search for values and laws at which a claim and the derived formula differ."""
+
+from __future__ import annotations
+
+import math
+import re
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from fractions import Fraction
+from random import Random
+from typing import Any
+
+import mpmath
+from flint import ctx
+
+from symrel.api.formula import Formula
+from symrel.checks.simulation import as_float
+from symrel.checks.thresholds import Pieces, Point, gaps_in, rounded
+from symrel.checks.values import own_values
+from symrel.errors import SymrelError
+from symrel.formula.balls import evaluate, exact, is_finite
+from symrel.formula.contents import free_names, functions_in
+from symrel.formula.nodes import Node, number, symbol, walk
+from symrel.formula.passes import Binder, substitute
+from symrel.laws.transforms import LawFunction, Tail, abstract_laws, mean
+
+# Laws with the mean m: one of any spread, a fixed time, a bounded one, and one with a long tail.
+_LAWS = (
+    "gamma({k}, {k} / {m})",
+    "deterministic({m})",
+    "uniform(0.2 * {m}, 1.8 * {m})",
+    "mixture(0.9, exponential(9 / {m}), 0.1, exponential(1 / (9.1 * {m})))",
+)
+_DIGITS_CLOSED, _DIGITS_INTEGRATED, _DIGITS_INVERTED = 200, 24, 12
+
+
+class Differs(Exception):
+    """A counter-example, in words."""
+
+
+class _Unsure(Exception):
+    """A side has a value, but none of its digits is certain."""
+
+
+class _Sides:
+    """The derived formula and the claim under one choice of laws, whose means and shapes are further parameters."""
+
+    def __init__(self, derived: Formula, claimed: Formula, laws: Mapping[str, str], stem: str) -> None:
+        self.laws = laws
+        self.means = {law: f"{stem}m{i}" for i, law in enumerate(laws)}
+        self.shapes = {law: f"{stem}k{i}" for i, law in enumerate(laws) if "{k}" in laws[law]}
+        settings = {law: text.format(m=self.means[law], k=self.shapes.get(law)) for law, text in laws.items()}
+        self.derived, self.claimed = derived.subs(settings), claimed.subs(settings)
+        self.roots = [_at_default_laws(side)._root for side in (self.derived, self.claimed)]
+        costly = [function for function in functions_in(*self.roots) if function.costly]
+        self.is_costly, self.is_bounded = bool(costly), any(text in _LAWS[1:3] for text in laws.values())
+        self.is_slow = any(isinstance(function, Binder) for function in costly)
+        # A term can be as small as the numbers in the claim make it.
+        sizes = (part.data.height_bits() // 3 for part in walk([claimed._root], "numeric") if part.op == "number")
+        closed = _DIGITS_CLOSED + min(2 * max(sizes, default=0), 2000)
+        self.digits = _DIGITS_INVERTED if self.is_slow else _DIGITS_INTEGRATED if costly else closed
+
+    def is_claim_singular(self, point: Point) -> bool:
+        """Whether the claim divides by 0. To find that by evaluation would take integrals to thousands of bits."""
+        if not free_names(self.roots[1]) <= point.keys():
+            return False
+        with ctx.workprec(110):
+            return not is_finite(evaluate(self.roots[1], {name: exact(value) for name, value in point.items()}))
+
+    def described(self, point: Point) -> dict[str, str]:
+        shown = {name: f"{float(value):.13g}" for name, value in point.items()}
+        laws = {
+            law: text.format(m=shown.pop(self.means[law]), k=shown.pop(self.shapes.get(law, ""), None))
+            for law, text in self.laws.items()
+        }
+        return shown | laws
+
+
+class Search:
+    """Each `compare` method raises `Differs` at the first counter-example."""
+
+    def __init__(self, derived: Formula, claimed: Formula, seed: int) -> None:
+        self.derived, self.claimed, self.random = derived, claimed, Random(seed)
+        self.compared, self.digits = 0, _DIGITS_CLOSED
+        self.refusal: SymrelError | None = None
+        first, second = derived._declarations, claimed._declarations
+        # A measure that needs concrete laws is derived for their defaults, and the claim must then keep those too.
+        self.laws = sorted(abstract_laws(derived._root, claimed._root) & {*first.abstract} & {*second.abstract})
+        concrete = [_at_default_laws(side) for side in (derived, claimed)]
+        used = {name for side in (derived, claimed, *concrete) for name in side.parameters}
+        self.names = [name for name in first.parameters if name in used and name in second.parameters]
+        self._stem = "law" + "x" * max(map(len, [*first.declared, *second.declared]))
+        self._declarations = concrete[0]._declarations
+        self._defaults = {law: text.text for law, text in first.default_laws().items() if law in self.laws}
+        known = own_values(self._declarations, {})
+        # Unlike values for those that have none, so that a swapped name shows.
+        self._guessed = {name: rounded(self.random.uniform(0.1, 0.9), 2) for name in self.names if name not in known}
+        self._own = self._guessed | own_values(self._declarations, self._guessed)
+
+    @property
+    def is_thorough(self) -> bool:
+        """Whether the sides were compared at several points, if there are several."""
+        return self.compared > (2 if self.names or self.laws else 0)
+
+    def compare_at_own_values(self) -> None:
+        if not self._guessed and len(self._defaults) == len(self.laws):
+            shown = {name: f"{float(self._own[name]):.12g}" for name in self.names} | self._defaults
+            self._compare(_Sides(self.derived, self.claimed, {}, self._stem), {}, shown)
+
+    def compare_elsewhere(self) -> None:
+        for turn in range(len(_LAWS) if self.laws else 1):
+            self._compare_under({law: _LAWS[(turn + i) % len(_LAWS)] for i, law in enumerate(self.laws)})
+        # Fixed times meet each other only here, and laws that are all smooth leave no move out.
+        for text in _LAWS[:2] if len(self.laws) > 1 else ():
+            self._compare_under(dict.fromkeys(self.laws, text))
+
+    def _compare_under(self, laws: Mapping[str, str]) -> None:
+        try:
+            sides = _Sides(self.derived, self.claimed, laws, self._stem)
+        except SymrelError as error:  # the model does not allow these laws together
+            self.refusal = error
+            return
+        used = free_names(*sides.roots, self.derived._root, self.claimed._root)
+        own = {name: self._own[name] or Fraction(1, 2) for name in self.names if name in used}
+        pieces = Pieces(gaps_in(*sides.roots))
+        moved: set[str] = set()
+
+        def is_valid(point: Point) -> bool:
+            if not self._compare(sides, point, sides.described(point)):
+                return False
+            moved.update(name for name in own if point[name] != own[name])
+            return True
+
+        for values, time in self._starts(own, sides.is_slow):
+            # Values may be out of range, as a probability above 1 is. Fewer and fewer of them are then changed.
+            for share in (1, 0.7, 0.5, 0.3, 0.1, 0):
+                point = {name: values[name] if self.random.random() < share else own[name] for name in own}
+                point |= self._law_values(sides, point, time)
+                if is_valid(point):
+                    pieces.visit(point, is_valid)
+                    break
+        for name in [name for name in own if name not in moved]:
+            point = own | self._law_values(sides, own, None)
+            for factor in ("0.7", "1.3", "0.999", "1.001"):
+                if is_valid(point | {name: own[name] * Fraction(factor)}):
+                    break
+
+    def _starts(self, own: Point, is_slow: bool) -> Iterator[tuple[Point, float | None]]:
+        """Values for the parameters, each with a time for the laws or None for any of the model's."""
+        times = self._times(own) if self.laws else []
+        yield from [(own, time) for time in times[: 2 if is_slow else None]] or [(own, 1.0)]
+        if not own:
+            return
+        for decades in (0.5,) if is_slow else (0.3, 0.7, 1.5) * (1 if self.laws else 3):
+            yield {name: rounded(float(value) * self._factor(decades)) for name, value in own.items()}, None
+        # Where all rates and times are alike no term is negligible, and they come in any order.
+        for _ in range(1 if is_slow else 2 if self.laws else 6):
+            yield {name: rounded(self._factor(0.5) * (0.3 if value < 1 else 2)) for name, value in own.items()}, None
+
+    def _factor(self, decades: float) -> float:
+        return float(10 ** self.random.uniform(-decades, decades))
+
+    def _law_values(self, sides: _Sides, point: Point, time: float | None) -> dict[str, Fraction]:
+        times = [time] if time else self._times(point) if self.laws else []
+        means = {name: rounded(self.random.choice(times) * self._factor(0.2)) for name in sides.means.values()}
+        return means | {name: Fraction(self.random.choice(("0.6", "1.5", "2.5"))) for name in sides.shapes.values()}
+
+    def _times(self, point: Point) -> list[float]:
+        """The times that the general laws are measured against, in either side; one for each factor of 3."""
+        values = {symbol(name): number(value) for name, value in {**self._own, **point}.items()}
+        spans = [mean(self._declarations.law(law)) for law in self._defaults]
+        for part in walk([self.derived._root, self.claimed._root], "numeric"):
+            if part.op == "call" and not part.data.has_value:
+                spans += _spans(part)
+        times = []
+        for span in dict.fromkeys(spans):
+            if free_names(span) <= {each.data for each in values} and not abstract_laws(span):
+                times.append(as_float(substitute(span, values)))
+        return list({round(math.log(time, 3)): time for time in times if 0 < time < math.inf}.values()) or [1.0]
+
+    def _compare(self, sides: _Sides, point: Point, shown: Mapping[str, str]) -> bool:
+        """Whether the model allows the point, and both sides have values there."""
+        where = "at " + ", ".join(f"{name} = {value}" for name, value in shown.items()) + " " if shown else ""
+        if sides.is_bounded and sides.is_costly and not sides.is_slow and sides.is_claim_singular(point):
+            return False
+        try:
+            right, digits = _value(sides.derived, point, sides.digits)
+        except (SymrelError, _Unsure) as error:
+            self.refusal = error if isinstance(error, SymrelError) else self.refusal
+            return False
+        try:
+            given, digits = _value(sides.claimed, point, digits)
+        except _Unsure:
+            return False
+        except SymrelError:
+            # Bounded times make some chances exactly 0, and a right formula may then be 0/0.
+            if not right or mpmath.isinf(right) or sides.is_bounded:
+                return False
+            raise Differs(f"{where}the claim has no value and the derived formula gives {_brief(right, 8)}") from None
+        with mpmath.workdps(sides.digits + 10):
+            if not (given == right or abs(given - right) <= mpmath.mpf(10) ** (2 - digits) * abs(right) < mpmath.inf):
+                raise Differs(where + _contrast(given, right))
+        self.compared, self.digits = self.compared + 1, min(self.digits, digits - 2)
+        return True
+
+
+def _at_default_laws(formula: Formula) -> Formula:
+    defaults = formula._declarations.default_laws()
+    needed = abstract_laws(formula._root, *formula._declarations.defaults.values())
+    with suppress(SymrelError):
+        return formula.subs({name: law.text for name, law in defaults.items()}) if needed else formula
+    return formula
+
+
+def _spans(call: Node) -> list[Node]:
+    """The arguments of a function of a general law, as times."""
+    if isinstance(call.data, Tail):
+        return list(call.args)
+    own, rates = call.data.split(call.args) if isinstance(call.data, LawFunction) else (call.args, ())
+    return [*own, *(1 / each for each in (*own, *rates))]  # a rival law's parameter may be a time or a rate
+
+
+def _value(side: Formula, point: Point, digits: int) -> tuple[Any, int]:
+    """The value, and how many of its digits are right."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            value = side.evaluate(point, digits=digits)
+        except SymrelError as error:
+            if "no digit could be confirmed" in error.cause:
+                raise _Unsure from None
+            raise
+    said = " ".join(str(each.message) for each in caught)
+    digits = min([digits, *map(int, re.findall(r"only (\d+) of the \d+ digits", said))])
+    if digits < 6 or "0 stands for" in said:
+        raise _Unsure
+    return value, digits
+
+
+def _contrast(given: Any, right: Any) -> str:
+    for digits in (8, 12, 16):
+        if _brief(given, digits) != _brief(right, digits):
+            return f"the claim gives {_brief(given, digits)} and the derived formula {_brief(right, digits)}"
+    way = "more" if given > right else "less"
+    return f"the claim gives {_brief(abs(given - right), 2)} {way} than the derived formula's {_brief(right, 8)}"
+
+
+def _brief(value: Any, digits: int) -> str:
+    return str(mpmath.nstr(value, digits)).replace("+inf", "inf")
