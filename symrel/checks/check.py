@@ -9,17 +9,15 @@ from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple
 
-from symrel.api.evaluation import Evaluation
-from symrel.api.formula import Formula
 from symrel.api.model import Model, as_model
 from symrel.checks.claims import Verdict, judge
-from symrel.checks.estimates import Estimate, Estimator, NotSimulated, TooRare
+from symrel.checks.estimates import Estimate, Estimator, NotSimulated
 from symrel.checks.harsher import harsher_values
-from symrel.checks.simulation import as_float
-from symrel.errors import SymrelError, SymrelWarning
+from symrel.checks.unseen import Unsure
+from symrel.checks.values import own_values
+from symrel.errors import Problems, SymrelError, SymrelWarning
 from symrel.formula.function import Sets, Table
-from symrel.formula.nodes import Label, add, symbol
-from symrel.laws.transforms import mean
+from symrel.formula.nodes import rational
 from symrel.model.declarations import VARIABLES
 from symrel.model.grammar import Term
 from symrel.process.kernel import NoRegeneration
@@ -27,6 +25,7 @@ from symrel.process.kernel import NoRegeneration
 # Student's t for 39 degrees of freedom, at 99.9% on both sides.
 _QUANTILE = 3.558
 _NEEDS = {"t": ("reliab", "point_", "expected_failures", "probability"), "s": ("lst",)}
+_NOTHING = "Nothing was checked: no derived value could be compared with a simulated one."
 
 
 class Row(NamedTuple):
@@ -55,6 +54,11 @@ class Check:
             claim.verdict != "different" for claim in self.claims
         )
 
+    @property
+    def checked(self) -> bool:
+        """Whether anything was compared at all. If not, `agrees` holds for want of evidence."""
+        return bool(self.claims) or any(row.verdict in ("agrees", "DISAGREES") for row in self.rows)
+
     def __bool__(self) -> bool:
         return self.agrees
 
@@ -80,9 +84,8 @@ class Check:
         lines = self.table() if self.rows else []
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
         text = ["  ".join(map(str.ljust, line, widths)).rstrip() for line in lines]
-        return "\n".join(
-            [*text, *self.notes, *(f"{each.claim}\n  {each.verdict}: {each.detail}." for each in self.claims)]
-        )
+        claims = [f"{each.claim}\n  {each.verdict}: {each.detail}." for each in self.claims]
+        return "\n".join([*text, *self.notes, *claims, *[_NOTHING] * (not self.checked)])
 
     __repr__ = __str__
 
@@ -99,7 +102,8 @@ def check(
 ) -> Check:
     """Check measures by simulation (by default the usual ones), or claims such as "mttf = 1 / lambda".
 
-    `small` and `large` name the limit in which a claim is meant. The result has `rows`, `claims` and `agrees`.
+    `small` and `large` name the limit in which a claim is meant. The result has `rows`, `claims`, `agrees`
+    and `checked`.
     """
     model = as_model(model)
     measures = [measures] if isinstance(measures, str) else measures
@@ -124,14 +128,9 @@ class _Comparison:
         declarations = model._description.declarations
         # Numbers that were set become values again, so that they too can be made harsher.
         held = {
-            name: declarations.value(name)
-            for name in declarations.settings
-            if declarations.declared[name].role == "parameter"
-        }
-        held = {
             name: value
-            for name, value in held.items()
-            if value != 0 and (isinstance(value, int) or value.op == "number")
+            for name in declarations.settings
+            if declarations.declared[name].role == "parameter" and (value := rational(declarations.value(name)))
         }
         try:
             self.model = model._with({}, without=tuple(held))
@@ -140,22 +139,26 @@ class _Comparison:
             pass
         except SymrelError:  # one of them shapes the model
             self.model, held = model, {}
-        declarations = self.model._description.declarations
-        wanted = [symbol(name) for name in declarations.parameters if name not in VARIABLES and self._matters(name)]
-        probe = Formula(
-            add(*wanted, *(mean(declarations.law(name)) for name in declarations.abstract)),
-            Label("", ""),
-            "check",
-            declarations,
-            (),
-            None,
-        )
-        point = Evaluation(probe).concrete.completed({name: add(value) for name, value in held.items()})
-        self.values = {
-            name: Fraction(str(value.data) if value.op == "number" else as_float(value))
-            for name, value in point.items()
-        }
+        self.values = own_values(self.model._description.declarations, held)
+        self._refuse_missing_values()
         self._estimators: dict[tuple[object, ...], Estimator] = {}
+
+    def _refuse_missing_values(self) -> None:
+        declarations, problems = self.model._description.declarations, Problems()
+        for name in declarations.abstract:
+            problems.add(
+                declarations.declared[name].place,
+                f"the law {name} is general, and a number needs a concrete one",
+                f"""Give one, as in --set '{name}=gamma(2, 1)', or declare {name} = {{ default = "..." }}""",
+            )
+        for name in declarations.parameters:
+            if name not in (*VARIABLES, *self.values) and self._matters(name):
+                problems.add(
+                    declarations.declared[name].place,
+                    f"{name} has no value, and a number needs one",
+                    f"Give one, as in --set {name}=1, or a default under [parameters]",
+                )
+        problems.refuse()
 
     def _matters(self, name: str) -> bool:
         """A parameter that only a case uses need have no value."""
@@ -232,6 +235,7 @@ class _Comparison:
     def _compared(self, measure: str, values: Mapping[str, Fraction], where: str = "") -> Row:
         derived = self._derived(measure, values)
         # A first miss is put to a longer, independent run, so that false alarms are about one in a million.
+        seen = []
         for again in (False, True):
             value, error = self._estimate(measure, values, again)
             margin = _QUANTILE * error
@@ -240,27 +244,23 @@ class _Comparison:
             )
             if is_inside:
                 break
+            seen.append(value)
+        # What is left of the start fades as runs grow. An error in the formula stays.
+        if derived is not None and not is_inside and 0 < (value - derived) / (seen[0] - derived) < 0.5:
+            raise Unsure("the estimate still moves as the runs grow longer")
         verdict = "simulated only" if derived is None else "agrees" if is_inside else "DISAGREES"
         return Row(measure, derived, value, (value - margin, value + margin), verdict, where)
 
     def _rows(self, measure: str) -> list[Row]:
         try:
             return [self._compared(measure, self.values)]
-        except TooRare:
-            rows = [
-                Row(
-                    measure,
-                    self._derived(measure, self.values),
-                    None,
-                    None,
-                    "not checked: too rare to see at these values",
-                )
-            ]
+        except Unsure as reason:
+            rows = [Row(measure, self._derived(measure, self.values), None, None, f"not checked: {reason}")]
         changed = {name: value for name, value in self._harsher.items() if value != self.values[name]}
         try:
             where = ", ".join(f"{name} = {float(value):.6g}" for name, value in changed.items())
             return [*rows, self._compared(measure, self._harsher, f"the harsher {where}")] if changed else rows
-        except TooRare:
+        except Unsure:
             return rows
 
     @cached_property

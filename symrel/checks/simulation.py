@@ -81,6 +81,7 @@ class History:
     stuck: bool = False
     stays: dict[Site, float] = field(default_factory=lambda: defaultdict(float))
     named: dict[str | None, int] = field(default_factory=lambda: defaultdict(int))
+    draws: dict[str, int] = field(default_factory=lambda: defaultdict(int))
 
 
 class Simulator:
@@ -91,7 +92,7 @@ class Simulator:
         starts = dynamics.initial()
         self._starts, self._chances = list(starts), list(accumulate(map(as_float, starts.values())))
 
-    def _site(self, state: State) -> Site:
+    def site(self, state: State) -> Site:
         if state not in self._sites:
             enforce(
                 "states", len(self._sites), self.dynamics.place, "the number of states visited", "Bound every variable"
@@ -104,7 +105,7 @@ class Simulator:
     ) -> History:
         """From time 0 until the horizon, the first failure or the last event, recording all after `warm_up` events."""
         random, history = self.random, History()
-        site = self._site(random.choices(self._starts, cum_weights=self._chances)[0])
+        site = self.site(random.choices(self._starts, cum_weights=self._chances)[0])
         due: dict[str, float] = {}  # what is left of each running clock
         for event in range(most_events):
             if event == warm_up:
@@ -115,6 +116,7 @@ class Simulator:
                 if clock not in due:
                     family, parameters = self._laws[clock]
                     due[clock] = family.sample(parameters, random)
+                    history.draws[clock] += 1
             wait = random.expovariate(site.rates[-1]) if site.rates else math.inf
             winner = min(due, key=due.__getitem__) if due else None
             if winner is not None and due[winner] <= wait:
@@ -136,7 +138,7 @@ class Simulator:
             history.events += 1
             history.stays[site] += wait
             history.named[move.name] += 1
-            following = self._site(move.target)
+            following = self.site(move.target)
             history.failures += following.is_down and not site.is_down
             site = following
             if due:
