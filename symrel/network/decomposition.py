@@ -70,7 +70,7 @@ class _Sums:
         if not children or children[0] is children[1]:
             return children[0] if children else ZERO
         if not len(self._known) % 10_000:
-            self.diagrams.check_size(len(self._known))
+            self.diagrams.check_growth(len(self._known))
         depth = min(self.diagrams.nodes[pair[0]][0], self.diagrams.nodes[pair[1]][0])
         unit, letter = (
             self.units[self.diagrams.order[depth]],

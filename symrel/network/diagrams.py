@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable, Hashable, Iterator, Sequence
-from contextlib import contextmanager
-from functools import cache, reduce
+from collections.abc import Callable, Hashable, Sequence
+from functools import partial, reduce
 from typing import Any, TypeVar
 
-import oxidd
-
-from symrel.bounds import enforce, exceeded, limit
+from symrel.bounds import enforce
 from symrel.model.demand import Amount
 from symrel.model.network import Network
-from symrel.model.structure import NO_FLOW, THROUGH, Block, Flows, Graph, Part, in_parallel, in_series, units_in
+from symrel.model.structure import Graph, units_in
+from symrel.network.frontier import Layers, link_order
+from symrel.network.functions import Functions
+from symrel.network.workspace import REMEDY, SIZE, Tenant, need_room, refusing_shortage
 
 FALSE, TRUE = 0, 1
-_REMEDY = "Use fewer distinct capacities, or name components in the order in which they are connected"
+_BYTES_PER_NUMBER = 128
 Key = TypeVar("Key", bound=Hashable)
 
 
@@ -42,95 +42,48 @@ class Diagrams:
     def __init__(self, network: Network, top: Amount) -> None:
         """Flows above `top` are not told apart."""
         self.network, self.top = network, top
-        self._manager = oxidd.bdd.BDDManager(4 * limit("diagram_nodes"), 1 << 18, 1)
-        self._manager.add_vars(len(network.units))
-        self._true, self._false = self._manager.true(), self._manager.false()
-        structure = network.structure
+        structure, layers = network.structure, None
         if isinstance(structure, Graph):
-            from symrel.network.frontier import Layers, link_order
-
             links = link_order(structure)
             self.order = [link.unit for link in links]
-            self._layers = Layers(structure, links, network.flows, top, network.place)
-            self.levels: list[Amount] = sorted(set(self._layers.outcomes))
+            with refusing_shortage(network.place):
+                layers = Layers(structure, links, network.flows, top, network.place)
         else:
             self.order = list(dict.fromkeys(units_in(structure)))
-            with self._bounded():
-                self._law = self._of_part(structure, {unit: depth for depth, unit in enumerate(self.order)})
-            self.levels = sorted({flows[network.counted] for flows in self._law})
+        self._tenant = Tenant(len(self.order), network.place, partial(Functions, network, top, self.order, layers))
+        self.levels: list[Amount] = sorted(set(layers.outcomes)) if layers else self._tenant.run(Functions.levels)
         self.nodes: list[tuple[int, int, int]] = [(len(self.order), FALSE, FALSE), (len(self.order), TRUE, TRUE)]
-        self._numbers: dict[Any, int] = {self._false: FALSE, self._true: TRUE}
-        self._at_least = cache(self._function)
-
-    @contextmanager
-    def _bounded(self) -> Iterator[None]:
-        try:
-            yield
-        except oxidd.util.DDMemoryError:
-            raise exceeded("diagram_nodes", self.network.place, "the size of the decision diagram", _REMEDY) from None
-
-    def _capped(self, flows: Flows) -> Flows:
-        return tuple(min(amount, self.top) for amount in flows)  # type: ignore[return-value]
-
-    def _of_part(self, part: Part, depths: dict[int, int]) -> dict[Flows, Any]:
-        """For each outcome, the states that give it. Being sets of states, they stay right where a unit repeats."""
-        if isinstance(part, int):
-            up, flows = self._manager.var(depths[part]), self._capped(self.network.flows[part])
-            return {NO_FLOW: ~up, flows: up} if flows != NO_FLOW else {NO_FLOW: self._true}
-        laws = [self._of_part(each, depths) for each in part.parts]
-        if part.kind == "at_least":
-            return self._kth_largest(part, laws)
-        join = in_series if part.kind == "series" else in_parallel
-        right = laws.pop()
-        for left in reversed(laws):  # from the bottom of the diagram up, which only ever adds nodes on top
-            joined: dict[Flows, Any] = {}
-            for x, f in left.items():
-                for y, g in right.items():
-                    if (both := f & g).satisfiable():
-                        flows = self._capped(join(x, y))
-                        joined[flows] = joined[flows] | both if flows in joined else both
-            right = joined
-        return right
-
-    def _any(self, functions: Iterator[Any]) -> Any:
-        return reduce(operator.or_, functions, self._false)
-
-    def _kth_largest(self, block: Block, laws: list[dict[Flows, Any]]) -> dict[Flows, Any]:
-        law, above = {}, self._false
-        for amount in sorted({flows[THROUGH] for each in laws for flows in each}, reverse=True):
-            enough = [self._true, *[self._false] * block.least]
-            for each in reversed(laws):
-                reaches = self._any(f for flows, f in each.items() if flows[THROUGH] >= amount)
-                enough[1:] = [reaches.ite(enough[k], enough[k + 1]) for k in range(block.least)]
-            if (exactly := enough[-1] & ~above).satisfiable():
-                law[0, 0, 0, amount] = exactly
-            above = enough[-1]
-        return law  # type: ignore[return-value]
-
-    def _function(self, level: Amount) -> Any:
-        if isinstance(self.network.structure, Block):
-            return self._any(f for flows, f in self._law.items() if flows[self.network.counted] >= level)
-        functions = [self._true if outcome >= level else self._false for outcome in self._layers.outcomes]
-        for depth, children in reversed(list(enumerate(self._layers.children))):
-            is_up = self._manager.var(depth)
-            functions = [is_up.ite(functions[up], functions[down]) for down, up in children.tolist()]
-        return functions[0]
+        self._bands: dict[tuple[Amount, Amount | None], int] = {}
 
     def band(self, low: Amount, high: Amount | None = None) -> int:
         """The diagram of low <= flow < high."""
-        with self._bounded():
-            function = self._at_least(low) if high is None else self._at_least(low) & ~self._at_least(high)
+        if (low, high) not in self._bands:
+            self._bands[low, high] = self._tenant.run(partial(self._copied, low, high))
+        self.check_size(len(self.nodes))
+        return self._bands[low, high]
+
+    def _copied(self, low: Amount, high: Amount | None, functions: Functions) -> int:
+        function = functions.at_least(low) if high is None else functions.at_least(low) & ~functions.at_least(high)
+        if not functions.numbers:
+            need_room(self.network.place, 2 * _BYTES_PER_NUMBER * len(self.nodes))
+            functions.adopt(self.nodes)
 
         def numbered(function: Any, up: int, down: int) -> int:
+            if not len(self.nodes) % 50_000:
+                self.check_growth(len(self.nodes))
             self.nodes.append((function.node_var(), down, up))
             return len(self.nodes) - 1
 
-        root: int = solve(function, self._numbers, lambda each: each.cofactors(), numbered)
-        self.check_size(len(self.nodes))
+        root: int = solve(function, functions.numbers, lambda each: each.cofactors(), numbered)
         return root
 
     def check_size(self, count: int) -> None:
-        enforce("diagram_nodes", count, self.network.place, "the size of the decision diagram", _REMEDY)
+        enforce("diagram_nodes", count, self.network.place, SIZE, REMEDY)
+
+    def check_growth(self, count: int) -> None:
+        """For a table of `count` entries that is still growing, and may next be copied to a larger one."""
+        self.check_size(count)
+        need_room(self.network.place, _BYTES_PER_NUMBER * count)
 
     def below(self, root: int) -> list[int]:
         """The inner nodes under the root, each before its children."""
