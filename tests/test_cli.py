@@ -9,6 +9,7 @@ import sys
 import pytest
 from support import run
 
+from symrel.model.sweep import Spaced
 from symrel.resources import bundled
 
 
@@ -42,6 +43,26 @@ def test_a_grid_of_a_constant_and_a_parameter():
     assert header == ["K", "lambda", "'-queue", "unavailability"]
     assert [row[:2] for row in rows] == [[k, x] for k in "12" for x in ("0.01", "0.1", "1")]
     assert rows[-1][2:] == ["-1", "0.333333333333"]
+
+
+@pytest.mark.parametrize(
+    "sweeps",
+    [["lambda=1:2:101"], ["lambda=1:2:50:log", "mu=1:2:50"], ["lambda=1:2:60", "mu=1,2"], ["mu=" + "1," * 100 + "no"]],
+)
+def test_a_sweep_past_the_limit_makes_no_points(sweeps, monkeypatch):
+    monkeypatch.setattr(Spaced, "_points", property(lambda _: pytest.fail("points were made")))
+    result = run("eval", "kumagai", "--limit", "sweep_points=100", *(f"--sweep={each}" for each in sweeps))
+    assert result.exit_code == 2 and "--limit sweep_points=N" in result.stderr
+
+
+@pytest.mark.parametrize("command", ["list", "new", "derive", "eval", "report", "export", "check"])
+def test_help(command):
+    result = run(command, "--help")
+    assert result.exit_code == 0 and "Usage" in result.stdout
+
+
+def test_a_missing_option_is_a_usage_error():
+    assert run("export", "raid5").exit_code == 2
 
 
 def test_json_keeps_every_digit_and_infinity():

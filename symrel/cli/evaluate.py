@@ -6,19 +6,17 @@ import csv
 import io
 import itertools
 import json
-import math
 from fractions import Fraction
 
 from symrel.api.evaluation import Evaluation
 from symrel.api.model import Model
-from symrel.bounds import enforce
 from symrel.cli.session import Request, assignments
 from symrel.errors import Problems, SymrelError, warn
 from symrel.formula.balls import exact
 from symrel.formula.function import Table
 from symrel.formula.nodes import number
 from symrel.model.declarations import VARIABLES, setting_name
-from symrel.model.sweep import Sweep, read_sweep
+from symrel.model.sweep import Sweep, grid_size, read_sweep
 from symrel.numeric.precise import Number
 from symrel.progress import advance
 
@@ -33,8 +31,7 @@ def values(request: Request, sweeps: list[str], digits: int, style: str) -> str:
         if names.count(name) + given.count(name) > 1:
             raise SymrelError(f"--sweep {name}", f"{name} is swept or set twice", "Keep one of them")
     Evaluation.check_digits(digits)
-    total = math.prod(len(axis.values) for axis in axes)
-    enforce("sweep_points", total, "--sweep", "the number of points", "Use fewer, or Formula.compile() in Python")
+    total = grid_size(axes, "--sweep")
     header, rows = _rows(request, loaded._with({}, without=tuple(names))._concrete(), axes, digits, total)
     return {"csv": _csv, "json": _json, "table": _table}[style]([*names, *header], rows, bool(axes))
 

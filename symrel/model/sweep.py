@@ -3,8 +3,12 @@
 from __future__ import annotations
 
 import decimal
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from fractions import Fraction
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 from symrel.bounds import enforce
 from symrel.errors import SymrelError, suggestion
@@ -14,7 +18,7 @@ from symrel.model.declarations import Declarations, setting_name
 
 class Sweep(NamedTuple):
     name: str
-    values: list[Fraction]
+    values: Sequence[Fraction]
     logarithmic: bool = False
 
 
@@ -34,26 +38,58 @@ def read_sweep(text: str, place: str, declarations: Declarations) -> Sweep:
         return rational(declarations.scope.number(declarations.parse(part, place))) or Fraction(0)
 
     if len(parts) == 1:
+        _within_limit(span.count(",") + 1, place)
         return Sweep(name, [value(part) for part in span.split(",")])
     low, high, count = (
         value(parts[0]),
         value(parts[1]),
         declarations.scope.whole(declarations.parse(parts[2], place), 1),
     )
-    enforce("sweep_points", count, place, "the number of points", "Use fewer, or Formula.compile() in Python")
+    _within_limit(count, place)
     if len(parts) == 4 and min(low, high) <= 0:
         raise SymrelError(place, "a logarithmic sweep reaches 0 or below", "Give positive ends")
-    return Sweep(name, spaced(low, high, count, len(parts) == 4), len(parts) == 4)
+    return Sweep(name, Spaced(low, high, count, len(parts) == 4), len(parts) == 4)
 
 
-def spaced(low: Fraction, high: Fraction, count: int, logarithmic: bool) -> list[Fraction]:
-    """The points, rounded to 12 digits, so that the printed point is exactly the one that was used."""
-    with decimal.localcontext(prec=30):
-        first, last = (decimal.Decimal(end.numerator) / end.denominator for end in (low, high))
-        shares = [decimal.Decimal(k) / (count - 1) for k in range(1, count - 1)]
-        logarithm = (last / first).ln() if logarithmic else 0
-        inner = [
-            first * (logarithm * share).exp() if logarithmic else first + (last - first) * share for share in shares
-        ]
-    with decimal.localcontext(prec=12):
-        return [low, *(Fraction(+point) for point in inner), high][:count]
+def _within_limit(count: int, place: str) -> None:
+    enforce("sweep_points", count, place, "the number of points", "Use fewer, or Formula.compile() in Python")
+
+
+def grid_size(axes: Iterable[Sweep], place: str) -> int:
+    """The number of points of these sweeps together. Too many are refused before any is made."""
+    count = math.prod(len(axis.values) for axis in axes)
+    _within_limit(count, place)
+    return count
+
+
+@dataclass(frozen=True)
+class Spaced(Sequence[Fraction]):
+    """Evenly spaced points, which are made only when one is asked for."""
+
+    low: Fraction
+    high: Fraction
+    size: int
+    logarithmic: bool
+
+    def __len__(self) -> int:
+        return self.size
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._points[index]
+
+    def __iter__(self) -> Iterator[Fraction]:
+        return iter(self._points)
+
+    @cached_property
+    def _points(self) -> list[Fraction]:
+        """Rounded to 12 digits, so that the printed point is exactly the one that was used."""
+        with decimal.localcontext(prec=30):
+            first, last = (decimal.Decimal(end.numerator) / end.denominator for end in (self.low, self.high))
+            shares = [decimal.Decimal(k) / (self.size - 1) for k in range(1, self.size - 1)]
+            logarithm = (last / first).ln() if self.logarithmic else 0
+            inner = [
+                first * (logarithm * share).exp() if self.logarithmic else first + (last - first) * share
+                for share in shares
+            ]
+        with decimal.localcontext(prec=12):
+            return [self.low, *(Fraction(+point) for point in inner), self.high][: self.size]

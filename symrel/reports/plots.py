@@ -19,7 +19,7 @@ from symrel.formula.nodes import rational
 from symrel.formula.spelling import latex_name
 from symrel.model.declarations import VARIABLES
 from symrel.model.description import Plot
-from symrel.model.sweep import Sweep, spaced
+from symrel.model.sweep import Spaced, Sweep, grid_size
 from symrel.reports.author import Author, capitalised
 from symrel.reports.document import Math, Rich, listed, rich
 from symrel.reports.figures import math_label, new_figure, text_label
@@ -70,7 +70,7 @@ def _default_plots(author: Author) -> Iterator[Plot]:
                 if all(author.value(formula, {names[0]: end}) for end in (low, high)):
                     yield Plot(
                         [author.model._parse(formula.measure)],
-                        Sweep(names[0], spaced(low, high, 31, True), True),
+                        Sweep(names[0], Spaced(low, high, 31, True), True),
                         None,
                         [],
                         "",
@@ -98,6 +98,7 @@ def _name(formula: Formula) -> str:
 
 
 def _drawn(author: Author, plot: Plot) -> tuple[Rich, Any]:
+    grid_size(filter(None, (plot.sweep, plot.lines)), "plots")
     figure = new_figure(5.2, 3.1)
     axes, sweep, curves = figure.add_subplot(), plot.sweep, []
     lines: Sequence[Fraction | None] = plot.lines.values if plot.lines else [None]
@@ -109,7 +110,8 @@ def _drawn(author: Author, plot: Plot) -> tuple[Rich, Any]:
         if plot.lines:
             settings[plot.lines.name] = line
             label.insert(0, math_label(f"{latex_name(plot.lines.name)} = {float(line or 0):g}"))
-        shown[measure.text], values = _curve(author.model._with(settings), measure.text, sweep)
+        model = author.model._with(settings)
+        shown[measure.text], values = _curve(model, measure.text, sweep)
         values = numpy.where(abs(values) < _LARGEST, values, numpy.nan)
         label = [_name(shown[measure.text])] * (len(plot.measures) > 1) + label
         marker = "o" if len(sweep.values) <= 15 else ""
