@@ -2,13 +2,26 @@
 
 from __future__ import annotations
 
+import re
 from typing import NamedTuple
+
+from symrel.model import quotations
 
 
 class Measure(NamedTuple):
     symbol: str
     meaning: str
     arguments: tuple[str, ...] = ()
+
+
+def _quoted(symbol: str, meaning: str, source: object = "a quoted formula", arguments: tuple[str, ...] = ()) -> Measure:
+    """A paper's result in every kind that has it. Where the paper depends on the kind, the meaning names none."""
+    return Measure(symbol, f"{meaning} [{source}]", arguments)
+
+
+def without_source(meaning: str) -> str:
+    """For text that cites its sources in sentences of its own."""
+    return re.sub(r" \[(a )?quoted [^\]]*\]", "", meaning)
 
 
 MEASURES = {
@@ -36,14 +49,14 @@ MEASURES = {
     "probability": Measure("P_t", "probability at time t", ("condition",)),
     "kernel": Measure("q", "transform of the semi-Markov kernel", ("from", "to")),
     "determinant": Measure("S", "determinant of I - q over the first states", ("i",)),
-    "generating_function": Measure("W", "generating function of the W coefficients"),
-    "w_coefficient": Measure("W", "coefficient of the generating function", ("i",)),
-    "asymptotic_mttf": Measure("T_n", "mean time to first failure for many units"),
-    "limit_lst": Measure("psi_inf", "limiting transform of the time to failure over its mean"),
-    "limit_cdf": Measure("F_inf", "limiting distribution of the time to failure over its mean"),
-    "leading_rate": Measure("Lambda_0", "leading term of the system's failure rate"),
-    "asymptotic_reliability": Measure("R_a", "exponential approximation of the reliability at time t"),
-    "asymptotic_availability": Measure("Q_W", "availability under fast repair"),
+    "generating_function": _quoted("W", "generating function of the W coefficients", quotations.GENERATING_FUNCTION),
+    "w_coefficient": _quoted("W", "coefficient of the generating function", quotations.COEFFICIENTS, ("i",)),
+    "asymptotic_mttf": _quoted("T_n", "mean time to first failure for many units", quotations.LARGE_MEAN),
+    "limit_lst": _quoted("psi_inf", "limiting transform of the time to failure over its mean", quotations.LIMIT_LAW),
+    "limit_cdf": _quoted("F_inf", "limiting distribution of the time to failure over its mean", quotations.LIMIT_LAW),
+    "leading_rate": _quoted("Lambda_0", "leading term of the system's failure rate"),
+    "asymptotic_reliability": _quoted("R_a", "exponential approximation of the reliability at time t"),
+    "asymptotic_availability": _quoted("Q_W", "availability under fast repair", quotations.FAST_AVAILABILITY),
     "importance": Measure("I", "Birnbaum importance", ("component",)),
     "point_importance": Measure("I_t", "Birnbaum importance at time t", ("component",)),
     "point_failure_frequency": Measure("V_t", "rate of system failures at time t"),
@@ -53,10 +66,10 @@ MEASURES = {
     "flow_matrix": Measure("P", "joint law of the feeding capacity and the flow"),
     "availabilities": Measure("A", "availability at each level of demand"),
     "minimal_cuts": Measure("C", "minimal sets of components whose failure brings the system down"),
-    "asymptotic_rate": Measure("Lambda", "failure rate under the varying demand"),
-    "class1_rate": Measure("Lambda_I", "rate of failures caused by a unit breaking"),
-    "class2_rate": Measure("Lambda_II", "rate of failures caused by the demand stepping up"),
-    "stepwise_reliability": Measure("R_0", "reliability at time t, step by step of the demand"),
+    "asymptotic_rate": _quoted("Lambda", "failure rate under the varying demand", quotations.TOTAL_RATE),
+    "class1_rate": _quoted("Lambda_I", "rate of failures caused by a unit breaking", quotations.CLASS_1),
+    "class2_rate": _quoted("Lambda_II", "rate of failures caused by the demand stepping up", quotations.CLASS_2),
+    "stepwise_reliability": _quoted("R_0", "reliability at time t, step by step of the demand", quotations.STEPWISE),
     "repairmen_needed": Measure("r_0", "most units down in a state that meets the lowest demand"),
     "exact_rate": Measure("Lambda_e", "exact decay rate of the reliability"),
 }

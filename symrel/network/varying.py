@@ -27,6 +27,7 @@ from symrel.model.declarations import Declarations
 from symrel.model.demand import Amount, DemandStep, Schedule
 from symrel.model.grammar import Fault
 from symrel.model.network import Component, Network
+from symrel.model.quotations import TOTAL_RATE
 from symrel.network.analysis import Flow
 from symrel.network.components import needs_rates
 from symrel.network.diagrams import FALSE, TRUE
@@ -206,7 +207,9 @@ class VaryingDemand(Flow):
 
     def asymptotic_reliability(self) -> Node:
         self._assume("asymptotic_reliability", over_time=True)
-        return exp(-step("Lambda", self.asymptotic_rate(), "the asymptotic failure rate", "solution") * T)
+        return exp(
+            -step("Lambda", self.asymptotic_rate(), f"the asymptotic failure rate, {TOTAL_RATE}", "solution") * T
+        )
 
     def leading_rate(self) -> Node:
         """Only the least cuts count, each with the product of its units' rho."""

@@ -23,8 +23,10 @@ from symrel.formula.steps import A_RESULT, Derivation, Step, StepNames
 from symrel.formula.symbolic import to_sympy
 from symrel.laws.family import Law
 from symrel.laws.notation import law_notation
-from symrel.model.catalogue import MEASURES
+from symrel.model.catalogue import MEASURES, without_source
+from symrel.model.quotations import Quotation
 from symrel.reports.document import Code, Document, Math, Ref, Rich, from_reason, listed, rich
+from symrel.reports.sources import quotations
 
 # In digits: the text's width, less an equation's number.
 WIDTH = 76
@@ -97,21 +99,29 @@ class Author:
             self.description.citation,
         )
         self.methods: dict[str, None] = {}
+        self.quoted: dict[Quotation, None] = {}
+        for formula in formulas:
+            self.quote(*quotations(model, formula.measure))
         self._serials: Parts = {}
         self._names: StepNames = {}  # so that a symbol has one value throughout
         self._stated: StepNames = {}  # the main results so far
         self._introduced: set[str] = set()
         self.derived: set[str] = set()  # the measures whose derivation is written
 
+    def quote(self, *results: Quotation) -> None:
+        self.quoted |= dict.fromkeys(results)
+
     def meaning(self, formula: Formula) -> Rich:
         is_own = formula.measure in self.description.measures
         if is_own and formula._label.reason in MEASURES:
-            return from_reason(re.sub(r"\btime t\b", "time $t$", MEASURES[formula._label.reason].meaning))
+            return from_reason(
+                re.sub(r"\btime t\b", "time $t$", without_source(MEASURES[formula._label.reason].meaning))
+            )
         if is_own or formula._label.reason == "the measure":
             return rich("measure {}", Code(formula.measure)) + (
                 rich(" = {}", Code(formula._label.reason)) if is_own else []
             )
-        reason = re.sub(r"\btime t\b", "time $t$", formula._label.reason)
+        reason = re.sub(r"\btime t\b", "time $t$", without_source(formula._label.reason))
         return from_reason(reason) + (rich(" ({})", Code(formula.measure)) if "(" in formula.measure else [])
 
     def value(self, formula: Formula, settings: Mapping[str, Any] | None = None, digits: int = 7) -> str | None:
@@ -126,9 +136,11 @@ class Author:
     def optional(self, measure: str, model: Model | None = None) -> Formula | None:
         """A measure that the report adds of its own accord, and can do without."""
         try:
-            return (model or self.model).derive(measure)
+            formula = (model or self.model).derive(measure)
         except SymrelError:
             return None
+        self.quote(*quotations(model or self.model, measure))
+        return formula
 
     def write(
         self, name: str, terms: Sequence[Expr], key: Hashable = None, left: str | None = None, relation: str = "="

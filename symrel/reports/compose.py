@@ -33,6 +33,7 @@ from symrel.reports import network, process, systems
 from symrel.reports.author import Author, as_math, first_rows, law_math, number_math
 from symrel.reports.document import Code, Document, Inline, Math, Ref, Rich, listed, rich
 from symrel.reports.plots import plots
+from symrel.reports.sources import quotations, sources
 
 Section = Callable[[Author], None]
 # Each kind's account of its model, and its derivation.
@@ -42,41 +43,6 @@ KINDS: dict[str, tuple[Section, Section]] = {
     "standby": (systems.standby_model, systems.standby_derivation),
     "fleet": (systems.fleet_model, systems.fleet_derivation),
     "network": (network.network_model, network.network_derivation),
-}
-_SOURCES = {
-    "renewal": (
-        "Markov renewal processes: R. Pyke, Markov renewal processes: definitions and preliminary properties, "
-        "Annals of Mathematical Statistics 32 (1961), 1231-1242."
-    ),
-    "elimination": (
-        "Elimination without subtraction: W. K. Grassmann, M. I. Taksar and D. P. Heyman, Regenerative analysis "
-        "and steady state distributions for Markov chains, Operations Research 33 (1985), 1107-1116."
-    ),
-    "inversion": (
-        "Numerical inversion: J. Abate and W. Whitt, The Fourier-series method for inverting transforms of "
-        "probability distributions, Queueing Systems 10 (1992)."
-    ),
-    "diagrams": (
-        "Decision diagrams: R. E. Bryant, Graph-based algorithms for Boolean function manipulation, IEEE "
-        "Transactions on Computers C-35 (1986), 677-691."
-    ),
-    "kumagai": (
-        "The generating function and large systems: M. Kumagai, On the reliability of standby redundant systems "
-        "with repair (received 1972)."
-    ),
-    "sztrik": (
-        "Fast repair: J. Sztrik, Asymptotic analysis of a heterogeneous renewable complex system with random "
-        "environments (received 1991)."
-    ),
-    "malinowski": (
-        "Aggregation: J. Malinowski, Reliability analysis of a flow network with inflow and outflow points and "
-        "series-parallel-reducible structure, Systems Research Institute, Polish Academy of Sciences, report "
-        "RB/3/2014."
-    ),
-    "abe": (
-        "Varying demand: S. Abe, Asymptotic evaluation of flow reliability for coherent repairable networks under "
-        "periodic demand variation (received 1991)."
-    ),
 }
 
 
@@ -105,16 +71,7 @@ def compose(model: Model, measures: Sequence[str], limit: Mapping[str, Any], che
     _numbers(author, cases)
     if checked:
         _check(author)
-    document.heading("Sources")
-    own = [rich("The model: {}", document.source)] * bool(document.source)
-    tool = rich("The formulas and numbers were derived by symrel from the model file alone.")
-    document.items(
-        [
-            *own,
-            *(rich("{}", _SOURCES[method]) for method in author.methods if method.capitalize() not in document.source),
-            tool,
-        ]
-    )
+    sources(document, author.methods, author.quoted)
     return document
 
 
@@ -148,12 +105,20 @@ def _results(author: Author) -> None:
             value = author.value(formula)
             amount = rich(" At the given values it is {}.", number_math(value)) if value else ""
             document.say(
-                "The {}, {}, is derived in {}.{}",
+                "The {}, {}, is {} in {}.{}",
                 author.meaning(formula),
                 Math(latex_name(formula._label.name)),
+                "worked out" if quotations(author.model, formula.measure) else "derived",
                 Ref("derivation"),
                 amount,
             )
+    if quoted := {formula: used for formula in author.formulas if (used := quotations(author.model, formula.measure))}:
+        document.say(
+            "For {} we use formulas that are quoted from {}, and not derived here; {} cites them.",
+            listed(Math(latex_name(formula._label.name)) for formula in quoted),
+            listed(dict.fromkeys(each.paper for used in quoted.values() for each in used)),
+            Ref("sources"),
+        )
     for guard in dict.fromkeys(
         guard for formula in author.formulas for guard in formula._guards if guard.needs == "advised"
     ):

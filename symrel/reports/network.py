@@ -11,6 +11,7 @@ from symrel.formula.steps import Derivation
 from symrel.laws.family import Law
 from symrel.model.demand import Schedule
 from symrel.model.network import Network
+from symrel.model.quotations import CLASS_1, CLASS_2, MAIN_TERM, QUOTED
 from symrel.model.structure import Graph
 from symrel.network.aggregation import Aggregation
 from symrel.network.analysis import law_matrix
@@ -19,6 +20,7 @@ from symrel.reports import process
 from symrel.reports.author import Author, as_math, first_rows, law_math, number_math
 from symrel.reports.diagrams import network_diagram
 from symrel.reports.document import Code, Inline, Math, listed, rich
+from symrel.reports.sources import built_ins
 
 _STATIC = ("availability", "unavailability", "fraction", "average", "availabilities", "flow_matrix")
 _CROSSING = (
@@ -266,10 +268,19 @@ def network_derivation(author: Author) -> None:
 
 def _varying(author: Author) -> None:
     document, analysis = author.document, author.analysis
-    author.methods |= dict.fromkeys(("abe", "diagrams"))
+    asked = {name for formula in author.formulas for name in built_ins(author.model, formula.measure)}
+    if not asked & {*QUOTED["network"], "exact_rate", "reliability", "unreliability"}:
+        return
+    author.methods["diagrams"] = None
+    author.quote(CLASS_1, CLASS_2)
     document.heading("Failures of two classes", 2)
     if len(author.system.units) <= 12:
         document.say("The flow can take the levels {}.", listed(str(level) for level in analysis.diagrams(None).levels))
+    document.say(
+        "The rates of the two classes are not derived here. The first is {}, and the second from his {}.",
+        str(CLASS_1),
+        CLASS_2.equations,
+    )
     document.say(
         "A failure of class I is a unit breaking so that the flow drops below the demand. While the demand is $d$, "
         r"its rate is $\Lambda_d = \sum_i \lambda_i p_i I_i$, where $I_i$ is the probability that unit $i$ is "
@@ -298,7 +309,8 @@ def _varying(author: Author) -> None:
         document.say(
             r"With $\rho_j$ for a unit's mean repair time over its mean life, only the smallest cuts $D$ count. "
             r"Each fails at the rate $\prod_D \rho_j \sum_D \mu_j$ while the demand exceeds its flow, and adds $H_D "
-            r"= \prod_D \rho_j\,(1 - \prod_D S_j(\tau))$ for each window."
+            r"= \prod_D \rho_j\,(1 - \prod_D S_j(\tau))$ for each window. This is {}.",
+            str(MAIN_TERM),
         )
         author.derive(leading)
     if rates := process.about(

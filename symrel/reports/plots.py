@@ -23,6 +23,7 @@ from symrel.model.sweep import Spaced, Sweep, grid_size
 from symrel.reports.author import Author, capitalised
 from symrel.reports.document import Math, Rich, listed, rich
 from symrel.reports.figures import math_label, new_figure, text_label
+from symrel.reports.sources import quotations
 
 _STYLES = ("-", "--", ":", "-.")
 # A default plot is a courtesy, and is dropped if one point takes longer than this.
@@ -112,6 +113,7 @@ def _drawn(author: Author, plot: Plot) -> tuple[Rich, Any]:
             label.insert(0, math_label(f"{latex_name(plot.lines.name)} = {float(line or 0):g}"))
         model = author.model._with(settings)
         shown[measure.text], values = _curve(model, measure.text, sweep)
+        author.quote(*quotations(model, measure.text))
         values = numpy.where(abs(values) < _LARGEST, values, numpy.nan)
         label = [_name(shown[measure.text])] * (len(plot.measures) > 1) + label
         marker = "o" if len(sweep.values) <= 15 else ""

@@ -6,6 +6,7 @@ from symrel.formula.nodes import node
 from symrel.formula.spelling import latex_name
 from symrel.model.catalogue import AT_TIME
 from symrel.model.fleet import Fleet, Rate
+from symrel.model.quotations import DETERMINANT_FORM, FAST_REPAIR, GENERATING_FUNCTION, LARGE_MEAN, LIMIT_LAW
 from symrel.model.standby import Standby
 from symrel.reports import process
 from symrel.reports.author import Author, as_math, first_rows, law_math
@@ -48,7 +49,8 @@ def standby_derivation(author: Author) -> None:
     if not author.analysis._is_regular:
         process.derivation(author)
         return
-    author.methods |= dict.fromkeys(("renewal", "kumagai"))
+    author.methods["renewal"] = None
+    author.quote(DETERMINANT_FORM, GENERATING_FUNCTION, LARGE_MEAN, LIMIT_LAW)  # the text states these in any case
     document.heading("The kernel and its determinant", 2)
     document.say(
         "The system regenerates at each failure of a unit. Let $Q_{jk}(t)$ be the probability that the next "
@@ -59,7 +61,8 @@ def standby_derivation(author: Author) -> None:
     document.say(
         r"The transform $\psi(s)$ of the time to failure solves the renewal equations $\psi_j = \sum_k q_{jk} "
         r"\psi_k$. The count rises by at most one at a time, so Cramer's rule leaves one product over the "
-        "determinant $S_{n-1}(s)$ of $I - q$:"
+        "determinant $S_{n-1}(s)$ of $I - q$. This form is {}:",
+        str(DETERMINANT_FORM),
     )
     document.equation(r"\psi(s) &= \frac{1}{S_{n-1}(s)} \prod_{j=0}^{n-1} f(s + \min(j, r)\,\mu)")
     if 2 <= system.units <= 6:
@@ -68,7 +71,8 @@ def standby_derivation(author: Author) -> None:
     document.say(
         r"Write $f_j = f(s + j\mu)$ and $S_i = (1 - f(s))\,W_i + f_1 \cdots f_{r-1} f_r^{\,i-r+1}$. Once all "
         "repairmen are busy the rows of the kernel repeat, so the $W_i$ have a generating function $W(s, z) = "
-        r"\sum_j W_{r+j}(s) z^j$ in closed form."
+        r"\sum_j W_{r+j}(s) z^j$ in closed form. It is {}, and not derived here.",
+        str(GENERATING_FUNCTION),
     )
     if system.repairmen <= 6:
         _extra(author, "generating_function")
@@ -77,7 +81,7 @@ def standby_derivation(author: Author) -> None:
         document.say(
             r"From here on $s = 0$ in the $f_j$. The mean is the limit of $(1 - \psi(s)) / s$ as $s \to 0$. A down "
             r"period ends at rate $r\mu$ and leaves $n - 1$ units failed, so an up period has the mean $T_n - "
-            "T_{n-1}$."
+            "T_{n-1}$. The formulas in the $W_i$ are quoted from Kumagai's (12) to (14)."
         )
         author.derive(formulas)
     document.heading("Many units", 2)
@@ -85,7 +89,9 @@ def standby_derivation(author: Author) -> None:
         "For large $n$ the coefficient of $W(0, z)$ is governed by its nearest pole. The mean time to failure "
         r"grows geometrically, quadratically or linearly in $n$, as $r\mu$ times the mean life is above, at or "
         "below 1. Divided by its mean, the time to failure tends to an exponential law, to one with a theta "
-        "function, or to the constant 1."
+        "function, or to the constant 1. The means are {}, and the limit laws from his {}.",
+        str(LARGE_MEAN),
+        LIMIT_LAW.equations,
     )
     for measure in ("asymptotic_mttf", "limit_lst"):
         _extra(author, measure)
@@ -164,14 +170,14 @@ def fleet_model(author: Author) -> None:
 def fleet_derivation(author: Author) -> None:
     document = author.document
     if formulas := process.about(author, ("leading_rate", "asymptotic_reliability", "asymptotic_availability")):
-        author.methods["sztrik"] = None
         document.heading("Fast repair", 2)
         document.say(
             "If repair is fast, the fleet goes down only when {} units fail in a row before any repair ends, "
-            "and the environments have no time to move. The time to failure is then nearly exponential. Its rate "
-            "is a sum over the ordered lists $k$ of distinct units, averaged over the environments' stationary "
-            "laws, where $R_s$ is the total repair rate with the first $s$ failed:",
+            "and the environments have no time to move. What follows is {}, and not derived here. The time to "
+            "failure is nearly exponential. Its rate is a sum over the ordered lists $k$ of distinct units, averaged "
+            "over the environments' stationary laws, where $R_s$ is the total repair rate with the first $s$ failed:",
             Math(f"m + 1 = {author.system.down_at}"),
+            str(FAST_REPAIR),
         )
         document.equation(
             rf"{latex_name(author.model._measures.label(author.model._parse('leading_rate')).name)} &= \left\langle "

@@ -1,4 +1,4 @@
-"""A fleet's exact measures, from its process, and Sztrik's asymptotic ones for fast repair."""
+"""A fleet's exact measures, from its process, and asymptotic ones for fast repair, quoted from Sztrik."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ from symrel.laws.spectrum import components
 from symrel.model.declarations import Declarations
 from symrel.model.fleet import Environment, Fleet, Queue, Unit
 from symrel.model.grammar import Fault, Term
+from symrel.model.quotations import FAST_REPAIR
 from symrel.process.analysis import ProcessAnalysis
 from symrel.process.elimination import Elimination
 
@@ -77,7 +78,8 @@ class FleetAnalysis(ProcessAnalysis):
         return self._sum.rate()
 
     def asymptotic_reliability(self) -> Node:
-        return exp(-step("Lambda_0", self._sum.rate(), "the failure rate under fast repair", "solution") * symbol("t"))
+        reason = f"the failure rate under fast repair, {FAST_REPAIR}"
+        return exp(-step("Lambda_0", self._sum.rate(), reason, "solution") * symbol("t"))
 
     def asymptotic_availability(self) -> Node:
         return 1 / (1 + step("rho_d", self._sum.time_down(), "the time down for each unit of time up", "solution"))

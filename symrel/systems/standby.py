@@ -1,4 +1,7 @@
-"""Cold standby with a general life law and exponential repair, after Kumagai. Numbers in brackets are his."""
+"""Cold standby with a general life law and exponential repair, by formulas quoted from Kumagai.
+
+Numbers in brackets are his.
+"""
 
 from __future__ import annotations
 
@@ -12,6 +15,7 @@ from symrel.formula.passes import derivative, substitute
 from symrel.laws.transforms import complement, mean, moment, transform
 from symrel.model.declarations import Declarations
 from symrel.model.grammar import Fault, Term
+from symrel.model.quotations import AVAILABILITY
 from symrel.model.scope import count_of
 from symrel.model.standby import Standby
 from symrel.process.analysis import ProcessAnalysis
@@ -78,9 +82,8 @@ class StandbyAnalysis(ProcessAnalysis):
     def _up_time(self) -> Node:
         units, life = self.system.units, mean(self.system.life)
         value = life * (self._v(units) - self._v(units - 1)) if units > 1 else life
-        return step(
-            "T_u", value, "mean up time: the mean time to failure with $n$ units less that with one fewer", "solution"
-        )
+        reason = f"mean up time: the mean time to failure with $n$ units less that with one fewer, {AVAILABILITY}"
+        return step("T_u", value, reason, "solution")
 
     @property
     def _restoring(self) -> Node:

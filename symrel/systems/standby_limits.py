@@ -1,4 +1,4 @@
-"""Cold standby with many units. There are three regimes, as repair is faster than failure, as fast, or slower."""
+"""Cold standby with many units, quoted from Kumagai. Repair is faster than failure, as fast, or slower."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Kumagai's generating function W(s, z) and its coefficients."""
+"""Kumagai's generating function W(s, z) and its coefficients. They are quoted from his paper, not derived."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from symrel.formula.nodes import ONE, ZERO, Node, add, mul, step, twin
 from symrel.formula.readable import single_fraction
 from symrel.laws.family import Law
 from symrel.laws.transforms import complement, difference, transform
+from symrel.model.quotations import GENERATING_FUNCTION
 
 
 class Coefficients:
@@ -57,7 +58,12 @@ class Coefficients:
         earlier = add(*(self._a[i] * self._w[k - i] for i in range(1, k + 1)))
         value = (g + (self._w[-1] if k else ZERO) - earlier) / self._a[0]
         self._w.append(
-            step(f"V_{self.r + k}", value, f"coefficient {k} of the rescaled generating function", "coefficient")
+            step(
+                f"V_{self.r + k}",
+                value,
+                f"coefficient {k} of the rescaled generating function, {GENERATING_FUNCTION}",
+                "coefficient",
+            )
         )
 
     def _scale(self, i: int) -> Node:
@@ -74,7 +80,10 @@ class Coefficients:
             return None
         form = single_fraction(self._recurrence(i) * self._scale(i), 30, set(self.f.values()).__contains__)
         return form and step(
-            f"W_{i}", form, f"coefficient {i - self.r} of the generating function $W(s, z)$", "solution"
+            f"W_{i}",
+            form,
+            f"coefficient {i - self.r} of the generating function $W(s, z)$, {GENERATING_FUNCTION}",
+            "solution",
         )
 
     def coefficient(self, i: int) -> Node:
