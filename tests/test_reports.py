@@ -7,14 +7,13 @@ import subprocess
 import sys
 import zipfile
 
-import matplotlib
 import pytest
 from support import REFERENCE, diagram, needs, needs_package, run
 
 import symrel
 from symrel.reports import write
 from symrel.reports.compose import compose
-from symrel.reports.figures import STYLE
+from symrel.reports.figures import own_style
 from symrel.resources import bundled
 
 pytestmark = [needs_package("pygraphviz"), pytest.mark.filterwarnings("ignore::symrel.SymrelWarning")]
@@ -58,7 +57,7 @@ def typeset(path):
 
 def in_every_format(model, folder, monkeypatch):
     """The document is composed once, since that is most of the work and is the same for every format."""
-    with matplotlib.rc_context(STYLE):
+    with own_style():
         document = compose(model, model.measures, {}, checked=False)
     monkeypatch.setattr(write, "compose", lambda *_: document)
     paths = {form: symrel.report(model, folder / f"report{form}") for form in (".tex", ".md", ".html", ".docx")}

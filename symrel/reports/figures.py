@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import hashlib
 import io
+import os
 import re
 import warnings
+from contextlib import AbstractContextManager
 from typing import Any
 
-STYLE: Any = {
+_STYLE: Any = {
     "font.family": "STIXGeneral",
     "mathtext.fontset": "stix",
     "font.size": 10,
@@ -15,6 +18,24 @@ STYLE: Any = {
     "pdf.fonttype": 42,
     "text.usetex": False,
 }
+
+
+def own_style() -> AbstractContextManager[None]:
+    """Figures are made and saved within this. It starts from Matplotlib's defaults, not from the user's settings."""
+    import matplotlib
+
+    # The backend is no part of a figure's look, and the context would not put it back.
+    defaults: Any = {key: value for key, value in matplotlib.rcParamsDefault.items() if key != "backend"}
+    return matplotlib.rc_context(defaults | _STYLE)
+
+
+def folder_for(stem: str) -> str:
+    """A folder name that LaTeX and Markdown take as it is, and that no report of another name has."""
+    plain = re.sub(r"[^A-Za-z0-9-]+", "-", stem).strip("-")[:200]
+    if plain == stem:
+        return f"{stem}-figures"
+    # The digest comes last, where no plain name can imitate it.
+    return f"{plain}-figures-{hashlib.sha256(os.fsencode(stem)).hexdigest()[:12]}".lstrip("-")
 
 
 def new_figure(width: float, height: float, layout: Any = "constrained") -> Any:

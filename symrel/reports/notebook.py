@@ -8,16 +8,14 @@ from symrel.api.model import Model
 from symrel.errors import SymrelError
 from symrel.reports.author import Author
 from symrel.reports.compose import KINDS, notation
-from symrel.reports.figures import STYLE
+from symrel.reports.figures import own_style
 from symrel.reports.markup import Html
 from symrel.resources import rendered
 
 
 def model_html(model: Model) -> str:
-    import matplotlib
-
     author = Author(model, [])
-    with matplotlib.rc_context(STYLE), warnings.catch_warnings():
+    with own_style(), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # what is left out is said in the cell itself
         notation(author)
         try:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import re
 import shutil
 import subprocess
 import tempfile
@@ -16,7 +15,7 @@ from symrel.errors import SymrelError, SymrelWarning
 from symrel.reports import latex
 from symrel.reports.compose import compose
 from symrel.reports.document import Document
-from symrel.reports.figures import STYLE, saved
+from symrel.reports.figures import folder_for, own_style, saved
 from symrel.reports.markup import Html, Markdown
 from symrel.resources import install_hint, optional, rendered, write_atomically
 
@@ -40,8 +39,6 @@ def report(
     A .tex or .md report keeps its figures in a folder beside it. `check` adds a check by simulation, and
     `templates` is a folder whose templates come before the bundled ones.
     """
-    import matplotlib
-
     target, model, own = Path(path), as_model(model), Path(templates) if templates else None
     form = target.suffix.lower()
     if form not in FORMATS:
@@ -54,14 +51,10 @@ def report(
         [name.strip() for name in each.split(",")] if isinstance(each, str) else list(each) for each in (small, large)
     )
     limit = {"small": small, "large": large, "terms": terms} if small or large else {}
-    with matplotlib.rc_context(STYLE):
+    with own_style():
         document = compose(model, [measures] if isinstance(measures, str) else measures or model.measures, limit, check)
-        figures = (
-            re.sub(r"[^A-Za-z0-9-]+", "-", target.stem).strip("-") + "-figures"
-            if form in (".tex", ".md")
-            else "figures"
-        )
-        content, files = _WRITERS[form](document, own, figures.lstrip("-"))
+        figures = folder_for(target.stem) if form in (".tex", ".md") else "figures"
+        content, files = _WRITERS[form](document, own, figures)
     for name, data in files.items():
         try:
             (target.parent / name).parent.mkdir(exist_ok=True)
