@@ -8,13 +8,13 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from flint import fmpq_mpoly_ctx, fmpz_mpoly_ctx
+from flint import fmpq_mpoly_ctx, fmpz_mat, fmpz_mpoly_ctx
 from flint.utils.flint_exceptions import DomainError
 
 from symrel.formula.determinants import DeterminantRatio, by_minors
 from symrel.formula.elementary import Exp, exp
 from symrel.formula.identity import residue
-from symrel.formula.nodes import HALF, ONE, Node, add, call, integer, mul, power, walk
+from symrel.formula.nodes import HALF, ONE, Node, add, call, integer, is_large_power, mul, power, walk
 
 Polynomial = Any  # fmpz_mpoly
 
@@ -69,7 +69,7 @@ class Field:
         def is_special(part: Node) -> bool:
             if part.op == "twin" and part.data == "algebra" and _suits_minors(part):
                 return True
-            odd_power = part.op == "pow" and integer(part.args[1]) is None
+            odd_power = part.op == "pow" and (integer(part.args[1]) is None or is_large_power(part))
             return part in self._order or part.op == "call" or odd_power or self._is_atom(part)
 
         for part in walk(roots, "shown", stop=is_special):
@@ -131,6 +131,9 @@ class Field:
             base = Ratio(flip * base.bottom, flip * base.top)
         if len(base.top) == len(base.bottom) == 1:
             return Ratio(base.top ** abs(exponent), base.bottom ** abs(exponent))
+        spans = (_dimension(side) for side in base if len(side) > 1 and abs(exponent) > 16)
+        if any(math.comb(abs(exponent) + span, span) > self.budget.terms for span in spans):
+            raise TooLarge
         result = Ratio(self.one, self.one)
         for _ in range(abs(exponent)):
             result = Ratio(self.budget.product(result.top, base.top), self.budget.product(result.bottom, base.bottom))
@@ -199,13 +202,19 @@ def _rank(generator: Node) -> tuple[bool, str, int]:
     return generator.op != "symbol", str(generator.data), residue(generator)
 
 
+def _dimension(polynomial: Polynomial) -> int:
+    """Of the space that its exponents span. Its nth power has at least as many terms as that of so many variables."""
+    first, *others = polynomial.monoms()[:20]
+    return int(fmpz_mat([[a - b for a, b in zip(each, first, strict=True)] for each in others]).rank())
+
+
 def _leaf(part: Node, atoms: Callable[[Node], bool]) -> tuple[Node, int, Node]:
     """Write an atom as generator^k * factor, with canonical arguments, so that related atoms share a generator."""
     args = [arg if any(map(atoms, walk([arg], "shown"))) else normal(arg) for arg in part.args]
     if part.op == "pow":
         base, exponent = args
         offset = exponent if exponent.op == "number" else exponent.args[0] if exponent.op == "add" else ONE
-        if offset.op != "number" or offset is ONE:
+        if offset.op != "number" or offset is ONE or is_large_power(power(base, offset)):
             return power(base, exponent), 1, ONE
         whole = int(offset.data.trunc())
         if exponent.op == "number":

@@ -237,6 +237,16 @@ def power(base: Operand, exponent: Operand) -> Node:
     return _make("pow", (base, exponent))
 
 
+def is_large_power(value: Node) -> bool:
+    """Whether it is a power that must never be multiplied out, by FLINT or by SymPy."""
+    if value.op != "pow" or (exponent := bare(value.args[1])).op != "number":
+        return False
+    base, size = bare(value.args[0]), abs(exponent.data)
+    factor = base.args[0] if base.op == "mul" else base
+    bits = factor.data.height_bits() if factor.op == "number" else 0
+    return bool(size > 1_000 or (size > 16 and size * bits > 16 * _FOLD_BITS))
+
+
 def call(function: Function, *args: Operand) -> Node:
     """The bare call. `function(*args)` simplifies first."""
     return _make("call", tuple(map(node, args)), function)

@@ -8,7 +8,14 @@ import sympy
 
 from symrel.formula.elementary import Exp
 from symrel.formula.function import Expr
-from symrel.formula.nodes import CONSTANTS, INFINITY, PI, UNDEFINED, Node, walk
+from symrel.formula.nodes import CONSTANTS, INFINITY, PI, UNDEFINED, Node, is_large_power, walk
+
+
+class LargeExponent(sympy.UnevaluatedExpr):  # type: ignore[misc]
+    """A number that SymPy does not see as one, or it would work out such powers as 2^(10^13) digit by digit."""
+
+    def _eval_evalf(self, prec: int) -> Expr:
+        return self.args[0]._eval_evalf(prec)
 
 
 class Converter:
@@ -39,7 +46,10 @@ class Converter:
         if part.op == "add":
             return sympy.Add(*args)
         if part.op == "pow":
-            return sympy.Pow(*args)
+            base, exponent = args
+            if exponent.is_Rational and is_large_power(part) and not base.is_Symbol:
+                exponent = sympy.sign(exponent) * LargeExponent(abs(exponent))
+            return sympy.Pow(base, exponent)
         if part.op == "call":
             return part.data.symbolic([_collected(args[0])] if isinstance(part.data, Exp) else args)
         # SymPy would multiply a number into a lone sum, and undo the common factor.

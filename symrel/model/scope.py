@@ -179,15 +179,10 @@ def _product(scope: Scope, term: Term) -> Value:
 def _power(scope: Scope, term: Term) -> Value:
     base, exponent = map(scope.value, term.args)
     size, of = rational(exponent), rational(base)
-    digits = max(abs(of.numerator), of.denominator).bit_length() // 4 if of else 1
-    nested = rational(base.args[1]) if isinstance(base, Node) and base.op == "pow" else None
-    enforce(
-        "exponent",
-        math.ceil(abs(size or Fraction(0))) * max(digits, math.ceil(abs(nested or Fraction(1)))),
-        "",
-        "an exponent",
-        "Check the expression",
-    )
+    if size and of:
+        # A large power stays as it is written, so it costs nothing. Only a value beyond all use is a slip.
+        digits = size * Fraction(math.log10(abs(of.numerator)) - math.log10(of.denominator))
+        enforce("exponent", math.floor(digits), "", "the decimal exponent of a power", "Check the expression")
     if of is not None and of < 0 and integer(exponent) is None:
         raise Fault("a negative number is raised to a fractional power", "Check the signs and brackets")
     return _plain(power(base, exponent))
