@@ -130,3 +130,65 @@ def test_digits_that_cannot_be_had_are_not_printed():
         warnings.simplefilter("always")
         number = Precise([], [], "here", LastPoint())._judged(arb("0.123456789 +/- 1e-7"), {}, 12)
     assert str(number) == "0.1235" and "only 4 of the 12 digits" in str(said[0].message)
+
+
+def test_one_life_is_its_survival_function():
+    assert repr(alternating("general", "general").derive("reliability")) == "R = survival(F, t)"
+    model = alternating("weibull(2.1, 1)", "exponential(1)")
+    with mpmath.workdps(30):
+        assert close(model.derive("reliability").evaluate(t=10), mpmath.exp(-(10 ** mpmath.mpf("2.1"))))
+    assert close(model.derive("unreliability").compile()(t=1e-30), 1e-63)
+    assert alternating("lognormal(0, 1)", "exponential(1)").derive("reliability").evaluate(t=0) == 1
+
+
+@pytest.mark.parametrize("time", [0.7, 2, 3])
+def test_a_first_period_with_rivals(time):
+    """The unit wears out, is retired at age 2, or ages into a state where shocks can end it."""
+    rows = [(state, end, by) for state in ("new", "old") for end, by in (("failed", "F"), ("retired", "Age"))]
+    rows += [("new", "old", "a"), ("old", "failed", "b")]
+    model = diagram(rows, ["failed"], {"a": 1, "b": 2}, {"F": "weibull(1.5, 3)", "Age": "deterministic(2)"})
+    age = min(time, 2)
+    lasts = math.exp(-((age / 3) ** 1.5)) * (2 * math.exp(-age) - math.exp(-2 * age))
+    assert close(model.derive("reliability").evaluate(t=time), lasts)
+    assert close(model.derive("unreliability").evaluate(t=time), 1 - lasts)
+    assert close(model.derive("probability(retired)").evaluate(t=time), lasts * (time >= 2))
+
+
+@pytest.mark.parametrize(
+    ("life", "time", "down"),
+    [
+        ("uniform(0.99, 1.01)", 0.5, 0),
+        ("uniform(0.99, 1.01)", 0.99, 0),
+        ("uniform(0.99, 1.01)", 1.05, 1),
+        ("uniform(0.99, 1.01)", 1.11, 0),
+        ("uniform(0.99, 1.01)", 1.5, 0),
+        ("uniform(0.99, 1.01)", 11.5, 0),
+        ("mixture(0.5, deterministic(1), 0.5, uniform(3, 3.1))", 2.5, 0),
+    ],
+)
+def test_bounded_times_settle_a_probability(life, time, down):
+    model = alternating(life, "deterministic(0.1)")
+    both = model.derive("point_unavailability"), model.derive("point_availability")
+    assert [each.evaluate(t=time) for each in both] == [down, 1 - down]
+    assert both[0].compile(both[1])(t=time) == (down, 1 - down)
+
+
+def test_bounded_times_settle_no_more_than_they_should():
+    model = alternating("uniform(0.99, 1.01)", "deterministic(0.1)")
+    assert close(model.derive("point_unavailability").evaluate(t=1.105, digits=8), 0.25, 1e-8)
+    frequency = model.derive("diff(expected_failures, t)")
+    assert frequency.evaluate(t=1.5) == 0 and close(frequency.evaluate(t=1, digits=8), 50, 1e-8)
+    assert close(model.derive("expected_failures").evaluate(t=1.5, digits=8), 1, 1e-8)
+
+
+def test_too_early_and_too_late_for_two_stages():
+    model = diagram([("x", "y", "F"), ("y", "z", "G")], ["z"], laws={"F": "uniform(1, 2)", "G": "uniform(1, 2)"})
+    assert list(model.derive("unreliability").compile()(t=[1.5, 2, 4, 9])) == [0, 0, 1, 1]
+    assert list(model.derive("reliability").compile()(t=[1.5, 2, 4, 9])) == [1, 1, 0, 0]
+    assert close(model.derive("reliability").evaluate(t=3.5, digits=8), 0.125, 1e-8)
+
+
+def test_an_inversion_that_runs_out_of_time_is_refused(monkeypatch):
+    monkeypatch.setattr("symrel.laws.inversion._MOST_SECONDS", -1)
+    with pytest.raises(symrel.SymrelError, match="numerical inversion takes over"):
+        alternating("weibull(2, 1)", "exponential(1)").derive("point_availability").evaluate(t=3)

@@ -6,10 +6,11 @@ import math
 import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import reduce
 from typing import TYPE_CHECKING, Any
 
-from flint import arb, fmpq
+from flint import acb, arb, fmpq
 
 from symrel.formula.function import Ball, Expr, Function
 from symrel.formula.nodes import (
@@ -20,6 +21,7 @@ from symrel.formula.nodes import (
     ZERO,
     Node,
     Operand,
+    add,
     bare,
     call,
     integer,
@@ -91,6 +93,9 @@ class Log(Function):
     def partial(self, args: Sequence[Node], index: int) -> Node:
         return 1 / args[0]
 
+    def series(self, args: Sequence[Node], expansion: Expansion) -> Series:
+        return expansion.log(args[0])
+
     def symbolic(self, args: Sequence[Expr]) -> Expr:
         return _sympy().log(*args)
 
@@ -108,8 +113,37 @@ class Gamma(Function):
     def ball(self, args: Sequence[Ball]) -> Ball:
         return inexact(args[0]).gamma()
 
+    def partial(self, args: Sequence[Node], index: int) -> Node:
+        return self(*args) * Polygamma(0)(*args)
+
+    def series(self, args: Sequence[Node], expansion: Expansion) -> Series:
+        (x,) = args
+        return expansion.of(self(1 + x) / x) if expansion.size(x) > 0 else expansion.taylor(self, args)
+
     def symbolic(self, args: Sequence[Expr]) -> Expr:
         return _sympy().gamma(*args)
+
+
+@dataclass(frozen=True)
+class Polygamma(Function):
+    """The derivative of log gamma of one more than this order."""
+
+    order: int
+
+    def ball(self, args: Sequence[Ball]) -> Ball:
+        return acb(inexact(args[0])).polygamma(self.order).real
+
+    def partial(self, args: Sequence[Node], index: int) -> Node:
+        return Polygamma(self.order + 1)(*args)
+
+    def series(self, args: Sequence[Node], expansion: Expansion) -> Series:
+        (x,), n = args, self.order
+        if expansion.size(x) > 0:
+            return expansion.of(self(1 + x) + math.factorial(n) * (-x) ** (-n - 1))
+        return expansion.taylor(self, args)
+
+    def symbolic(self, args: Sequence[Expr]) -> Expr:
+        return _sympy().polygamma(self.order, *args)
 
 
 @dataclass(frozen=True)
@@ -125,6 +159,20 @@ class GammaTail(Function):
         shape, x = args
         return -(x ** (shape - 1)) * exp(-x) / gamma(shape) if index else super().partial(args, index)
 
+    def series(self, args: Sequence[Node], expansion: Expansion) -> Series:
+        from symrel.formula.series import no_series
+
+        shape, x = args
+        if expansion.size(shape):
+            raise no_series("a gamma law's survival function has no power series in this limit of its shape")
+        size = expansion.size(x)
+        if size <= 0:
+            return expansion.of(ZERO) if size else expansion.taylor(self, args)
+        count = math.ceil(expansion.width / size) or 1
+        terms = add(*((-x) ** k / (math.factorial(k) * (shape + k)) for k in range(count)))
+        below = expansion.product(expansion.of(-(x**shape) / gamma(shape)), expansion.up_to(terms, count * size))
+        return expansion.sum([expansion.of(ONE), below])
+
     def symbolic(self, args: Sequence[Expr]) -> Expr:
         return _sympy().uppergamma(*args) / _sympy().gamma(args[0])
 
@@ -138,6 +186,10 @@ class Erfc(Function):
 
     def partial(self, args: Sequence[Node], index: int) -> Node:
         return -2 * exp(-(args[0] ** 2)) / sqrt(PI)
+
+    def series(self, args: Sequence[Node], expansion: Expansion) -> Series:
+        side = expansion.runs_to(args[0])
+        return expansion.of(node(1 - side)) if side else expansion.taylor(self, args)
 
     def symbolic(self, args: Sequence[Expr]) -> Expr:
         return _sympy().erfc(*args)
@@ -262,6 +314,16 @@ minimum, maximum, choice = Extreme(greatest=False), Extreme(greatest=True), Choi
 
 def sqrt(value: Operand) -> Node:
     return power(value, HALF)
+
+
+def gamma_at(value: Fraction) -> Node:
+    """Euler's function as a multiple of its value in (0, 1], so that related ones cancel. It is not for poles."""
+    shift = math.ceil(value) - 1
+    start = value - shift
+    factor = math.prod(start + k for k in range(shift)) / math.prod(
+        (start + k for k in range(shift, 0)), start=Fraction(1)
+    )
+    return number(factor) * gamma(number(start))
 
 
 def compare(relation: str, left: Operand, right: Operand) -> Node:

@@ -107,6 +107,9 @@ class Partial(Function):
             slope = (self.function.ball(there) - self.function.ball(here)) / shift
         return slope * arb(1, arb(2) ** (20 - bits))
 
+    def series(self, args: Sequence[Node], expansion: Expansion) -> Series:
+        return expansion.slope(self.function, args, self.index)
+
     def shown(self, args: Sequence[Expr]) -> Expr:
         import sympy
 

@@ -8,14 +8,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from symrel.errors import SymrelError
+from symrel.errors import SymrelError, warn
 from symrel.formula.algebra import square_root
-from symrel.formula.elementary import choice, exp, log
+from symrel.formula.balls import evaluate
+from symrel.formula.contents import free_names, functions_in
+from symrel.formula.elementary import Log, choice, exp, log
 from symrel.formula.function import Function
-from symrel.formula.identity import vanishes
+from symrel.formula.identity import residue, vanishes
 from symrel.formula.nodes import (
     HALF,
     INFINITY,
@@ -27,16 +30,19 @@ from symrel.formula.nodes import (
     add,
     children,
     labelled,
+    number,
     rational,
     symbol,
     walk,
 )
 from symrel.formula.passes import derivative, sign, signs, substitute
+from symrel.formula.powers import Power as Power
 
-Power = Any  # an int or a Fraction; infinite as the order of an exact series
 # How many further orders are searched for terms that cancel or are absent.
 _PATIENCE = 24
-_FACTOR = symbol("#factor")
+_FACTOR, _LOGARITHM = symbol("#factor"), symbol("#logarithm")
+# Added to an order, it turns O() into o(). Its prime denominator shows in every order that it has gone into.
+_SLIGHTLY = Fraction(1, 2**31 - 1)
 
 
 class Series(NamedTuple):
@@ -58,13 +64,58 @@ def no_series(cause: str, remedy: str = "Choose other parameters, or use the exa
     return SymrelError("the expansion", cause, remedy)
 
 
-class Expansion:
-    """Series of nodes, each kept to `width` orders from its first term. `scaling` gives each symbol's power."""
+@dataclass
+class Unknowns:
+    """Parts of which only a bound is known: why, in case a term depends on one, and what the bounds assume."""
 
-    def __init__(self, scaling: Mapping[Node, int], width: int) -> None:
-        self.width = width
+    refusals: list[SymrelError] = field(default_factory=list)
+    assumptions: set[str] = field(default_factory=set)
+
+    def hide(self, series: Series) -> bool:
+        """Whether they, and not the width, are what ends the series."""
+        return series.order != math.inf and Fraction(series.order).denominator % _SLIGHTLY.denominator == 0
+
+
+class Expansion:
+    """Series of nodes, each kept to `width` orders from its first term. `scaling` gives each symbol's power.
+
+    Without `unknowns`, a part that has only a bound is refused at once.
+    """
+
+    def __init__(self, scaling: Mapping[Node, Power], width: int, unknowns: Unknowns | None = None) -> None:
+        self.width, self._scaling, self._unknowns = width, scaling, unknowns
         self._known = {each: Series(((power, each),)) for each, power in scaling.items()}
         self._constant: set[Node] = set()
+
+    def also(self, variable: Node, power: Power) -> Expansion:
+        """The same limit, with a bound variable that goes as this power of the factor."""
+        return Expansion({**self._scaling, variable: power}, self.width, self._unknowns) if power else self
+
+    def varies(self, value: Node) -> bool:
+        return any(symbol(name) in self._scaling for name in free_names(value))
+
+    def below(self, order: Power, refusal: SymrelError, assumption: str = "") -> Series:
+        """o(factor^order), where no more is known."""
+        if self._unknowns is None:
+            raise refusal
+        self._unknowns.refusals.append(refusal)
+        self._unknowns.assumptions.update(filter(None, [assumption]))
+        return Series((), order + _SLIGHTLY)
+
+    def _lacking(self, series: Series) -> Exception:
+        """What to raise where a term is needed and the series has none."""
+        return self._unknowns.refusals[0] if self._unknowns and self._unknowns.hide(series) else Cancelled()
+
+    def size(self, value: Node) -> Power:
+        """The power of the first term; infinite for 0, and for what is smaller than any power."""
+        series = self.of(value)
+        if not series.terms and series.order != math.inf:
+            raise self._lacking(series)
+        return series.valuation
+
+    def up_to(self, value: Node, order: Power) -> Series:
+        """The series of value + O(factor^order)."""
+        return self.sum([self.of(value), Series((), order)], may_cancel=False)
 
     def of(self, root: Node) -> Series:
         order = walk([root], "numeric", stop=lambda part: part in self._known)
@@ -136,12 +187,15 @@ class Expansion:
                 return Series((), base.order * size)
             if base.order == math.inf:
                 raise no_series("it grows faster than any power of the parameters")
-            raise Cancelled
+            raise self._lacking(base)
         (power, lead), *rest = base.terms
         if power and size is None:
-            raise no_series(
+            refusal = no_series(
                 "the order of a term depends on a parameter", "Give the exponent or the law's shape a value"
             )
+            if power * sign(n) > 0:
+                return self.below(0, refusal)
+            raise refusal
         relative = Series(tuple((p - power, value / lead) for p, value in rest), base.order - power)
         shift = power * size if power else 0
         start = Series(((int(shift) if shift == int(shift) else shift, square_root(lead) if n is HALF else lead**n),))
@@ -149,25 +203,58 @@ class Expansion:
 
     def _composed(self, small: Series, ratio: Any) -> Series:
         """1 + c_1 small + c_2 small^2 + ..., where c_k = c_(k-1) * ratio(k)."""
+        if not small.terms:
+            return Series(((0, ONE),), small.order)
         parts = [constant(ONE)]
         while parts[-1].valuation < self.width:
             parts.append(self.product(parts[-1], small, constant(ratio(len(parts)))))
         return self.sum([*parts[:-1], Series((), parts[-1].valuation)], may_cancel=False)
 
+    def runs_to(self, value: Node, degree: int = 1) -> int:
+        """1 or -1 if the value goes to that infinity, as a power of the factor or `degree` or more of its log."""
+        logs = [part for part in walk([value], "numeric") if isinstance(part.data, Log) and self.varies(part)]
+        growing = {part: -power * _LOGARITHM for part in logs if (power := _exponent(self.size(part.args[0])))}
+        if not growing:
+            series = self.of(value)
+            return _side(series.terms[0][1]) if series.terms and series.valuation < 0 else 0
+        plain = substitute(value, growing)
+        if self.varies(plain):
+            return 0
+        series = Expansion({_LOGARITHM: -1}, self.width).of(plain)
+        return _side(series.terms[0][1]) if series.terms and series.valuation <= -degree else 0
+
     def exp(self, argument: Node) -> Series:
+        if self.runs_to(argument, degree=2) < 0:
+            return Series(())  # smaller than any power
         inner = self.of(argument)
-        if inner.order <= 0:
-            raise Cancelled
-        if inner.valuation < 0:
-            if sign(inner.terms[0][1]) < 0:
-                return Series(())  # smaller than any power
+        if inner.terms and inner.valuation < 0:
             raise no_series("it grows faster than any power of the parameters")
+        if inner.order <= 0:
+            raise self._lacking(inner)
         at_limit = dict(inner.terms).get(0, ZERO)
         small = Series(tuple(term for term in inner.terms if term[0] > 0), inner.order)
         return self.product(constant(exp(at_limit)), self._composed(small, lambda k: ONE / k))
 
+    def log(self, argument: Node) -> Series:
+        if self.size(argument):
+            raise no_series("it holds a logarithm or another function that is singular in the limit")
+        inner = self.of(argument)
+        (_, lead), *rest = inner.terms
+        relative = Series(tuple((power, value / lead) for power, value in rest), inner.order)
+        quotient = self._composed(relative, lambda k: -k * ONE / (k + 1))  # log(1 + x) / x
+        return self.sum([constant(log(lead)), self.product(relative, quotient)])
+
+    def slope(self, function: Function, args: Sequence[Node], index: int) -> Series:
+        """Of a partial derivative, term by term: the terms show which slopes are 0, and numbers would not."""
+        change = symbol(f"#signed_change_{residue(function(*args))}")
+        unit = ONE if args[index] is ZERO else args[index]
+        inner = self.of(function(*args[:index], args[index] + unit * change, *args[index + 1 :]))
+        slopes = ((power, substitute(derivative(value, change), {change: ZERO})) for power, value in inner.terms)
+        terms = tuple(term for term in slopes if term[1] is not ZERO)
+        return self.product(Series(terms, inner.order), self.of(1 / unit))
+
     def taylor(self, function: Function, args: Sequence[Node]) -> Series:
-        """Differentiate by the factor and put it to 0. The arguments must stay finite."""
+        """Differentiate by the factor and put it to 0. The function must be smooth at its arguments' limits."""
         inner = [self.of(arg) for arg in args]
         if any(each.valuation < 0 for each in inner):
             raise no_series("it holds a function whose argument grows without bound")
@@ -175,13 +262,14 @@ class Expansion:
         if order <= 0:
             raise Cancelled
         root = math.lcm(*(Fraction(power).denominator for each in inner for power, _ in each.terms))
-        value = function(*(add(*(c * _FACTOR ** int(power * root) for power, c in each.terms)) for each in inner))
+        if root > 1:
+            return self._in_changes(function, inner)
+        value = function(*(add(*(c * _FACTOR ** int(power) for power, c in each.terms)) for each in inner))
         terms: list[tuple[Power, Node]] = []
-        for k in range(root * (self.width + _PATIENCE)):
-            power = k if root == 1 else Fraction(k, root)
+        for power in range(self.width + _PATIENCE):
             if value is ZERO or power >= order or (terms and power >= terms[0][0] + self.width):
                 return Series(tuple(terms), order if value is ZERO else min(order, power))
-            coefficient = substitute(value, {_FACTOR: ZERO}) / math.factorial(k)
+            coefficient = substitute(value, {_FACTOR: ZERO}) / math.factorial(power)
             if {INFINITY, UNDEFINED} & set(walk([coefficient], "numeric")):
                 raise no_series("it holds a logarithm or another function that is singular in the limit")
             if not vanishes(coefficient):
@@ -189,11 +277,21 @@ class Expansion:
             value = derivative(value, _FACTOR)
         return Series(tuple(terms), min(order, self.width + _PATIENCE))
 
+    def _in_changes(self, function: Function, inner: Sequence[Series]) -> Series:
+        """Taylor's series in the arguments' changes. A power such as 2.123 would take 2,123 derivatives otherwise."""
+        changes = [Series(tuple(term for term in each.terms if term[0]), each.order) for each in inner]
+        moving = {symbol(f"#change_{i}"): each for i, each in enumerate(changes) if each.valuation != math.inf}
+        limits = (dict(each.terms).get(0, ZERO) for each in inner)
+        value = function(*(x + (h if (h := symbol(f"#change_{i}")) in moving else 0) for i, x in enumerate(limits)))
+        flat = Expansion(dict.fromkeys(moving, 1), math.ceil(self.width / min(c.valuation for c in moving.values())))
+        plain = flat.of(value)
+        again = Expansion({}, self.width, self._unknowns)
+        again._known |= moving
+        order = plain.order * min(each.valuation for each in moving.values())
+        return again.up_to(add(*(term for _, term in plain.terms)), order)
+
     def leading(self, value: Node) -> Node:
-        series = self.of(value)
-        if not series.terms and series.order != math.inf:
-            raise Cancelled
-        return series.terms[0][1] if series.terms else ZERO
+        return ZERO if self.size(value) == math.inf else self.of(value).terms[0][1]
 
     def of_limit(self, condition: Node) -> Series:
         """A condition on leading coefficients, settled where their sign is plain."""
@@ -213,6 +311,20 @@ class Expansion:
         return self._collected(terms, min(branch.order for branch in branches))
 
 
+def _exponent(power: Power) -> Node | int:
+    return 0 if power in (0, math.inf) else number(power)
+
+
+def _side(value: Node) -> int:
+    """The sign where it is plain, or where the value is a number."""
+    if value.op == "mul":
+        return math.prod(map(_side, value.args))
+    if (side := sign(value)) or free_names(value) or not all(each.has_value for each in functions_in(value)):
+        return side
+    ball = evaluate(value, {})
+    return int(ball > 0) - int(ball < 0)
+
+
 def constant(value: Node, power: Power = 0) -> Series:
     return Series(() if value is ZERO else ((power, value),))
 
@@ -226,19 +338,23 @@ def without_zeros(series: Series) -> Series:
 
 def leading_terms(root: Node, scaling: Mapping[Node, int], count: int) -> list[tuple[Power, Node]]:
     """The first `count` terms that are not 0; fewer if the expansion has no more."""
-    width = count
+    width, reached, unknowns = count, None, Unknowns()
     while True:
         last = width >= count + _PATIENCE
         try:
-            series = Expansion(scaling, width).of(root)
+            series = Expansion(scaling, width, unknowns).of(root)
         except Cancelled:
             series = Series((), 0)
         terms = [term for i, term in enumerate(series.terms) if (count == 1 and not i) or not vanishes(term[1])]
+        if len(terms) < count and unknowns.hide(series) and (last or series.order == reached):
+            raise unknowns.refusals[0]
         if len(terms) >= count or series.order == math.inf or last or (terms and _is_all_of(root, terms)):
             break
-        width = min(max(width + 1, width * 3 // 2), count + _PATIENCE)
+        width, reached = min(max(width + 1, width * 3 // 2), count + _PATIENCE), series.order
     if not terms and not vanishes(root):
         raise no_series("it is smaller than any power of the parameters that was tried")
+    for assumption in sorted(unknowns.assumptions):
+        warn("the expansion", f"it is assumed that {assumption}", "If that is not so, give the law first")
     return terms[:count]
 
 

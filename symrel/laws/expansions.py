@@ -1,94 +1,245 @@
-"""Series of a law's atoms where an argument or the law's scale leaves the range of Taylor's theorem."""
+"""Series of a law's atoms. Taylor's theorem serves only while the law keeps its form and the rates stay finite.
+
+Every atom is an expectation over the law's time X. Each method here suits one kind of limit, and gives None in others.
+"""
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Sequence
 from fractions import Fraction
 
-from symrel.formula.elementary import exp, gamma
-from symrel.formula.nodes import ONE, ZERO, Node, add, call, number, rational
-from symrel.formula.series import Expansion, Power, Series, constant, no_series
-from symrel.laws.families import Deterministic, Weibull
+from symrel.errors import SymrelError
+from symrel.formula.algebra import normal
+from symrel.formula.elementary import exp, gamma_at
+from symrel.formula.identity import residue
+from symrel.formula.nodes import ONE, ZERO, Node, add, call, number, symbol
+from symrel.formula.passes import derivative, substitute
+from symrel.formula.powers import powers_of
+from symrel.formula.series import Expansion, Power, Series, no_series
+from symrel.laws.families import Deterministic, Lognormal, Mixture, Uniform, deterministic
 from symrel.laws.family import Law
+from symrel.laws.matrix import Entry
 from symrel.laws.race import Race, race
-from symrel.laws.transforms import Difference, Moment, abstract_laws, difference, moment
+from symrel.laws.transforms import Difference, LawFunction, Moment, Tail, abstract_laws, difference, mean, moment
+
+_TIME = symbol("#early_time")
 
 
-def _settled(args: Sequence[Node], expansion: Expansion) -> bool:
-    """Whether each stays finite, and is 0 in the limit only if it always is."""
-    return all(expansion.of(arg).valuation in (0, math.inf) for arg in args)
-
-
-def moment_series(atom: Moment, args: Sequence[Node], expansion: Expansion) -> Series:
-    p, (x,) = atom.split(args)
-    if _settled(p, expansion) and expansion.of(x).valuation >= 0:
-        return expansion.taylor(atom, args)
-    if (closed := atom.closed_form(args)) is not None:
-        return expansion.of(closed)
-    scale, unit = atom.family.scaled(p) or (ONE, None)
-    if unit and scale is not ONE:
-        return expansion.of(scale**atom.order * moment(unit, atom.order, scale * x))
-    if isinstance(atom.family, Weibull) and (shape := rational(p[0])):
-        # Watson's lemma: far out, the transform follows from the density near 0.
-        growth = -expansion.of(x).valuation * shape
-        count = math.ceil(expansion.width / growth)
-        powers = [p[0] * (j + 1) + atom.order for j in range(count)]
-        known = expansion.of(
-            add(*((-1) ** j * p[0] * gamma(n) / math.factorial(j) / x**n for j, n in enumerate(powers)))
-        )
-        return expansion.sum([known, Series((), known.valuation + count * growth)], may_cancel=False)
-    if isinstance(atom.family, Race) and (short := _short_race(atom, args, expansion)):
-        return short
-    if atom.family.is_abstract:
-        law = " and ".join(sorted(abstract_laws(call(atom, *args))))
-        cause = f"in this limit the result depends on the law near 0, not on the moments of {law}"
-        raise no_series(cause, f"Give {law} a concrete law, or make the other rates small instead")
-    if all(expansion.of(arg).valuation >= 0 for arg in args) and not isinstance(atom.family, Race):
-        return expansion.taylor(atom, args)
+def law_series(atom: LawFunction, args: Sequence[Node], expansion: Expansion) -> Series:
+    limit = _Limit(atom, args, expansion)
+    if isinstance(atom, Tail):
+        return limit.of_tail()
+    methods = (
+        limit.by_branches,
+        limit.in_moments,
+        limit.by_taylor,
+        limit.at_unit_scale,
+        limit.about_its_peak,
+        limit.far_out,
+        limit.in_closed_form,
+        limit.near_time_zero,
+    )
+    for method in methods:
+        if (series := method()) is not None:
+            return series
+    if atom.family.is_abstract and any(expansion.size(x) < 0 for x in limit.rates):
+        raise limit.unknown_near_zero()
+    if isinstance(atom, Entry):
+        raise no_series("it holds a function of a matrix of rates, which has no series in this limit")
     raise no_series(f"a {atom.family.name} transform has no power series in this limit")
 
 
-def _short_race(atom: Moment, args: Sequence[Node], expansion: Expansion) -> Series | None:
-    """Where only a timer shrinks, the integrand is expanded about time 0 and integrated term by term."""
-    assert isinstance(atom.family, Race)
-    winner, rivals = atom.family.runners(args[:-1])
-    others = [law for law in rivals if not isinstance(law.family, Deterministic)]
-    rest, end = race(winner, others), atom.family.end(args[:-1])
-    if len(others) == len(rivals) or rest.family.is_abstract or rest.family.knots(rest.parameters):
+class _Limit:
+    """One atom in one limit. Its `rates` are the arguments that follow the law's parameters."""
+
+    def __init__(self, atom: LawFunction, args: Sequence[Node], expansion: Expansion) -> None:
+        p, self.rates = atom.split(args)
+        self.atom, self.args, self.expansion, self.size = atom, args, expansion, expansion.size
+        self.law = Law(atom.family, p)
+        self.runners = self.law.parts if isinstance(atom.family, Race) else [self.law]
+
+    def _with_runner(self, index: int, runner: Law) -> Node:
+        law = runner
+        if isinstance(self.law.family, Race):
+            runners = [*self.runners[:index], runner, *self.runners[index + 1 :]]
+            law = self.law.family.with_parts(self.law.parameters, runners)
+        return self.atom.on(law.family)(*law.parameters, *self.rates)
+
+    def _points(self) -> list[Node]:
+        """Those of the divided difference, which a Moment is but for a factorial."""
+        if isinstance(self.atom, Moment):
+            return [self.rates[0]] * (self.atom.order + 1)
+        return self.atom.points(self.args) if isinstance(self.atom, Difference) else []
+
+    def _count(self, gain: Power) -> int:
+        """How many terms fill the width, if each is this much smaller than the last."""
+        return math.ceil(self.expansion.width / gain) or 1
+
+    def _keeps_its_form(self, law: Law) -> bool:
+        """Whether no parameter leaves its range, and no two kinks meet."""
+        family, p = law
+        values = (exp(p[0]), p[1]) if isinstance(family, Lognormal) else () if isinstance(family, Race) else p
+        gaps = (a - b for a, b in itertools.combinations(family.knots(p), 2))
+        is_settled = all(self.size(value) in (0, math.inf) for value in (*values, *gaps))
+        return is_settled and all(map(self._keeps_its_form, law.parts))
+
+    def _briefness(self, law: Law) -> Power:
+        """The power of the factor by which each of the law's moments is smaller than the last."""
+        if isinstance(law.family, Race):
+            return max(map(self._briefness, law.parts))
+        if law.family.is_abstract or not any(map(self.expansion.varies, law.parameters)):
+            return 0
+        return self.size(moment(law, 2)) - self.size(mean(law))
+
+    def by_branches(self) -> Series | None:
+        for i, (family, p) in enumerate(self.runners):
+            if isinstance(family, Mixture):
+                return self.expansion.of(add(*(w * self._with_runner(i, law) for w, law in family.weighted(p))))
         return None
-    timer = expansion.of(end)
-    is_fixed = all(expansion.of(arg) == constant(arg) for arg in (*rest.parameters, args[-1]))
-    if not is_fixed or len(timer.terms) != 1 or timer.order != math.inf or timer.valuation <= 0:
+
+    def in_moments(self) -> Series | None:
+        """Where the rates are slow beside the law, or beside an Entry's shift, the power series in them."""
+        if isinstance(self.atom, Entry):
+            return self._in_moves(self.atom)
+        return None if all(x is ZERO for x in self.rates) else self._about(ZERO)
+
+    def _about(self, centre: Node) -> Series | None:
+        gaps = [normal(x - centre) for x in self._points()]
+        least, order = min(map(self.size, gaps)), len(gaps) - 1
+        gain = least + max(self._briefness(self.law), -self.size(centre))
+        if gain <= 0:
+            return None
+        count = self._count(gain)
+        sums = [ONE, *[ZERO] * (count - 1)]  # the gaps' complete symmetric polynomials
+        for gap in gaps:
+            for m in range(1, count):
+                sums[m] += gap * sums[m - 1]
+        terms = (
+            (-1) ** m * each * moment(self.law, order + m, centre) / math.factorial(order + m)
+            for m, each in enumerate(sums)
+        )
+        rest = self.expansion.of(moment(self.law, order + count, centre)).valuation + count * least
+        return self.expansion.up_to(add(*terms) * (math.factorial(order) if isinstance(self.atom, Moment) else 1), rest)
+
+    def _in_moves(self, atom: Entry) -> Series | None:
+        _, shift, leaks, rates = atom.unpack(self.args)
+        least = min(map(self.size, (*leaks, *rates)))
+        gain = least + max(self._briefness(self.law), -self.size(shift))
+        if gain <= 0:
+            return None
+        generator = atom.generator_rows(leaks, rates)
+        row, order = {atom.start: ONE}, 0
+        terms: list[Node] = []
+        while len(terms) < self._count(gain) and (terms or order < atom.size):
+            if terms or atom.end in row:
+                terms.append(row.get(atom.end, ZERO) * moment(self.law, order, shift) / math.factorial(order))
+            moved = (add(*(value * generator[i][j] for i, value in row.items())) for j in range(atom.size))
+            row, order = {j: value for j, value in enumerate(moved) if value is not ZERO}, order + 1
+        rest = self.expansion.of(moment(self.law, order, shift)).valuation + order * least
+        return self.expansion.up_to(add(*terms), rest)
+
+    def by_taylor(self) -> Series | None:
+        is_smooth = self._keeps_its_form(self.law) and all(self.size(x) >= 0 for x in self.rates)
+        return self.expansion.taylor(self.atom, self.args) if is_smooth else None
+
+    def at_unit_scale(self) -> Series | None:
+        scale, unit = self.law.family.scaled(self.law.parameters) or (ONE, self.law)
+        if not self.size(scale):
+            return None
+        value = self.atom(*unit.parameters, *(scale * x for x in self.rates))
+        return self.expansion.of(scale ** max(len(self._points()) - 1, 0) * value)
+
+    def about_its_peak(self) -> Series | None:
+        """Where a law narrows to one time, the atom of a fixed time is expanded there, in central moments."""
+        for i, law in enumerate(self.runners):
+            family, p = law
+            gain = self.size((p[1] - p[0]) / p[1] if isinstance(family, Uniform) else family.spread(p))
+            if gain <= 0:
+                continue
+            peak = (family.scaled(p) or [mean(law)])[0]
+            kinks = [knot for j, other in enumerate(self.runners) if j != i for knot in other.family.knots(other[1])]
+            if any(self.size(knot - peak) > self.size(peak) for knot in kinks):
+                raise no_series("two clocks come to fire at the same instant in this limit")
+            if any(self.size(x) + self.size(peak) < 0 for x in self.rates):
+                return None
+            time = symbol(f"#peak_{residue(call(self.atom, *self.args))}")
+            slope, terms, count = self._with_runner(i, deterministic(time)), [], self._count(gain)
+            for k in range(count):
+                central = add(*(math.comb(k, j) * (-peak) ** (k - j) * moment(law, j) for j in range(k + 1)))
+                terms.append(substitute(slope, {time: peak}) * central / math.factorial(k))
+                slope = derivative(slope, time)
+            return self.expansion.up_to(add(*terms), self.expansion.of(terms[0]).valuation + count * gain)
         return None
-    density = rest.family.density(rest.parameters, end) or ZERO
-    whole = expansion.of(end ** (atom.order + 1) * exp(-args[-1] * end) * density)
-    return Series(
-        tuple((power, value * number(Fraction(timer.valuation) / power)) for power, value in whole.terms), whole.order
-    )
 
+    def far_out(self) -> Series | None:
+        """A difference with points that grow. Partial fractions would subtract terms that are only known as bounds."""
+        points = self._points()
+        far = min(points, key=self.size, default=ONE)
+        if not isinstance(self.atom, Difference) or self.size(far) >= 0:
+            return None
+        if (series := self._about(far)) is not None:
+            return series
+        other = min(points, key=lambda x: self.size(normal(x - far)))
+        first, second = (difference(self.law, points[:i] + points[i + 1 :]) for i in map(points.index, (far, other)))
+        return self.expansion.of((first - second) / normal(far - other))
 
-def _in_moments(law: Law, points: Sequence[Node], least: Power, expansion: Expansion) -> Series:
-    """Where all the points shrink, the Taylor series in the law's moments and their complete symmetric polynomials."""
-    count, order = math.ceil(expansion.width / least) or 1, len(points) - 1
-    sums = [ONE, *[ZERO] * (count - 1)]
-    for x in points:
-        for m in range(1, count):
-            sums[m] += x * sums[m - 1]
-    known = expansion.of(
-        add(*((-1) ** m * each * moment(law, order + m) / math.factorial(order + m) for m, each in enumerate(sums)))
-    )
-    return expansion.sum([known, Series((), count * least)], may_cancel=False)
+    def in_closed_form(self) -> Series | None:
+        closed = self.atom.closed_form(self.args)
+        return None if closed is None else self.expansion.of(closed)
 
+    def near_time_zero(self) -> Series | None:
+        """Where a large rate or a short timer cuts the time off, the density is integrated term by term (Watson)."""
+        if not isinstance(self.atom, Moment):
+            return None
+        (x,), order, family = self.rates, self.atom.order, self.law.family
+        winner, rivals = family.runners(self.law.parameters) if isinstance(family, Race) else (self.law, [])
+        timer = next((law for law in rivals if isinstance(law.family, Deterministic)), None)
+        end = timer.parameters[0] if timer and self.size(timer.parameters[0]) + self.size(x) > 0 else None
+        law = self.law if end is None else race(winner, [rival for rival in rivals if rival is not timer])
+        early = -self.size(x) if end is None else self.size(end)
+        kinks = [knot for knot in law.family.knots(law.parameters) if knot is not ZERO]
+        if abs(early) == math.inf or any(self.size(knot) >= early for knot in kinks):
+            return None
+        if winner and winner.family.is_abstract:
+            return self._unknown(order * early) if early > 0 else None
+        density = law.family.density(law.parameters, _TIME) or ZERO
+        integrand = _TIME ** (order + 1) * density * (ONE if end is None else exp(-x * _TIME))
+        series, terms = self.expansion.also(_TIME, early).of(integrand), []
+        for _, value in series.terms:
+            powers = powers_of(value, _TIME)
+            if powers is None or any(power <= 0 for power in powers):
+                return None
+            for power, factor in powers.items():
+                n = number(power)
+                terms.append(factor * (gamma_at(Fraction(power)) / x**n if end is None else end**n / n))
+        return self.expansion.up_to(add(*terms), series.order)
 
-def difference_series(atom: Difference, args: Sequence[Node], expansion: Expansion) -> Series:
-    p, xs = atom.split(args)
-    if _settled(p, expansion) and (least := min(expansion.of(x).valuation for x in xs)) >= 0:
-        if least > 0:
-            return _in_moments(Law(atom.family, p), atom.points(args), least, expansion)
-        return expansion.taylor(atom, args)
-    scale, unit = atom.family.scaled(p) or (ONE, Law(atom.family, p))
-    if scale is not ONE:
-        points = atom.points(args)
-        return expansion.of(scale ** (len(points) - 1) * difference(unit, [scale * x for x in points]))
-    return expansion.of(atom.closed_form(args))
+    def of_tail(self) -> Series:
+        assert isinstance(self.atom, Tail)
+        early = self.size(self.rates[0])
+        if early < 0:
+            raise no_series(f"in this limit the result depends on the tail of {self._names()}", self._remedy())
+        if not early:
+            return self.expansion.taylor(self.atom, self.args)
+        if self.atom.order:
+            raise self.unknown_near_zero()
+        return self.expansion.sum([self.expansion.of(ONE), self._unknown(0)])
+
+    def _names(self) -> str:
+        return " and ".join(sorted(abstract_laws(call(self.atom, *self.args))))
+
+    def _remedy(self) -> str:
+        return f"Give {self._names()} a concrete law, ask for fewer terms, or make other rates small instead"
+
+    def unknown_near_zero(self) -> SymrelError:
+        cause = f"in this limit the result depends on the law near 0, not on the moments of {self._names()}"
+        return no_series(cause, self._remedy())
+
+    def _unknown(self, order: Power) -> Series:
+        """The bound on an abstract law near 0. It rests on an assumption, which is made for short times alone."""
+        if not self.expansion.varies(symbol("t")):
+            raise self.unknown_near_zero()
+        name = self._names() if isinstance(self.atom, Tail) else next(iter(abstract_laws(mean(self.runners[0]))))
+        return self.expansion.below(order, self.unknown_near_zero(), f"the law {name} has no mass at time 0")

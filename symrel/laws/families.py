@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from random import Random
 
 from symrel.formula.algebra import normal
-from symrel.formula.elementary import compare, erfc, exp, gamma, gamma_tail, log, maximum, minimum, sqrt
-from symrel.formula.nodes import ONE, PI, ZERO, Node, add, integer, mul
+from symrel.formula.elementary import choice, compare, erfc, exp, gamma, gamma_tail, log, maximum, minimum, sqrt
+from symrel.formula.nodes import ONE, PI, ZERO, Node, add, integer, mul, twin
 from symrel.laws.family import Family, Law, Phases, Points
-from symrel.laws.transforms import difference, survival
+from symrel.laws.transforms import complement, difference, distribution, survival
 
 # An Erlang law with more stages than this is cheaper to treat as any other gamma law.
 _FEW_STAGES = 12
@@ -77,6 +77,9 @@ class Deterministic(Family):
     def survival(self, p: Sequence[Node], t: Node) -> Node:
         return compare("<", t, p[0])
 
+    def distribution(self, p: Sequence[Node], t: Node) -> Node:
+        return compare(">=", t, p[0])
+
     def knots(self, p: Sequence[Node]) -> list[Node]:
         return [p[0]]
 
@@ -113,6 +116,9 @@ class Uniform(Family):
 
     def survival(self, p: Sequence[Node], t: Node) -> Node:
         return maximum(0, minimum(1, (p[1] - t) / (p[1] - p[0])))
+
+    def distribution(self, p: Sequence[Node], t: Node) -> Node:
+        return maximum(0, minimum(1, (t - p[0]) / (p[1] - p[0])))
 
     def knots(self, p: Sequence[Node]) -> list[Node]:
         return list(p)
@@ -151,6 +157,9 @@ class Weibull(Family):
     def survival(self, p: Sequence[Node], t: Node) -> Node:
         return exp(-((t / p[1]) ** p[0]))
 
+    def distribution(self, p: Sequence[Node], t: Node) -> Node:
+        return complement(deterministic(ONE), (t / p[1]) ** p[0])
+
     def spread(self, p: Sequence[Node]) -> Node:
         return 1 / p[0]
 
@@ -176,7 +185,14 @@ class Lognormal(Family):
         return exp(-(((log(t) - p[0]) / p[1]) ** 2) / 2) / (t * p[1] * sqrt(2 * PI))
 
     def survival(self, p: Sequence[Node], t: Node) -> Node:
-        return erfc((log(t) - p[0]) / (p[1] * sqrt(2))) / 2
+        return self._tail(p, t, upper=True)
+
+    def distribution(self, p: Sequence[Node], t: Node) -> Node:
+        return self._tail(p, t, upper=False)
+
+    def _tail(self, p: Sequence[Node], t: Node, upper: bool) -> Node:
+        value = erfc((log(t) - p[0] if upper else p[0] - log(t)) / (p[1] * sqrt(2))) / 2
+        return twin(value, "numeric", choice(compare(">", t, 0), value, int(upper)))
 
     def spread(self, p: Sequence[Node]) -> Node:
         return p[1]
@@ -256,6 +272,9 @@ class Mixture(Family):
     def survival(self, p: Sequence[Node], t: Node) -> Node:
         return add(*(weight * survival(law, t) for weight, law in self.weighted(p)))
 
+    def distribution(self, p: Sequence[Node], t: Node) -> Node:
+        return add(*(weight * distribution(law, t) for weight, law in self.weighted(p)))
+
     def start(self, p: Sequence[Node]) -> Node:
         return minimum(*(law.family.start(law.parameters) for _, law in self.weighted(p)))
 
@@ -283,6 +302,13 @@ def exponential(rate: Node) -> Law:
 
 def deterministic(value: Node) -> Law:
     return Law(Deterministic(), (value,))
+
+
+def branches(law: Law) -> list[tuple[Node, Law]]:
+    """The law as weights and laws that are no mixtures."""
+    if not isinstance(law.family, Mixture):
+        return [(ONE, law)]
+    return [(a * b, leaf) for a, part in law.family.weighted(law.parameters) for b, leaf in branches(part)]
 
 
 def mixture(weights: Sequence[Node], laws: Sequence[Law]) -> Law:

@@ -63,6 +63,10 @@ class Family:
     def survival(self, p: Sequence[Node], t: Node) -> Node | None:
         return None
 
+    def distribution(self, p: Sequence[Node], t: Node) -> Node | None:
+        """P(X <= t), in a form that does not cancel."""
+        return None
+
     def knots(self, p: Sequence[Node]) -> list[Node]:
         """The times at which the distribution function is not smooth."""
         return [knot for part in self.parts(p) for knot in part.family.knots(part.parameters)]

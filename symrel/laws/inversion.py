@@ -10,11 +10,13 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import TYPE_CHECKING
 
 from flint import acb, arb, ctx, fmpq
 
 from symrel.errors import SymrelError
 from symrel.formula.balls import evaluate, exact, is_finite, midpoint
+from symrel.formula.contents import free_names, functions_in
 from symrel.formula.function import Ball, Expr, Function, Printed, Table
 from symrel.formula.identity import is_zero
 from symrel.formula.laplace import inverse_laplace
@@ -22,12 +24,18 @@ from symrel.formula.nodes import ZERO, Node, call, number, rational, symbol, twi
 from symrel.formula.passes import Binder, derivative, rewrite, slot, substitute
 from symrel.laws.delays import DelaySeries, with_delays
 from symrel.laws.family import Law
+from symrel.laws.matrix import Entry
+from symrel.laws.patience import check_time, within
 from symrel.laws.transforms import LawFunction, moment
 from symrel.progress import advance
 
-_PAIR = Table(("transform", "loop gain"), ("",))
+if TYPE_CHECKING:
+    from symrel.formula.series import Expansion, Power, Series
+
+_BODY = Table(("transform", "loop gain", "schedule"), ("",))
 _PRINTED = Printed("inverse_laplace(#0, s, #1)", r"\mathcal{L}^{-1}\left[#0\right](#1)")
 _MOST_TERMS = 20_000
+_MOST_SECONDS = 45
 # Up to this many repeats of a delay are always told apart; after that its kinks have usually faded.
 _REPEATS = 64
 
@@ -57,7 +65,10 @@ class LoopGain(Function):
 
 @dataclass(frozen=True, repr=False)
 class Inverse(Binder):
-    """The inverse transform at the time that follows the slots. The body is the transform and its loop gain."""
+    """The inverse transform at the time that follows the slots.
+
+    The body is the transform, its loop gain and its Schedule; each of the last two is 0 where no law has kinks.
+    """
 
     @property
     def costly(self) -> bool:
@@ -74,16 +85,39 @@ class Inverse(Binder):
         return substitute(self.body.args[0], {slot(i): args[i] for i in range(self.slots)})
 
     def partial(self, args: Sequence[Node], index: int) -> Node:
-        transform, gain = self.body.args
+        transform, gain, schedule = self.body.args
         changed = derivative(transform, slot(index)) if index < self.slots else self.variable * transform
-        return ZERO if changed is ZERO else call(Inverse(_PAIR(changed, gain), self.variable, self.slots), *args)
+        body = _BODY(changed, gain, _of_slope(schedule, by_time=index == self.slots))
+        return ZERO if changed is ZERO else call(Inverse(body, self.variable, self.slots), *args)
+
+    def series(self, args: Sequence[Node], expansion: Expansion) -> Series:
+        from symrel.laws.termwise import inverse_series
+
+        transform, gain, schedule = self.opened(args).args
+        kept = ZERO if expansion.varies(schedule) else schedule
+
+        def invert(power: Power, term: Node, its_gain: Node, time: Node) -> Node:
+            return inverse(term, its_gain, _of_slope(kept, by_time=False) if power else kept, self.variable, time)
+
+        return inverse_series(transform, gain, self.variable, args[-1], expansion, invert)
 
     def ball(self, args: Sequence[Ball]) -> Ball:
         if not all(map(is_finite, args)):
             return arb.nan()
         *values, t = (number(midpoint(arg)) for arg in args)
-        transform, gain = self.opened(values).args
-        return _Inversion(transform, gain, self.variable, rational(t) or Fraction(0)).value()
+        transform, gain, schedule = self.opened(values).args
+        if schedule is not ZERO and is_finite(settled := evaluate(schedule, {})):
+            return settled
+        if t is ZERO:
+            return arb.nan()  # the measure's own value at the start stands beside this one
+        refusal = SymrelError(
+            f"t = {float(t.data):g}",
+            f"the numerical inversion takes over {_MOST_SECONDS} s a run, as it does where the value is tiny, or where "
+            "Weibull or lognormal laws meet much shorter fixed times",
+            "Ask for fewer digits, use gamma laws, or get an estimate by simulation with `symrel check`",
+        )
+        with within(_MOST_SECONDS, refusal):
+            return _Inversion(transform, gain, self.variable, rational(t) or Fraction(0)).value()
 
     def in_steps(self, args: Sequence[Node]) -> Node:
         transform = substitute(self._transform(args), {self.variable: symbol("s")})
@@ -98,8 +132,12 @@ class Inverse(Binder):
         return _PRINTED.shown([self.body_in_sympy(self.body.args[0], args, sympy.Symbol("s", positive=True)), args[-1]])
 
 
-def inverse(transform: Node, gain: Node, s: Node, t: Node) -> Node:
-    return Inverse.over(_PAIR(transform, gain), s, t)
+def inverse(transform: Node, gain: Node, schedule: Node, s: Node, t: Node) -> Node:
+    return Inverse.over(_BODY(transform, gain, schedule), s, t)
+
+
+def _of_slope(schedule: Node, by_time: bool) -> Node:
+    return ZERO if schedule is ZERO else call(schedule.data.slope(by_time), *schedule.args)
 
 
 class _Inversion:
@@ -109,7 +147,9 @@ class _Inversion:
         self.frequency = self._smooth_bandwidth(transform)
         expanded = sorted(delays)
         faded = [delay for delay in expanded if t > _REPEATS * delay]
-        lasting = self._lasting_frequency(gain, s, min(faded)) if faded else 0
+        # Undamped quadratures at high frequencies cost far more than telling the kinks apart does.
+        is_costly = any(function.costly for function in functions_in(gain) if not isinstance(function, Entry))
+        lasting = 0 if not faded else math.inf if is_costly else self._lasting_frequency(gain, s, min(faded))
         if lasting * t < _MOST_TERMS:
             expanded, self.frequency = expanded[len(faded) :], max(self.frequency, lasting)
         self.series = DelaySeries(graph, s, delays, expanded, t)
@@ -162,7 +202,9 @@ class _Inversion:
         working = 3 * bits // 2 + 40
         while True:
             with ctx.workprec(working):
-                total = sum((self._group(group, bits, stretch) for group in self._groups()), arb(0))
+                total = arb(0)
+                for group in self._groups():
+                    total += self._group(group, bits, stretch, abs(total).lower() * arb(2) ** (-bits - 20))
             if total.rad() < arb(2) ** -bits or working > 12 * bits + 2000:
                 return total
             working *= 2
@@ -177,7 +219,7 @@ class _Inversion:
                 groups.append([k])
         return groups
 
-    def _group(self, powers: list[int], bits: int, stretch: float) -> Ball:
+    def _group(self, powers: list[int], bits: int, stretch: float, negligible: Ball) -> Ball:
         unit = self.series.unit
 
         def transform(s: Ball) -> Ball:
@@ -190,11 +232,10 @@ class _Inversion:
                 far = arb(2) ** (3 * bits) / exact(unit)
                 return (far * transform(acb(far))).real
         flat = stretch * (bits / 5 + self.frequency * float(since) / math.pi)
-        return _fourier(transform, exact(since), float(since / nearest), bits, flat)
+        return _fourier(transform, exact(since), float(since / nearest), bits, flat, negligible)
 
 
 def _gamma_like(power: Node) -> Law | None:
-    from symrel.formula.contents import free_names
     from symrel.laws.families import Gamma
 
     base, shape = power.args
@@ -206,18 +247,28 @@ def _gamma_like(power: Node) -> Law | None:
     return Law(Gamma(), (shape, 1 / slope)) if slope.op == "number" and slope.data > 0 else None
 
 
-def _fourier(transform: Callable[[Ball], Ball], time: Ball, closeness: float, bits: int, flat: float) -> Ball:
+def _fourier(
+    transform: Callable[[Ball], Ball], time: Ball, closeness: float, bits: int, flat: float, negligible: Ball
+) -> Ball:
     """The inverse at `time`, where the nearest kink is time / closeness away. The first `flat` terms count in full."""
     damping = round(bits * math.log(2))  # aliased values weigh exp(-damping)
     depth = math.sqrt(1.5 * damping)
     width = 2 * depth * closeness / math.pi
     centre = flat + width * depth
     count = math.ceil(centre + width * depth)
-    total = arb(0)
+    total, scale = arb(0), arb(fmpq(damping, 2)).exp() / time
+
+    def at(k: int) -> Ball:
+        check_time()
+        return transform(acb(fmpq(damping, 2) / time, arb.pi() * k / time))
+
+    # Many delays with hardly any time between them are so unlikely that a few terms show it.
+    if negligible > 0 and all(abs(at(k)) * scale * count < negligible for k in (0, 1, count // 8, count // 2)):
+        return arb(0, negligible.upper())
     for k in range(count):
         advance("Inverting the transform", k, count)
-        term = transform(acb(fmpq(damping, 2) / time, arb.pi() * k / time)).real
+        term = at(k).real
         if not term.is_finite():
             return term
         total += term * (-1) ** k * ((arb(k) - centre) / width).erfc() / (2 if k else 4)
-    return total * arb(fmpq(damping, 2)).exp() / time
+    return total * scale

@@ -187,7 +187,7 @@ class Entry(LawFunction):
             _known[identity] = self._exponential(args) if whole else self._newton_row(args)
         return _known[identity][self.start if whole else 0, self.end]
 
-    def _generator_rows(self, leaks: Sequence[Any], rates: Sequence[Any]) -> list[list[Any]]:
+    def generator_rows(self, leaks: Sequence[Any], rates: Sequence[Any]) -> list[list[Any]]:
         rows = [[0 * leaks[0]] * self.size for _ in leaks]
         for i, leak in enumerate(leaks):
             rows[i][i] = -leak
@@ -198,12 +198,12 @@ class Entry(LawFunction):
 
     def _exponential(self, args: Sequence[Ball]) -> Any:
         (time,), shift, leaks, rates = self.unpack(args)
-        return (arb_mat(self._generator_rows(leaks, rates)) * arb(time)).exp() * (-shift * arb(time)).exp()
+        return (arb_mat(self.generator_rows(leaks, rates)) * arb(time)).exp() * (-shift * arb(time)).exp()
 
     def _newton_row(self, args: Sequence[Ball]) -> Any:
         """Hermite interpolation at the eigenvalues. An exact characteristic polynomial tells repeated ones apart."""
         p, shift, leaks, rates = self.unpack(args)
-        matrix = -fmpq_mat(self._generator_rows([midpoint(x) for x in leaks], [midpoint(x) for x in rates]))
+        matrix = -fmpq_mat(self.generator_rows([midpoint(x) for x in leaks], [midpoint(x) for x in rates]))
         roots = [x for x, count in matrix.charpoly().complex_roots() for _ in range(count)]
         points = [shift + (fmpq(0) if x.is_zero() else x.real if x.imag.is_zero() else x) for x in roots]
         row = acb_mat(1, self.size, [int(i == self.start) for i in range(self.size)])
@@ -224,7 +224,7 @@ class Entry(LawFunction):
     def in_steps(self, args: Sequence[Node]) -> Node:
         p, shift, leaks, rates = self.unpack(args)
         names = tuple(map(str, range(self.size)))
-        matrix = Table(names, names)(*(entry for row in self._generator_rows(leaks, rates) for entry in row))
+        matrix = Table(names, names)(*(entry for row in self.generator_rows(leaks, rates) for entry in row))
         reason = "the generator of the exponential moves meanwhile, its rows and columns numbered from 0"
         return _Printed(self.family, self.start, self.end)(*p, shift, step("Q", matrix, reason, "generator"))
 

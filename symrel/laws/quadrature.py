@@ -19,6 +19,7 @@ from symrel.formula.function import Ball
 from symrel.formula.nodes import ZERO, symbol
 from symrel.formula.passes import slot
 from symrel.laws.family import Family
+from symrel.laws.patience import check_time
 
 _FAR = 2.0**14  # exp(-_FAR) and exp(_FAR) stand in for 0 and infinity
 _TIME = symbol("#time")
@@ -160,6 +161,7 @@ class _Piece:
         return self._sum(left, middle) + self._sum(middle, right)
 
     def _gauss(self, left: float, right: float) -> Ball:
+        check_time()
         nodes = self.density.panel(
             self.low if self.low > left else arb(left), self.high if self.high < right else arb(right)
         )

@@ -46,6 +46,11 @@ class LawFunction(Function):
     def on(self, family: Family) -> Self:
         return replace(self, family=family)
 
+    def series(self, args: Sequence[Node], expansion: Expansion) -> Series:
+        from symrel.laws.expansions import law_series
+
+        return law_series(self, args, expansion)
+
 
 @dataclass(frozen=True)
 class Moment(LawFunction):
@@ -79,11 +84,6 @@ class Moment(LawFunction):
             return -Moment(self.family, self.order + 1)(*args)
         slope = _by_parameter(self, args, [args[-1]] * (self.order + 1), index)
         return super().partial(args, index) if slope is None else math.factorial(self.order) * slope
-
-    def series(self, args: Sequence[Node], expansion: Expansion) -> Series:
-        from symrel.laws.expansions import moment_series
-
-        return moment_series(self, args, expansion)
 
     def symbolic(self, args: Sequence[Expr]) -> Expr:
         # An odd derivative of a transform is negative, and a reader expects -g'(x), not a new symbol.
@@ -148,10 +148,11 @@ class Difference(LawFunction):
             return -self.counts[index - len(p)] * difference(Law(self.family, p), [*self.points(args), args[index]])
         return _by_parameter(self, args, self.points(args), index) or super().partial(args, index)
 
-    def series(self, args: Sequence[Node], expansion: Expansion) -> Series:
-        from symrel.laws.expansions import difference_series
+    def symbolic(self, args: Sequence[Expr]) -> Expr:
+        from symrel.formula.symbolic import to_sympy
 
-        return difference_series(self, args, expansion)
+        slots = [slot(i) for i in range(len(args))]
+        return to_sympy(self.closed_form(slots)).xreplace(dict(zip(map(to_sympy, slots), args, strict=True)))
 
 
 @dataclass(frozen=True)
@@ -199,6 +200,10 @@ def mean(law: Law) -> Node:
 
 def survival(law: Law, t: Node) -> Node:
     return Tail(law.family)(*law.parameters, t)
+
+
+def distribution(law: Law, t: Node) -> Node:
+    return law.family.distribution(law.parameters, t) or 1 - survival(law, t)
 
 
 def complement(law: Law, x: Node) -> Node:
