@@ -30,3 +30,8 @@ def test_absurd_powers_end():
     assert repr(mirror().derive("(2 * a + 2 * mu)^1e9").expand()).endswith("^1000000000")
     with pytest.raises(symrel.SymrelError, match="one fraction"):
         mirror().derive("(a + mu + ber)^1000").expand()
+
+
+def test_a_large_power_keeps_its_digits_when_compiled():
+    formula = diagram([("x", "y", "(1 - ber)^3.2e13")], ["y"], {"ber": 1e-15}).derive("mttf")
+    assert close(formula.compile()(ber=[1e-15, 2e-15])[0], mpmath.exp(mpmath.mpf("0.032")), 1e-12)

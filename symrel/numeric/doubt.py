@@ -16,6 +16,8 @@ from symrel.formula.passes import signs
 from symrel.numeric.primitives import ABS, BELOW, GAP, SEALED, Primitive, magnitude
 
 MOST_ROUNDINGS = 1000
+# A higher power magnifies even the rounding of its base too much to go unwatched.
+MILD_POWER = 64
 _CLEAN = number(2)
 
 
@@ -71,7 +73,7 @@ class Doubt:
             if _is_mild(part):
                 return carried[0] * e.maximum(1, self._size(args[1])) if carried else None
             by_exponent = ZERO if integer(args[1]) is not None else call(ABS, e.log(args[0])) * self._of(args[1])
-            return self._size(args[1]) * (self._of(args[0]) + by_exponent) + 1
+            return self._size(args[1]) * (self._of(args[0]) + 1 + by_exponent) + 1
         if isinstance(function, e.Exp):
             # A short argument has an error of a rounding or two, and cannot pass 745.
             is_safe = not carried and not feeds and len(walk(args, "numeric")) <= 12
@@ -107,4 +109,4 @@ class Doubt:
 
 
 def _is_mild(power: Node) -> bool:
-    return bool(power.args[1].op == "number" and abs(power.args[1].data) <= 64)
+    return bool(power.args[1].op == "number" and abs(power.args[1].data) <= MILD_POWER)

@@ -18,6 +18,7 @@ from symrel.laws.matrix import Entry
 from symrel.laws.race import Race
 from symrel.laws.transforms import Difference, Moment
 from symrel.numeric.differences import stable_difference
+from symrel.numeric.doubt import MILD_POWER
 from symrel.numeric.primitives import COMPLEMENT, Primitive
 
 PLAIN = (Primitive, e.Exp, e.Log, e.Gamma, e.GammaTail, e.Erfc, e.Floor, e.Extreme, e.Compare, e.Choice)
@@ -98,7 +99,11 @@ def in_pairs(roots: Sequence[Node]) -> list[Node]:
         if old.op == "add" and len(args) > 200:  # Python's compiler recurses over a long sum
             return add(*(add(*args[i : i + 100]) for i in range(0, len(args), 100)))
         count = integer(args[1]) if old.op == "pow" else None
-        return _by_squaring(args[0] ** -1 if count < 0 else args[0], abs(count)) if count and abs(count) > 1 else None
+        return (
+            _by_squaring(args[0] ** -1 if count < 0 else args[0], abs(count))
+            if count and 1 < abs(count) <= MILD_POWER
+            else None
+        )
 
     return rewrite(roots, rule, "numeric")
 
