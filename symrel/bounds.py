@@ -18,6 +18,7 @@ DEFAULTS = {
     "sweep_points": 1_000_000,
     "digits": 1_000,
     "expand_seconds": 30,
+    "inversion_seconds": 45,
 }
 _current: ContextVar[dict[str, int]] = ContextVar("limits", default=DEFAULTS)
 

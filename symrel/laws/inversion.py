@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING
 
 from flint import acb, arb, ctx, fmpq
 
+from symrel.bounds import exceeded, limit
 from symrel.errors import SymrelError
 from symrel.formula.balls import evaluate, exact, is_finite, midpoint
 from symrel.formula.contents import free_names, functions_in
@@ -35,7 +36,6 @@ if TYPE_CHECKING:
 _BODY = Table(("transform", "loop gain", "schedule"), ("",))
 _PRINTED = Printed("inverse_laplace(#0, s, #1)", r"\mathcal{L}^{-1}\left[#0\right](#1)")
 _MOST_TERMS = 20_000
-_MOST_SECONDS = 45
 # Up to this many repeats of a delay are always told apart; after that its kinks have usually faded.
 _REPEATS = 64
 
@@ -110,13 +110,14 @@ class Inverse(Binder):
             return settled
         if t is ZERO:
             return arb.nan()  # the measure's own value at the start stands beside this one
-        refusal = SymrelError(
+        # That happens where the value is tiny, or where Weibull or lognormal laws meet much shorter fixed times.
+        refusal = exceeded(
+            "inversion_seconds",
             f"t = {float(t.data):g}",
-            f"the numerical inversion takes over {_MOST_SECONDS} s a run, as it does where the value is tiny, or where "
-            "Weibull or lognormal laws meet much shorter fixed times",
-            "Ask for fewer digits, use gamma laws, or get an estimate by simulation with `symrel check`",
+            "the time, in seconds, of one run of the numerical inversion",
+            "Ask for fewer digits, use gamma laws, get an estimate by simulation with `symrel check`",
         )
-        with within(_MOST_SECONDS, refusal):
+        with within(limit("inversion_seconds"), refusal):
             return _Inversion(transform, gain, self.variable, rational(t) or Fraction(0)).value()
 
     def in_steps(self, args: Sequence[Node]) -> Node:
