@@ -9,9 +9,11 @@ from typing import Any
 from symrel.api.asymptotics import failure_paths
 from symrel.api.display import as_data, as_text
 from symrel.api.export import export
+from symrel.api.model import Model
 from symrel.cli.session import Request
 from symrel.formula.printing import text
 from symrel.formula.symbolic import to_sympy
+from symrel.reports.sources import quotations
 
 
 def derivations(request: Request, style: str, all_steps: bool) -> str:
@@ -39,6 +41,7 @@ def derivations(request: Request, style: str, all_steps: bool) -> str:
             + (f": {meaning}" if meaning not in ("the measure", formula.measure) else "")
             + "\n"
             + as_text(formula, all_steps)
+            + _citation(model, formula.measure)
         )
     if paths:
         lines = [f"# {paths.heading}"]
@@ -52,6 +55,12 @@ def derivations(request: Request, style: str, all_steps: bool) -> str:
             "\n".join(lines + ([f"and {paths.total - len(routes):,} more"] if paths.total > len(routes) else []))
         )
     return "\n\n".join(blocks)
+
+
+def _citation(model: Model, measure: str) -> str:
+    quoted = list(dict.fromkeys(quotations(model, measure)))
+    equations = "; ".join(each.equations for each in quoted)
+    return f"\n# Rests on formulas that are quoted, not derived: {quoted[0].paper}'s {equations}." if quoted else ""
 
 
 def exported(request: Request, language: str, name: str, templates: Path | None) -> str:
