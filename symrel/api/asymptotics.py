@@ -8,11 +8,13 @@ from typing import NamedTuple
 
 from symrel.api.formula import Formula
 from symrel.api.model import Model
+from symrel.api.operations import Substitution
 from symrel.errors import SymrelError, SymrelWarning
 from symrel.formula.function import Table
 from symrel.formula.nodes import Label, Node, add, symbol
 from symrel.formula.readable import length, single_fraction
 from symrel.formula.series import Cancelled
+from symrel.laws.transforms import substitute_laws
 from symrel.model.declarations import setting_name
 from symrel.model.grammar import Expression
 
@@ -47,13 +49,14 @@ def approximation(model: Model, measure: str, small: Sequence[str], large: Seque
     """The series of a measure. A setting of a parameter that it expands in is put in afterwards."""
     free, held = with_symbols(model, [*small, *large])
     formula = free.derive(measure)
-    if formula._root.args and not set(formula._named([*small, *large])) & set(formula.parameters):
+    result = formula.series(small=small, large=large, terms=terms)
+    if formula._root.args and not set(formula._named([*small, *large])) & {*formula.parameters, *result.parameters}:
         warnings.warn(
             f"{measure} does not depend on {', '.join([*small, *large])}, so it is its own expansion.",
             SymrelWarning,
             stacklevel=2,
         )
-    return formula.series(small=small, large=large, terms=terms)._subs(held)
+    return result.subs(held)
 
 
 def failure_paths(model: Model, small: Sequence[str], large: Sequence[str]) -> FailurePaths | None:
@@ -71,9 +74,12 @@ def failure_paths(model: Model, small: Sequence[str], large: Sequence[str]) -> F
         return None
     total = add(*weights.values())
     table = Table(tuple(weights), ("",))(*(weight / total for weight in weights.values()))
-    shares = Formula(table, Label("share", ""), "share", declarations, (), None)
     try:
-        values: Sequence[float | None] = [float(each) for each in shares._subs(held)._evaluation.numbers({}, 6)]
+        concrete = free._concrete()._description.declarations
+        laws = {name: concrete.law(name) for name in declarations.abstract}
+        shares = Formula(substitute_laws(table, laws), Label("share", ""), "share", concrete, ())
+        numbers = Substitution(held)(shares, {})._evaluation.numbers({}, 6)
+        values: Sequence[float | None] = [float(each) for each in numbers]
     except SymrelError:
         values = [None] * len(weights)
     ranked = sorted(zip(weights, table.args, values, strict=True), key=lambda path: -(path[2] or 0))[:_MOST_LISTED]

@@ -14,8 +14,9 @@ import numpy
 
 from symrel.api.evaluation import Evaluation
 from symrel.errors import SymrelError, suggestion
-from symrel.formula.contents import functions_in
+from symrel.formula.contents import free_names, functions_in
 from symrel.formula.function import Table, entries
+from symrel.formula.guards import indicator, ranges
 from symrel.formula.nodes import Node, building, symbol, walk
 from symrel.formula.passes import unnamed
 from symrel.model.declarations import VARIABLES
@@ -24,6 +25,7 @@ from symrel.numeric.lowering import NeedsPrecision
 from symrel.numeric.precise import rational_point
 from symrel.numeric.sweeps import Sweeper
 from symrel.progress import advance
+from symrel.threads import exclusive
 
 if TYPE_CHECKING:
     from symrel.api.formula import Formula
@@ -52,6 +54,7 @@ def compile_formulas(
     return Compiled([formula._evaluation.concrete for formula in every], backend, threads)
 
 
+@exclusive()
 def _restored(formulas: list[Formula], backend: str, threads: int | None) -> Compiled:
     return Compiled([Evaluation(formula) for formula in formulas], backend, threads)
 
@@ -59,8 +62,11 @@ def _restored(formulas: list[Formula], backend: str, threads: int | None) -> Com
 class Compiled:
     """A function of a model's parameters. Its own docstring, set when it is made, lists them."""
 
-    def __init__(self, evaluations: Sequence[Evaluation], backend: str, threads: int | None) -> None:
-        self._evaluations, self._backend, self._threads = evaluations, backend, threads
+    def __init__(
+        self, evaluations: Sequence[Evaluation], backend: str, threads: int | None, is_special: bool = False
+    ) -> None:
+        """A special one serves another at points where a move is absent, and trusts it to have checked their signs."""
+        self._evaluations, self._backend, self._threads, self._is_special = evaluations, backend, threads, is_special
         self._first = evaluations[0]
         self._defaults = {
             name: value for each in reversed(evaluations) for name, value in each.declarations.defaults.items()
@@ -76,7 +82,8 @@ class Compiled:
                     "compile", f"the formulas have different defaults for {clash[0]}", "Compile them apart"
                 )
         self._sweepers: dict[frozenset[str], Sweeper | None] = {}
-        self._special: dict[Any, Compiled | None] = {}
+        self._special: dict[tuple[Evaluation, ...], Compiled] = {}
+        self._range_tests: dict[tuple[Node, frozenset[str]], tuple[set[str], Sweeper | None]] = {}
         self._points = 0
         self._describe()
 
@@ -166,28 +173,41 @@ class Compiled:
                 self.__name__, f"{name} is not a real number or an array of them", "For a law or a formula use subs"
             ) from None
 
-    @building()
+    def _in_terms_of(self, given: frozenset[str]) -> dict[Node, Node]:
+        """Each parameter that has a value, in terms of those that are given."""
+        filled: dict[str, Node] = {name: symbol(name) for name in given}
+        for each in self._evaluations:
+            filled |= each.with_defaults(filled)
+        return {symbol(name): value for name, value in filled.items()}
+
+    def _sweeping(self, results: Sequence[Node], positive: Sequence[Node] = ()) -> Sweeper | None:
+        try:
+            if all(part.op != "number" or part.data > 0 for part in positive):
+                return Sweeper(results, positive, self._backend, self._threads)
+        except NeedsPrecision:
+            pass
+        return None
+
+    @exclusive()
     def _sweeper(self, given: frozenset[str]) -> Sweeper | None:
+        if self._backend == "auto" and self._points <= _POINTS_TO_WRITE and self._is_long_and_rational:
+            return None
         if given not in self._sweepers:
-            self._sweepers[given] = None
-            filled: dict[str, Node] = {name: symbol(name) for name in given}
-            for each in self._evaluations:
-                filled |= each.completed(filled)
-            guards = [guard for each in self._evaluations for guard in each.guards(set(filled), given)]
-            conditions = [
-                guard.value**2 if guard.needs == "nonzero" else guard.value
-                for guard in guards
-                if guard.needs != "advised"
-            ]
-            conditions += [symbol(name) for name in filled]
-            values = {symbol(name): value for name, value in filled.items()}
-            parts = unnamed([*self._roots, *dict.fromkeys(conditions)], "numeric", values)
-            results, positive = parts[: len(self._roots)], parts[len(self._roots) :]
-            try:
-                if all(part.op != "number" or part.data > 0 for part in positive):
-                    self._sweepers[given] = Sweeper(results, positive, self._backend, self._threads)
-            except NeedsPrecision:
-                pass
+            with building():
+                values = self._in_terms_of(given)
+                known = {each.data for each in values}
+                conditions = [
+                    guard.value**2 if guard.needs == "nonzero" else guard.value
+                    for each in self._evaluations
+                    for guard in each.guards(known)
+                    if guard.needs != "advised"
+                ]
+                conditions += [each for each in values if each.data in VARIABLES or not self._is_special]
+                parts = unnamed([*self._roots, *dict.fromkeys(conditions)], "numeric", values)
+                # Where a value is missing, a move may be absent too, and then that value may not be needed.
+                is_complete = all(each.needed <= known for each in self._evaluations)
+                count = len(self._roots)
+                self._sweepers[given] = self._sweeping(parts[:count], parts[count:]) if is_complete else None
         return self._sweepers[given]
 
     @cached_property
@@ -196,8 +216,7 @@ class Compiled:
 
     def _flat(self, columns: dict[str, Array], count: int) -> list[Array]:
         self._points += count
-        in_balls = self._backend == "auto" and self._points <= _POINTS_TO_WRITE and self._is_long_and_rational
-        sweeper = None if in_balls else self._sweeper(frozenset(columns))
+        sweeper = self._sweeper(frozenset(columns))
         results, in_doubt = (
             sweeper(columns, count) if sweeper else ([numpy.full(count, numpy.nan) for _ in self._roots], True)
         )
@@ -214,6 +233,7 @@ class Compiled:
                     self.__name__, f"{name} is {outside[0]}", f"Give {name} finite values that are not negative"
                 )
 
+    @exclusive()
     def _mend(self, columns: dict[str, Array], results: list[Array], doubtful: Array) -> None:
         total, known = len(doubtful), {}
         while len(doubtful):
@@ -221,46 +241,60 @@ class Compiled:
             point = {
                 name: float(column[doubtful[0]] if numpy.ndim(column) else column) for name, column in columns.items()
             }
-            fixed, special = self._special_case(rational_point(point)) if len(doubtful) > 1 else ({}, None)
+            vanished, special = self._special_case(rational_point(point)) if len(doubtful) > 1 else ([], None)
             if special:
-                # All points that switch off the same part of the model are swept together.
-                alike = numpy.ones(len(doubtful), dtype=bool)
-                for name in fixed.keys() & columns.keys():
-                    alike &= (columns[name][doubtful] if numpy.ndim(columns[name]) else columns[name]) == point[name]
+                # All points at which the same moves are absent are swept together.
+                alike, here = numpy.ones(len(doubtful), dtype=bool), _rows(columns, doubtful)
+                for value in vanished:
+                    alike &= self._vanishes_as_at(point, value, here, len(doubtful))
                 index, doubtful = doubtful[alike], doubtful[~alike]
-                rest = {
-                    name: each[index] if numpy.ndim(each) else each
-                    for name, each in columns.items()
-                    if name in special._known
-                }
-                found = special._flat(rest, len(index))
+                found = special._flat(_rows(columns, index), len(index))
             else:
                 index, doubtful, identity = doubtful[0], doubtful[1:], tuple(point.values())
                 if identity not in known:
                     known = {identity: self._precisely(rational_point(point))}
                 found = known[identity]
-            for result, value in zip(results, found, strict=True):
-                result[index] = value
+            for result, each in zip(results, found, strict=True):
+                result[index] = each
 
     def _precisely(self, point: dict[str, Node]) -> list[float]:
         return [
             float(value)
             for each in self._evaluations
-            for value in each.at(
-                {k: v for k, v in point.items() if k in each.declarations.parameters},
-                _INVERTED_DIGITS if each.is_inverted else _DIGITS,
-            )
+            for value in each.at(_own(point, each), _INVERTED_DIGITS if each.is_inverted else _DIGITS)
         ]
 
-    def _special_case(self, point: dict[str, Node]) -> tuple[dict[str, Node], Compiled | None]:
-        fixed = self._first.vanishing(
-            {name: value for name, value in point.items() if name in self._first.declarations.parameters}
-        )
-        identity = frozenset(fixed.items())
-        if fixed and identity not in self._special:
-            specials = [each.special(fixed) for each in self._evaluations]
-            usable = [each for each in specials if each]
-            self._special[identity] = (
-                Compiled(usable, self._backend, self._threads) if len(usable) == len(specials) else None
-            )
-        return fixed, self._special.get(identity)
+    def _special_case(self, point: dict[str, Node]) -> tuple[list[Node], Compiled | None]:
+        """The weights that are 0 at the point, and the function without their moves."""
+        vanished = [each.examine(_own(point, each)).vanished for each in self._evaluations]
+        try:
+            specials = tuple(each.special(guards) for each, guards in zip(self._evaluations, vanished, strict=True))
+        except SymrelError:  # the point by itself gets the refusal, with its values in it
+            return [], None
+        if specials == tuple(self._evaluations):
+            return [], None
+        if specials not in self._special:
+            self._special[specials] = Compiled(specials, self._backend, self._threads, is_special=True)
+        return list(dict.fromkeys(guard.value for guards in vanished for guard in guards)), self._special[specials]
+
+    def _vanishes_as_at(self, point: dict[str, float], value: Node, columns: dict[str, Array], count: int) -> Array:
+        """Where a weight that is 0 at the point surely is too: at the same values, or well inside a range of zeros."""
+        key = value, frozenset(columns)
+        if key not in self._range_tests:
+            (plain,) = unnamed([value], "numeric", self._in_terms_of(key[1]))
+            test = indicator(ranges(plain, where_zero=True))
+            self._range_tests[key] = free_names(plain), self._sweeping([1 + test]) if test.args else None
+        names, sweeper = self._range_tests[key]
+        alike = numpy.ones(count, dtype=bool)
+        for name in names:
+            alike &= columns[name] == point[name]
+        return alike | (sweeper(columns, count)[0][0] == 2) if sweeper and not alike.all() else alike
+
+
+def _own(point: dict[str, Node], evaluation: Evaluation) -> dict[str, Node]:
+    names = set(evaluation.declarations.parameters)
+    return {name: value for name, value in point.items() if name in names}
+
+
+def _rows(columns: dict[str, Array], index: Array) -> dict[str, Array]:
+    return {name: each[index] if numpy.ndim(each) else each for name, each in columns.items()}

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
+from symrel.api.conditions import remarks
 from symrel.formula import printing
 from symrel.formula.breaking import Parts, aligned, broken
 from symrel.formula.function import Expr, Sets, Table
@@ -61,7 +63,12 @@ def sets_latex(sets: Sets) -> list[str]:
     return [r"\{" + ", ".join(map(latex_name, member)) + r"\}" for member in sets.members] or [upright("none")]
 
 
-def as_text(formula: Formula, all_steps: bool = False, most_steps: int = 200) -> str:
+def as_text(formula: Formula, all_steps: bool = False) -> str:
+    said = (line for remark in remarks(formula) for line in textwrap.wrap(remark, 116))
+    return "\n".join([_formula_text(formula, all_steps), *(f"# {line}" for line in said)])
+
+
+def _formula_text(formula: Formula, all_steps: bool, most_steps: int = 200) -> str:
     """The closed form if it is short, else the result and the steps that it needs."""
     name, data = formula._label.name, formula._root.data
     if isinstance(data, Sets):
@@ -129,5 +136,6 @@ def as_data(formula: Formula) -> dict[str, Any]:
         "formula": joined(closed, printing.text) if closed else None,
         "latex": as_latex(formula),
         "parameters": formula.parameters,
+        "remarks": remarks(formula),
         "steps": [written(step) for step in formula.steps],
     }

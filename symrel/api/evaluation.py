@@ -1,15 +1,19 @@
-"""From a formula and some settings to numbers: defaults, concrete laws, and values that change the model's shape."""
+"""From a formula and some settings to numbers: defaults, concrete laws, and values that take a move away."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import warnings
+from collections.abc import Callable, Collection, Mapping
+from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 from weakref import WeakKeyDictionary
 
+from symrel.api.edges import at_edge
 from symrel.bounds import enforce
-from symrel.errors import Problems, SymrelError, suggestion
-from symrel.formula.balls import LastPoint
+from symrel.errors import Problems, SymrelError, SymrelWarning, suggestion, warn
+from symrel.formula.balls import Evaluator, LastPoint, is_infinite
 from symrel.formula.contents import free_names, functions_in
 from symrel.formula.function import Sets, entries
 from symrel.formula.guards import Guard
@@ -17,38 +21,55 @@ from symrel.formula.nodes import Node, node, symbol, walk
 from symrel.formula.passes import substitute
 from symrel.laws.inversion import Inverse
 from symrel.laws.transforms import abstract_laws
-from symrel.model.declarations import VARIABLES, Declarations, read_settings, setting_name
-from symrel.numeric.precise import Number, Point, Precise
+from symrel.model.declarations import DIVIDES_BY_ZERO, Declarations, Idle, read_settings, setting_name
+from symrel.numeric.precise import Number, Point, Precise, described, signs_at
 
 if TYPE_CHECKING:
     from symrel.api.formula import Formula
 
+Kept = TypeVar("Kept")
 _last_points: WeakKeyDictionary[Declarations, LastPoint] = WeakKeyDictionary()  # one for each model
+_MOST_KEPT = 200
 
 
 def with_concrete_laws(formula: Formula) -> Formula:
     """The formula with its abstract laws at their defaults."""
     if isinstance(formula._root.data, Sets):
         raise SymrelError(formula._place, "this is a list, not a number", "Use derive")
-    declarations, needed = formula._declarations, abstract_laws(formula._root, *formula._declarations.defaults.values())
-    defaults, problems = declarations.default_laws(), Problems()
-    for name in sorted(needed - set(defaults)):
+    # Taken anew even if no law shows in it: bounded laws can take moves away, and a derivative must see inside them.
+    if formula._recipe and (defaults := formula._declarations.default_laws()):
+        formula = formula._recipe.with_settings(defaults).follow()
+    declarations, problems = formula._declarations, Problems()
+    for name in sorted(abstract_laws(formula._root, *declarations.defaults.values())):
         remedy = f"""Give one, as in --set '{name}=gamma(2, 1)', or declare {name} = {{ default = "..." }}"""
         problems.add(
             declarations.declared[name].place, f"the law {name} is general, and a number needs a concrete one", remedy
         )
     problems.refuse()
-    if not needed and not (formula._origin and formula._origin.varied and defaults):
-        return formula
-    # A derivative or a series must also see the parameters inside those laws, so it is taken anew.
-    return with_concrete_laws(formula._origin.derive(defaults) if formula._origin else formula._subs(defaults))
+    return formula
+
+
+class Finding(NamedTuple):
+    """What a formula's guards say of a point."""
+
+    vanished: list[Guard]  # their moves are absent, also beside the point where a derivative looks there
+    edges: list[str]  # the varied parameters in which something changes right at the point
+    broken: list[Guard]
+    unheeded: list[Guard]  # advice
 
 
 class Evaluation:
     def __init__(self, formula: Formula) -> None:
         self.formula, self.declarations = formula, formula._declarations
-        self._related: dict[Any, Evaluation | None] = {}
-        self._precise: dict[frozenset[str], Precise] = {}
+        self._kept: dict[Any, Any] = {}
+
+    def _keep(self, key: Any, make: Callable[[], Kept]) -> Kept:
+        if key not in self._kept:
+            if len(self._kept) > _MOST_KEPT:
+                self._kept.clear()
+            self._kept[key] = make()
+        found: Kept = self._kept[key]
+        return found
 
     @cached_property
     def concrete(self) -> Evaluation:
@@ -72,9 +93,8 @@ class Evaluation:
         fixed = {*self.declarations.declared} - {*self.declarations.parameters}
         reshaping = {name: value for name, value in settings.items() if name in fixed or value.term.names()}
         identity = tuple((name, value.term) for name, value in reshaping.items())
-        if identity not in self._related:
-            self._related[identity] = Evaluation(self.formula._subs(reshaping)) if reshaping else self
-        evaluation = (self._related[identity] or self).concrete
+        evaluation = self._keep(identity, lambda: Evaluation(self.formula._subs(reshaping))) if reshaping else self
+        evaluation = evaluation.concrete
         declarations, point = evaluation.declarations, {}
         for name, value in settings.items():
             if name not in reshaping:
@@ -98,7 +118,7 @@ class Evaluation:
         root = self.formula._root
         return bool(functions_in(root)) and any(isinstance(part.data, Inverse) for part in walk([root], "numeric"))
 
-    def completed(self, point: Point) -> dict[str, Node]:
+    def with_defaults(self, point: Point) -> dict[str, Node]:
         """The point with defaults for the rest. A default may be a formula in other parameters."""
         values = dict(point)
         pending = {name: value for name, value in self.declarations.defaults.items() if name not in point}
@@ -109,77 +129,132 @@ class Evaluation:
                 value = pending.pop(name)
                 known = {symbol(each): values[each] for each in free_names(value)}
                 values[name] = substitute(value, known) if known else value
-        self.refuse_missing(set(values))
         return values
 
-    def refuse_missing(self, known: set[str]) -> None:
-        problems = Problems()
-        for name in sorted(self.needed - known):
-            place = self.declarations.declared[name].place or self.formula._place
+    def completed(self, point: Point) -> dict[str, Node]:
+        values, problems = self.with_defaults(point), Problems()
+        for name in sorted(self.needed - values.keys()):
             problems.add(
-                place,
+                self.declarations.declared[name].place or self.formula._place,
                 f"{name} has no value, and a number needs one",
                 f"Give one, as in --set {name}=1, or a default under [parameters]",
             )
         problems.refuse()
+        return values
 
-    def guards(self, known: set[str], given: frozenset[str]) -> list[Guard]:
-        """Those that can be checked with values for the `known` names, of which some were `given`."""
-        defaults = [
-            Guard(
-                value,
-                "nonnegative",
-                self.declarations.declared[name].place,
-                f"the parameter {name} is negative",
-                "Change the values",
-            )
-            for name, value in self.declarations.defaults.items()
-            if value.args and name not in given
+    def guards(self, known: Collection[str]) -> list[Guard]:
+        """Those that can be checked with values for these names."""
+        names = set(known)
+        return [
+            guard
+            for guard in self.formula._guards
+            if free_names(guard.value) <= names and not abstract_laws(guard.value)
         ]
-        every = [*self.formula._guards, *defaults]
-        return [guard for guard in every if free_names(guard.value) <= known and not abstract_laws(guard.value)]
 
-    def _checked(self, given: Point) -> tuple[Precise, dict[str, Node], dict[str, Node]]:
-        point, known = self.completed(given), frozenset(given)
-        if known not in self._precise:
-            guards = self.guards(set(point), known)
-            shared = _last_points.setdefault(self.declarations, LastPoint())
-            self._precise[known] = Precise(entries(self.formula._root), guards, self.formula._place, shared)
-        return self._precise[known], point, {name: point[name] for name in self._precise[known].vanishing(point)}
+    def examine(self, given: Point) -> Finding:
+        def prepared() -> tuple[list[Guard], Evaluator]:
+            guards = self.guards(point)
+            return guards, Evaluator([value for guard in guards for value in guard.values])
 
-    def vanishing(self, given: Point) -> dict[str, Node]:
-        """The parameters whose values at this point switch off a part of the model."""
-        return self._checked(given)[2]
+        point = self.with_defaults(given)
+        guards, evaluator = self._keep(("guards", frozenset(point)), prepared)
+        signs, finding = signs_at(evaluator, point), Finding([], [], [], [])
+        for guard in guards:
+            side = signs[guard.value]
+            if side == 1 or side is None:
+                continue
+            edges = [name for name, below, above in guard.beside if signs[below] != 0 or signs[above] != 0]
+            if guard.is_broken_by(side):
+                finding.broken.append(guard)
+            elif guard.needs == "advised":
+                finding.unheeded.extend([guard] * (guard.value.op != "number"))  # a plain one was said when derived
+            elif edges:
+                finding.edges.extend(edges)
+            elif guard.source:
+                finding.vanished.append(guard)
+        return finding
 
     def at(self, given: Point, digits: int) -> list[Number]:
-        precise, point, fixed = self._checked(given)
-        special = self.special(fixed)
-        if special is None:
-            return precise(point, digits)
-        return special.at(
-            {name: value for name, value in point.items() if name in special.declarations.parameters}, digits
+        finding = self.examine(given)
+
+        def where(guards: list[Guard]) -> str:
+            names = sorted(free_names(*(guard.value for guard in guards)))
+            return f" at {described(self.with_defaults(given), names)}" if names else ""
+
+        try:
+            special = self.special(finding.vanished)
+        except SymrelError as error:
+            raise SymrelError(error.place, error.cause + where(finding.vanished), error.remedy) from None
+        if special is not self:  # it also judges the guards, some of which may be of states that are gone
+            return special.at(given, digits)
+        for guard in finding.broken:
+            raise guard.refusal(where([guard]))
+        for guard in finding.unheeded:
+            warnings.warn(str(guard.refusal()), SymrelWarning, stacklevel=5)
+        if finding.edges:
+            return at_edge(self, finding.edges[0], given, digits)
+        return self._past_lost_terms(given, self._precise(self.completed(given), digits), digits)
+
+    @cached_property
+    def _precise(self) -> Precise:
+        formula, shared = self.formula, _last_points.setdefault(self.declarations, LastPoint())
+        return Precise(entries(formula._root), formula._place, shared, formula._recipe.sides if formula._recipe else {})
+
+    def _past_lost_terms(self, given: Point, values: list[Number], digits: int) -> list[Number]:
+        """Where the other parameters make a series' coefficient 0 or infinite, its leading term is another one."""
+        recipe, (first, *others) = self.formula._recipe, values
+        if not (recipe and recipe.has_series) or others or not (first.ball == 0 or is_infinite(first.ball)):
+            return values
+        point, names = self.completed(given), self.needed - recipe.varied
+        fixed = {name: str(point[name].data) for name in sorted(names) if point[name].op == "number"}
+        if not fixed:
+            return values
+        rest = {name: value for name, value in point.items() if name not in fixed}
+        with suppress(SymrelError):
+            return self.formula.subs(fixed)._evaluation.at(rest, digits)
+        return values
+
+    def special(self, vanished: list[Guard]) -> Evaluation:
+        """The formula derived again without these moves; this one if its limit must serve."""
+        sources = frozenset(guard.source for guard in vanished if guard.source)
+        return self._keep(sources, lambda: self._without(sources)) if sources and self.formula._recipe else self
+
+    def _without(self, sources: Idle) -> Evaluation:
+        recipe = self.formula._made_by
+        # A parameter of 0 can make a rate infinite. That is no model of its own, but it is a limit.
+        if _divides_by_zero(lambda: recipe.without(sources).described()):
+            sources -= {
+                each for each in sources if _divides_by_zero(recipe.without(frozenset([each])).described)
+            } or sources
+            if not sources:
+                return self
+        try:
+            formula = recipe.without(sources).follow()
+        except SymrelError as error:  # the model is sound, so it is the method that needs the move
+            cause = f"at some values a move is absent and {error.cause}, so the value there is the limit"
+            warn(self.formula._place, cause, "Set those values when the model is loaded to see more")
+            return self
+        is_alike = getattr(formula._root.data, "rows", None) == getattr(self.formula._root.data, "rows", None)
+        return Evaluation(formula) if is_alike else self
+
+    def from_side(self, name: str, side: int) -> Evaluation:
+        recipe = self.formula._made_by
+        return self._keep(
+            (name, side), lambda: Evaluation(replace(recipe, sides={**recipe.sides, name: side}).follow())
         )
 
-    def special(self, values: Point) -> Evaluation | None:
-        """The formula derived anew where these values switch off a part of the model; None to take the limit."""
-        origin = self.formula._origin
-        fixed = {
-            name: str(value.data) for name, value in values.items() if value.op == "number" and name not in VARIABLES
-        }
-        fixed = {name: value for name, value in fixed.items() if origin and name not in origin.varied}
-        identity = frozenset(fixed.items())
-        if fixed and identity not in self._related:
-            if len(self._related) > 200:
-                self._related.clear()
-            try:
-                formula = self.formula.subs(fixed)
-                self._related[identity] = (
-                    Evaluation(formula) if _same_shape(formula._root, self.formula._root) else None
-                )
-            except SymrelError:  # as where a rate is 1 / epsilon
-                self._related[identity] = None
-        return self._related[identity] if fixed else None
+    def before_derivative(self, name: str, side: int) -> list[Evaluation]:
+        """What is differentiated by the parameter: at the point if `side` is 0, else in the limit from that side."""
+        recipe = self.formula._made_by
+        recipes = replace(recipe, sides={**recipe.sides, name: side}).undifferentiated(name)
+        return self._keep((name, side, "before"), lambda: [Evaluation(each.follow()) for each in recipes])
 
 
-def _same_shape(a: Node, b: Node) -> bool:
-    return getattr(a.data, "rows", None) == getattr(b.data, "rows", None)
+def _divides_by_zero(describe: Callable[[], object]) -> bool:
+    try:
+        describe()
+    except SymrelError as error:
+        if not any(DIVIDES_BY_ZERO in problem.cause for problem in error.problems):
+            raise
+        return True
+    return False

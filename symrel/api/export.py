@@ -6,21 +6,23 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from symrel.api.conditions import MOST_TRIED, as_shown, decisive, has_ranges, holds_at_defaults, remarks
 from symrel.api.display import equations
 from symrel.api.evaluation import Evaluation
 from symrel.api.formula import Formula
 from symrel.api.model import Model
 from symrel.formula.contents import free_names
 from symrel.formula.function import Table
-from symrel.formula.nodes import ZERO, Node, symbol
+from symrel.formula.guards import indicator, ranges
+from symrel.formula.nodes import ZERO, Node
 from symrel.formula.passes import sign
-from symrel.model.declarations import VARIABLES
 from symrel.numeric.dialects import DIALECTS, Identifiers, comment
 from symrel.numeric.source import Source
 from symrel.resources import rendered
 
 # In digits: a line of a one-column journal page, less the equation's number.
 _LATEX_WIDTH = 62
+_NAMED_ARGUMENTS = ("python", "r")
 
 
 def export(
@@ -36,13 +38,13 @@ def export(
     if language == "latex":
         blocks = [
             {
-                "title": comment(f"{each.measure}: {each._label.reason.replace('$', '')}"),
+                "title": _title(each.measure, each),
                 "equations": equations(each, _LATEX_WIDTH, all_steps=all_steps),
             }
             for each in formulas
         ]
         return rendered("fragment.tex", templates, heading=heading, blocks=blocks)
-    evaluations = [formula._evaluation.concrete for formula in formulas]
+    evaluations = [Evaluation(as_shown(formula._evaluation.concrete.formula)) for formula in formulas]
     declarations = evaluations[0].declarations
     spell = Identifiers(language)
     names = dict.fromkeys(each for evaluation in evaluations for each in evaluation.declarations.parameters)
@@ -73,6 +75,10 @@ def export(
     )
 
 
+def _title(measure: str, formula: Formula) -> str:
+    return comment(". ".join([f"{measure}: {formula._label.reason.replace('$', '')}", *remarks(formula)]))
+
+
 def _scalars(formula: Formula) -> Iterator[tuple[str, Node]]:
     table = formula._root.data
     if not isinstance(table, Table):
@@ -86,12 +92,29 @@ def _scalars(formula: Formula) -> Iterator[tuple[str, Node]]:
     )
 
 
+def _deciding_parameters(evaluation: Evaluation, needed: set[str], by_name: bool) -> set[str]:
+    """Those that are not in the formula, but whose values decide whether it holds. A function takes them to warn.
+
+    Where arguments go by position, it does so only if the formula fails on a whole range or at the defaults.
+    """
+    formula = evaluation.formula
+    own = Evaluation(formula._made_by.follow())
+    outside = [guard for guard in formula._guards if guard.source and free_names(guard.value) - needed]
+    failing = [] if holds_at_defaults(own) else own.examine({}).vanished
+    tried = [guard for guard in outside if has_ranges(guard) or guard.value in (each.value for each in failing)]
+    if by_name and len(outside) <= MOST_TRIED:
+        optional = {name for name, value in evaluation.declarations.defaults.items() if value.op == "number"}
+        tried = [guard for guard in outside if guard in tried or free_names(guard.value) <= needed | optional]
+    return free_names(*(guard.value for guard in (*decisive(own, tried), *formula._vanished))) - needed
+
+
 def _function(
     source: Source, evaluation: Evaluation, name: str, title: str, root: Node, spellings: dict[str, str]
 ) -> dict[str, Any]:
-    declarations, needed = evaluation.declarations, free_names(root)
-    parameters = []
-    for each in declarations.parameters:
+    declarations, formula = evaluation.declarations, evaluation.formula
+    further = _deciding_parameters(evaluation, free_names(root), by_name=source.language in _NAMED_ARGUMENTS)
+    needed, parameters = free_names(root) | further, []
+    for each in sorted(declarations.parameters, key=further.__contains__):
         if each in needed:
             default, declared = declarations.defaults.get(each), declarations.declared[each]
             has_number = default is not None and default.op == "number"
@@ -104,19 +127,15 @@ def _function(
                     "note": comment(note),
                 }
             )
-    guards = [
-        guard
-        for guard in evaluation.guards(needed, frozenset(needed))
-        if guard.needs != "advised" and free_names(guard.value)
-    ]
+    guards = [guard for guard in evaluation.guards(needed) if guard.needs != "advised" and free_names(guard.value)]
     positive = [guard.value**2 if guard.needs == "nonzero" else guard.value for guard in guards]
-    positive += [symbol(each) for each in declarations.parameters if each in needed and each not in VARIABLES]
+    positive += [indicator(ranges(guard.value, where_zero=True)) for guard in formula._vanished]
     domain = list(dict.fromkeys(guard.value for guard in guards if guard.needs != "nonzero" and sign(guard.value) < 1))
     inputs = {each: spellings[each] for each in needed}
     routine = source.routine(name, root, inputs, list(dict.fromkeys(positive)), domain=domain)
     return {
         "routine": routine,
-        "title": comment(f"{title}: {evaluation.formula._label.reason.replace('$', '')}"),
+        "title": _title(title, formula),
         "parameters": sorted(parameters, key=lambda each: each["default"] is not None),
         "is_constant": not root.args,
     }

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import cached_property, partial
-from operator import methodcaller
-from typing import TYPE_CHECKING, Any, NamedTuple
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
+from symrel.api.conditions import as_shown, relations
 from symrel.api.evaluation import Evaluation
+from symrel.api.operations import Derivative, Operation, Series
+from symrel.api.recipe import Recipe
 from symrel.bounds import exceeded, limit
 from symrel.errors import SymrelError, suggestion
 from symrel.formula import readable
@@ -15,35 +17,15 @@ from symrel.formula.algebra import Budget, Field, TooLarge
 from symrel.formula.contents import free_names
 from symrel.formula.function import Expr, Sets, Table, entries
 from symrel.formula.guards import Guard
-from symrel.formula.identity import is_zero
-from symrel.formula.nodes import INFINITY, UNDEFINED, Label, Node, add, bare, building, step, symbol, walk
-from symrel.formula.passes import derivative, rewrite
-from symrel.formula.series import leading_terms
+from symrel.formula.nodes import INFINITY, UNDEFINED, Label, Node, add, bare, building, walk
 from symrel.formula.steps import Derivation, Step, StepNames
-from symrel.model.declarations import Declarations, read_settings, setting_name
-from symrel.model.grammar import Expression
+from symrel.model.declarations import Declarations, Settings, read_settings, setting_name
+from symrel.threads import exclusive
 
 if TYPE_CHECKING:
     from symrel.api.callables import Compiled
 
 Names = str | Iterable[str]
-
-
-class Origin(NamedTuple):
-    """How to derive a formula again under further settings, which must not touch the parameters in `varied`."""
-
-    derive: Callable[[Mapping[str, Expression]], Formula]
-    varied: frozenset[str] = frozenset()
-
-    def then(self, method: str, *args: Any, varied: Iterable[str] = (), **options: Any) -> Origin:
-        """The origin of what one of a Formula's methods makes of this one's."""
-        return Origin(partial(_replayed, self.derive, methodcaller(method, *args, **options)), self.varied | {*varied})
-
-
-def _replayed(
-    first: Callable[..., Formula], then: Callable[[Formula], Formula], settings: Mapping[str, Expression]
-) -> Formula:
-    return then(first(settings))
 
 
 def merged(settings: Mapping[Any, Any] | None, named: Mapping[str, Any]) -> dict[str, Any]:
@@ -62,27 +44,33 @@ class Formula:
         measure: str,
         declarations: Declarations,
         guards: Sequence[Guard],
-        origin: Origin | None,
     ) -> None:
-        self._source, self._label, self._declarations, self._guards, self._origin = (
-            root,
-            label,
-            declarations,
-            guards,
-            origin,
-        )
+        self._source, self._label, self._declarations, self._guards = root, label, declarations, guards
         self.measure = measure
+        self._recipe: Recipe | None = None
         self._terms: Sequence[Node] = ()  # of a series, largest first
         self._is_expanded = False
+        # One that is expanded, or shown for the model's own values, leaves numbers and operations to a general one.
+        self._stands_for: Formula | None = None
+        self._vanished: Sequence[Guard] = ()  # those of the general one's guards that this one takes as 0
 
-    def _like(self, root: Node | Callable[[], Node], origin: Origin | None, **changes: Any) -> Formula:
+    def _like(self, root: Node | Callable[[], Node], **changes: Any) -> Formula:
         kept = {
             "label": self._label,
             "measure": self.measure,
             "declarations": self._declarations,
             "guards": self._guards,
         }
-        return Formula(root, origin=origin, **kept | changes)  # type: ignore[arg-type]
+        return Formula(root, **kept | changes)  # type: ignore[arg-type]
+
+    @property
+    def _general(self) -> Formula:
+        return self._stands_for or self
+
+    @property
+    def _made_by(self) -> Recipe:
+        assert self._recipe
+        return self._recipe
 
     @cached_property
     def _root(self) -> Node:
@@ -101,6 +89,7 @@ class Formula:
         return sympy.Symbol(self._label.name)
 
     @property
+    @exclusive()
     def parameters(self) -> list[str]:
         """The names of the parameters that occur in the formula."""
         names = free_names(self._root)
@@ -116,6 +105,7 @@ class Formula:
         return self._root.args[0] if self._root.op == "step" and self._root.data.topic == "result" else self._root
 
     @property
+    @exclusive()
     def steps(self) -> list[Step]:
         """The derivation: each step has a `symbol`, a SymPy `expr` in earlier symbols, and a `reason`."""
         return list(self._derivation.steps)
@@ -154,9 +144,20 @@ class Formula:
         as_given = bool(form) or self._is_expanded
         return Derivation([(form or self._value, self._label)], self._declarations.declared, as_given, earlier)
 
-    @cached_property
+    @property
+    @exclusive()
+    def conditions(self) -> list[Expr]:
+        """The SymPy inequalities between which the steps and `expr` were derived. Numbers are right beyond them too."""
+        return relations(self)
+
+    @property
+    @exclusive()
     def expr(self) -> Expr:
         """The result as one SymPy expression."""
+        return self._expr
+
+    @cached_property
+    def _expr(self) -> Expr:
         from symrel.formula.symbolic import to_sympy
 
         if self._closed is not None:
@@ -165,6 +166,7 @@ class Formula:
             return to_sympy(self._root)
         return self.expand().expr  # written out in full, shared steps would repeat beyond all use
 
+    @exclusive()
     def expand(self) -> Formula:
         """The same result as one reduced fraction."""
         parts = entries(self._root)
@@ -186,39 +188,22 @@ class Formula:
             forms = [writer.fraction(field[part]) if part in finite else part for part in parts]
             return self._root.data(*forms) if isinstance(self._root.data, Table) else forms[0]
 
-        expanded = self._like(written, self._origin and self._origin.then("expand"))
-        expanded._is_expanded, expanded._numeric = True, self
+        expanded = self._like(written)
+        expanded._is_expanded, expanded._stands_for = True, self._general
+        expanded._recipe, expanded._vanished = self._recipe, self._vanished
         return expanded
 
-    _numeric: Formula | None = None  # the same value in the form to compute with
-
+    @exclusive()
     def subs(self, settings: Mapping[str, Any] | None = None, /, **named: Any) -> Formula:
         """Replace parameters, constants or laws: `T.subs(F="weibull(2, theta)", mu=0.5)`."""
-        return self._subs(read_settings(merged(settings, named), self._declarations.declared, "the setting of"))
-
-    def _subs(self, settings: Mapping[str, Expression]) -> Formula:
-        if not settings:
-            return self
-        declarations = self._declarations
-        touched = {*settings, *(name for value in settings.values() for name in value.term.names())}
-        # Deriving again is right also where a setting changes the model's shape, as a rate of 0 does.
-        if (
-            self._origin
-            and not touched & self._origin.varied
-            and not touched & {*declarations.settings} & {*declarations.parameters}
-        ):
-            for name in settings.keys() & declarations.settings.keys():
-                if declarations.declared[name].role != "constant" and name not in declarations.abstract:
-                    declarations.layered({name: settings[name]})
-            return self._origin.derive(settings)
-        after, put_in = declarations.layered(settings)
-        guards = [*(guard._replace(value=put_in(guard.value)) for guard in self._guards), *after.guards.values()]
-        for guard in guards:
-            if guard.value.op == "number" and guard.is_broken_by((guard.value.data > 0) - (guard.value.data < 0)):
-                raise guard.refusal()
-        result = self._like(_mended(put_in((self._numeric or self)._root)), None, declarations=after, guards=guards)
-        result._terms = [_mended(put_in(term)) for term in self._terms]
+        given = read_settings(merged(settings, named), self._declarations.declared, "the setting of")
+        result = as_shown(self._general._subs(given))
         return result.expand() if self._is_expanded else result
+
+    @building()
+    def _subs(self, settings: Settings) -> Formula:
+        self._declarations.refuse_replaced(settings)
+        return self._made_by.substituted(settings, self) if settings else self
 
     def _named(self, names: Names) -> list[str]:
         declarations = self._declarations
@@ -234,6 +219,7 @@ class Formula:
                 raise SymrelError(self._place, cause, remedy)
         return found
 
+    @exclusive()
     @building()
     def diff(self, parameter: str, /) -> Formula:
         """The derivative by a parameter."""
@@ -242,15 +228,12 @@ class Formula:
             raise SymrelError(
                 self._place, "this derivative has no meaning", "Differentiate a number by one parameter at a time"
             )
-        label = Label(self._label.name + "'", f"derivative of the {self._label.reason} by ${name}$", "result")
-        origin = self._origin and self._origin.then("diff", name, varied=[name])
-        return self._like(
-            derivative((self._numeric or self)._value, symbol(name)),
-            origin,
-            label=label,
-            measure=f"diff({self.measure}, {name})",
-        )
+        return self._then(Derivative(name))
 
+    def _then(self, operation: Operation) -> Formula:
+        return as_shown(self._general._made_by.then(operation, self._general))
+
+    @exclusive()
     @building()
     def series(self, *, small: Names = (), large: Names = (), terms: int = 1) -> Formula:
         """The first terms as the `small` parameters go to 0 together, or the `large` ones to infinity."""
@@ -263,26 +246,9 @@ class Formula:
             )
         if not isinstance(terms, int) or not 1 <= terms <= 50:
             raise SymrelError(self._place, f"{terms!r} terms were asked for", "Ask for 1 to 50")
-        scaling = {symbol(name): 1 for name in falling} | {symbol(name): -1 for name in rising}
-        root = (self._numeric or self)._root
-        expansions = [[value for _, value in leading_terms(part, scaling, terms)] for part in entries(root)]
-        if isinstance(root.data, Table):
-            return self._like(root.data(*(add(*each) for each in expansions)), None)
-        parts = [readable.short_form(part) or part for part in expansions[0]]
-        if len(parts) > 1:
-            parts = [
-                step(f"{self._label.name}__{k}", part, f"term {k} of the expansion", "term")
-                for k, part in enumerate(parts, 1)
-            ]
-        limits = [f"${name}$ small" for name in falling] + [f"${name}$ large" for name in rising]
-        label = self._label._replace(reason=f"{self._label.reason}, for {' and '.join(limits)}")
-        origin = self._origin and self._origin.then(
-            "series", small=falling, large=rising, terms=terms, varied=[*falling, *rising]
-        )
-        result = self._like(add(*parts), origin, label=label)
-        result._terms = parts
-        return result
+        return self._then(Series(tuple(falling), tuple(rising), terms))
 
+    @exclusive()
     def latex(self) -> str:
         """The result for a paper: one equation if it is short, else the steps in an `aligned` block."""
         from symrel.api.display import as_latex
@@ -291,19 +257,22 @@ class Formula:
 
     @cached_property
     def _evaluation(self) -> Evaluation:
-        return Evaluation(self._numeric or self)
+        return self._stands_for._evaluation if self._stands_for else Evaluation(self)
 
+    @exclusive()
     def evaluate(self, settings: Mapping[str, Any] | None = None, /, *, digits: int = 15, **named: Any) -> Any:
         """The value as an mpmath number (a matrix for a matrix) with `digits` right. Defaults fill what is not set."""
         numbers = self._evaluation.numbers(merged(settings, named), digits)
-        if not isinstance(self._root.data if self._numeric is None else self._numeric._root.data, Table):
+        table = self._general._root.data
+        if not isinstance(table, Table):
             return numbers[0].mpf
         import mpmath
 
-        width = len((self._numeric or self)._root.data.columns)
+        width = len(table.columns)
         with mpmath.workdps(digits + 5):
             return mpmath.matrix([[each.mpf for each in numbers[i : i + width]] for i in range(0, len(numbers), width)])
 
+    @exclusive()
     def compile(
         self, *others: Formula, gradient: Names = (), backend: str = "auto", threads: int | None = None
     ) -> Compiled:
@@ -316,32 +285,23 @@ class Formula:
 
         return compile_formulas([self, *others], self._named(gradient), backend, threads)
 
+    @exclusive()
     def __getstate__(self) -> dict[str, Any]:
         state = {
             name: value
             for name, value in vars(self).items()
-            if name not in ("_derivation", "_outline", "_evaluation", "expr", "_closed")
+            if name not in ("_derivation", "_outline", "_evaluation", "_expr", "_closed")
         }
         return state | {"_source": self._root}
 
+    @exclusive()
     def __repr__(self) -> str:
         from symrel.api.display import as_text
 
         return as_text(self)
 
+    @exclusive()
     def _repr_latex_(self) -> str:
         from symrel.api.display import as_latex
 
         return rf"$\displaystyle {as_latex(self, most_steps=40)}$"
-
-
-def _mended(root: Node) -> Node:
-    """Where a substitution has made a printed form 0/0, put the form that is used for numbers in its place."""
-
-    def rule(old: Node, args: list[Node]) -> Node | None:
-        if old.op != "twin" or old.data != "numeric":
-            return None
-        bases = (part.args[0] for part in walk(args[:1], "shown") if part.op == "pow" and part.args[1].data == -1)
-        return args[1] if any(map(is_zero, bases)) else None
-
-    return rewrite([root], rule)[0]

@@ -11,12 +11,11 @@ from symrel.errors import Problems, SymrelError, suggestion
 from symrel.formula.contents import free_names
 from symrel.formula.function import Sets, Table
 from symrel.formula.guards import Guard
-from symrel.formula.nodes import INFINITY, ONE, ZERO, Label, Node, labelled, node, symbol, walk
+from symrel.formula.nodes import ZERO, Label, Node, labelled, node, symbol, walk
 from symrel.formula.passes import derivative, substitute
-from symrel.formula.series import leading_terms
 from symrel.model.catalogue import AMBIGUOUS, AT_TIME, MEASURES
-from symrel.model.declarations import VARIABLES
-from symrel.model.description import Description, describe
+from symrel.model.declarations import VARIABLES, Settings
+from symrel.model.description import Description
 from symrel.model.grammar import Expression, Fault, Term
 from symrel.model.scope import Handler, Scope, Value, arguments, name_of
 
@@ -25,7 +24,7 @@ _ANALYSES = {
     "standby": "symrel.systems.standby:StandbyAnalysis",
     "fleet": "symrel.systems.fleet:FleetAnalysis",
     "network": "symrel.network.analysis:analysis_of",
-    "prism": "symrel.systems.prism:PrismAnalysis",
+    "prism": "symrel.process.analysis:ProcessAnalysis",
 }
 
 
@@ -38,7 +37,7 @@ class Measures:
         self.analysis = getattr(importlib.import_module(module), name)(description.system, self.declarations)
         self._derived: dict[Term, Node] = {}
         self.used_variables: set[str] = set()  # those of s, t and z that are set, and that a measure has needed
-        self._freed: dict[str, Measures] = {}
+        self.held: Settings = {}  # settings that are put in only after the derivatives are taken
         # A parameter may share its name with a built-in measure, and then comes first.
         plain = [name for name in MEASURES if name not in self.declarations.declared]
         names: dict[str, Any] = {name: partial(self._built_in, None, Term("call", name)) for name in plain}
@@ -56,7 +55,13 @@ class Measures:
 
     @property
     def guards(self) -> list[Guard]:
-        return [*self.declarations.guards.values(), *self.analysis.guards]
+        declarations, remedy = self.declarations, "Change the value or the expression"
+        parameters = [
+            Guard(each, "nonnegative", declarations.declared[name].place, f"{name} is negative", remedy, source=each)
+            for name in declarations.parameters
+            if name not in VARIABLES and (each := symbol(name)) not in declarations.idle
+        ]
+        return [*parameters, *declarations.guards.values(), *self.analysis.guards]
 
     def derive(self, expression: Expression) -> Node:
         term = expression.term
@@ -177,33 +182,11 @@ class Measures:
         parameters = [each for each in declared if declared[each].role == "parameter"]
         if name not in parameters:
             raise Fault(f"'{name}' is not a parameter", suggestion(name, parameters, "Declare it under [parameters]"))
-        if name in self.declarations.settings and name not in (*VARIABLES, *self.declarations.parameters):
-            # The derivative is taken first, and the setting is put in afterwards.
-            freed = self.freed(name)
-            value, slope = node(self.declarations.value(name)), node(freed.scope.value(term))
-            self.declarations.guards |= {
-                (guard.value, guard.needs): guard._replace(value=substitute(guard.value, {symbol(name): value}))
-                for guard in freed.guards
-            }
-            return substitute(slope, {symbol(name): value}) if value.data != 0 else _at_zero(slope, name)
         value = node(scope.value(measure))
         if isinstance(value.data, Sets) or (term.value != "diff" and isinstance(value.data, Table)):
             raise Fault(f"{term.value} needs a measure that is one number", "Ask for a single entry")
         slope = derivative(value, symbol(name))
+        for other, setting in self.held.items():  # a parameter that is set in terms of this one moves with it
+            if (pull := derivative(node(self.declarations.scope(setting)), symbol(name))) is not ZERO:
+                slope += pull * derivative(value, symbol(other))
         return slope if term.value == "diff" else slope * symbol(name) / value
-
-    def freed(self, *names: str) -> Measures:
-        """The same model with these parameters left as symbols."""
-        key = ",".join(names)
-        if key not in self._freed:
-            settings = {name: value for name, value in self.declarations.settings.items() if name not in names}
-            self._freed[key] = Measures(describe(self.description.source, settings))
-        return self._freed[key]
-
-
-def _at_zero(value: Node, name: str) -> Node:
-    """The limit as a parameter falls to 0, where putting 0 in could give 0/0."""
-    for power, coefficient in leading_terms(value, {symbol(name): 1}, 1):
-        at_one = substitute(coefficient, {symbol(name): ONE})
-        return ZERO if power > 0 else at_one if power == 0 else at_one * INFINITY
-    return ZERO

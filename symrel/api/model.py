@@ -6,18 +6,22 @@ import copy
 import os
 import warnings
 from collections.abc import Mapping
-from functools import partial
 from typing import Any
 
-from symrel.api.formula import Formula, Origin, merged
+from symrel.api.conditions import as_shown
+from symrel.api.formula import Formula, merged
 from symrel.api.measures import Measures
+from symrel.api.recipe import Recipe
 from symrel.errors import NeedsConcreteLaws, SymrelError, SymrelWarning
 from symrel.formula.contents import free_names
 from symrel.formula.nodes import building
-from symrel.model.declarations import read_settings
+from symrel.model.declarations import Idle, Settings, read_settings
 from symrel.model.description import Description, describe, find_source
-from symrel.model.grammar import Expression, Term
+from symrel.model.grammar import Expression
 from symrel.model.table import Source
+from symrel.threads import exclusive
+
+_MOST_SHAPES = 16
 
 
 class Model:
@@ -27,10 +31,13 @@ class Model:
         if not isinstance(description, Description):
             raise SymrelError("Model", "it is not made directly", "Use symrel.load or Model.from_dict")
         self._description = description
-        self._measures = Measures(description)
+        with exclusive():
+            self._measures = Measures(description)
         self._variant: Model | None = None
+        self._shapes: dict[tuple[frozenset[str], Idle], Model] = {}
 
     @classmethod
+    @exclusive()
     def from_dict(
         cls,
         tables: Mapping[str, Any],
@@ -59,26 +66,28 @@ class Model:
         return list(self._description.cases)
 
     @property
+    @exclusive()
     def measures(self) -> list[str]:
         """The usual measures of this kind of model, then the file's own."""
         return [*self._measures.analysis.usual_measures(), *self._description.measures]
 
+    @exclusive()
     def derive(self, measure: str) -> Formula:
         """The formula of a measure, such as "mttf", "fraction(failed > 0)" or "1 / mttf"."""
         try:
-            formula = self._derive(self._parse(measure))
+            formula = Recipe(self, self._parse(measure)).follow()
         except NeedsConcreteLaws as error:
             if self._concrete() is self:
                 raise
-            formula = self._concrete()._derive(self._parse(measure))
-            warnings.warn(f"{measure} is for the laws' defaults, since {error.cause}.", SymrelWarning, stacklevel=2)
+            formula = Recipe(self._concrete(), self._parse(measure)).follow()
+            warnings.warn(f"{measure} is for the laws' defaults, since {error.cause}.", SymrelWarning, stacklevel=3)
         except OverflowError:
             cause = "a constant or a number in the model is beyond 1e308"
             raise SymrelError(self._description.source.name, cause, "Make it smaller, or a parameter") from None
         for guard in formula._guards:
             if guard.needs == "advised" and guard.value.op == "number" and guard.value.data <= 0:
-                warnings.warn(str(guard.refusal()), SymrelWarning, stacklevel=2)
-        return formula
+                warnings.warn(str(guard.refusal()), SymrelWarning, stacklevel=3)
+        return as_shown(formula)
 
     def _parse(self, measure: Any) -> Expression:
         return self._description.parse_measure(
@@ -89,24 +98,26 @@ class Model:
     def _derive(self, expression: Expression) -> Formula:
         measures = self._measures
         root = measures.derive(expression)
-        declarations, varied = measures.declarations, self._varied(expression.term)
+        declarations = measures.declarations
         if measures.constants_as_symbols and (kept := measures.constants_as_symbols.keys() & free_names(root)):
             declarations = declarations.with_parameters({name: measures.constants_as_symbols[name] for name in kept})
-            varied |= kept
-        origin = Origin(partial(_derive_anew, self, expression), frozenset(varied))
-        return Formula(
-            root, measures.label(expression), expression.text, declarations, measures.guards_of(expression), origin
-        )
+        return Formula(root, measures.label(expression), expression.text, declarations, measures.guards_of(expression))
 
-    def _varied(self, term: Term) -> set[str]:
-        """The parameters that a measure differentiates by."""
-        names = set()
-        for part in term.everything():
-            if part.kind == "call" and part.value in ("diff", "elasticity"):
-                names |= part.args[-1].names()
-            elif part.kind == "name" and part.value in self._description.measures:
-                names |= self._varied(self._description.measures[part.value].term)
-        return names
+    def _reshaped(self, held: Settings, idle: Idle) -> Model:
+        """The model before the settings in `held` are put in, and with the weights in `idle` taken as 0."""
+        key = frozenset(held), idle
+        if not any(key):
+            return self
+        if key not in self._shapes:
+            if len(self._shapes) >= _MOST_SHAPES:
+                self._shapes.clear()
+            settings = self._description.declarations.settings
+            kept = {name: value for name, value in settings.items() if name not in held}
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", SymrelWarning)  # the file's slips have been pointed out
+                model = self._shapes[key] = Model(describe(self._description.source, kept, idle=idle))
+            model._measures.held, model._measures.used_variables = held, self._measures.used_variables
+        return self._shapes[key]
 
     def _with(self, settings: Mapping[str, Any], without: tuple[str, ...] = ()) -> Model:
         """The same file with further settings, and with some of the present ones dropped."""
@@ -131,6 +142,7 @@ class Model:
     def __repr__(self) -> str:
         return f"<symrel.Model [{self.kind}] {self.title or self._description.source.name!r}>"
 
+    @exclusive()
     def _repr_html_(self) -> str:
         import importlib
 
@@ -138,10 +150,7 @@ class Model:
         return str(importlib.import_module("symrel.reports.notebook").model_html(self))
 
 
-def _derive_anew(model: Model, expression: Expression, settings: Mapping[str, Expression]) -> Formula:
-    return model._with(settings)._derive(expression)
-
-
+@exclusive()
 def _restored(source: Source, settings: Mapping[str, Expression]) -> Model:
     return Model(describe(source, settings))
 
@@ -156,6 +165,7 @@ def as_model(model: Model | str | os.PathLike[str]) -> Model:
     return model if isinstance(model, Model) else load(model)
 
 
+@exclusive()
 def load(
     model: str | os.PathLike[str],
     settings: Mapping[str, Any] | None = None,

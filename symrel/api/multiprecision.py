@@ -18,6 +18,7 @@ from symrel.formula.opaque import implementation
 from symrel.numeric.precise import rational_point
 from symrel.numeric.source import Source
 from symrel.resources import rendered
+from symrel.threads import exclusive
 
 _functions: weakref.WeakKeyDictionary[Evaluation, Callable[..., Any]] = weakref.WeakKeyDictionary()
 
@@ -33,6 +34,7 @@ def _function(evaluation: Evaluation) -> Callable[..., Any]:
     return _functions[evaluation]
 
 
+@exclusive()
 def in_mpmath(evaluation: Evaluation, given: Mapping[str, Any]) -> Any:
     """The value, right to mpmath's current precision. Arrays give arrays of mpmath numbers."""
     names = [name for name in given if name in evaluation.declarations.parameters]
@@ -60,9 +62,10 @@ def _exact(name: str, value: Any) -> Node:
 
 
 def _at(evaluation: Evaluation, given: dict[str, Node]) -> Any:
-    point, bits, root = evaluation.completed(given), mpmath.mp.prec, evaluation.formula._root
+    point, bits, root = evaluation.with_defaults(given), mpmath.mp.prec, evaluation.formula._root
     # Matrices, inversions and values that change the model's shape are left to the evaluation with error bounds.
-    is_plain = not (isinstance(root.data, Table) or evaluation.is_inverted or evaluation.vanishing(given))
+    is_plain = not (isinstance(root.data, Table) or evaluation.is_inverted or any(evaluation.examine(given)))
+    is_plain = is_plain and evaluation.needed <= point.keys()
     before = None
     for extra in (30, 130, 500) if is_plain and all(value.op == "number" for value in point.values()) else ():
         with mpmath.workprec(bits + extra):

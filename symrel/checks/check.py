@@ -21,6 +21,7 @@ from symrel.formula.nodes import rational
 from symrel.model.declarations import VARIABLES
 from symrel.model.grammar import Term
 from symrel.process.kernel import NoRegeneration
+from symrel.threads import exclusive
 
 # Student's t for 39 degrees of freedom, at 99.9% on both sides.
 _QUANTILE = 3.558
@@ -90,6 +91,7 @@ class Check:
     __repr__ = __str__
 
 
+@exclusive()
 def check(
     model: Model | str,
     *,

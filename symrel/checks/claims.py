@@ -19,9 +19,6 @@ from symrel.formula.identity import equal, is_zero, vanishes
 from symrel.formula.nodes import Node, add, rational, symbol
 from symrel.formula.series import leading_terms
 
-# An expansion that is out by more than this factor at the model's values is not of the limit that the model is in.
-_FARTHEST = 3
-
 
 class Verdict(NamedTuple):
     """`verdict` is "identical", "equal to leading order" or "different"."""
@@ -42,11 +39,12 @@ def judge(model: Model, claim: str, small: Sequence[str], large: Sequence[str], 
     if isinstance(derived._root.data, Table | Sets) or isinstance(claimed._root.data, Table | Sets):
         raise SymrelError(f"the claim '{claim[:60]}'", "a side is not one number", "Make a claim about one entry")
     search, is_same = Search(derived, claimed, seed), equal(derived._root, claimed._root)
+    is_whole = is_same and derived.conditions == claimed.conditions  # else the forms may part beyond a threshold
     try:
         # Even one function may give two values, where the model's values take a move away.
         if derived._root is not claimed._root:
             search.compare_at_own_values()
-        if is_same:
+        if is_whole:
             return Verdict(claim, "identical", "the two are the same function")
         search.compare_elsewhere()
     except Differs as example:
@@ -73,10 +71,8 @@ def _in_a_limit(
         terms = _shared_terms(derived._root, claimed._root, scaling)
         limit = ", ".join(f"{name.data} → {'0' if power > 0 else 'infinity'}" for name, power in scaling.items())
         # Nearly any slip vanishes in some limit. Unless the user names one, the claim must be the expansion itself,
-        # in a limit where failure is rare and that the model's own values are not far from.
-        if terms is not None and (
-            small or large or (terms and not _is_far(derived, claimed) and _makes_failure_rare(model, scaling))
-        ):
+        # in a limit where failure is rare.
+        if terms is not None and (small or large or (terms and _makes_failure_rare(model, scaling))):
             what = (
                 "its leading term is right"
                 if not terms
@@ -91,14 +87,6 @@ def _in_a_limit(
         "more is claimed"
     )
     return "different", example + hint * bool(alike)
-
-
-def _is_far(derived: Formula, claimed: Formula) -> bool:
-    try:
-        right, given = derived.evaluate(digits=3), claimed.evaluate(digits=3)
-    except SymrelError:  # the model has no values of its own
-        return False
-    return not (right and 1 / _FARTHEST <= given / right <= _FARTHEST)
 
 
 def _makes_failure_rare(model: Model, scaling: dict[Node, int]) -> bool:

@@ -14,6 +14,7 @@ from typing import Any
 import mpmath
 from flint import ctx
 
+from symrel.api.conditions import has_ranges
 from symrel.api.formula import Formula
 from symrel.checks.simulation import as_float
 from symrel.checks.thresholds import Pieces, Point, gaps_in, rounded
@@ -52,7 +53,8 @@ class _Sides:
         self.shapes = {law: f"{stem}k{i}" for i, law in enumerate(laws) if "{k}" in laws[law]}
         settings = {law: text.format(m=self.means[law], k=self.shapes.get(law)) for law, text in laws.items()}
         self.derived, self.claimed = derived.subs(settings), claimed.subs(settings)
-        self.roots = [_at_default_laws(side)._root for side in (self.derived, self.claimed)]
+        concrete = [_at_default_laws(side) for side in (self.derived, self.claimed)]
+        self.roots = [*(side._general._root for side in concrete), *_vanishing(concrete[0])]
         costly = [function for function in functions_in(*self.roots) if function.costly]
         self.is_costly, self.is_bounded = bool(costly), any(text in _LAWS[1:3] for text in laws.values())
         self.is_slow = any(isinstance(function, Binder) for function in costly)
@@ -89,6 +91,7 @@ class Search:
         self.laws = sorted(abstract_laws(derived._root, claimed._root) & {*first.abstract} & {*second.abstract})
         concrete = [_at_default_laws(side) for side in (derived, claimed)]
         used = {name for side in (derived, claimed, *concrete) for name in side.parameters}
+        used |= free_names(*_vanishing(concrete[0]))
         self.names = [name for name in first.parameters if name in used and name in second.parameters]
         self._stem = "law" + "x" * max(map(len, [*first.declared, *second.declared]))
         self._declarations = concrete[0]._declarations
@@ -211,6 +214,11 @@ def _at_default_laws(formula: Formula) -> Formula:
     with suppress(SymrelError):
         return formula.subs({name: law.text for name, law in defaults.items()}) if needed else formula
     return formula
+
+
+def _vanishing(formula: Formula) -> list[Node]:
+    """The weights that are 0 on a range of values. The formula may be another one there, with nothing in it to show."""
+    return [guard.value for guard in formula._general._guards if has_ranges(guard)]
 
 
 def _spans(call: Node) -> list[Node]:

@@ -1,17 +1,36 @@
-"""Conditions on a formula's inputs."""
+"""Conditions on a formula's inputs, and the ranges of values in which a rate or probability is 0."""
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator, Sequence
 from typing import Literal, NamedTuple
 
 from symrel.errors import SymrelError
-from symrel.formula.nodes import Node
+from symrel.formula.contents import functions_in
+from symrel.formula.elementary import Compare, Extreme, compare
+from symrel.formula.identity import is_zero
+from symrel.formula.nodes import ONE, ZERO, Node, add, mul, walk
+from symrel.formula.passes import substitute
+
+Range = tuple[Node, ...]  # comparisons that all hold
+_OPPOSITE = {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "==": "!=", "!=": "=="}
+# Each comparison doubles the ranges. Past this many, a value is tested only point by point.
+_MOST_COMPARISONS = 6
+
+
+class Beside(NamedTuple):
+    """A guard's value just below and just above a point, in a parameter that a derivative varies."""
+
+    name: str
+    below: Node
+    above: Node
 
 
 class Guard(NamedTuple):
     """A quantity that the derivation took to be positive (or, for "nonzero", just not 0).
 
-    Where a "nonnegative" one is 0 the model is still valid but has another shape, so the formula may not apply.
+    Where a "nonnegative" one is 0 the model is still valid, but may have lost a move. It is then derived again with
+    `source` taken as 0: that is the quantity as the model has it, before any substitution changed `value`.
     Where an "advised" one is not positive the formula is a poor approximation, which earns a warning.
     """
 
@@ -20,9 +39,61 @@ class Guard(NamedTuple):
     place: str
     cause: str
     remedy: str
+    source: Node | None = None
+    beside: tuple[Beside, ...] = ()
 
     def refusal(self, where: str = "") -> SymrelError:
         return SymrelError(self.place, self.cause + where, self.remedy)
 
     def is_broken_by(self, sign: int) -> bool:
         return sign == 0 if self.needs == "nonzero" else self.needs != "advised" and sign < (self.needs == "positive")
+
+    @property
+    def values(self) -> list[Node]:
+        return [self.value, *(value for _, *pair in self.beside for value in pair)]
+
+    def changed(self, change: Callable[[Node], Node]) -> Guard:
+        beside = tuple(Beside(name, change(below), change(above)) for name, below, above in self.beside)
+        return self._replace(value=change(self.value), beside=beside)
+
+
+def has_thresholds(value: Node) -> bool:
+    return any(isinstance(function, Compare | Extreme) for function in functions_in(value))
+
+
+def branches(atom: Node) -> tuple[Node, Node, Node]:
+    """A comparison, and what a comparison, a minimum or a maximum is where that holds and where it does not."""
+    if isinstance(atom.data, Compare):
+        return atom, ONE, ZERO
+    first, rest = atom.args[0], atom.data(*atom.args[1:])
+    return compare(">=" if atom.data.greatest else "<=", first, rest), first, rest
+
+
+def _pieces(value: Node, within: Range) -> Iterator[tuple[Range, Node]]:
+    atoms = (part for part in walk([value], "numeric") if isinstance(part.data, Compare | Extreme))
+    atom = next(atoms, None) if len(within) < _MOST_COMPARISONS else None
+    if atom is None:
+        yield within, value
+        return
+    test, then, otherwise = branches(atom)
+    if test.op == "number":
+        yield from _pieces(substitute(value, {atom: otherwise if test is ZERO else then}), within)
+        return
+    yield from _pieces(substitute(value, {atom: then}), (*within, test))
+    opposite = compare(_OPPOSITE[test.data.relation], *test.args)
+    yield from _pieces(substitute(value, {atom: otherwise}), (*within, opposite))
+
+
+def ranges(value: Node, where_zero: bool) -> list[Range]:
+    """The ranges between its thresholds in which the value is 0 throughout, or those in which it is not."""
+    pieces = _pieces(value, ()) if has_thresholds(value) else [((), value)]
+    return [within for within, piece in pieces if is_zero(piece) == where_zero]
+
+
+def is_always_zero(value: Node) -> bool:
+    return not ranges(value, where_zero=False)
+
+
+def indicator(alternatives: Sequence[Range]) -> Node:
+    """1 within any of the ranges, else 0."""
+    return add(*(mul(*within) for within in alternatives))

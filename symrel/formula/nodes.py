@@ -15,6 +15,8 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
 
 from flint import fmpq
 
+from symrel.threads import exclusive
+
 if TYPE_CHECKING:
     from symrel.formula.function import Function
 
@@ -125,6 +127,7 @@ def building() -> Iterator[None]:
             gc.enable()
 
 
+@exclusive()
 def _unflatten(rows: list[tuple[Op, Any, list[int]]]) -> Node:
     nodes: list[Node] = []
     for op, data, args in rows:
@@ -205,7 +208,7 @@ def mul(*factors: Operand) -> Node:
             return UNDEFINED
         constant = 1 if constant > 0 else -1
     if not constant:
-        return ZERO
+        return UNDEFINED if any(factor.op == "mul" and INFINITY in factor.args for factor in map(bare, rest)) else ZERO
     if constant != 1:
         rest.insert(0, number(constant))
     return _make("mul", tuple(rest)) if len(rest) > 1 else rest[0] if rest else ONE

@@ -14,6 +14,7 @@ from symrel.formula.balls import exact, from_mpf, refine, to_mpf
 from symrel.formula.function import Ball, Expr, Function
 from symrel.formula.nodes import number, symbol
 from symrel.formula.symbolic import to_sympy
+from symrel.threads import exclusive
 
 _serial = itertools.count(1)
 
@@ -22,6 +23,7 @@ class Opaque(sympy.Function):  # type: ignore[misc]
     function: ClassVar[Function]
     is_real = True
 
+    @exclusive()
     def shown(self) -> Expr:
         return self.function.shown(self.args)
 
@@ -29,6 +31,7 @@ class Opaque(sympy.Function):  # type: ignore[misc]
     def eval(cls, *args: Expr) -> Expr:
         return cls.function.special_value(args)
 
+    @exclusive()
     def fdiff(self, argindex: int = 1) -> Expr:
         slots = [symbol(f"#argument_{i}") for i in range(len(self.args))]
         slope = self.function.differentiate(slots, [number(int(i == argindex - 1)) for i in range(len(slots))])
@@ -82,6 +85,7 @@ class Notation(sympy.Expr):  # type: ignore[misc]
         return self._filled(self.args[1], printer)
 
 
+@exclusive()
 def _value(function: Function, args: list[Ball], bits: int) -> Any:
     return to_mpf(refine(lambda: [function.ball(args)], bits, 2 * bits + 4000)[0], bits)
 

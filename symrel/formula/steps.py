@@ -13,6 +13,7 @@ from symrel.formula.identity import residue
 from symrel.formula.nodes import Label, Node, View, children, labelled, walk
 from symrel.formula.passes import rewrite
 from symrel.formula.readable import own_length, tidy
+from symrel.threads import exclusive
 
 if TYPE_CHECKING:
     from symrel.formula.symbolic import Converter
@@ -42,8 +43,13 @@ class Step:
     def reason(self) -> str:
         return self._label.reason.replace("$", "")
 
-    @cached_property
+    @property
+    @exclusive()
     def expr(self) -> Expr:
+        return self._expr
+
+    @cached_property
+    def _expr(self) -> Expr:
         return self._derivation.written(self._node)
 
     def latex(self) -> str:

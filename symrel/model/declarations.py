@@ -7,15 +7,12 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal
 
-from flint import ctx
-
 from symrel.errors import Problems, SymrelError, suggestion
-from symrel.formula.balls import evaluate, is_finite
+from symrel.formula.balls import evaluate, is_finite, refine
 from symrel.formula.contents import free_names
-from symrel.formula.guards import Guard
-from symrel.formula.identity import is_zero
-from symrel.formula.nodes import INFINITY, UNDEFINED, Node, node, symbol, walk
-from symrel.formula.passes import sign, substitute
+from symrel.formula.guards import Guard, is_always_zero
+from symrel.formula.nodes import INFINITY, UNDEFINED, ZERO, Node, node, symbol, walk
+from symrel.formula.passes import sign
 from symrel.laws import transforms
 from symrel.laws.family import Abstract, Law
 from symrel.model.grammar import KEYWORDS, STAR, Expression, Fault, Term, canonical, parse
@@ -25,6 +22,8 @@ from symrel.model.table import Item, as_text, phrases_among
 
 VARIABLES = {"s": "transform variable", "t": "time", "z": "generating-function variable"}
 Settings = Mapping[str, Expression]
+Idle = frozenset[Node]
+DIVIDES_BY_ZERO = " has a division by 0"
 
 
 @dataclass(frozen=True)
@@ -79,11 +78,13 @@ def _read_entry(section: str, item: Item) -> Declared:
 
 
 class Declarations:
-    """What each name stands for once the settings are in."""
+    """What each name stands for once the settings are in. The parameters and weights in `idle` are taken as 0."""
 
-    def __init__(self, declared: Mapping[str, Declared], settings: Settings, problems: Problems) -> None:
+    def __init__(
+        self, declared: Mapping[str, Declared], settings: Settings, problems: Problems, idle: Idle = frozenset()
+    ) -> None:
         self.declared = {name: Declared("parameter", meaning=what) for name, what in VARIABLES.items()} | dict(declared)
-        self.settings = dict(settings)
+        self.settings, self.idle = dict(settings), idle
         self.guards: dict[tuple[Node, str], Guard] = {}
         self._resolved: dict[str, Any] = {}
         self._resolving: list[str] = []
@@ -91,7 +92,8 @@ class Declarations:
         self.law_names = [name for name, each in self.declared.items() if each.role in ("law", "abstract")]
         values = {name: partial(self.value, name) for name in self.declared}
         self.scope = Scope(values, BUILT_IN | self._law_functions())
-        self.defaults: dict[str, Node] = {}
+        # Defaults fill in a point before anything is known to be 0 there.
+        self.defaults: dict[str, Node] = Declarations(declared, settings, problems).defaults if idle else {}
         for name in self.declared:
             with problems.gather():
                 self._settle(name)
@@ -99,7 +101,7 @@ class Declarations:
             self._refuse_circular_defaults()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Declarations, (self.declared, self.settings, Problems())
+        return Declarations, (self.declared, self.settings, Problems(), self.idle)
 
     def _adopt_new_names(self, problems: Problems) -> None:
         """A new name in the value of a setting becomes a parameter with no default."""
@@ -118,7 +120,7 @@ class Declarations:
         declared = self.declared[name]
         if name in self.law_names:
             self.law(name)
-            if name in self.abstract and declared.role == "abstract" and declared.value:
+            if name in self.abstract and declared.role == "abstract" and declared.value and not self.idle:
                 known, self.guards = self.guards, {}
                 try:
                     self._read_law(declared.value)
@@ -126,7 +128,7 @@ class Declarations:
                     self.guards = known
             return
         self.value(name)
-        if name in self.parameters and declared.value and declared.role == "parameter":
+        if name in self.parameters and declared.value and declared.role == "parameter" and not self.idle:
             self.defaults[name] = default = node(self.scope(declared.value))
             if not free_names(default):
                 self.require(default, True, f"the parameter {name}", declared.value.place)
@@ -155,11 +157,14 @@ class Declarations:
     def _abstract(self, name: str) -> Abstract:
         return Abstract(name, len(name) == 1 and "A" <= name <= "Z" and name.lower() not in self.declared)
 
+    def _symbol(self, name: str) -> Node:
+        return ZERO if symbol(name) in self.idle else symbol(name)
+
     def _resolve(self, name: str, compute: Callable[[], Any]) -> Any:
         if name not in self._resolved:
             if name in self._resolving:
                 if name == self._resolving[-1] and name in self.parameters:
-                    return symbol(name)  # as in lambda = 2 * lambda
+                    return self._symbol(name)  # as in lambda = 2 * lambda
                 circle = " -> ".join([*self._resolving[self._resolving.index(name) :], name])
                 raise Fault(f"the definition is circular ({circle})", "Define one of these without the others")
             if len(self._resolving) > 40:
@@ -182,7 +187,7 @@ class Declarations:
         def compute() -> Value:
             expression = self.settings.get(name) or (declared.value if declared.role == "constant" else None)
             if expression is None:
-                return symbol(name)
+                return self._symbol(name)
             value = self.scope(expression)
             if declared.role == "parameter":
                 self.require(node(value), True, f"the parameter {name}", expression.place)
@@ -213,31 +218,34 @@ class Declarations:
         """The law that a key of the system names or writes out."""
         return self._read_law(item.expression())
 
-    def require(self, value: Node, may_be_zero: bool, what: str, place: str) -> None:
-        """Refuse a value that is plainly out of range, and keep a guard for one that may come to be."""
+    def require(self, value: Node, may_be_zero: bool, what: str, place: str) -> Node:
+        """The value, or ZERO if it is taken as 0. It is refused if plainly out of range, and guarded if it may be."""
         cause = f"{what} is negative" if may_be_zero else f"{what} is not positive"
         remedy = "Change the value or the expression"
         if what == "whole":
             cause, remedy = "the shape of an erlang law is not a whole number", "Use gamma(shape, rate)"
-        guard = Guard(value, "nonnegative" if may_be_zero else "positive", place, cause, remedy)
+        guard = Guard(value, "nonnegative", place, cause, remedy, source=value)
+        if not may_be_zero:
+            guard = guard._replace(needs="positive", source=None)
         if (value, guard.needs) in self.guards:
-            return
+            return value
         parts = walk([value], "shown")
         if INFINITY in parts or UNDEFINED in parts:
-            raise SymrelError(place, f"{what} has a division by 0", remedy)
+            raise SymrelError(place, what + DIVIDES_BY_ZERO, remedy)
         side = sign(value)
-        if value.op == "number" or (not side and is_zero(value)):
-            side = 0 if is_zero(value) else side
-        elif not free_names(value) and not transforms.abstract_laws(value):
-            with ctx.workprec(200):
-                ball = evaluate(value, {})
+        if value in self.idle or is_always_zero(value):
+            side = 0
+        elif value.op != "number" and not free_names(value) and not transforms.abstract_laws(value):
+            (ball,) = refine(lambda: [evaluate(value, {})], 4, 1000)
             side = 1 if ball > 0 else 0 if is_finite(ball) and not ball < 0 else -1
-        elif side >= 0:
-            if not side or not may_be_zero or any(part.op == "call" for part in parts):
+        elif value.op != "number" and side >= 0:
+            # Sums and products of parameters are 0 only where a parameter is, and each has a guard of its own.
+            if not may_be_zero or any(part.op == "call" or (part.op == "add" and sign(part) < 1) for part in parts):
                 self.guards[value, guard.needs] = guard
-            return
+            return value
         if guard.is_broken_by(side):
             raise guard.refusal(f" ({value.data})" if value.op == "number" and what != "whole" else "")
+        return value if side else ZERO
 
     def _law_functions(self) -> dict[str, Handler]:
         def law_of(scope: Scope, term: Term) -> Law:
@@ -290,6 +298,13 @@ class Declarations:
         entries = {name: self.declared[name] for name in self.abstract}
         return {name: each.value for name, each in entries.items() if each.role == "abstract" and each.value}
 
+    @property
+    def has_own_settings(self) -> bool:
+        """Whether anything differs from the file, other than the time and the defaults of its laws."""
+        return any(
+            name not in VARIABLES and value != self.declared[name].value for name, value in self.settings.items()
+        )
+
     def with_parameters(self, defaults: Mapping[str, int]) -> Declarations:
         """These names as parameters with these defaults, whatever they were."""
         settings = {name: value for name, value in self.settings.items() if name not in defaults}
@@ -298,21 +313,14 @@ class Declarations:
         }
         return Declarations(self.declared | added, settings, Problems())
 
-    def layered(self, settings: Settings) -> tuple[Declarations, Callable[[Node], Node]]:
-        """Further settings on top of these: the new declarations, and the substitution that they make in a graph."""
-        problems = Problems()
+    def refuse_replaced(self, settings: Settings) -> None:
+        """A constant may be set again, since that makes another model. Anything else is gone once it is set."""
+        problems, free = Problems(), {*self.parameters, *self.abstract}
         for name, expression in settings.items():
-            if name in self.declared and name not in (*self.parameters, *self.abstract):
+            if name in self.settings and name not in free and self.declared[name].role != "constant":
                 remedy = f"Set {name} when the model is loaded"
                 problems.add(expression.place, f"{name} has already been replaced in this formula", remedy)
         problems.refuse()
-        # A parameter that was set in terms of itself is, from here on, the plain symbol again.
-        earlier = {name: value for name, value in self.settings.items() if name not in self.parameters}
-        after = Declarations(self.declared, earlier | dict(settings), problems)
-        problems.refuse()
-        values = {symbol(name): node(after.value(name)) for name in settings if name in self.parameters}
-        laws = {name: after.law(name) for name in settings if name in self.abstract}
-        return after, lambda root: transforms.substitute_laws(substitute(root, values), laws)
 
 
 def read_settings(given: Mapping[str, Any], declared: Mapping[str, Declared], origin: str) -> dict[str, Expression]:

@@ -55,8 +55,7 @@ def read_amount(item: Item, declarations: Declarations, default: str | None = No
 def _weight(item: Item, declarations: Declarations, what: str, default: str | None = None) -> Node:
     value = node(declarations.scope(item.expression(default)))
     refuse_variables(value, what, item.place)
-    declarations.require(value, True, what, item.place)
-    return value
+    return declarations.require(value, True, what, item.place)
 
 
 def _read_steps(item: Item, declarations: Declarations) -> tuple[DemandStep, ...]:
@@ -84,9 +83,10 @@ def read_demand(item: Item, declarations: Declarations) -> Amount | Schedule:
         )
         for each in item.table("patterns")["patterns"]
     ]
-    if not is_zero(add(*(pattern.probability for pattern in patterns)) - 1):
+    # Once a part is taken as 0, the sums are right only at the values where it is.
+    if not declarations.idle and not is_zero(add(*(pattern.probability for pattern in patterns)) - 1):
         raise item["patterns"].refusal("the probabilities do not sum to 1", "Write the last as 1 minus the others")
-    if not all(equal(pattern.period, patterns[0].period) for pattern in patterns):
+    if not declarations.idle and not all(equal(pattern.period, patterns[0].period) for pattern in patterns):
         raise item["patterns"].refusal(
             "the patterns differ in length", "Make each one's durations sum to the same period"
         )

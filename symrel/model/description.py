@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from symrel.errors import Problems, SymrelError, suggestion, warn
 from symrel.model.catalogue import MEASURES, OPERATORS
-from symrel.model.declarations import Declarations, Declared, read_declared, read_settings
+from symrel.model.declarations import Declarations, Declared, Idle, read_declared, read_settings
 from symrel.model.grammar import KEYWORDS, Expression, canonical
 from symrel.model.sweep import Sweep, read_sweep
 from symrel.model.table import Item, Reading, Source, phrases_among
@@ -84,7 +84,9 @@ def find_source(model: str | os.PathLike[str]) -> Source:
     return Source(name, *read_tables(read_text(path), name), folder=path.resolve().parent)
 
 
-def describe(source: Source, given: Mapping[str, Any], case: str | None = None) -> Description:
+def describe(
+    source: Source, given: Mapping[str, Any], case: str | None = None, idle: Idle = frozenset()
+) -> Description:
     reading = Reading(source)
     problems, top = reading.problems, Item(source.tables, (), reading)
     top.table(*_KEYS, *KINDS)
@@ -106,7 +108,7 @@ def describe(source: Source, given: Mapping[str, Any], case: str | None = None) 
         settings = (cases[canonical(case)] if case is not None else {}) | read_settings(
             given, declared, "the setting of"
         )
-    declarations = Declarations(declared, settings, problems)
+    declarations = Declarations(declared, settings, problems, idle)
     kinds = [kind for kind in KINDS if top[kind]]
     system = None
     with problems.gather():

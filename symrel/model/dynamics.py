@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from symrel.formula.nodes import ZERO, Node
 from symrel.laws.family import Law
+from symrel.model.declarations import Declarations
 from symrel.model.scope import Scope
 
 State = Any  # anything hashable
@@ -26,8 +27,10 @@ class Dynamics:
     """A system as states and moves."""
 
     place: str
+    declarations: Declarations
     clocks: Mapping[str, Law] = {}
     events: Collection[str] = ()  # the names that moves may carry
+    has_down = True  # whether the description says what is down
     phrases: Sequence[str] = ()  # names in conditions that hold spaces or signs
 
     def initial(self) -> Mapping[State, Node]:
@@ -44,6 +47,10 @@ class Dynamics:
         """Warn of what the description holds and no state has used. Called once all states have been found."""
 
     def is_down(self, state: State) -> bool:
+        raise NotImplementedError
+
+    def summaries(self) -> list[str]:
+        """The measures to show where nothing is down."""
         raise NotImplementedError
 
     def scope(self, state: State) -> Scope:

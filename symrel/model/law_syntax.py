@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from itertools import compress
 
 from symrel.errors import suggestion
 from symrel.formula.elementary import compare, floor
@@ -34,7 +35,7 @@ SIGNATURES = {
     "hypoexponential": (),
     "mixture": (),
 }
-Require = Callable[[Node, bool, str], None]  # a value, whether it may be 0, and what it is
+Require = Callable[[Node, bool, str], Node]  # from a value, whether it may be 0, and what it is, to the value to use
 
 
 def is_law_call(term: Term) -> bool:
@@ -58,10 +59,13 @@ def read_law(term: Term, scope: Scope, by_name: Callable[[str], Law], require: R
         values = [("rate", node(scope.value(arg))) for arg in given]
     else:
         values = [(name, node(scope.value(arg))) for name, arg in _bound(term).items()]
-    for name, value in values:
-        if name != "mu" and not (name == "scale" and value is INFINITY):
-            require(value, name not in ("shape", "sigma"), f"the {name} of the {term.value} law")
-    return _concrete(term.value, tuple(value for _, value in values), require)
+    checked = (
+        value
+        if name == "mu" or (name == "scale" and value is INFINITY)
+        else require(value, name not in ("shape", "sigma"), f"the {name} of the {term.value} law")
+        for name, value in values
+    )
+    return _concrete(term.value, tuple(checked), require)
 
 
 def _bound(term: Term) -> dict[str, Term]:
@@ -90,8 +94,7 @@ def _concrete(name: str, p: tuple[Node, ...], require: Require) -> Law:
             return Law(Gamma(), p)
         case "gamma":
             return Law(Gamma(), p)
-        case "uniform" if not is_zero(p[1] - p[0]):
-            require(p[1] - p[0], True, "high - low of the uniform law")
+        case "uniform" if require(p[1] - p[0], True, "high - low of the uniform law") is not ZERO:
             return Law(Uniform(), p)
         case "weibull":
             return deterministic(ZERO) if p[1] is ZERO else Law(Weibull(), p)
@@ -106,11 +109,11 @@ def _mixture(term: Term, scope: Scope, by_name: Callable[[str], Law], require: R
     if not term.args or len(term.args) % 2:
         raise Fault("a mixture needs pairs of a weight and a law", "Write mixture(0.3, law, 0.7, law)")
     weights = [node(scope.value(arg)) for arg in term.args[::2]]
-    for weight in weights:
-        require(weight, True, "a weight of the mixture")
+    is_used = [require(weight, True, "a weight of the mixture") is not ZERO for weight in weights]
     if not is_zero(add(*weights) - 1):
         raise Fault("the weights of the mixture do not sum to 1", "Write the last one as 1 minus the others")
     laws = [read_law(arg, scope, by_name, require) for arg in term.args[1::2]]
+    weights, laws = list(compress(weights, is_used)), list(compress(laws, is_used))
     if any(law.never_ends for law in laws):
         raise Fault("a branch of the mixture has rate 0 and never ends", "Branch in the process instead")
-    return mixture(weights, laws)
+    return mixture(weights, laws) if len(laws) > 1 else laws[0]

@@ -90,8 +90,8 @@ class Network:
         if is_law_call(term) or (term.kind == "name" and term.value in declarations.law_names):
             law = declarations.law_in(item)
         else:
-            law = exponential(node(declarations.scope(item.expression())))
-            declarations.require(law.parameters[1], True, "the rate", item.place)
+            rate = node(declarations.scope(item.expression()))
+            law = exponential(declarations.require(rate, True, "the rate", item.place))
         refuse_variables(add(*law.parameters), "the rate or law", item.place)
         return law
 

@@ -28,6 +28,7 @@ class NetworkDynamics(Dynamics):
 
     def __init__(self, network: Network) -> None:
         self.network, self.place, self.phrases = network, network.place, network.phrases
+        self.declarations = network.declarations
         self._observe = lru_cache(maxsize=100_000)(network.state)
         clocks = {
             f"{what} of {network.unit_name(unit)}": law

@@ -136,16 +136,12 @@ class Prism(Dynamics):
         self._labels = {str(canonical(name)): name for name in self._model.labeling.get_labels()}
         self.phrases = phrases_among([*self._labels, *self._model.reward_models])
         self._down = item["down"].expression(phrases=self.phrases) if item["down"] else None
+        self.has_down = self._down is not None
         if self._down:
             self.scope(0).check(self._down, item.reading.problems)
 
-    @property
-    def has_down(self) -> bool:
-        return self._down is not None
-
-    @property
-    def rewards(self) -> list[str]:
-        return sorted(name for name in self._model.reward_models if name)
+    def summaries(self) -> list[str]:
+        return [f"average(reward({name}))" for name in sorted(self._model.reward_models) if name]
 
     def _values(self, source: _PrismText | _JaniText, item: Item) -> dict[str, Fraction | None]:
         """The value of each constant that the model file speaks of; None keeps it a symbol."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from symrel.errors import SymrelError, suggestion, warn
@@ -46,8 +46,7 @@ class Weights:
                 self._checked[value] = ZERO if self(value.args[1], what, place) is ZERO else value
             else:
                 refuse_variables(value, what, place)
-                self._declarations.require(value, True, what, place)
-                self._checked[value] = ZERO if is_zero(value) else value
+                self._checked[value] = self._declarations.require(value, True, what, place)
         return self._checked[value]
 
 
@@ -89,7 +88,8 @@ class Process(Dynamics):
             moves.append(Move(target, weight, each.clock, each.name, each.restart))
         for clock, chances in branches.items():
             total = add(*(chance for chance, _ in chances))
-            if total is not ONE and not is_zero(total - 1):
+            # Once a branch is taken as 0, the others sum to 1 only at the values where it is.
+            if total is not ONE and not self.declarations.idle and not is_zero(total - 1):
                 amount = f"sum to {total.data}, not 1" if total.op == "number" else "do not always sum to 1"
                 cause = f"the probabilities of clock {clock} in state {self.describe(state)} {amount}"
                 raise SymrelError(
@@ -120,6 +120,7 @@ class Diagram(Process):
         self._known = declarations.scope.within(dict.fromkeys(states, 0))
         self._numerals = _numerals(states)
         self._down: set[str] = set()
+        self.has_down = bool(item["down"])
         problems = item.reading.problems
         with problems.gather():
             self._initial = item["initial"].one_of(states, "state")
@@ -133,7 +134,7 @@ class Diagram(Process):
                 with problems.gather():
                     self.moves(state)
             self._refuse_strays(item)
-        if not problems.found:
+        if not problems.found and self.has_down:
             self._note_dead_ends()
 
     def _read_down(self, item: Item) -> None:
@@ -141,11 +142,7 @@ class Diagram(Process):
             for each in item:
                 with item.reading.problems.gather():
                     self._down.add(each.one_of(self.states, "state"))
-        elif not item:
-            raise item.refusal(
-                "this is missing", 'List the states in which the system is down, as in down = ["failed"]'
-            )
-        else:
+        elif item:
             condition = item.expression(phrases=self.phrases)
             named = {condition.text} & set(self.states)
             self._down = named or {state for state in self.states if self.scope(state).holds(condition)}
@@ -186,6 +183,9 @@ class Diagram(Process):
     def is_down(self, state: State) -> bool:
         return state in self._down
 
+    def summaries(self) -> list[str]:
+        return [*_calls("fraction", self.states), *_calls("frequency", self.events)]
+
     def scope(self, state: State) -> Scope:
         return self._known.within({state: 1})
 
@@ -194,6 +194,10 @@ class Diagram(Process):
 
     def numeral(self, state: State) -> int | None:
         return self._numerals.get(state)
+
+
+def _calls(measure: str, names: Iterable[str]) -> list[str]:
+    return [f"{measure}({name if name.isidentifier() or name.isdigit() else repr(name)})" for name in names]
 
 
 def _numerals(states: list[str]) -> dict[str, int]:
@@ -210,11 +214,11 @@ class Rules(Process):
         declarations: Declarations,
         transitions: Sequence[Transition],
         start: dict[str, int],
-        down: Expression,
+        down: Expression | None,
     ) -> None:
         super().__init__(place, declarations, transitions)
         self.variables, self._start, self.down = list(start), tuple(start.values()), down
-        self.phrases = phrases_among(start)
+        self.phrases, self.has_down = phrases_among(start), down is not None
         self._unused = dict.fromkeys(each.place for each in transitions)
 
     def initial(self) -> Mapping[State, Node]:
@@ -228,7 +232,7 @@ class Rules(Process):
 
     def note_unused(self) -> None:
         # At some values of its constants, a sound model has no use for a rule.
-        conditions = [self.down, *(each.when for each in self.transitions if each.when)]
+        conditions = filter(None, [self.down, *(each.when for each in self.transitions)])
         if all(each.term.names() <= set(self.variables) for each in conditions):
             for place in self._unused:
                 warn(place, "this transition is possible in no state", "Correct its `when`, or remove it")
@@ -240,7 +244,10 @@ class Rules(Process):
         return tuple(values)
 
     def is_down(self, state: State) -> bool:
-        return self.scope(state).holds(self.down)
+        return self.down is not None and self.scope(state).holds(self.down)
+
+    def summaries(self) -> list[str]:
+        return [*_calls("average", self.variables), *_calls("frequency", self.events)]
 
     def scope(self, state: State) -> Scope:
         return self.declarations.scope.within(dict(zip(self.variables, state, strict=True)))
@@ -283,8 +290,9 @@ def read(item: Item, declarations: Declarations) -> Process:
         raise item["transitions"].refusal("there are no transitions", "Give at least one")
     if not as_rules:
         return Diagram(item, declarations, transitions, list(states))
-    down = item["down"].expression()
-    scope.check(down, problems)
+    down = item["down"].expression() if item["down"] else None
+    if down:
+        scope.check(down, problems)
     return Rules(item.place, declarations, transitions, start, down)
 
 

@@ -202,7 +202,7 @@ class NetworkAnalysis(Flow):
         )
 
     def _refuse_if_unchanging(self) -> None:
-        if self.intact < self.level or not self.level:
+        if self.intact < self.level or not (self.level or self.declarations.has_own_settings):
             cause = (
                 f"the intact network carries {self.intact} against a demand of {self.level}, so it is "
                 f"{'never' if self.level else 'always'} up"

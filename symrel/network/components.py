@@ -14,6 +14,7 @@ from symrel.laws.families import deterministic
 from symrel.laws.family import Law
 from symrel.laws.race import race
 from symrel.laws.transforms import Tail, difference, mean, moment, survival
+from symrel.model.declarations import Declarations
 from symrel.model.dynamics import Dynamics, Move, State
 from symrel.model.network import Component, Network
 from symrel.process.analysis import ProcessAnalysis
@@ -96,7 +97,7 @@ def _at_time(component: Component, named: Namer, network: Network) -> Behaviour:
             failed if has_atoms else twin(failed, "numeric", moment(race(life, [deterministic(T)]), 0)),
         )
         return Behaviour(p, q, Tail(life.family, 1)(*life.parameters, T), ZERO)
-    alone = ProcessAnalysis(_Alternating(life, repair, component.place), network.declarations)
+    alone = ProcessAnalysis(_Alternating(life, repair, component.place, network.declarations), network.declarations)
     p, q = named(alone.point_availability(), alone.point_unavailability())
     failing = life.rate * p if life.rate else derivative(alone.expected_failures(), T)
     return Behaviour(p, q, failing, repair.rate * q if repair.rate else failing - derivative(q, T))
@@ -105,8 +106,8 @@ def _at_time(component: Component, named: Namer, network: Network) -> Behaviour:
 class _Alternating(Dynamics):
     """Up (state 0) and down (state 1) in turn."""
 
-    def __init__(self, life: Law, repair: Law, place: str) -> None:
-        self.clocks, self.place = {"life": life, "repair": repair}, place
+    def __init__(self, life: Law, repair: Law, place: str, declarations: Declarations) -> None:
+        self.clocks, self.place, self.declarations = {"life": life, "repair": repair}, place, declarations
 
     def initial(self) -> Mapping[State, Node]:
         return {0: ONE}

@@ -12,12 +12,22 @@ from typing import Any, NamedTuple
 from flint import arb, ctx, fmpq
 
 from symrel.errors import SymrelError, SymrelWarning
-from symrel.formula.balls import BITS_PER_DIGIT, Evaluator, LastPoint, exact, is_finite, refine, right_bits, to_mpf
-from symrel.formula.contents import free_names, functions_in
+from symrel.formula.balls import (
+    BITS_PER_DIGIT,
+    Evaluator,
+    LastPoint,
+    exact,
+    is_finite,
+    is_infinite,
+    refine,
+    right_bits,
+    to_mpf,
+)
+from symrel.formula.contents import functions_in
 from symrel.formula.function import Ball
-from symrel.formula.guards import Guard
 from symrel.formula.nodes import UNDEFINED, Node, number, walk
 from symrel.formula.passes import Binder
+from symrel.numeric.extended import is_singular, with_infinities
 
 Point = Mapping[str, Node]  # each value is free of symbols, and nearly always a rational
 
@@ -67,13 +77,26 @@ def described(point: Point, names: Sequence[str] | None = None) -> str:
     return ", ".join(f"{name} = {float(values[name]):.12g}" for name in sorted(values if names is None else names))
 
 
-class Precise:
-    """Evaluates some roots at any point, under the conditions that they were derived with."""
+def signs_at(evaluator: Evaluator, point: Point) -> dict[Node, int | None]:
+    """The sign of each root; None where it has no value."""
+    values = refine(lambda: evaluator(balls_at(point)), 4, 1000)
+    return {
+        root: 1 if value > 0 else -1 if value < 0 else 0 if is_finite(value) else None
+        for root, value in zip(evaluator.roots, values, strict=True)
+    }
 
-    def __init__(self, roots: Sequence[Node], guards: Sequence[Guard], place: str, shared: LastPoint) -> None:
-        self.roots, self.guards, self.place, self._shared = roots, guards, place, shared
+
+def plain_values(roots: Sequence[Node], point: Point, bits: int) -> Sequence[Ball]:
+    """With no limit taken: a positive value over an exact 0 is infinite, and 0/0 is NaN."""
+    return refine(lambda: with_infinities(roots, balls_at(point)), bits, 2 * bits + 200)
+
+
+class Precise:
+    """Evaluates some roots at any point. A limit is taken from above, except in parameters whose side is -1."""
+
+    def __init__(self, roots: Sequence[Node], place: str, shared: LastPoint, sides: Mapping[str, int]) -> None:
+        self.roots, self.place, self._shared, self._sides = roots, place, shared, sides
         self._evaluator = Evaluator(roots)
-        self._guard_evaluator = Evaluator([guard.value for guard in guards])
 
     @cached_property
     def _most_bits(self) -> int:
@@ -82,58 +105,48 @@ class Precise:
             return 1200
         return 3000 if any(function.costly for function in calls) else 60_000
 
-    def vanishing(self, point: Point) -> set[str]:
-        """Check the guards. Return the parameters whose values switch off a part of the model."""
-        names = {name for name, value in point.items() if value.op == "number" and not value.data}
-        values = refine(lambda: self._guard_evaluator(balls_at(point)), 4, 1000) if self.guards else []
-        for guard, value in zip(self.guards, values, strict=True):
-            side = 1 if value > 0 else -1 if value < 0 else 0
-            if is_finite(value) and guard.is_broken_by(side):
-                raise guard.refusal(
-                    f" at {described(point, sorted(free_names(guard.value)))}" if free_names(guard.value) else ""
-                )
-            if guard.needs == "advised":
-                if side <= 0 and guard.value.op != "number":  # a plain one was said when it was derived
-                    warnings.warn(str(guard.refusal()), SymrelWarning, stacklevel=6)
-            elif not side:
-                names |= free_names(guard.value)
-        return names
-
     def __call__(self, point: Point, digits: int) -> list[Number]:
         bits = math.ceil(digits * BITS_PER_DIGIT) + 8
         values = self._refined(point, bits)
         if any(right_bits(value) == -math.inf for value in values):
             values = self._limits(point, bits, values)
+        # A limit comes first, since two infinite terms may well have a finite sum.
+        if not all(map(_is_known, values)):
+            extended = plain_values(self.roots, point, bits)
+            values = [a if _is_known(a) else b for a, b in zip(values, extended, strict=True)]
         return [self._judged(value, point, digits) for value in values]
 
-    def _refined(self, point: Point, bits: int) -> Sequence[Ball]:
+    def _refined(self, point: Point, bits: int, further_bits: int = 0) -> Sequence[Ball]:
         def compute() -> list[Ball]:
-            values = self._evaluator(balls_at(point), self._shared.known_at(point))
+            known = self._shared.known_at(point)
+            values = self._evaluator(balls_at(point), known)
             # An exact division by 0 stays one at any precision. An inexact one shows itself by going away.
-            if ctx.prec > 4 * bits + 2000 and any(right_bits(value) == -math.inf for value in values):
+            if any(right_bits(value) == -math.inf for value in values) and (
+                ctx.prec > 4 * bits + 2000 + further_bits or is_singular(self.roots, known)
+            ):
                 raise _Singular(values)
             return values
 
         try:
-            return refine(compute, bits, 2 * bits + self._most_bits)
+            return refine(compute, bits, 2 * bits + further_bits + self._most_bits)
         except _Singular as singular:
             return singular.args[0]  # type: ignore[no-any-return]
 
     def _limits(self, point: Point, bits: int, values: Sequence[Ball]) -> list[Ball]:
-        """Where the formula is 0/0 or x/0, its limit from two points very near."""
+        """Where the formula is 0/0 or x/0, its limit from two points very near, and in different directions."""
         if UNDEFINED in walk(self.roots, "numeric") or not point:
             return list(values)
 
-        def near(shift: int) -> Sequence[Ball]:
-            small = number(Fraction(1, 2**shift))
-            moved = {
-                name: value * (1 + small / (i + 2)) if value.data != 0 else small / (i + 2)
-                for i, (name, value) in enumerate(point.items())
-            }
-            return refine(lambda: self._evaluator(balls_at(moved)), bits, 20 * shift + self._most_bits)
+        def near(shift: int, names: Sequence[str]) -> Sequence[Ball]:
+            moved = {}
+            for i, name in enumerate(names):
+                small = number(Fraction(self._sides.get(name) or 1, 2**shift * (i + 2)))
+                moved[name] = point[name] * (1 + small) if point[name].data != 0 else small
+            return self._refined(moved, bits, 20 * shift)
 
         limits = []
-        for value, first, second in zip(values, near(2 * bits + 100), near(3 * bits + 200), strict=True):
+        far, close = near(2 * bits + 100, list(point)), near(3 * bits + 200, list(point)[::-1])
+        for value, first, second in zip(values, far, close, strict=True):
             with ctx.workprec(2 * bits):
                 first, second = arb(first), arb(second)
                 if right_bits(value) != -math.inf:
@@ -174,6 +187,10 @@ class Precise:
             return Number(fmpq(0), digits)
         cause = f"no digit could be confirmed{where}; the value is at most {bound.str(2, radius=False)} in size"
         raise SymrelError(self.place, cause, "Try other values, or laws with exponential phases")
+
+
+def _is_known(value: Ball) -> bool:
+    return is_finite(value) or (is_infinite(value) and value.rad() == 0)
 
 
 class _Singular(Exception):

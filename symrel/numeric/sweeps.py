@@ -10,7 +10,7 @@ from typing import Any
 import numpy
 
 from symrel.formula.elementary import GammaTail
-from symrel.formula.nodes import Node, symbol
+from symrel.formula.nodes import INFINITY, ONE, Node, symbol
 from symrel.numeric.atoms import Array, Values, stages, subset
 from symrel.numeric.lowering import lowered, with_complements
 from symrel.numeric.program import FLOOR, Program, define
@@ -24,7 +24,9 @@ _CHUNK = 65_536
 
 class Sweeper:
     def __init__(self, results: Sequence[Node], positive: Sequence[Node], backend: str, threads: int | None) -> None:
-        roots = lowered([*results, *positive])
+        # An infinite result still has its conditions tested, with 1 in its place.
+        self._infinite = [i for i, part in enumerate(results) if part is INFINITY]
+        roots = lowered([*(ONE if part is INFINITY else part for part in results), *positive])
         roots = with_complements(roots, roots[len(results) :])
         self.program = Program(roots[: len(results)], [part for part in roots[len(results) :] if part.op != "number"])
         self._stages = stages(self.program.inputs)
@@ -63,6 +65,8 @@ class Sweeper:
                 doubts += pool.map(run, starts[1:])
             finally:
                 pool.shutdown(cancel_futures=True)
+        for i in self._infinite:
+            results[i] *= numpy.inf
         return results, any(doubts)
 
     def _chunk(self, values: dict[Node, Array], results: list[Array], compiles: bool) -> bool:

@@ -40,6 +40,8 @@ class ProcessAnalysis:
 
     def usual_measures(self) -> list[str]:
         """Those of a system that is never repaired are about its first failure alone."""
+        if not self.system.has_down:
+            return self.system.summaries()
         chain = self.regeneration(stops=True).chain
         down = (state for state, is_down in zip(chain.states, chain.down, strict=True) if is_down)
         return list(self.usual) if any(map(chain.dynamics.can_leave, down)) else ["mttf"]
@@ -61,14 +63,19 @@ class ProcessAnalysis:
     def _failing(self, kernel: Kernel) -> Kernel:
         """The kernel, checked for what measures of failure need."""
         chain, place = kernel.chain, self.system.place
+        if not self.system.has_down:
+            raise SymrelError(
+                place, "a measure of failure needs to know what is down", "Add `down`, with the states or a condition"
+            )
         for state in chain.initial:
             if chain.down[state]:
                 cause = f"the initial state {chain.describe(state)} is down"
                 raise SymrelError(place, cause, "Start in a state that is up, or correct `down`")
-        if not any(chain.down) and not (chain.has_idle_moves and self.declarations.settings):
-            raise SymrelError(
-                place, "no down state is ever reached", "Correct `down`, or add the transition that leads there"
-            )
+        if not any(chain.down) and not chain.has_idle_moves:
+            cause, remedy = "no down state is ever reached", "Correct `down`, or add the transition that leads there"
+            if not self.declarations.has_own_settings:
+                raise SymrelError(place, cause, remedy)
+            warn(place, f"with these settings {cause}", "If that is not meant, check them and `down`")
         return kernel
 
     def _in_states(self, kernel: Kernel, term: Term, as_condition: bool) -> Callable[[int], Node]:

@@ -4,13 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cache, partial
 from typing import NamedTuple
 
 from symrel.bounds import exceeded, limit
 from symrel.formula.determinants import OUT
 from symrel.formula.nodes import ZERO, Node
 from symrel.model.dynamics import Dynamics, State
+from symrel.process.races import losers
 from symrel.progress import advance
+
+Clocks = frozenset[str]
 
 
 class Arc(NamedTuple):
@@ -31,9 +35,10 @@ class Chain:
     stops: bool
     states: list[State] = field(default_factory=list)
     arcs: list[list[Arc]] = field(default_factory=list)
+    running: dict[int, Clocks] = field(default_factory=dict)  # in the states that have any; some may never fire
     down: list[bool] = field(default_factory=list)
     initial: Mapping[int, Node] = field(default_factory=dict)
-    has_idle_moves: bool = False  # whether a move was left out because its rate is 0
+    has_idle_moves: bool = False  # whether a move was left out because it cannot happen
 
     def describe(self, state: int) -> str:
         return self.dynamics.describe(self.states[state])
@@ -51,7 +56,8 @@ def explore(dynamics: Dynamics, stops: bool) -> Chain:
     chain = Chain(dynamics, stops)
     index: dict[State, int] = {}
     most = limit("states")
-    dead = {name for name, law in dynamics.clocks.items() if law.never_ends}
+    dead: frozenset[str | None] = frozenset(name for name, law in dynamics.clocks.items() if law.never_ends)
+    never_first = cache(partial(losers, dynamics))
     pending: list[int] = []
     deferred: list[int] | None = []
 
@@ -71,8 +77,12 @@ def explore(dynamics: Dynamics, stops: bool) -> Chain:
 
     def expand() -> None:
         for source in pending:
-            for move in dynamics.moves(chain.states[source]):
-                if move.weight is ZERO or move.clock in dead:
+            moves = dynamics.moves(chain.states[source])
+            impossible = dead
+            if dynamics.clocks and (clocks := frozenset(move.clock for move in moves if move.clock) - dead):
+                chain.running[source], impossible = clocks, dead | never_first(clocks)
+            for move in moves:
+                if move.weight is ZERO or move.clock in impossible:
                     chain.has_idle_moves = True
                 else:
                     chain.arcs[source].append(Arc(numbered(move.target), *move[1:]))

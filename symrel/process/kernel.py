@@ -20,10 +20,9 @@ from symrel.laws.matrix import Generator
 from symrel.laws.race import race
 from symrel.laws.transforms import difference
 from symrel.model.dynamics import Dynamics
-from symrel.process.chain import Arc, Chain, explore
+from symrel.process.chain import Arc, Chain, Clocks, explore
 from symrel.process.phases import Phased, phase_count
 
-Clocks = frozenset[str]
 _NO_CLOCKS: Clocks = frozenset()
 
 
@@ -38,11 +37,7 @@ class Kernel:
 
     def __init__(self, chain: Chain) -> None:
         self.chain, self.laws = chain, chain.dynamics.clocks
-        self.running = (
-            [frozenset(arc.clock for arc in arcs if arc.clock) for arcs in chain.arcs]
-            if self.laws
-            else [_NO_CLOCKS] * len(chain.arcs)
-        )
+        self.running = [chain.running.get(state, _NO_CLOCKS) for state in range(len(chain.arcs))]
         self.is_markov = not any(self.running)
         self.guards: list[Guard] = []
         starts = set(range(len(chain.arcs)) if self.is_markov else chain.initial)
@@ -178,7 +173,9 @@ class ClockPeriod(Period):
 
     def __init__(self, kernel: Kernel, start: int, s: Node) -> None:
         super().__init__(kernel, start, s)
-        laws = {name: kernel.laws[name] for name in sorted(kernel.running[start])}
+        # A clock that never fires first has no arcs, and no bearing on the others' race.
+        firing = {arc.clock for arc in kernel.chain.arcs[start] if arc.clock}
+        laws = {name: kernel.laws[name] for name in sorted(firing)}
         self._generator = kernel.generator(kernel.running[start])
         self._lasting = race(None, list(laws.values()))
         self._winning = {

@@ -18,7 +18,7 @@ class Phased(Dynamics):
 
     def __init__(self, plain: Dynamics, names: Collection[str], stops: bool) -> None:
         self.plain, self.place, self.events, self.phrases = plain, plain.place, plain.events, plain.phrases
-        self.names = sorted(names)
+        self.declarations, self.names = plain.declarations, sorted(names)
         self.clocks = {name: law for name, law in plain.clocks.items() if name not in names}
         self._branches = [plain.clocks[name].phases or [] for name in self.names]
         # Where the chain stops at failure, no clock runs in a down state.

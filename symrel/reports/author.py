@@ -88,11 +88,9 @@ def capitalised(parts: Rich) -> Rich:
 class Author:
     def __init__(self, model: Model, formulas: Sequence[Formula]) -> None:
         self.model, self.formulas, self.description = model, formulas, model._description
-        self.declarations, self.system, self.analysis = (
-            self.description.declarations,
-            self.description.system,
-            model._measures.analysis,
-        )
+        self.declarations, self.system = self.description.declarations, self.description.system
+        shaped = next((formula._made_by.described() for formula in formulas if formula._vanished), model)
+        self.analysis = shaped._measures.analysis
         self.document = Document(
             self.description.title or "Reliability of a repairable system",
             self.description.description,

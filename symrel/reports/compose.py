@@ -11,6 +11,7 @@ from typing import Any
 import mpmath
 
 from symrel.api.asymptotics import approximation, failure_paths
+from symrel.api.conditions import ELSEWHERE, MOST_SAID, as_shown, remarks
 from symrel.api.display import headline
 from symrel.api.formula import Formula
 from symrel.api.model import Model
@@ -20,6 +21,7 @@ from symrel.formula.contents import free_names, functions_in
 from symrel.formula.function import Sets, Table
 from symrel.formula.identity import equal
 from symrel.formula.nodes import node
+from symrel.formula.printing import latex
 from symrel.formula.readable import compacted, length
 from symrel.formula.spelling import latex_name
 from symrel.formula.symbolic import to_sympy
@@ -47,7 +49,10 @@ KINDS: dict[str, tuple[Section, Section]] = {
 
 
 def compose(model: Model, measures: Sequence[str], limit: Mapping[str, Any], checked: bool) -> Document:
-    author = Author(model, [model.derive(measure) for measure in dict.fromkeys(measures)])
+    formulas = [model.derive(measure) for measure in dict.fromkeys(measures)]
+    if any(formula._vanished for formula in formulas):  # one report shows one graph
+        formulas = [as_shown(model.derive(measure)._general, always_local=True) for measure in dict.fromkeys(measures)]
+    author = Author(model, formulas)
     document = author.document
     describe, derive = KINDS[model.kind]
     _results(author)
@@ -119,11 +124,28 @@ def _results(author: Author) -> None:
             listed(dict.fromkeys(each.paper for used in quoted.values() for each in used)),
             Ref("sources"),
         )
+    _reservations(author)
     for guard in dict.fromkeys(
         guard for formula in author.formulas for guard in formula._guards if guard.needs == "advised"
     ):
         if guard.value.op == "number" and guard.value.data <= 0:
             document.say("Caution: {}.", guard.cause)
+
+
+def _reservations(author: Author) -> None:
+    symbols: dict[str, list[Math]] = {}
+    for formula in author.formulas:
+        for remark in remarks(formula, with_ranges=False):
+            symbols.setdefault(remark, []).append(Math(latex_name(formula._label.name)))
+    for remark, about in symbols.items():
+        author.document.say("On {}: {}", listed(about), remark)
+    if conditions := list(dict.fromkeys(each for formula in author.formulas for each in formula.conditions)):
+        author.document.say(
+            "The formulas are derived for {}{}. {}",
+            listed(Math(latex(each)) for each in conditions[:MOST_SAID]),
+            ", among other conditions" * (len(conditions) > MOST_SAID),
+            ELSEWHERE,
+        )
 
 
 def _setting(author: Author, name: str, model: Model) -> Rich:
@@ -347,7 +369,11 @@ def _check(author: Author) -> None:
     outcome = check(author.model._with(settings), measures=[formula.measure for formula in author.formulas])
     author.document.say(
         "A discrete-event simulation of the model, which shares nothing with the derivation, {}.",
-        "finds no disagreement" if outcome.agrees else "DISAGREES with it",
+        "DISAGREES with it"
+        if not outcome.agrees
+        else "finds no disagreement"
+        if outcome.checked
+        else "could check none of these values",
     )
     header, *rows = outcome.table()
     author.document.grid(

@@ -18,11 +18,13 @@ from symrel.reports.document import Document
 from symrel.reports.figures import folder_for, own_style, saved
 from symrel.reports.markup import Html, Markdown
 from symrel.resources import install_hint, optional, rendered, write_atomically
+from symrel.threads import exclusive
 
 FORMATS = (".tex", ".pdf", ".html", ".md", ".docx")
 Files = dict[str, bytes]  # figures, by their path from the report
 
 
+@exclusive()
 def report(
     model: Model | str,
     path: str | os.PathLike[str],
