@@ -34,6 +34,10 @@ class NeedsConcreteLaws(SymrelError):
     """A measure that has no formula while the laws are general."""
 
 
+class TimeStandsStill(SymrelError):
+    """A model in which moves that take no time follow each other for ever."""
+
+
 class SymrelWarning(UserWarning):
     """A result that comes with a reservation, such as fewer digits than were asked for."""
 

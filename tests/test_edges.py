@@ -250,3 +250,32 @@ def test_a_parameter_that_is_set_in_terms_of_another():
     model = symrel.Model.from_dict(PAIR, G="deterministic(theta)", theta="5 * lambda")
     wanted = PAIR_MTTF.subs(theta, 5 * lam).diff(lam) + PAIR_MTTF.diff(theta)
     assert close(model.derive("diff(mttf, lambda) + diff(mttf, theta)").evaluate(), at(wanted, lambda_=0.1, theta=0.5))
+
+
+def alternating(life, repair):
+    return diagram([("up", "down", "F"), ("down", "up", "G")], ["down"], {"d": 2}, {"F": life, "G": repair})
+
+
+def test_derivatives_in_time_at_an_edge():
+    unit = alternating("exponential(3)", "deterministic(d)").derive("point_unavailability")
+    assert close(unit.diff("d").evaluate(d=0, t=1, digits=9), 3, 1e-8)  # it is about 3 d
+    assert close(unit.diff("t").evaluate(t=0, digits=9), 3, 1e-8)
+    with pytest.warns(symrel.SymrelWarning, match="kink in t"):
+        assert (
+            alternating("uniform(1, 3)", "exponential(1)").derive("diff(unreliability, t)").subs(t=1).evaluate() == 0.5
+        )
+    with pytest.warns(symrel.SymrelWarning, match="jump in d"):
+        assert alternating("deterministic(d)", "exponential(1)").derive("diff(reliability, d)").evaluate(t=2) == 0
+
+
+def test_time_that_stands_still_is_refused():
+    rows = [("ok", "worn", "1"), ("worn", "failed", "1"), ("ok", "ok", "Inspect"), ("worn", "ok", "Inspect")]
+    formula = diagram(rows, ["failed"], {"T": 1}, {"Inspect": "deterministic(T)"}).derive("mttf")
+    for route in (formula.evaluate, formula.subs, formula.compile()):
+        with pytest.raises(symrel.SymrelError, match="time stands still"):
+            route(T=0)
+
+
+def test_the_simulation_checks_a_model_with_an_impossible_move(timeout):
+    outcome = symrel.check(symrel.load(timeout), measures=["mttf", "availability"], events=20_000)
+    assert [row.verdict for row in outcome.rows] == ["agrees"] * 2

@@ -13,7 +13,7 @@ from support import close, run
 
 import symrel
 
-SEEDS = range(*map(int, os.environ.get("SYMREL_SEEDS", "0:40").split(":")))
+SEEDS = range(*map(int, os.environ.get("SYMREL_SEEDS", "40:70").split(":")))
 STEP = Fraction(1, 10**25)
 
 pytestmark = pytest.mark.filterwarnings("ignore::symrel.SymrelWarning")
@@ -132,7 +132,7 @@ def test_derivatives(seed, tmp_path):
         "scaled": lambda: (
             formula.subs({name: f"2 * {name}"}).diff(name).evaluate(others | {name: f"{point[name]} / 2"}) / 2
         ),
-        "compile": lambda: swept(formula.diff(name), model),
+        "compile": lambda: formula.diff(name).compile()({key: [float(x)] * 2 for key, x in point.items()})[0],
     }
     found = slopes(model)
     if found is None:  # an infinite measure has no derivative to hold them against

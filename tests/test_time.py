@@ -128,7 +128,7 @@ def test_digits_that_cannot_be_had_are_not_printed():
 
     with warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always")
-        number = Precise([], [], "here", LastPoint())._judged(arb("0.123456789 +/- 1e-7"), {}, 12)
+        number = Precise([], "here", LastPoint(), {})._judged(arb("0.123456789 +/- 1e-7"), {}, 12)
     assert str(number) == "0.1235" and "only 4 of the 12 digits" in str(said[0].message)
 
 

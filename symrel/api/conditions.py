@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 # Whether a guard matters takes a derivation to find out. Of more than this many, all are taken to matter.
 MOST_TRIED = 16
 MOST_SAID = 6
-ELSEWHERE = "Elsewhere other moves are possible, and numbers come from the formula for those."
+ELSEWHERE = "Elsewhere other moves are possible: set values there to get that formula."
 
 
 def _varied_laws(formula: Formula) -> dict[str, Expression]:
@@ -101,9 +101,12 @@ def holds_at_defaults(evaluation: Evaluation) -> bool:
 def decisive(evaluation: Evaluation, guards: list[Guard]) -> list[Guard]:
     """Those of the guards where the formula may stop being right."""
 
+    own = {guard.value for guard in evaluation.formula._guards}
+
     def matters(guard: Guard) -> bool:
         try:
-            return not _is_continuous(evaluation, [guard])
+            further = filter(has_ranges, evaluation.special([guard]).formula._guards)
+            return not _is_continuous(evaluation, [guard]) or not {each.value for each in further} <= own
         except SymrelError:
             return True
 
@@ -175,8 +178,7 @@ def remarks(formula: Formula, with_ranges: bool = True) -> list[str]:
         said += [f"Derived for {' and '.join(conditions[:MOST_SAID])}{more}. {ELSEWHERE}"] * with_ranges
     elif not formula._stands_for and (zeros := _misleading_zeros(formula)):
         said.append(
-            f"This does not hold at the model's own {zeros}, where a move is absent. Numbers come from the formula "
-            "for that case, which is printed once the value is set."
+            f"This does not hold at the model's own {zeros}, where a move is absent: set that to get its formula."
         )
     return said
 

@@ -12,7 +12,7 @@ from weakref import WeakKeyDictionary
 
 from symrel.api.edges import at_edge
 from symrel.bounds import enforce
-from symrel.errors import Problems, SymrelError, SymrelWarning, suggestion, warn
+from symrel.errors import Problems, SymrelError, SymrelWarning, TimeStandsStill, suggestion, warn
 from symrel.formula.balls import Evaluator, LastPoint, is_infinite
 from symrel.formula.contents import free_names, functions_in
 from symrel.formula.function import Sets, entries
@@ -230,9 +230,12 @@ class Evaluation:
                 return self
         try:
             formula = recipe.without(sources).follow()
-        except SymrelError as error:  # the model is sound, so it is the method that needs the move
-            cause = f"at some values a move is absent and {error.cause}, so the value there is the limit"
-            warn(self.formula._place, cause, "Set those values when the model is loaded to see more")
+        except SymrelError as error:
+            # If the model is sound, it is only the method that needs the move. But limits do not commute.
+            if isinstance(error, TimeStandsStill) or recipe.has_series:
+                raise
+            cause = f"where a move is absent, the value is only the formula's limit, because there {error.cause}"
+            warn(self.formula._place, cause, error.remedy)
             return self
         is_alike = getattr(formula._root.data, "rows", None) == getattr(self.formula._root.data, "rows", None)
         return Evaluation(formula) if is_alike else self

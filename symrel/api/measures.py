@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import importlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
 from symrel.errors import Problems, SymrelError, suggestion
 from symrel.formula.contents import free_names
 from symrel.formula.function import Sets, Table
-from symrel.formula.guards import Guard
+from symrel.formula.guards import Guard, threshold_guards
 from symrel.formula.nodes import ZERO, Label, Node, labelled, node, symbol, walk
 from symrel.formula.passes import derivative, substitute
 from symrel.model.catalogue import AMBIGUOUS, AT_TIME, MEASURES
@@ -37,6 +37,7 @@ class Measures:
         self.analysis = getattr(importlib.import_module(module), name)(description.system, self.declarations)
         self._derived: dict[Term, Node] = {}
         self.used_variables: set[str] = set()  # those of s, t and z that are set, and that a measure has needed
+        self.thresholds: dict[str, list[Guard]] = {}  # of what has been differentiated, by the parameter
         self.held: Settings = {}  # settings that are put in only after the derivatives are taken
         # A parameter may share its name with a built-in measure, and then comes first.
         plain = [name for name in MEASURES if name not in self.declarations.declared]
@@ -91,10 +92,11 @@ class Measures:
         """Constants that a formula asked for by itself may keep as symbols, as one for large n does."""
         return getattr(self.analysis, "constants_as_symbols", {})
 
-    def guards_of(self, expression: Expression) -> list[Guard]:
+    def guards_of(self, expression: Expression, varied: Iterable[str]) -> list[Guard]:
         advice = getattr(self.analysis, "advice", {})
         advised = [guard for name in expression.term.names() for guard in advice.get(name, ())]
-        return [*self.guards, *(guard._replace(value=self._finished(guard.value, True)) for guard in advised)]
+        own = [*advised, *(guard for name in varied for guard in self.thresholds.get(name, ()))]
+        return [*self.guards, *(guard._replace(value=self._finished(guard.value, True)) for guard in own)]
 
     def label(self, expression: Expression) -> Label:
         """The symbol and the meaning that a measure is printed with."""
@@ -186,6 +188,7 @@ class Measures:
         if isinstance(value.data, Sets) or (term.value != "diff" and isinstance(value.data, Table)):
             raise Fault(f"{term.value} needs a measure that is one number", "Ask for a single entry")
         slope = derivative(value, symbol(name))
+        self.thresholds.setdefault(name, []).extend(threshold_guards(value, name))
         for other, setting in self.held.items():  # a parameter that is set in terms of this one moves with it
             if (pull := derivative(node(self.declarations.scope(setting)), symbol(name))) is not ZERO:
                 slope += pull * derivative(value, symbol(other))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from symrel.api.conditions import as_shown
@@ -95,13 +95,15 @@ class Model:
         )
 
     @building()
-    def _derive(self, expression: Expression) -> Formula:
+    def _derive(self, expression: Expression, varied: Iterable[str]) -> Formula:
         measures = self._measures
         root = measures.derive(expression)
         declarations = measures.declarations
         if measures.constants_as_symbols and (kept := measures.constants_as_symbols.keys() & free_names(root)):
             declarations = declarations.with_parameters({name: measures.constants_as_symbols[name] for name in kept})
-        return Formula(root, measures.label(expression), expression.text, declarations, measures.guards_of(expression))
+        return Formula(
+            root, measures.label(expression), expression.text, declarations, measures.guards_of(expression, varied)
+        )
 
     def _reshaped(self, held: Settings, idle: Idle) -> Model:
         """The model before the settings in `held` are put in, and with the weights in `idle` taken as 0."""
@@ -117,6 +119,7 @@ class Model:
                 warnings.simplefilter("ignore", SymrelWarning)  # the file's slips have been pointed out
                 model = self._shapes[key] = Model(describe(self._description.source, kept, idle=idle))
             model._measures.held, model._measures.used_variables = held, self._measures.used_variables
+            model._measures.used_variables.update(held)
         return self._shapes[key]
 
     def _with(self, settings: Mapping[str, Any], without: tuple[str, ...] = ()) -> Model:

@@ -11,10 +11,10 @@ from symrel.formula import readable
 from symrel.formula.contents import free_names
 from symrel.formula.elementary import Compare, Extreme, choice, compare
 from symrel.formula.function import Table, entries
-from symrel.formula.guards import Beside, Guard, branches, has_thresholds, is_always_zero
+from symrel.formula.guards import Beside, Guard, branches, is_always_zero, threshold_guards
 from symrel.formula.identity import residue
 from symrel.formula.limits import at_values
-from symrel.formula.nodes import ONE, Label, Node, add, number, step, symbol, walk
+from symrel.formula.nodes import Label, Node, add, number, step, symbol
 from symrel.formula.passes import derivative, rewrite, sign, substitute
 from symrel.formula.series import Cancelled, Expansion, leading_terms
 from symrel.model.declarations import VARIABLES, Settings
@@ -90,7 +90,10 @@ class Variation:
 
     def __call__(self, formula: Formula, sides: Sides) -> Formula:
         name, root = self.name, formula._root
-        if name in VARIABLES or sides.get(name) == 0:
+        before = [*formula._guards, *threshold_guards(root, name)]
+        if name in VARIABLES:
+            before.append(Guard(symbol(name), "nonnegative", name, f"{name} is negative", "Give 0 or more"))
+        if sides.get(name) == 0:
             return formula._like(root)
         if name in sides:
             moved = _nudged(name, sides[name])
@@ -98,8 +101,8 @@ class Variation:
             def decided(old: Node, args: list[Node]) -> Node | None:
                 return old.data(*(substitute(arg, moved) for arg in args)) if isinstance(old.data, Compare) else None
 
-            guards = [guard.changed(lambda value: substitute(value, moved)) for guard in formula._guards]
-            return formula._like(rewrite([root], decided)[0], guards=_checked(formula._guards, guards))
+            guards = [guard.changed(lambda value: substitute(value, moved)) for guard in before]
+            return formula._like(rewrite([root], decided)[0], guards=_checked(before, guards))
         below, above = _nudged(name, -1), _nudged(name, 1)
         guards = [
             guard._replace(
@@ -107,14 +110,7 @@ class Variation:
             )
             if guard.needs == "nonnegative" and name in free_names(guard.value)
             else guard
-            for guard in formula._guards
-        ]
-        # Where the sides of a comparison meet, the formula may have a kink or a jump.
-        tests = [part for part in walk([root], "numeric") if isinstance(part.data, Compare)] * has_thresholds(root)
-        guards += [
-            Guard((test.args[0] - test.args[1]) ** 2, "nonnegative", "", "", "", None, (Beside(name, ONE, ONE),))
-            for test in tests
-            if name in free_names(test)
+            for guard in dict.fromkeys(before)
         ]
         return formula._like(root, guards=guards)
 
@@ -125,7 +121,10 @@ class Derivative(Variation):
         name, before = self.name, formula._label
         label = Label(before.name + "'", f"derivative of the {before.reason} by ${name}$", "result")
         slope = derivative(formula._value, symbol(name))
-        return super().__call__(formula._like(slope, label=label, measure=f"diff({formula.measure}, {name})"), sides)
+        guards = [*formula._guards, *threshold_guards(formula._root, name)]
+        return super().__call__(
+            formula._like(slope, label=label, measure=f"diff({formula.measure}, {name})", guards=guards), sides
+        )
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from symrel.api.operations import MovesLost, Operation, Series, Sides, Substitut
 from symrel.errors import warn
 from symrel.formula.contents import free_names
 from symrel.formula.nodes import Node, node
-from symrel.model.declarations import VARIABLES, Declarations, Idle, Settings
+from symrel.model.declarations import Declarations, Idle, Settings
 from symrel.model.grammar import Expression, Subscripted, Term, written
 
 if TYPE_CHECKING:
@@ -57,7 +57,7 @@ class Recipe:
 
     def follow(self) -> Formula:
         varied = self._differentiated
-        formula, held = self.described()._derive(self.measure), self._held(varied)
+        formula, held = self.described()._derive(self.measure, varied), self._held(varied)
         own: list[Operation] = [*map(Variation, varied), *([Substitution(held)] if held else [])]
         return self._finished(formula, [*own, *self.operations])
 
@@ -65,7 +65,7 @@ class Recipe:
         """The settings of these parameters, which must wait until a derivative has been taken."""
         declarations = self._declarations
         waiting = {name for name, each in declarations.declared.items() if each.role == "parameter"}
-        waiting -= {*VARIABLES, *declarations.parameters}
+        waiting -= set(declarations.parameters)
         return {name: declarations.settings[name] for name in names if name in waiting}
 
     def _finished(self, formula: Formula, operations: Sequence[Operation]) -> Formula:

@@ -59,7 +59,7 @@ def harsher_values(model: Model, values: Values) -> dict[str, Fraction]:
         if not score < 0.97 * best:
             break
         best, point = score, trial
-    if not is_static and math.isfinite(scale := float(formula.evaluate(point, digits=3))):
+    if not is_static and 0 < (scale := float(formula.evaluate(point, digits=3))) < math.inf:
         time = Fraction(f"{scale:.1g}")
         point |= {name: value for name, value in (("t", time), ("s", 1 / time)) if name in values and name in VARIABLES}
     return point

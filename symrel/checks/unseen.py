@@ -50,8 +50,17 @@ class Survey:
     def _paces(self, site: Site) -> list[tuple[Move, float]]:
         if self.stops and site.is_down:
             return []
-        timed = [(move, 1 / self._mean(clock)) for clock, moves in site.branches.items() for move in moves]
-        return [(move, as_float(move.weight) * pace) for move, pace in [*((each, 1) for each in site.moves), *timed]]
+        laws = {clock: self.dynamics.clocks[clock] for clock in site.branches}
+        ends = {clock: as_float(family.end(p)) for clock, (family, p) in laws.items()}
+        # A clock that cannot fire before another must have is not rare but impossible.
+        timed = [
+            (move, 1 / self._mean(clock))
+            for clock, (family, p) in laws.items()
+            if all(as_float(family.start(p)) < end for other, end in ends.items() if other != clock)
+            for move in site.branches[clock]
+        ]
+        rated = [(move, 1) for move in site.moves] if all(ends.values()) else []
+        return [(move, as_float(move.weight) * pace) for move, pace in [*rated, *timed]]
 
     @cached_property
     def _starts(self) -> dict[Site, float]:

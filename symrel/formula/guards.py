@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Literal, NamedTuple
 
 from symrel.errors import SymrelError
-from symrel.formula.contents import functions_in
+from symrel.formula.contents import free_names, functions_in
 from symrel.formula.elementary import Compare, Extreme, compare
 from symrel.formula.identity import is_zero
 from symrel.formula.nodes import ONE, ZERO, Node, add, mul, walk
@@ -59,6 +59,17 @@ class Guard(NamedTuple):
 
 def has_thresholds(value: Node) -> bool:
     return any(isinstance(function, Compare | Extreme) for function in functions_in(value))
+
+
+def threshold_guards(value: Node, name: str) -> list[Guard]:
+    """These are 0 where the sides of a comparison in the parameter meet: there may be a kink or a jump."""
+    atoms = (
+        [part for part in walk([value], "numeric") if isinstance(part.data, Compare)] if has_thresholds(value) else []
+    )
+    return [
+        Guard((left - right) ** 2, "nonnegative", "", "", "")
+        for left, right in (each.args for each in atoms if name in free_names(each))
+    ]
 
 
 def branches(atom: Node) -> tuple[Node, Node, Node]:

@@ -61,11 +61,15 @@ class Schedule(Function):
         moves: dict[int, list[tuple[int, bool, Time, Time]]] = {}
         for i, j, is_counted in self.moves:
             low, high, cap = next(numbers), next(numbers), next(numbers)
+            if self.is_slope and cap in (0, low):  # the least change of a fixed time may make this move possible
+                yield None
             if low < cap or low == high == cap:
                 moves.setdefault(i, []).append((j, is_counted, low, min(high, cap)))
         stays: dict[int, list[tuple[bool, Time, Fraction]]] = {}
         for i, is_first in self.stays:
             stays.setdefault(i, []).append((is_first, next(numbers), next(numbers)))
+        if self.is_slope and any(not length for each in stays.values() for _, length, _ in each):
+            yield None
         # A window is the times at which a state may be entered: an instant, or an open interval.
         windows: list[tuple[Time, Time, int]] = [(Fraction(0), Fraction(0), i) for i in sorted(self.starts)]
         instants: set[tuple[Time, int]] = set()

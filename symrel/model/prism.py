@@ -130,7 +130,14 @@ class Prism(Dynamics):
         source = _source(path)
         values = self._values(source, item)
         item.reading.problems.refuse()
-        self._model = _build(source, values, path)
+        try:
+            self._model = _build(source, values, path)
+        except SymrelError:
+            # Storm fails on a state whose rates are all 0, so those zeros are put in afterwards.
+            zeros = [name for name, value in values.items() if value == 0 and source.types[name] == "double"]
+            if not zeros:
+                raise
+            self._model = _build(source, values | dict.fromkeys(zeros), path)
         self._weights = Weights(declarations)
         self._converted: dict[str, Node] = {}
         self._labels = {str(canonical(name)): name for name in self._model.labeling.get_labels()}

@@ -140,7 +140,8 @@ class Precise:
         def near(shift: int, names: Sequence[str]) -> Sequence[Ball]:
             moved = {}
             for i, name in enumerate(names):
-                small = number(Fraction(self._sides.get(name) or 1, 2**shift * (i + 2)))
+                # The side of a threshold that was asked for must not be undone by the other parameters.
+                small = number(Fraction(2**40 * self._sides.get(name, 0) or 1, 2**shift * (i + 2)))
                 moved[name] = point[name] * (1 + small) if point[name].data != 0 else small
             return self._refined(moved, bits, 20 * shift)
 

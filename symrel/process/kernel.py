@@ -10,7 +10,7 @@ import itertools
 from collections.abc import Callable
 from functools import cached_property
 
-from symrel.errors import SymrelError
+from symrel.errors import SymrelError, TimeStandsStill
 from symrel.formula.guards import Guard
 from symrel.formula.identity import is_zero
 from symrel.formula.nodes import ONE, ZERO, Node, add
@@ -48,6 +48,7 @@ class Kernel:
         self._periods: dict[tuple[int, Node], Period] = {}
         for clocks in set(self.running):
             self._refuse_ties(clocks)
+        self._refuse_standstill()
 
     def continues(self, source: int, arc: Arc, check: bool = False) -> bool:
         """Whether the move leaves clocks running at their age."""
@@ -87,6 +88,18 @@ class Kernel:
                 if is_zero(guard.value):
                     raise guard.refusal()
                 self.guards.append(guard)
+
+    def _refuse_standstill(self) -> None:
+        instant = {name for name, (family, p) in self.laws.items() if family.end(p) is ZERO}
+        trapped = {state for state, clocks in self.chain.running.items() if clocks & instant}
+        while leaving := {i for i in trapped if any(arc.target not in trapped for arc in self.chain.arcs[i])}:
+            trapped -= leaving
+        if trapped:
+            raise TimeStandsStill(
+                self.chain.dynamics.place,
+                f"from state {self.chain.describe(min(trapped))} on, every move takes no time, so time stands still",
+                "Give one of the clocks a time above 0",
+            )
 
     def generator(self, clocks: Clocks) -> Generator:
         if clocks not in self._generators:
