@@ -65,8 +65,11 @@ class Substitution:
         after = Layered(formula._declarations, self.settings)
         own = (guard._replace(source=None) for guard in after.guards.values() if sign(guard.value) < 1)
         guards = _checked(formula._guards, [*(guard.changed(after.put_in) for guard in formula._guards), *own])
-        values = after.values_for(formula._root)
-        from_below = [each for each in values if _is_at_upper_end(each.data, formula._guards, after)]
+        # A limit is taken in the last symbol to go, which must be one whose side is prescribed.
+        values = dict(sorted(after.values_for(formula._root).items(), key=lambda item: item[0].data in sides))
+        from_below = [
+            each for each in values if sides.get(each.data) == -1 or _is_at_upper_end(each.data, formula._guards, after)
+        ]
         result = formula._like(at_values(formula._root, values, from_below), declarations=after, guards=guards)
         result._terms = [at_values(term, values, from_below) for term in formula._terms]
         return result
