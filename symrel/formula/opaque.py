@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-import itertools
+import re
 from fractions import Fraction
 from functools import cache
+from hashlib import blake2b
 from typing import Any, ClassVar
 
 import mpmath
@@ -15,8 +16,6 @@ from symrel.formula.function import Ball, Expr, Function
 from symrel.formula.nodes import number, symbol
 from symrel.formula.symbolic import to_sympy
 from symrel.threads import exclusive
-
-_serial = itertools.count(1)
 
 
 class Opaque(sympy.Function):  # type: ignore[misc]
@@ -111,7 +110,10 @@ def _class(function: Function) -> Any:
     members: dict[str, Any] = {"function": function}
     if function.has_value:
         members["_imp_"] = staticmethod(implementation(function))
-    return type(f"{type(function).__name__}_{next(_serial)}", (Opaque,), members)
+    # SymPy orders factors by the names of their classes, so a name must not depend on what was derived before.
+    spelt = repr(function)
+    name = re.sub(r"[^0-9A-Za-z]+", "_", spelt)[:80] + blake2b(spelt.encode(), digest_size=8).hexdigest()
+    return type(name, (Opaque,), members)
 
 
 def opaque(function: Function, *args: Expr) -> Expr:
