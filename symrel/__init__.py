@@ -8,26 +8,26 @@ T = (1 + 1/f(mu))*mean(F)
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from symrel.bounds import limits
 from symrel.errors import SymrelError, SymrelWarning
+from symrel.size_limits import limits
 
 if TYPE_CHECKING:
-    from symrel.api.formula import Formula
-    from symrel.api.model import Model, load
     from symrel.checks.check import check
     from symrel.formula.steps import Step
     from symrel.reports.write import report
+    from symrel.results.result import Formula
+    from symrel.results.study import Model, load
 
 __version__ = "0.1.0"
 __all__ = ["Formula", "Model", "Step", "SymrelError", "SymrelWarning", "check", "limits", "load", "report"]
 
 # Imported on first use, so that `symrel --help` need not wait for the mathematics.
 _LAZY = {
-    "Formula": "symrel.api.formula",
-    "Model": "symrel.api.model",
+    "Formula": "symrel.results.result",
+    "Model": "symrel.results.study",
     "Step": "symrel.formula.steps",
     "check": "symrel.checks.check",
-    "load": "symrel.api.model",
+    "load": "symrel.results.study",
     "report": "symrel.reports.write",
 }
 

@@ -5,7 +5,7 @@ from oracles import random_process
 from support import REFERENCE, close, diagram, run
 
 import symrel
-from symrel.process.analysis import ProcessAnalysis
+from symrel.engine.analysis import ProcessAnalysis
 
 EVENTS = 60_000
 

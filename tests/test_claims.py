@@ -7,7 +7,7 @@ import pytest
 from support import ROOT, diagram, run
 
 import symrel
-from symrel.formula.identity import equal
+from symrel.formula.fingerprint import equal
 
 BUNDLED = sorted(path.stem for path in (ROOT / "derivations").glob("*.toml"))
 # Right formulas for those that are printed with an integral.

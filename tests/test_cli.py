@@ -9,7 +9,7 @@ import sys
 import pytest
 from support import run
 
-from symrel.model.sweep import Spaced
+from symrel.language.sweep import Spaced
 from symrel.resources import bundled
 
 

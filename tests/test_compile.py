@@ -14,7 +14,7 @@ from oracles import random_process
 from support import REFERENCE, close, diagram, needs_package, symbols
 
 import symrel
-from symrel.api.callables import Compiled
+from symrel.results.callables import Compiled
 
 LAWS = [
     "deterministic(1)",

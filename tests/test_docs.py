@@ -8,9 +8,9 @@ import pytest
 from support import ROOT, run
 
 import symrel
-import symrel.api.model
-from symrel.bounds import DEFAULTS
-from symrel.model.catalogue import MEASURES
+import symrel.results.study
+from symrel.language.catalogue import MEASURES
+from symrel.size_limits import DEFAULTS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
@@ -74,7 +74,7 @@ def test_the_references_are_whole():
     assert [name for name, value in DEFAULTS.items() if f"| `{name}` | {value:,} |" not in files] == []
 
 
-@pytest.mark.parametrize("module", [symrel, symrel.api.model])
+@pytest.mark.parametrize("module", [symrel, symrel.results.study])
 def test_docstrings(module):
     failed, tried = doctest.testmod(module)
     assert tried and not failed

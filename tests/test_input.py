@@ -10,8 +10,8 @@ from support import close, diagram, run
 
 import symrel
 from symrel.formula.nodes import rational
-from symrel.model.grammar import parse
-from symrel.model.scope import BUILT_IN, Scope
+from symrel.language.grammar import parse
+from symrel.language.scope import BUILT_IN, Scope
 
 CLEAN = """title = "Réparation"
 [parameters]

@@ -4,7 +4,7 @@ import pytest
 from support import diagram, run
 
 import symrel
-from symrel.process.analysis import ProcessAnalysis
+from symrel.engine.analysis import ProcessAnalysis
 
 EVENTS = 30_000
 LONG_RUN = ["availability", "unavailability", "failure_frequency", "1 / unavailability"]

@@ -123,8 +123,8 @@ def test_a_heavy_tail():
 def test_digits_that_cannot_be_had_are_not_printed():
     from flint import arb
 
+    from symrel.backends.precise import Precise
     from symrel.formula.balls import LastPoint
-    from symrel.numeric.precise import Precise
 
     with warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always")

@@ -9,18 +9,18 @@ from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple
 
-from symrel.api.model import Model, as_model
+from symrel.checks.accelerated import harsher_values
 from symrel.checks.claims import Verdict, judge
 from symrel.checks.estimates import Estimate, Estimator, NotSimulated
-from symrel.checks.harsher import harsher_values
 from symrel.checks.unseen import Unsure
 from symrel.checks.values import own_values
+from symrel.engine.kernel import NoRegeneration
 from symrel.errors import Problems, SymrelError, SymrelWarning
-from symrel.formula.function import Sets, Table
+from symrel.formula.atom import Sets, Table
 from symrel.formula.nodes import rational
-from symrel.model.declarations import VARIABLES
-from symrel.model.grammar import Term
-from symrel.process.kernel import NoRegeneration
+from symrel.language.declarations import VARIABLES
+from symrel.language.grammar import Term
+from symrel.results.study import Model, as_model
 from symrel.threads import exclusive
 
 # Student's t for 39 degrees of freedom, at 99.9% on both sides.

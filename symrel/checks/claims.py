@@ -9,15 +9,15 @@ from contextlib import suppress
 from fractions import Fraction
 from typing import NamedTuple
 
-from symrel.api.formula import Formula
-from symrel.api.model import Model
 from symrel.checks.examples import Differs, Search
 from symrel.checks.thresholds import gaps_in
 from symrel.errors import SymrelError
-from symrel.formula.function import Sets, Table
-from symrel.formula.identity import equal, is_zero, vanishes
+from symrel.formula.atom import Sets, Table
+from symrel.formula.fingerprint import equal, is_zero, vanishes
 from symrel.formula.nodes import Node, add, rational, symbol
 from symrel.formula.series import leading_terms
+from symrel.results.result import Formula
+from symrel.results.study import Model
 
 
 class Verdict(NamedTuple):

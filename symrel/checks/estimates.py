@@ -13,12 +13,12 @@ from typing import Any, NamedTuple
 from symrel.checks.simulation import History, Simulator, Site, as_float, dynamics_of
 from symrel.checks.unseen import Survey, Unsure, Worth
 from symrel.formula.nodes import INFINITY, Node, number
-from symrel.model.catalogue import AT_TIME, MEASURES
-from symrel.model.description import Description
-from symrel.model.dynamics import Move
-from symrel.model.grammar import Expression, Term
-from symrel.model.network_dynamics import NetworkDynamics
-from symrel.model.scope import Scope, Value, count_of, name_of
+from symrel.kinds.network.dynamics import NetworkDynamics
+from symrel.language.catalogue import AT_TIME, MEASURES
+from symrel.language.description import Description
+from symrel.language.dynamics import Move
+from symrel.language.grammar import Expression, Term
+from symrel.language.scope import Scope, Value, count_of, name_of
 from symrel.progress import advance
 
 BATCHES = 40

@@ -14,8 +14,6 @@ from typing import Any
 import mpmath
 from flint import ctx
 
-from symrel.api.conditions import has_ranges
-from symrel.api.formula import Formula
 from symrel.checks.simulation import as_float
 from symrel.checks.thresholds import Pieces, Point, gaps_in, rounded
 from symrel.checks.values import own_values
@@ -25,6 +23,8 @@ from symrel.formula.contents import free_names, functions_in
 from symrel.formula.nodes import Node, number, symbol, walk
 from symrel.formula.passes import Binder, substitute
 from symrel.laws.transforms import LawFunction, Tail, abstract_laws, mean
+from symrel.results.conditions import has_ranges
+from symrel.results.result import Formula
 
 # Laws with the mean m: one of any spread, a fixed time, a bounded one, and one with a long tail.
 _LAWS = (

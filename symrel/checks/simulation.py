@@ -13,15 +13,15 @@ from typing import Any
 
 from flint import ctx
 
-from symrel.bounds import enforce
 from symrel.errors import SymrelError
 from symrel.formula.balls import evaluate
 from symrel.formula.nodes import Node, number
-from symrel.model.description import Description
-from symrel.model.dynamics import Dynamics, Move, State
-from symrel.model.fleet import Fleet
-from symrel.model.network import Network
-from symrel.model.network_dynamics import NetworkDynamics
+from symrel.kinds.fleet.reader import Fleet
+from symrel.kinds.network.dynamics import NetworkDynamics
+from symrel.kinds.network.reader import Network
+from symrel.language.description import Description
+from symrel.language.dynamics import Dynamics, Move, State
+from symrel.size_limits import enforce
 
 
 @cache

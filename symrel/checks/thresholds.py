@@ -12,7 +12,7 @@ from flint import ctx
 from symrel.formula.balls import Evaluator, exact
 from symrel.formula.contents import free_names
 from symrel.formula.elementary import Choice, Compare, Extreme
-from symrel.formula.identity import residue
+from symrel.formula.fingerprint import residue
 from symrel.formula.nodes import Node, integer, walk
 from symrel.formula.passes import Binder
 from symrel.laws.transforms import LawFunction

@@ -20,8 +20,8 @@ import numpy
 from symrel.checks.simulation import History, Simulator, Site, as_float
 from symrel.errors import SymrelError
 from symrel.formula.nodes import ZERO, number
+from symrel.language.dynamics import Move
 from symrel.laws.family import Law
-from symrel.model.dynamics import Move
 
 Worth = Callable[[Site], float]  # what each unit of time in a site adds to a sum
 _MOST_SITES = 1000  # of those seldom or never seen, the nearest are looked at

@@ -9,7 +9,7 @@ from symrel.checks.simulation import as_float
 from symrel.formula.contents import free_names, functions_in
 from symrel.formula.nodes import Node, number, rational, symbol
 from symrel.formula.passes import substitute
-from symrel.model.declarations import Declarations
+from symrel.language.declarations import Declarations
 
 
 def own_values(declarations: Declarations, given: Mapping[str, Fraction]) -> dict[str, Fraction]:

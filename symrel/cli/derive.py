@@ -6,14 +6,14 @@ import json
 from pathlib import Path
 from typing import Any
 
-from symrel.api.asymptotics import failure_paths
-from symrel.api.display import as_data, as_text
-from symrel.api.export import export
-from symrel.api.model import Model
 from symrel.cli.session import Request
 from symrel.formula.printing import text
 from symrel.formula.symbolic import to_sympy
 from symrel.reports.sources import quotations
+from symrel.results.asymptotics import failure_paths
+from symrel.results.display import as_data, as_text
+from symrel.results.export import export
+from symrel.results.study import Model
 
 
 def derivations(request: Request, style: str, all_steps: bool) -> str:

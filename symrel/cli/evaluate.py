@@ -8,17 +8,17 @@ import itertools
 import json
 from fractions import Fraction
 
-from symrel.api.evaluation import Evaluation
-from symrel.api.model import Model
+from symrel.backends.precise import Number
 from symrel.cli.session import Request, assignments
 from symrel.errors import Problems, SymrelError, warn
+from symrel.formula.atom import Table
 from symrel.formula.balls import exact
-from symrel.formula.function import Table
 from symrel.formula.nodes import number
-from symrel.model.declarations import VARIABLES, setting_name
-from symrel.model.sweep import Sweep, grid_size, read_sweep
-from symrel.numeric.precise import Number
+from symrel.language.declarations import VARIABLES, setting_name
+from symrel.language.sweep import Sweep, grid_size, read_sweep
 from symrel.progress import advance
+from symrel.results.evaluation import Evaluation
+from symrel.results.study import Model
 
 
 def values(request: Request, sweeps: list[str], digits: int, style: str) -> str:

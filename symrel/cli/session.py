@@ -15,12 +15,12 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 from symrel import progress
-from symrel.bounds import limits
 from symrel.errors import SymrelError, SymrelWarning
+from symrel.size_limits import limits
 
 if TYPE_CHECKING:
-    from symrel.api.formula import Formula
-    from symrel.api.model import Model
+    from symrel.results.result import Formula
+    from symrel.results.study import Model
 
 REFUSED, INTERRUPTED = 2, 130
 
@@ -138,7 +138,7 @@ class Request:
     expand: bool = False
 
     def load(self) -> Model:
-        from symrel.api.model import load
+        from symrel.results.study import load
 
         case, others = (self.cases[0], self.cases[1:]) if self.cases else (None, [])
         if others:
@@ -158,8 +158,8 @@ class Request:
         )
 
     def formulas(self, model: Model) -> list[Formula]:
-        from symrel.api.asymptotics import approximation
         from symrel.errors import Problems
+        from symrel.results.asymptotics import approximation
 
         problems, found = Problems(), []
         for measure in self.measures or model.measures:

@@ -13,7 +13,7 @@ from flint.utils.flint_exceptions import DomainError
 
 from symrel.formula.determinants import DeterminantRatio, by_minors
 from symrel.formula.elementary import Exp, exp
-from symrel.formula.identity import residue
+from symrel.formula.fingerprint import residue
 from symrel.formula.nodes import HALF, ONE, Node, add, call, integer, is_large_power, mul, power, walk
 
 Polynomial = Any  # fmpz_mpoly

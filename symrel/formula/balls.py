@@ -11,7 +11,7 @@ from typing import Any
 
 from flint import acb, arb, ctx, fmpq
 
-from symrel.formula.function import Ball
+from symrel.formula.atom import Ball
 from symrel.formula.nodes import INFINITY, PI, UNDEFINED, Node, walk
 
 BITS_PER_DIGIT = math.log2(10)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from symrel.formula.nodes import CONSTANTS, Node, walk
 
 if TYPE_CHECKING:
-    from symrel.formula.function import Function
+    from symrel.formula.atom import Function
 
 # Names are bits of an integer: sets of them would take memory quadratic in the length of a chain.
 Contents = tuple[int, frozenset["Function"]]

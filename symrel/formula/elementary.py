@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from flint import acb, arb, fmpq
 
-from symrel.formula.function import Ball, Expr, Function
+from symrel.formula.atom import Ball, Expr, Function
 from symrel.formula.nodes import (
     HALF,
     INFINITY,
@@ -254,7 +254,7 @@ class Compare(Function):
     nonnegative = True
 
     def apply(self, args: Sequence[Node]) -> Node:
-        from symrel.formula.identity import equal
+        from symrel.formula.fingerprint import equal
 
         left, right = map(bare, args)
         if left.op == right.op == "number":

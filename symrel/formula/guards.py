@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 from symrel.errors import SymrelError
 from symrel.formula.contents import free_names, functions_in
 from symrel.formula.elementary import Compare, Extreme, compare
-from symrel.formula.identity import is_zero
+from symrel.formula.fingerprint import is_zero
 from symrel.formula.nodes import ONE, ZERO, Node, add, mul, walk
 from symrel.formula.passes import substitute
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 from flint import arb, ctx, fmpq
 
+from symrel.formula.atom import Ball, Expr
 from symrel.formula.balls import Evaluator, is_finite, midpoint
-from symrel.formula.function import Ball, Expr
 from symrel.formula.nodes import ZERO, Node, call
 from symrel.formula.passes import Binder, derivative, slot, substitute
 

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 from flint import acb, arb, fmpq_poly
 
 from symrel.formula.algebra import Budget, Field, Polynomial, Ratio, TooLarge, coefficient, factored
+from symrel.formula.atom import Ball, Expr
 from symrel.formula.balls import Evaluator, is_finite, midpoint
 from symrel.formula.contents import free_names
 from symrel.formula.elementary import exp, sqrt
-from symrel.formula.function import Ball, Expr
 from symrel.formula.nodes import ONE, ZERO, Node, add, mul, step, symbol, walk
 from symrel.formula.passes import Binder, derivative, slot, substitute
 from symrel.formula.readable import Writer, tidy

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping
 
 from symrel.errors import SymrelError
+from symrel.formula.atom import Table
 from symrel.formula.elementary import Log
-from symrel.formula.function import Table
-from symrel.formula.identity import is_zero
+from symrel.formula.fingerprint import is_zero
 from symrel.formula.nodes import INFINITY, ONE, UNDEFINED, ZERO, Node, symbol, walk
 from symrel.formula.passes import rewrite, substitute
 from symrel.formula.series import leading_terms

@@ -18,7 +18,7 @@ from flint import fmpq
 from symrel.threads import exclusive
 
 if TYPE_CHECKING:
-    from symrel.formula.function import Function
+    from symrel.formula.atom import Function
 
 Op = Literal["number", "symbol", "add", "mul", "pow", "call", "step", "twin"]
 View = Literal["shown", "numeric", "algebra", "all"]

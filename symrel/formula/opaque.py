@@ -11,8 +11,8 @@ from typing import Any, ClassVar
 import mpmath
 import sympy
 
+from symrel.formula.atom import Ball, Expr, Function
 from symrel.formula.balls import exact, from_mpf, refine, to_mpf
-from symrel.formula.function import Ball, Expr, Function
 from symrel.formula.nodes import number, symbol
 from symrel.formula.symbolic import to_sympy
 from symrel.threads import exclusive

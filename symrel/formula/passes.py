@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
+from symrel.formula.atom import Expr, Function
 from symrel.formula.contents import free_names
 from symrel.formula.elementary import Choice, Extreme, log
-from symrel.formula.function import Expr, Function
 from symrel.formula.nodes import (
     INFINITY,
     ONE,
@@ -142,7 +142,7 @@ class Binder(Function):
     slots: int
 
     def __repr__(self) -> str:
-        from symrel.formula.identity import residue
+        from symrel.formula.fingerprint import residue
 
         return f"{type(self).__name__}({residue(self.body)})"
 

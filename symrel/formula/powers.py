@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from symrel.formula.contents import free_names
-from symrel.formula.identity import is_zero
+from symrel.formula.fingerprint import is_zero
 from symrel.formula.nodes import ONE, ZERO, Node, children, rational, walk
 
 Power = Any  # an int or a Fraction; infinite as the order of an exact series

@@ -8,7 +8,7 @@ from sympy import nan
 from sympy.printing.latex import LatexPrinter
 from sympy.printing.str import StrPrinter
 
-from symrel.formula.function import Expr
+from symrel.formula.atom import Expr
 from symrel.formula.spelling import latex_name
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from symrel.formula.algebra import Budget, Field, Polynomial, Ratio, TooLarge, factored, is_root
-from symrel.formula.identity import residue
+from symrel.formula.fingerprint import residue
 from symrel.formula.nodes import INFINITY, ONE, UNDEFINED, Node, add, labelled, mul, power, walk
 from symrel.formula.passes import Binder, rewrite, unnamed
 

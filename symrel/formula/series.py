@@ -14,11 +14,11 @@ from typing import Any, NamedTuple
 
 from symrel.errors import SymrelError, warn
 from symrel.formula.algebra import square_root
+from symrel.formula.atom import Function
 from symrel.formula.balls import evaluate
 from symrel.formula.contents import free_names, functions_in
 from symrel.formula.elementary import Log, choice, exp, log
-from symrel.formula.function import Function
-from symrel.formula.identity import residue, vanishes
+from symrel.formula.fingerprint import residue, vanishes
 from symrel.formula.nodes import (
     HALF,
     INFINITY,

@@ -8,8 +8,8 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from symrel.formula.function import Expr, Table
-from symrel.formula.identity import residue
+from symrel.formula.atom import Expr, Table
+from symrel.formula.fingerprint import residue
 from symrel.formula.nodes import Label, Node, View, children, labelled, walk
 from symrel.formula.passes import rewrite
 from symrel.formula.readable import own_length, tidy

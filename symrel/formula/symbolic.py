@@ -6,8 +6,8 @@ from collections.abc import Mapping
 
 import sympy
 
+from symrel.formula.atom import Expr
 from symrel.formula.elementary import Exp
-from symrel.formula.function import Expr
 from symrel.formula.nodes import CONSTANTS, INFINITY, PI, UNDEFINED, Node, is_large_power, walk
 
 

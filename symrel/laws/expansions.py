@@ -13,7 +13,7 @@ from fractions import Fraction
 from symrel.errors import SymrelError
 from symrel.formula.algebra import normal
 from symrel.formula.elementary import exp, gamma_at
-from symrel.formula.identity import residue
+from symrel.formula.fingerprint import residue
 from symrel.formula.nodes import ONE, ZERO, Node, add, call, number, symbol
 from symrel.formula.passes import derivative, substitute
 from symrel.formula.powers import powers_of

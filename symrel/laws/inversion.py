@@ -14,12 +14,11 @@ from typing import TYPE_CHECKING
 
 from flint import acb, arb, ctx, fmpq
 
-from symrel.bounds import exceeded, limit
 from symrel.errors import SymrelError
+from symrel.formula.atom import Ball, Expr, Function, Printed, Table
 from symrel.formula.balls import evaluate, exact, is_finite, midpoint
 from symrel.formula.contents import free_names, functions_in
-from symrel.formula.function import Ball, Expr, Function, Printed, Table
-from symrel.formula.identity import is_zero
+from symrel.formula.fingerprint import is_zero
 from symrel.formula.laplace import inverse_laplace
 from symrel.formula.nodes import ZERO, Node, call, number, rational, symbol, twin, walk
 from symrel.formula.passes import Binder, derivative, rewrite, slot, substitute
@@ -29,6 +28,7 @@ from symrel.laws.matrix import Entry
 from symrel.laws.patience import check_time, within
 from symrel.laws.transforms import LawFunction, moment
 from symrel.progress import advance
+from symrel.size_limits import exceeded, limit
 
 if TYPE_CHECKING:
     from symrel.formula.series import Expansion, Power, Series

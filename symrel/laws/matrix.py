@@ -10,9 +10,9 @@ from typing import Any
 from flint import acb, acb_mat, arb, arb_mat, ctx, fmpq, fmpq_mat
 
 from symrel.formula.algebra import normal
+from symrel.formula.atom import Ball, Expr, Function, Table
 from symrel.formula.balls import is_finite, key, midpoint
-from symrel.formula.function import Ball, Expr, Function, Table
-from symrel.formula.identity import is_zero
+from symrel.formula.fingerprint import is_zero
 from symrel.formula.nodes import ONE, ZERO, Node, add, call, step
 from symrel.laws.families import Deterministic
 from symrel.laws.family import Abstract, Family, Law

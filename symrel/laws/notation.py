@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 
 import sympy
 
-from symrel.formula.function import Expr
+from symrel.formula.atom import Expr
 from symrel.formula.opaque import Notation
 from symrel.formula.passes import slot
 from symrel.formula.spelling import latex_name

@@ -14,8 +14,8 @@ from typing import Any
 
 from flint import acb, arb, ctx, fmpq
 
+from symrel.formula.atom import Ball
 from symrel.formula.balls import Evaluator, is_finite, is_infinite, key, midpoint
-from symrel.formula.function import Ball
 from symrel.formula.nodes import ZERO, symbol
 from symrel.formula.passes import slot
 from symrel.laws.family import Family

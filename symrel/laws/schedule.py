@@ -14,8 +14,8 @@ from typing import Any
 
 from flint import arb, fmpq
 
+from symrel.formula.atom import Ball, Function
 from symrel.formula.balls import is_infinite, midpoint
-from symrel.formula.function import Ball, Function
 from symrel.formula.nodes import ZERO, Node
 
 Time = Any  # a Fraction, or infinity

@@ -17,10 +17,10 @@ from typing import TYPE_CHECKING, Any, Self
 from flint import acb, arb, ctx, fmpq
 
 from symrel.formula.algebra import normal
+from symrel.formula.atom import Ball, Expr, Function, Partial
 from symrel.formula.balls import Evaluator, key
 from symrel.formula.contents import functions_in
-from symrel.formula.function import Ball, Expr, Function, Partial
-from symrel.formula.identity import residue
+from symrel.formula.fingerprint import residue
 from symrel.formula.nodes import ONE, UNDEFINED, ZERO, Node, add, call, symbol
 from symrel.formula.passes import Binder, rewrite, slot
 from symrel.laws.family import Abstract, Family, Law

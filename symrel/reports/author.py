@@ -8,25 +8,25 @@ import warnings
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from typing import Any
 
-from symrel.api.display import equations, headline
-from symrel.api.formula import Formula
-from symrel.api.model import Model
 from symrel.errors import SymrelError, SymrelWarning
-from symrel.formula.breaking import Parts, broken, width
-from symrel.formula.function import Expr, Sets, Table
-from symrel.formula.identity import residue
+from symrel.formula.atom import Expr, Sets, Table
+from symrel.formula.fingerprint import residue
+from symrel.formula.line_breaking import Parts, broken, width
 from symrel.formula.nodes import Label, Node
 from symrel.formula.printing import latex
 from symrel.formula.readable import tidy
 from symrel.formula.spelling import latex_name
 from symrel.formula.steps import A_RESULT, Derivation, Step, StepNames
 from symrel.formula.symbolic import to_sympy
+from symrel.language.catalogue import MEASURES, without_source
+from symrel.language.quotations import Quotation
 from symrel.laws.family import Law
 from symrel.laws.notation import law_notation
-from symrel.model.catalogue import MEASURES, without_source
-from symrel.model.quotations import Quotation
 from symrel.reports.document import Code, Document, Math, Ref, Rich, from_reason, listed, rich
 from symrel.reports.sources import quotations
+from symrel.results.display import equations, headline
+from symrel.results.result import Formula
+from symrel.results.study import Model
 
 # In digits: the text's width, less an equation's number.
 WIDTH = 76

@@ -10,32 +10,32 @@ from typing import Any
 
 import mpmath
 
-from symrel.api.asymptotics import approximation, failure_paths
-from symrel.api.conditions import ELSEWHERE, MOST_SAID, as_shown, remarks
-from symrel.api.display import headline
-from symrel.api.formula import Formula
-from symrel.api.model import Model
 from symrel.checks.check import check
 from symrel.errors import SymrelError, SymrelWarning
+from symrel.formula.atom import Sets, Table
 from symrel.formula.contents import free_names, functions_in
-from symrel.formula.function import Sets, Table
-from symrel.formula.identity import equal
+from symrel.formula.fingerprint import equal
 from symrel.formula.nodes import node
 from symrel.formula.printing import latex
 from symrel.formula.readable import compacted, length
 from symrel.formula.spelling import latex_name
 from symrel.formula.symbolic import to_sympy
+from symrel.language.declarations import VARIABLES
+from symrel.language.grammar import canonical
 from symrel.laws.family import Abstract
 from symrel.laws.notation import transform_name
 from symrel.laws.race import Race
 from symrel.laws.transforms import Tail
-from symrel.model.declarations import VARIABLES
-from symrel.model.grammar import canonical
 from symrel.reports import network, process, systems
 from symrel.reports.author import Author, as_math, first_rows, law_math, number_math
 from symrel.reports.document import Code, Document, Inline, Math, Ref, Rich, listed, rich
 from symrel.reports.plots import plots
 from symrel.reports.sources import quotations, sources
+from symrel.results.asymptotics import approximation, failure_paths
+from symrel.results.conditions import ELSEWHERE, MOST_SAID, as_shown, remarks
+from symrel.results.display import headline
+from symrel.results.result import Formula
+from symrel.results.study import Model
 
 Section = Callable[[Author], None]
 # Each kind's account of its model, and its derivation.

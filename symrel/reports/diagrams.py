@@ -5,15 +5,15 @@ from __future__ import annotations
 import itertools
 from typing import Any, NamedTuple
 
-from symrel.formula.breaking import width
+from symrel.engine.kernel import Kernel
+from symrel.formula.line_breaking import width
 from symrel.formula.nodes import ONE, Node, add
 from symrel.formula.printing import latex
 from symrel.formula.readable import tidy
 from symrel.formula.spelling import latex_name
 from symrel.formula.symbolic import to_sympy
-from symrel.model.network import Network
-from symrel.model.structure import Block, Graph, Part
-from symrel.process.kernel import Kernel
+from symrel.kinds.network.reader import Network
+from symrel.kinds.network.structure import Block, Graph, Part
 from symrel.reports.figures import math_label, new_figure, text_label
 from symrel.resources import optional
 

@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from symrel.formula.breaking import width
+from symrel.formula.line_breaking import width
 from symrel.formula.spelling import GREEK, latex_name
 from symrel.reports.document import Code, Document, Equation, Grid, Math, Ref, Rich
 

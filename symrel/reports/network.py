@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 from symrel.errors import SymrelError
-from symrel.formula.identity import residue
+from symrel.formula.fingerprint import residue
 from symrel.formula.nodes import ONE, ZERO, Label, Node
 from symrel.formula.readable import compacted, in_components
 from symrel.formula.spelling import latex_name
 from symrel.formula.steps import Derivation
+from symrel.kinds.network.aggregation import Aggregation
+from symrel.kinds.network.analysis import law_matrix
+from symrel.kinds.network.demand import Schedule
+from symrel.kinds.network.reader import Network
+from symrel.kinds.network.structure import Graph
+from symrel.kinds.network.varying import quiet_stretches
+from symrel.language.quotations import CLASS_1, CLASS_2, MAIN_TERM, QUOTED
 from symrel.laws.family import Law
-from symrel.model.demand import Schedule
-from symrel.model.network import Network
-from symrel.model.quotations import CLASS_1, CLASS_2, MAIN_TERM, QUOTED
-from symrel.model.structure import Graph
-from symrel.network.aggregation import Aggregation
-from symrel.network.analysis import law_matrix
-from symrel.network.varying import quiet_stretches
 from symrel.reports import process
 from symrel.reports.author import Author, as_math, first_rows, law_math, number_math
 from symrel.reports.diagrams import network_diagram

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import warnings
 
-from symrel.api.model import Model
 from symrel.errors import SymrelError
 from symrel.reports.author import Author
 from symrel.reports.compose import KINDS, notation
 from symrel.reports.figures import own_style
 from symrel.reports.markup import Html
 from symrel.resources import rendered
+from symrel.results.study import Model
 
 
 def model_html(model: Model) -> str:

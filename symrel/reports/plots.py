@@ -11,19 +11,19 @@ from typing import Any
 
 import numpy
 
-from symrel.api.formula import Formula
-from symrel.api.model import Model
 from symrel.errors import SymrelError, SymrelWarning
-from symrel.formula.function import Sets, Table
+from symrel.formula.atom import Sets, Table
 from symrel.formula.nodes import rational
 from symrel.formula.spelling import latex_name
-from symrel.model.declarations import VARIABLES
-from symrel.model.description import Plot
-from symrel.model.sweep import Spaced, Sweep, grid_size
+from symrel.language.declarations import VARIABLES
+from symrel.language.description import Plot
+from symrel.language.sweep import Spaced, Sweep, grid_size
 from symrel.reports.author import Author, capitalised
 from symrel.reports.document import Math, Rich, listed, rich
 from symrel.reports.figures import math_label, new_figure, text_label
 from symrel.reports.sources import quotations
+from symrel.results.result import Formula
+from symrel.results.study import Model
 
 _STYLES = ("-", "--", ":", "-.")
 # A default plot is a courtesy, and is dropped if one point takes longer than this.

@@ -7,10 +7,12 @@ from collections.abc import Iterable, Sequence
 
 import sympy
 
-from symrel.api.formula import Formula
+from symrel.engine.chain import Arc, Chain
+from symrel.engine.kernel import Kernel
+from symrel.engine.transient import S, T
 from symrel.errors import SymrelError
 from symrel.formula.determinants import OUT
-from symrel.formula.identity import residue
+from symrel.formula.fingerprint import residue
 from symrel.formula.nodes import ONE, ZERO, Label, Node, add, bare, symbol
 from symrel.formula.opaque import Notation
 from symrel.formula.printing import latex
@@ -18,16 +20,14 @@ from symrel.formula.readable import tidy
 from symrel.formula.spelling import latex_name
 from symrel.formula.steps import Derivation
 from symrel.formula.symbolic import to_sympy
+from symrel.language.catalogue import AT_TIME
 from symrel.laws.families import deterministic
 from symrel.laws.notation import time_letter
 from symrel.laws.transforms import complement
-from symrel.model.catalogue import AT_TIME
-from symrel.process.chain import Arc, Chain
-from symrel.process.kernel import Kernel
-from symrel.process.transient import S, T
 from symrel.reports.author import MOST_ROWS, Author, as_math, first_rows
 from symrel.reports.diagrams import state_diagram
 from symrel.reports.document import Code, Math, Ref, Rich, listed, rich
+from symrel.results.result import Formula
 
 _FIRST_FAILURE = ("mttf", "ttf_variance", "ttf_moment", "ttf_lst", "until_failure", "fails_by")
 _LONG_RUN = (

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from symrel.api.model import Model
-from symrel.model.grammar import Term
-from symrel.model.quotations import QUOTED, Quotation
+from symrel.language.grammar import Term
+from symrel.language.quotations import QUOTED, Quotation
 from symrel.reports.document import Document, rich
+from symrel.results.study import Model
 
 _METHODS = {
     "renewal": (

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from symrel.formula.nodes import node
 from symrel.formula.spelling import latex_name
-from symrel.model.catalogue import AT_TIME
-from symrel.model.fleet import Fleet, Rate
-from symrel.model.quotations import DETERMINANT_FORM, FAST_REPAIR, GENERATING_FUNCTION, LARGE_MEAN, LIMIT_LAW
-from symrel.model.standby import Standby
+from symrel.kinds.fleet.reader import Fleet, Rate
+from symrel.kinds.standby.reader import Standby
+from symrel.language.catalogue import AT_TIME
+from symrel.language.quotations import DETERMINANT_FORM, FAST_REPAIR, GENERATING_FUNCTION, LARGE_MEAN, LIMIT_LAW
 from symrel.reports import process
 from symrel.reports.author import Author, as_math, first_rows, law_math
 from symrel.reports.document import Code, Math, Rich, listed, rich

@@ -10,7 +10,6 @@ import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from symrel.api.model import Model, as_model
 from symrel.errors import SymrelError, SymrelWarning
 from symrel.reports import latex
 from symrel.reports.compose import compose
@@ -18,6 +17,7 @@ from symrel.reports.document import Document
 from symrel.reports.figures import folder_for, own_style, saved
 from symrel.reports.markup import Html, Markdown
 from symrel.resources import install_hint, optional, rendered, write_atomically
+from symrel.results.study import Model, as_model
 from symrel.threads import exclusive
 
 FORMATS = (".tex", ".pdf", ".html", ".md", ".docx")

@@ -1,1 +1,0 @@
-"""What Python users hold: a Model, and the Formulas that it derives."""

@@ -1,0 +1,203 @@
+"""Evaluation that raises its working precision until the digits are right."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from flint import arb, ctx, fmpq
+
+from symrel.backends.extended import is_singular, with_infinities
+from symrel.errors import SymrelError, SymrelWarning
+from symrel.formula.atom import Ball
+from symrel.formula.balls import (
+    BITS_PER_DIGIT,
+    Evaluator,
+    LastPoint,
+    exact,
+    is_finite,
+    is_infinite,
+    refine,
+    right_bits,
+    to_mpf,
+)
+from symrel.formula.contents import functions_in
+from symrel.formula.nodes import UNDEFINED, Node, number, walk
+from symrel.formula.passes import Binder
+
+Point = Mapping[str, Node]  # each value is free of symbols, and nearly always a rational
+
+
+class Number(NamedTuple):
+    """A value of which `digits` significant digits are right."""
+
+    ball: Ball
+    digits: int
+
+    @property
+    def mpf(self) -> Any:
+        return to_mpf(self.ball, math.ceil(self.digits * BITS_PER_DIGIT) + 16)
+
+    def __float__(self) -> float:
+        return float(to_mpf(self.ball, 53))
+
+    def __str__(self) -> str:
+        import mpmath
+
+        value = self.mpf
+        if mpmath.isinf(value) or not value:
+            return "0" if not value else "inf" if value > 0 else "-inf"
+        text = str(
+            mpmath.nstr(
+                value,
+                self.digits,
+                min_fixed=-5,
+                max_fixed=min(self.digits, 16),
+                strip_zeros=isinstance(self.ball, fmpq),
+            )
+        )
+        return (
+            text.replace(".0e", "e").removesuffix(".0")
+            if isinstance(self.ball, fmpq)
+            else text.replace(".e", "e").removesuffix(".")
+        )
+
+
+def balls_at(point: Point) -> dict[str, Ball]:
+    return {name: value.data if value.op == "number" else Evaluator([value])({})[0] for name, value in point.items()}
+
+
+def described(point: Point, names: Sequence[str] | None = None) -> str:
+    with ctx.workprec(60):
+        values = balls_at(point)
+    return ", ".join(f"{name} = {float(values[name]):.12g}" for name in sorted(values if names is None else names))
+
+
+def signs_at(evaluator: Evaluator, point: Point) -> dict[Node, int | None]:
+    """The sign of each root; None where it has no value."""
+    values = refine(lambda: evaluator(balls_at(point)), 4, 1000)
+    return {
+        root: 1 if value > 0 else -1 if value < 0 else 0 if is_finite(value) else None
+        for root, value in zip(evaluator.roots, values, strict=True)
+    }
+
+
+def plain_values(roots: Sequence[Node], point: Point, bits: int) -> Sequence[Ball]:
+    """With no limit taken: a positive value over an exact 0 is infinite, and 0/0 is NaN."""
+    return refine(lambda: with_infinities(roots, balls_at(point)), bits, 2 * bits + 200)
+
+
+class Precise:
+    """Evaluates some roots at any point. A limit is taken from above, except in parameters whose side is -1."""
+
+    def __init__(self, roots: Sequence[Node], place: str, shared: LastPoint, sides: Mapping[str, int]) -> None:
+        self.roots, self.place, self._shared, self._sides = roots, place, shared, sides
+        self._evaluator = Evaluator(roots)
+
+    @cached_property
+    def _most_bits(self) -> int:
+        calls = functions_in(*self.roots) and {part.data for part in self._evaluator.order if part.op == "call"}
+        if any(isinstance(function, Binder) and function.costly for function in calls):
+            return 1200
+        return 3000 if any(function.costly for function in calls) else 60_000
+
+    def __call__(self, point: Point, digits: int) -> list[Number]:
+        bits = math.ceil(digits * BITS_PER_DIGIT) + 8
+        values = self._refined(point, bits)
+        if any(right_bits(value) == -math.inf for value in values):
+            values = self._limits(point, bits, values)
+        # A limit comes first, since two infinite terms may well have a finite sum.
+        if not all(map(_is_known, values)):
+            extended = plain_values(self.roots, point, bits)
+            values = [a if _is_known(a) else b for a, b in zip(values, extended, strict=True)]
+        return [self._judged(value, point, digits) for value in values]
+
+    def _refined(self, point: Point, bits: int, further_bits: int = 0) -> Sequence[Ball]:
+        def compute() -> list[Ball]:
+            known = self._shared.known_at(point)
+            values = self._evaluator(balls_at(point), known)
+            # An exact division by 0 stays one at any precision. An inexact one shows itself by going away.
+            if any(right_bits(value) == -math.inf for value in values) and (
+                ctx.prec > 4 * bits + 2000 + further_bits or is_singular(self.roots, known)
+            ):
+                raise _Singular(values)
+            return values
+
+        try:
+            return refine(compute, bits, 2 * bits + further_bits + self._most_bits)
+        except _Singular as singular:
+            return singular.args[0]  # type: ignore[no-any-return]
+
+    def _limits(self, point: Point, bits: int, values: Sequence[Ball]) -> list[Ball]:
+        """Where the formula is 0/0 or x/0, its limit from two points very near, and in different directions."""
+        if UNDEFINED in walk(self.roots, "numeric") or not point:
+            return list(values)
+
+        def near(shift: int, names: Sequence[str]) -> Sequence[Ball]:
+            moved = {}
+            for i, name in enumerate(names):
+                # The side of a threshold that was asked for must not be undone by the other parameters.
+                small = number(Fraction(2**40 * self._sides.get(name, 0) or 1, 2**shift * (i + 2)))
+                moved[name] = point[name] * (1 + small) if point[name].data != 0 else small
+            return self._refined(moved, bits, 20 * shift)
+
+        limits = []
+        far, close = near(2 * bits + 100, list(point)), near(3 * bits + 200, list(point)[::-1])
+        for value, first, second in zip(values, far, close, strict=True):
+            with ctx.workprec(2 * bits):
+                first, second = arb(first), arb(second)
+                if right_bits(value) != -math.inf:
+                    limits.append(value)
+                elif abs(second) > abs(first) * 2**20:
+                    limits.append(arb.pos_inf() if second > 0 else arb.neg_inf())
+                else:
+                    limits.append(fmpq(0) if abs(second) * 2**20 < abs(first) else second.union(first))
+        return limits
+
+    def _judged(self, value: Ball, point: Point, digits: int) -> Number:
+        right = right_bits(value)
+        if right >= digits * BITS_PER_DIGIT + 3:
+            return Number(value, digits)
+        where = f" at {described(point)}" if point else ""
+        if right == -math.inf:
+            raise SymrelError(
+                self.place,
+                f"the value is undefined{where}",
+                "It is 0/0 or not real there: check the values, or ask for another measure",
+            )
+        if right >= 7:
+            had = int((right - 3) / BITS_PER_DIGIT)
+            warnings.warn(
+                f"{self.place}: only {had} of the {digits} digits could be confirmed{where}.",
+                SymrelWarning,
+                stacklevel=5,
+            )
+            return Number(value, had)
+        bound = abs(value).upper()
+        if bound < arb(10) ** -330:
+            if bound > arb(10) ** -5000:
+                warnings.warn(
+                    f"{self.place}: 0 stands for a value below {bound.str(1, radius=False)}{where}.",
+                    SymrelWarning,
+                    stacklevel=5,
+                )
+            return Number(fmpq(0), digits)
+        cause = f"no digit could be confirmed{where}; the value is at most {bound.str(2, radius=False)} in size"
+        raise SymrelError(self.place, cause, "Try other values, or laws with exponential phases")
+
+
+def _is_known(value: Ball) -> bool:
+    return is_finite(value) or (is_infinite(value) and value.rad() == 0)
+
+
+class _Singular(Exception):
+    pass
+
+
+def rational_point(values: Mapping[str, float]) -> dict[str, Node]:
+    """Floats at their shortest decimal form, as everywhere in symrel."""
+    return {name: number(exact(Fraction(repr(float(value))))) for name, value in values.items()}

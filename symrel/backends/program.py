@@ -1,0 +1,158 @@
+"""Straight-line Python source for a lowered graph, as NumPy array code or as the body of a Numba loop."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property, lru_cache, reduce
+from typing import Any, Literal
+
+import numpy
+
+from symrel.backends.lowering import PLAIN, in_pairs
+from symrel.backends.primitives import ABS, BELOW, COMPLEMENT, GAP, SEALED
+from symrel.backends.rounding import MOST_ROUNDINGS, Doubt
+from symrel.formula import elementary as e
+from symrel.formula.nodes import HALF, MINUS_ONE, Node, building, walk
+from symrel.resources import rendered
+
+# Below this, a value may have lost digits to underflow.
+FLOOR = 1e-290
+_COMPLEMENT = "where(floor({0} * 1e15 + 0.5) / 1e15 == {0}, (1e15 - floor({0} * 1e15 + 0.5)) * 1e-15, 1 - {0})"
+Mode = Literal["bare", "watched", "raised"]
+
+
+class Program:
+    """Computes `results`. Its inputs are the symbols and atoms that it cannot compute itself.
+
+    Unless it is bare, it also says at each point whether the results can be trusted: the `positive` values are, no
+    error estimate is too large, and nothing underflowed. In the raised mode underflowed values are raised to FLOOR.
+    """
+
+    def __init__(self, results: Sequence[Node], positive: Sequence[Node] = (), watched: bool = True) -> None:
+        roots = in_pairs([*results, *positive])
+        self.results, self.positive = roots[: len(results)], roots[len(results) :]
+        self.errors: list[Node] = []
+        self.signs: dict[Node, int] = {}
+        self.watched: set[Node] = set()
+        if watched:
+            doubt = Doubt(roots, self.positive)
+            self.errors, self.signs = list(dict.fromkeys(doubt.errors)), doubt.signs
+            self.watched = _may_underflow(self.results)
+        self.order = walk([*roots, *self.errors], "numeric", stop=is_input)
+        self.inputs = [part for part in self.order if is_input(part)]
+        self._mode: Mode = "watched" if watched else "bare"
+
+    @building()
+    def source(self, template: str, mode: Mode, columns: Sequence[bool] = ()) -> str:
+        emitter = _Emitter(self, mode)
+        context = {
+            "inputs": [f"x{i}" for i in range(len(self.inputs))],
+            "lines": emitter.lines,
+            "results": emitter.results,
+        }
+        return rendered(f"code/{template}.py", None, **context, columns=columns, floor=FLOOR)
+
+    @cached_property
+    def on_arrays(self) -> Callable[..., Any]:
+        """From the inputs to the results, whether they are accurate, and whether nothing underflowed."""
+        return define(self.source("numpy", self._mode))
+
+    @cached_property
+    def raised(self) -> Callable[..., Any]:
+        return define(self.source("numpy", "raised"))
+
+    def __call__(self, values: Mapping[Node, Any]) -> list[Any]:
+        return list(self.on_arrays(*(values[part] for part in self.inputs))[0])
+
+
+def is_input(part: Node) -> bool:
+    return part.op == "symbol" or (part.op == "call" and not isinstance(part.data, PLAIN))
+
+
+def _may_underflow(results: Sequence[Node]) -> set[Node]:
+    """The computed values that are results or go into anything but a sum. In a sum, the sum's size decides."""
+    order = walk(results, "numeric", stop=lambda part: is_input(part) or part.data is SEALED)
+    passed_on = {
+        arg for part in order if part.op in ("mul", "pow") or isinstance(part.data, e.Log) for arg in part.args
+    }
+    shrinking = set()
+    for part in order:
+        scaled = part.op == "mul" and part.args[0].op == "number" and abs(part.args[0].data) >= 1
+        own = (
+            part.op in ("mul", "pow", "call")
+            and not scaled
+            and not isinstance(part.data, e.Compare | e.Choice | e.Extreme | e.Floor)
+        )
+        if own or any(arg in shrinking and arg not in passed_on for arg in part.args):
+            shrinking.add(part)
+    return shrinking & {*passed_on, *results}
+
+
+@lru_cache(maxsize=64)
+def define(source: str) -> Callable[..., Any]:
+    """The function in generated source, which holds operators, numbers and made-up names, and no text of the user's."""
+    names: dict[str, Any] = {"numpy": numpy}
+    exec(compile(source, "<symrel>", "exec"), names)
+    program: Callable[..., Any] = names["program"]
+    return program
+
+
+class _Emitter:
+    def __init__(self, program: Program, mode: Mode) -> None:
+        self.lines: list[str] = []
+        self._names = {part: f"x{i}" for i, part in enumerate(program.inputs)}
+        computed = [part for part in program.order if part.args and part not in self._names]
+        uses = Counter(arg for part in computed for arg in part.args)
+        uses.update(program.results)
+        positive, errors = set(program.positive), set(program.errors)
+        # A variable is reused once it is dead, so that array code holds few arrays at a time.
+        free: list[str] = []
+        for part in program.order:
+            if part.args and part not in self._names:
+                text = self._operation(part)
+                for arg in part.args:
+                    uses[arg] -= 1
+                    if not uses[arg] and self._names.get(arg, "x")[0] == "v":
+                        free.append(self._names[arg])
+                self._names[part] = free.pop() if free else f"v{len(self._names)}"
+                self.lines.append(f"{self._names[part]} = {text}")
+            name = self._name(part)
+            if part in program.watched and mode == "raised":
+                self.lines += [f"{name} = raised({name})", f"sure = sure & (abs({name}) < inf)"]
+            elif part in program.watched:
+                self.lines.append(f"least = lesser(least, {name if program.signs.get(part) == 1 else f'abs({name})'})")
+            if part in positive:
+                self.lines.append(f"sure = sure & ({name} > 0)")
+            if part in errors:
+                self.lines.append(f"sure = sure & ({name} < {MOST_ROUNDINGS})")
+        self.results = [self._name(part) for part in program.results]
+
+    def _name(self, part: Node) -> str:
+        return f"({float(part.data)!r})" if part.op == "number" else self._names[part]
+
+    def _operation(self, part: Node) -> str:
+        args, function = [self._name(arg) for arg in part.args], part.data
+        if part.op in ("add", "mul"):
+            return (" + " if part.op == "add" else " * ").join(args)
+        if part.op == "pow":
+            return {MINUS_ONE: f"1.0 / {args[0]}", HALF: f"sqrt({args[0]})"}.get(
+                part.args[1]
+            ) or f"power({args[0]}, {args[1]})"
+        if isinstance(function, e.Extreme):
+            return reduce(lambda a, b: f"{'greater' if function.greatest else 'lesser'}({a}, {b})", args)
+        if isinstance(function, e.Compare):
+            return f"where({args[0]} {function.relation} {args[1]}, 1.0, 0.0)"
+        patterns = {
+            BELOW: "where({} <= {}, {}, {})",
+            e.choice: "where({} != 0, {}, {})",
+            COMPLEMENT: _COMPLEMENT,
+            GAP: "{} - {}",
+            SEALED: "{}",
+            ABS: "abs({})",
+        }
+        return (
+            patterns[function].format(*args)
+            if function in patterns
+            else f"{type(function).__name__.lower()}({', '.join(args)})"
+        )

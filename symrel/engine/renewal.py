@@ -1,0 +1,126 @@
+"""The renewal equations over a kernel's regeneration states, in the long run or discounted."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from functools import cached_property
+from typing import NamedTuple
+
+from symrel.engine.chain import Arc
+from symrel.engine.elimination import Elimination, from_start
+from symrel.engine.kernel import Kernel
+from symrel.formula.determinants import OUT
+from symrel.formula.nodes import ONE, ZERO, Node, add, step
+from symrel.laws.spectrum import components
+
+
+class Reward(NamedTuple):
+    """Something that builds up at a `rate` in each state, or by its `worth` at each move."""
+
+    letter: str
+    what: str
+    rate: Callable[[int], Node] | None = None
+    worth: Callable[[int, Arc], Node] | None = None
+
+    @property
+    def total(self) -> str:
+        """The name of its sum over a cycle. A is L_up / L, which leaves U free for the unavailability."""
+        return {"m": "L", "u": "L_up", "d": "L_down", "c": "L_c", "e": "N_e"}.get(self.letter, self.letter.upper())
+
+
+TIME = Reward("m", "mean time", lambda _: ONE)
+
+
+class Renewal:
+    """The equations at one value of s. Their quantities are named as the field names them."""
+
+    def __init__(self, kernel: Kernel, s: Node = ZERO) -> None:
+        self.kernel, self.s, self.chain = kernel, s, kernel.chain
+        self.place = kernel.chain.dynamics.place
+        self._rewards: dict[Reward, dict[int, Node]] = {}
+
+    def entry(self, i: int, j: int, weight: Node) -> Node:
+        if self.kernel.is_markov:
+            return weight
+        start, end = self.chain.label(i), self.chain.label(j)
+        ending = "the period ends in failure" if j == OUT else f"the next regeneration is in state {end}"
+        if self.s is ZERO:
+            return step(f"p_{start}_{end}", weight, f"probability that, from state {start}, {ending}", "probability")
+        return step(f"q_{start}_{end}", weight, f"transform of the time from state {start}, when {ending}", "kernel")
+
+    @cached_property
+    def rows(self) -> dict[int, dict[int, Node]]:
+        """The weights between regeneration states. Where the chain stops, all its down states are OUT."""
+        rows = {}
+        for i in self.kernel.states:
+            onward = self.kernel.period(i, self.s).onward
+            failing = [j for j in onward if self.chain.down[j]] if self.chain.stops else []
+            if failing:
+                onward = {j: weight for j, weight in onward.items() if not self.chain.down[j]} | {
+                    OUT: add(*map(onward.__getitem__, failing))
+                }
+            if len(onward) == 1 and self.s is ZERO and not self.kernel.is_markov:
+                onward = dict.fromkeys(onward, ONE)  # however many ways lead there
+            rows[i] = onward if self.kernel.is_markov else {j: self.entry(i, j, weight) for j, weight in onward.items()}
+        return rows
+
+    def rewards(self, reward: Reward) -> dict[int, Node]:
+        """What each state's period earns."""
+        if reward not in self._rewards:
+            self._rewards[reward] = {i: self._earned(i, reward) for i in self.kernel.states}
+        return self._rewards[reward]
+
+    def _earned(self, i: int, reward: Reward) -> Node:
+        if self.kernel.is_markov and reward.rate:
+            return reward.rate(i)
+        period = self.kernel.period(i, self.s)
+        value = period.counted(reward.worth) if reward.worth else period.accumulated(reward.rate or TIME.rate)  # type: ignore[arg-type]
+        if self.kernel.is_markov:
+            return value
+        if value is period.duration:
+            reward = TIME
+        what = reward.what if self.s is ZERO else f"discounted {reward.what.removeprefix('mean ')}"
+        return step(
+            f"{reward.letter}{'' if self.s is ZERO else 'hat'}_{self.chain.label(i)}",
+            value,
+            f"{what} from state {self.chain.label(i)} until the next regeneration",
+            "sojourn",
+        )
+
+    @cached_property
+    def closed_classes(self) -> list[list[int]]:
+        """The sets of states that are never left, once entered."""
+        rows = self.rows
+        successors = [[j for j in rows.get(i, ()) if j != OUT] for i in range(len(self.chain.states))]
+        blocks = (block for block in components(successors) if block[0] in rows)
+        return sorted(block for block in blocks if set(block).issuperset(j for i in block for j in rows[i]))
+
+    def among(self, states: Iterable[int]) -> dict[int, dict[int, Node]]:
+        return {i: self.rows[i] for i in states}
+
+    @cached_property
+    def passing(self) -> Elimination | None:
+        """The equations until the process fails or enters a closed class; None if it starts in one."""
+        closed = {i for block in self.closed_classes for i in block}
+        if len(self.chain.initial) == 1 and closed.issuperset(self.chain.initial):
+            return None
+        return from_start(
+            self.among(i for i in self.rows if i not in closed),
+            self.chain.initial,
+            self.place,
+            not self.kernel.is_markov,
+            self.chain.label,
+        )
+
+    @cached_property
+    def discounted(self) -> Elimination:
+        """Discounting at rate s is one more way out, of weight s times the period's length: 1 - q without the minus."""
+        times = self.rewards(TIME)
+        rows = {i: row | {OUT: row.get(OUT, ZERO) + self.s * times[i]} for i, row in self.rows.items()}
+        return from_start(rows, self.chain.initial, self.place, not self.kernel.is_markov, self.chain.label)
+
+    def transform(self, reward: Reward) -> Node:
+        """The Laplace transform of the rate at which the reward is earned at time t."""
+        return self.discounted.solved(
+            self.rewards(reward), reward.letter.upper() + "hat", f"discounted {reward.what.removeprefix('mean ')}"
+        )

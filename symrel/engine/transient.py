@@ -1,0 +1,103 @@
+"""Measures at time t: by the matrix exponential, from the first period alone, or by inverting the transform."""
+
+from __future__ import annotations
+
+from symrel.engine.first_period import in_first_period
+from symrel.engine.renewal import Renewal, Reward
+from symrel.formula.determinants import OUT
+from symrel.formula.elementary import choice, compare, minimum
+from symrel.formula.laplace import inverse_laplace
+from symrel.formula.nodes import INFINITY, ONE, ZERO, Node, add, step, symbol, twin
+from symrel.laws.families import branches, deterministic
+from symrel.laws.inversion import LoopGain, inverse
+from symrel.laws.matrix import Generator
+from symrel.laws.race import race
+from symrel.laws.schedule import Schedule
+from symrel.laws.transforms import mean
+
+S, T = symbol("s"), symbol("t")
+# Beyond this many states a dense exponential costs more than inverting the steps of the transform.
+_LARGEST_EXPONENTIAL = 150
+
+
+def at_time(discounted: Renewal, reward: Reward) -> Node:
+    """The reward's expected rate at time t; for one earned at moves, its expected total up to t."""
+    kernel, chain = discounted.kernel, discounted.chain
+    if not kernel.is_markov and (direct := in_first_period(kernel, reward, T)) is not None:
+        return direct
+    transform = discounted.transform(reward) / (S if reward.worth else 1)
+    if kernel.is_markov and len(kernel.states) <= _LARGEST_EXPONENTIAL:
+        value = _by_exponential(discounted, reward)
+        closed = inverse_laplace(transform, S, T)
+        return value if closed is None else twin(closed, "numeric", value)
+    named = step(
+        f"X_{reward.letter}", transform, "the Laplace transform of the measure, from the renewal equations", "solution"
+    )
+    value = computed = inverse(named, _loop_gain(discounted), _schedule(discounted, reward), S, T)
+    at_start = add(*(chance * reward.rate(i) for i, chance in chain.initial.items())) if reward.rate else ZERO
+    if at_start is ONE and any(law.family.is_abstract for law in kernel.laws.values()):
+        # At small t an abstract law has only a bound, so it must not be left to cancel between the terms.
+        computed = 1 - inverse(_shortfall(discounted, reward), _loop_gain(discounted), ZERO, S, T)
+    return twin(value, "numeric", choice(compare(">", T, 0), computed, at_start))
+
+
+def _shortfall(discounted: Renewal, reward: Reward) -> Node:
+    """The transform of 1 minus a probability."""
+    chain, rate = discounted.chain, reward.rate
+    assert rate
+    if chain.stops:
+        failures = Reward("n", "mean number of failures", worth=lambda _, arc: 1 - rate(arc.target))
+        return discounted.transform(failures) / S
+    return discounted.transform(Reward("w", "mean time spent otherwise", lambda i: 1 - rate(i)))
+
+
+def _by_exponential(discounted: Renewal, reward: Reward) -> Node:
+    rows = discounted.rows
+    links = {(i, j): rate for i, row in rows.items() for j, rate in row.items() if j not in (i, OUT)}
+    leaks = [rows.get(i, {}).get(OUT, ZERO) for i in range(len(discounted.chain.states))]
+    generator = Generator(list(links), list(links.values()), leaks)
+    law = race(None, [deterministic(T)]) if reward.worth else deterministic(T)
+    earning = {j: value for j, value in discounted.rewards(reward).items() if value is not ZERO}
+    starts = discounted.chain.initial.items()
+    return add(
+        *(chance * value * generator.entry(law, ZERO, i, j) for i, chance in starts for j, value in earning.items())
+    )
+
+
+def _schedule(discounted: Renewal, reward: Reward) -> Node:
+    kernel, chain = discounted.kernel, discounted.chain
+    if not any(law.family.knots(law.parameters) for law in kernel.laws.values()):
+        return ZERO
+    # A chain that stops counts its one failure by staying in it.
+    counted = None if chain.stops else reward.worth
+    level = reward.rate or (lambda i: ONE if chain.stops and chain.down[i] else ZERO)
+    moves: dict[tuple[tuple[int, int, bool], tuple[Node, ...]], None] = {}
+    stays: dict[tuple[tuple[int, bool], tuple[Node, ...]], None] = {}
+    nowhere = len(chain.states)
+    for start in [*kernel.states, *(i for i, is_down in enumerate(chain.down) if is_down and chain.stops)]:
+        ends = {name: kernel.laws[name].family.end(kernel.laws[name].parameters) for name in kernel.running[start]}
+        for i in kernel.generator(kernel.running[start]).reach(start) if ends else [start]:
+            stays[(start, i == start), (minimum(INFINITY, *(ends[name] for name in sorted(ends))), level(i))] = None
+            for arc in chain.arcs[i]:
+                target = nowhere if kernel.continues(i, arc) else arc.target
+                move = start, target, bool(counted and counted(i, arc) is not ZERO)
+                cap = minimum(INFINITY, *(ends[name] for name in sorted(ends) if name != arc.clock))
+                laws = [law for _, law in branches(kernel.laws[arc.clock])] if arc.clock else []
+                for span in [(family.start(p), family.end(p)) for family, p in laws] or [(ZERO, INFINITY)]:
+                    moves[move, (*span, cap)] = None
+    schedule = Schedule(tuple(chain.initial), tuple(move for move, _ in moves), tuple(stay for stay, _ in stays))
+    return schedule(T, *(value for _, values in (*moves, *stays) for value in values))
+
+
+def _loop_gain(discounted: Renewal) -> Node:
+    kernel = discounted.kernel
+    if not any(law.family.is_abstract or law.family.knots(law.parameters) for law in kernel.laws.values()):
+        return ZERO
+    index = {state: i for i, state in enumerate(kernel.states)}
+    links = {(index[i], index[j]): q for i, row in discounted.rows.items() for j, q in row.items() if j != OUT}
+    # Of a period that a clock ends, at most the clock's whole time can pass.
+    means = [
+        add(*(mean(kernel.laws[name]) for name in sorted(kernel.running[i]) if kernel.laws[name].phases is None))
+        for i in index
+    ]
+    return LoopGain(tuple(links))(T, *links.values(), *means)

@@ -1,0 +1,1 @@
+"""Unlike units with a repair queue, in random environments."""

@@ -1,0 +1,97 @@
+"""A network as states and moves, for what depends on its history."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+
+from symrel.formula.nodes import ONE, Node, number
+from symrel.kinds.network.demand import Amount, Schedule
+from symrel.kinds.network.reader import Component, Network
+from symrel.language.dynamics import Dynamics, Move, State
+from symrel.language.scope import Scope
+from symrel.laws.families import deterministic, exponential
+from symrel.laws.family import Law
+
+
+def laws_of(component: Component) -> tuple[Law | None, Law | None]:
+    """Its life and repair laws. For one known only by its availability, any rates in that ratio will do."""
+    if component.availability is None:
+        return component.failure, component.repair
+    return exponential(1 - component.availability), exponential(component.availability)
+
+
+class NetworkDynamics(Dynamics):
+    """Its state is the set of down units, the demand's pattern and its step. Like exponential units are counted."""
+
+    events = ("failure", "repair")
+
+    def __init__(self, network: Network) -> None:
+        self.network, self.place, self.phrases = network, network.place, network.phrases
+        self.declarations = network.declarations
+        self._observe = lru_cache(maxsize=100_000)(network.state)
+        clocks = {
+            f"{what} of {network.unit_name(unit)}": law
+            for unit, component in enumerate(network.units)
+            for what, law in zip(("life", "repair"), laws_of(component), strict=True)
+            if law and law.rate is None
+        }
+        self._patterns = network.demand.patterns if isinstance(network.demand, Schedule) else ()
+        for i, pattern in enumerate(self._patterns):
+            clocks |= {f"step {k} of {i}": deterministic(step.duration) for k, step in enumerate(pattern.steps)}
+        self.clocks = clocks
+
+    def initial(self) -> Mapping[State, Node]:
+        return {(frozenset(), i, 0): pattern.probability for i, pattern in enumerate(self._patterns)} or {
+            (frozenset(), 0, 0): ONE
+        }
+
+    def moves(self, state: State) -> Sequence[Move]:
+        down, *demand = state
+        moves = []
+        for name, units in self.network.units_of.items():
+            laws = laws_of(self.network.components[name])
+            are_alike = all(law is None or law.rate is not None for law in laws)
+            for law, event, what in zip(laws, self.events, ("life", "repair"), strict=True):
+                movable = [unit for unit in units if (unit in down) == (event == "repair")]
+                if law and movable and are_alike:
+                    moves.append(
+                        Move(
+                            (down ^ {movable[-(event == "repair")]}, *demand),
+                            len(movable) * (law.rate or ONE),
+                            name=event,
+                        )
+                    )
+                elif law:
+                    for unit in movable:
+                        clock = f"{what} of {self.network.unit_name(unit)}" if law.rate is None else None
+                        moves.append(Move((down ^ {unit}, *demand), law.rate or ONE, clock, event))
+        return moves + self._demand_moves(*state)
+
+    def _demand_moves(self, down: frozenset[int], pattern: int, step: int) -> list[Move]:
+        clock, schedule = f"step {step} of {pattern}", self.network.demand
+        if not isinstance(schedule, Schedule):
+            return []
+        if step + 1 < len(self._patterns[pattern].steps):
+            return [Move((down, pattern, step + 1), ONE, clock)]
+        return [
+            Move((down, i, 0), each.probability, clock) for i, each in enumerate(self._patterns) if schedule.repeats
+        ]
+
+    def flow(self, down: frozenset[int]) -> Amount:
+        return self._observe(down)["flow"]
+
+    def level(self, state: State) -> Amount:
+        demand = self.network.demand
+        return demand.patterns[state[1]].steps[state[2]].level if isinstance(demand, Schedule) else demand
+
+    def is_down(self, state: State) -> bool:
+        return self.flow(state[0]) < self.level(state)
+
+    def scope(self, state: State) -> Scope:
+        return self.network.declarations.scope.within(
+            {name: number(value) for name, value in self._observe(state[0]).items()}
+        )
+
+    def describe(self, state: State) -> str:
+        return ", ".join(map(self.network.unit_name, sorted(state[0]))) + " down" if state[0] else "all up"

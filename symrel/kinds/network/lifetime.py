@@ -1,0 +1,55 @@
+"""A network that is never repaired: its reliability is a polynomial in the units', integrated term by term."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+from symrel.formula.algebra import normal
+from symrel.formula.nodes import ZERO, Node, add
+from symrel.kinds.network.bdd import FALSE, TRUE, Diagrams, solve
+from symrel.kinds.network.reader import Network
+from symrel.laws.family import Law
+from symrel.laws.race import race
+from symrel.laws.transforms import difference
+from symrel.size_limits import enforce
+
+# A product of survival functions: the sum of the exponential ones' rates, and the others by their first unit.
+Product = tuple[Node, tuple[int, ...]]
+
+
+class Lifetime:
+    def __init__(self, network: Network, diagrams: Diagrams, root: int) -> None:
+        self.laws: Sequence[Law] = [unit.failure for unit in network.units if unit.failure]
+
+        def combine(node: int, if_down: dict[Product, int], if_up: dict[Product, int]) -> dict[Product, int]:
+            law, terms = self.laws[diagrams.order[diagrams.nodes[node][0]]], dict(if_down)
+            for side, polynomial in ((1, if_up), (-1, if_down)):
+                for (rate, others), count in polynomial.items():
+                    product = (
+                        (normal(rate + law.rate), others)
+                        if law.rate
+                        else (rate, tuple(sorted((*others, self.laws.index(law)))))
+                    )
+                    terms[product] = terms.get(product, 0) + side * count
+            enforce(
+                "steps",
+                300 * len(terms),
+                network.place,
+                "the number of terms, at 300 steps each,",
+                "Give like components the same law",
+            )
+            return {product: count for product, count in terms.items() if count}
+
+        self.terms: dict[Product, int] = solve(
+            root, {FALSE: {}, TRUE: {(ZERO, ()): 1}}, lambda node: diagrams.nodes[node][1:], combine
+        )
+
+    def integral(self, order: int, s: Node = ZERO) -> Node:
+        """Of t^order exp(-st) R(t)."""
+        return math.factorial(order) * add(
+            *(
+                count * difference(race(None, [self.laws[i] for i in others]), [s + rate] * (order + 1))
+                for (rate, others), count in self.terms.items()
+            )
+        )

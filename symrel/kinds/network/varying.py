@@ -1,0 +1,325 @@
+"""A network under a demand that varies in steps, after Abe. Numbers in brackets are his.
+
+It fails when a unit breaks (class I), or when the demand steps above a flow that was already reduced (class II).
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache, partial
+from itertools import pairwise
+
+from symrel.engine.transient import T
+from symrel.errors import SymrelError
+from symrel.formula.algebra import normal
+from symrel.formula.atom import Sets
+from symrel.formula.elementary import compare, exp, floor, maximum, minimum
+from symrel.formula.fingerprint import is_zero
+from symrel.formula.guards import Guard
+from symrel.formula.implicit import GeometricSum
+from symrel.formula.nodes import ONE, ZERO, Node, add, mul, number, step, symbol, twin, walk
+from symrel.formula.passes import derivative, substitute
+from symrel.kinds.network.analysis import Flow
+from symrel.kinds.network.bdd import FALSE, TRUE
+from symrel.kinds.network.components import needs_rates
+from symrel.kinds.network.demand import Amount, DemandStep, Schedule
+from symrel.kinds.network.exact import Mission
+from symrel.kinds.network.reader import Component, Network
+from symrel.language.declarations import Declarations
+from symrel.language.grammar import Fault
+from symrel.language.quotations import TOTAL_RATE
+from symrel.laws.families import deterministic
+from symrel.laws.race import race
+from symrel.laws.transforms import LawFunction, complement, difference, mean
+
+_J = symbol("#days")
+
+
+@dataclass(frozen=True)
+class Onset:
+    """A weight split by when its failures began: all before a window (`old`), or at least one within it (`new`).
+
+    Carrying the two apart gives 1 - S_1 S_2 ... with no subtraction.
+    """
+
+    old: Node
+    new: Node
+
+    def __add__(self, other: Onset) -> Onset:
+        return Onset(self.old + other.old, self.new + other.new)
+
+    def __mul__(self, other: Onset) -> Onset:
+        return Onset(self.old * other.old, self.new * (other.old + other.new) + self.old * other.new)
+
+
+class VaryingDemand(Flow):
+    kind = "a network with a varying demand"
+
+    def __init__(self, network: Network, declarations: Declarations, schedule: Schedule) -> None:
+        super().__init__(network, declarations)
+        self.schedule, self.lasting = schedule, schedule.lasting
+        self.period, self.peak = self.lasting.patterns[0].period, schedule.levels[-1]
+        if self.peak > self.intact:
+            cause = (
+                f"the peak demand of {self.peak} exceeds the intact network's flow of {self.intact}, so failure is "
+                "certain"
+            )
+            raise SymrelError(network.place, cause, "Lower the demand, or add capacity")
+        self._outstanding, self._in_band, self._rate_at = (
+            cache(self._repair_tail),
+            cache(self._band_onset),
+            cache(self._class1),
+        )
+        self.advice: dict[str, list[Guard]] = {}
+
+    def usual_measures(self) -> list[str]:
+        if not all(unit.failure and (unit.repair or unit.failure.never_ends) for unit in self.network.units):
+            return ["unavailability"]
+        return ["asymptotic_rate", "class1_rate", "class2_rate", "leading_rate", "unavailability", "repairmen_needed"]
+
+    def _averaged(self, at_level: Callable[[Amount], Node]) -> Node:
+        times: dict[Amount, Node] = {}
+        for chance, steps in self.lasting.patterns:
+            for duration, level in steps:
+                times[level] = times.get(level, ZERO) + chance * duration
+        return add(*(time * at_level(level) for level, time in times.items())) / self.period
+
+    def unavailability(self) -> Node:
+        reason = "probability that the flow is under {}"
+        return self._averaged(
+            lambda level: step(f"U_{level}", self.engine(False).chance(level, False), reason.format(level), "solution")
+        )
+
+    def availability(self) -> Node:
+        return self._averaged(lambda level: self.engine(False).chance(level, True))
+
+    def repairmen_needed(self) -> Node:
+        diagrams = self.diagrams(self.peak)
+        return number(int(diagrams.units_down(diagrams.band(self.schedule.levels[0]), TRUE, max)))
+
+    def minimal_cuts(self) -> Node:
+        return Sets(tuple(tuple(map(self.network.unit_name, cut)) for cut in self.cuts_at(self.peak)))()
+
+    def _fewest_failures(self, level: Amount) -> float:
+        diagrams = self.diagrams(self.peak)
+        return diagrams.units_down(diagrams.band(level), FALSE, min)
+
+    def _assume(self, measure: str, over_time: bool = False) -> None:
+        """Check the paper's assumptions, and note for the measure those that a value may break."""
+        needs_rates(self.network, repaired=True)
+        place, advice = self.network.place, self.advice.setdefault(measure, [])
+        advice.clear()
+        if self._fewest_failures(self.peak) == 1:
+            cause = "one failure is enough to fall below the peak, but the approximation assumes redundancy"
+            advice.append(Guard(ZERO, "advised", place, cause, "Compare it with exact_rate or a simulation"))
+        if over_time:
+            repairs = [mean(unit.repair) for unit in self.network.units if unit.repair]
+            cause = (
+                "the mission is short (under ten periods or mean repair times), and the approximation assumes a "
+                "steady state, so it overstates the risk"
+            )
+            advice.append(
+                Guard(
+                    T - 10 * maximum(self.period, *repairs),
+                    "advised",
+                    place,
+                    cause,
+                    "For exponential units use reliability",
+                )
+            )
+
+    def _class1(self, level: Amount) -> Node:
+        return step(
+            f"Lambda_{level}", self.crossings(level), f"rate of class I failures while the demand is {level}", "demand"
+        )
+
+    def _repair_tail(self, unit: int, window: Node) -> Onset:
+        """The chances that a repair under way has lasted longer than the window, S(window), and that it has not."""
+        component = self.network.units[unit]
+        if component.repair is None:
+            return Onset(ONE, ZERO)
+        if rate := component.repair.rate:
+            old, new = exp(-rate * window), complement(deterministic(window), rate)
+        else:
+            new = difference(race(None, [component.repair, deterministic(window)]), [ZERO]) / mean(component.repair)
+            old = 1 - new
+        if window.op == "number":
+            reason = f"probability that a repair of {component.name} under way began over {window} ago"
+            old = step(f"S_{self._subscripts[component.name]}_{window}", old, reason, "transform")
+        return Onset(old, twin(1 - old, "numeric", new))
+
+    def _band_onset(self, low: Amount, high: Amount, window: Node) -> Onset:
+        """The probability that low <= flow < high, split by whether it was so when the window began."""
+        weights = []
+        for unit, behaviour in enumerate(self.units(False)):
+            tail = self._outstanding(self.network.units_of[self.network.units[unit].name][0], window)
+            weights.append((Onset(behaviour.q * tail.old, behaviour.q * tail.new), Onset(behaviour.p, ZERO)))
+        diagrams = self.diagrams(self.peak)
+        return diagrams.total(diagrams.band(low, high), weights, Onset(ONE, ZERO)) or Onset(ZERO, ZERO)
+
+    def _over_stretches(self, level: Amount, onset: Callable[[Node], Onset], name: Callable[[Node], Node]) -> Node:
+        """The mean, per period, of the `new` part over the longest stretches on which the demand is at most `level`."""
+        terms, quiet = [], ZERO
+        heads: dict[Node, Node] = {}
+        tails: dict[Node, Node] = {}
+        for chance, steps in self.lasting.patterns:
+            first, *inner = quiet_stretches(steps, level)
+            if not inner:
+                quiet += chance
+                continue
+            heads[first], tails[inner[-1]] = heads.get(first, ZERO) + chance, tails.get(inner[-1], ZERO) + chance
+            terms += [chance * name(onset(length).new) for length in inner[:-1] if length is not ZERO]
+        for tail, a in tails.items():
+            for head, b in heads.items():
+                # A stretch that touches the period's end runs on through any number of quiet periods.
+                length = tail + head
+                own = ZERO if length is ZERO else name(onset(length).new)
+                if quiet is not ZERO:
+                    whole, later = onset(self.period), onset(length + (_J + 1) * self.period).old
+                    own += quiet * ((whole.old + whole.new) / (1 - quiet) - _geometric(later, quiet))
+                terms.append(a * b * own)
+        return add(*terms)
+
+    @staticmethod
+    def _probability(low: Amount, high: Amount, value: Node) -> Node:
+        reason = f"probability that the flow is from {low} to under {high} by a failure within the window"
+        return step(f"pi_{low}", value, reason, "demand")
+
+    def class1_rate(self) -> Node:
+        self._assume("class1_rate")
+        return self._averaged(self._rate_at)
+
+    def class2_rate(self) -> Node:
+        self._assume("class2_rate")
+        bands = pairwise(self.lasting.levels)
+        terms = (
+            self._over_stretches(band[0], partial(self._in_band, *band), partial(self._probability, *band))
+            for band in bands
+        )
+        return add(*terms) / self.period
+
+    def asymptotic_rate(self) -> Node:
+        self._assume("asymptotic_rate")
+        first = step("Lambda_I", self.class1_rate(), "rate of class I failures, averaged over the period", "solution")
+        return first + step("Lambda_II", self.class2_rate(), "rate of class II failures", "solution")
+
+    def asymptotic_reliability(self) -> Node:
+        self._assume("asymptotic_reliability", over_time=True)
+        return exp(
+            -step("Lambda", self.asymptotic_rate(), f"the asymptotic failure rate, {TOTAL_RATE}", "solution") * T
+        )
+
+    def leading_rate(self) -> Node:
+        """Only the least cuts count, each with the product of its units' rho."""
+        self._assume("leading_rate")
+        levels = self.lasting.levels
+        fewest = self._fewest_failures(levels[-1])
+        if math.isinf(fewest):
+            return ZERO
+        diagrams = self.diagrams(self.peak)
+        terms = []
+        for cut in self.cuts_at(levels[-1], int(fewest)):
+            if all(self.network.units[unit].repair for unit in cut) and ZERO not in map(self._rho, cut):
+                met = [level for level in levels if diagrams.holds(diagrams.band(level), cut)]
+                terms.append(self._of_cut(cut, met[-1] if met else None))
+        return add(*terms)
+
+    def _rho(self, unit: int) -> Node:
+        component = self.network.units[unit]
+        assert component.failure and component.repair
+        value = mean(component.repair) * (component.failure.rate or 1 / mean(component.failure))
+        return step(
+            f"rho_{self._subscripts[component.name]}",
+            value,
+            f"mean repair time of {component.name} over its mean life",
+            "load",
+        )
+
+    def _mu(self, component: Component) -> Node:
+        assert component.repair
+        reason = f"1 over the mean repair time of {component.name}"
+        return component.repair.rate or step(
+            f"mu_{self._subscripts[component.name]}", 1 / mean(component.repair), reason, "load"
+        )
+
+    def _of_cut(self, cut: tuple[int, ...], met: Amount | None) -> Node:
+        components = [self.network.units[unit] for unit in cut]
+        weight, label = mul(*map(self._rho, cut)), "_".join(self._subscripts[each.name] for each in components)
+        ending = add(*map(self._mu, components))
+        exposed = self._averaged(lambda level: ONE if met is None or level > met else ZERO)
+
+        def onset(window: Node) -> Onset:
+            tails = [self._outstanding(self.network.units_of[each.name][0], window) for each in components]
+            product = math.prod(tails, start=Onset(ONE, ZERO))
+            return Onset(weight * product.old, weight * twin(1 - product.old, "numeric", product.new))
+
+        def name(value: Node) -> Node:
+            who = " and ".join(each.name for each in components)
+            return step(
+                f"H_{label}", value, f"weight of {who} being down, one of them by a failure within the window", "demand"
+            )
+
+        return weight * ending * exposed + (
+            ZERO if met is None else self._over_stretches(met, onset, name) / self.period
+        )
+
+    def stepwise_reliability(self) -> Node:
+        """(45), and without repeats his Remark 14."""
+        self._assume("stepwise_reliability", over_time=True)
+        if len(self.schedule.patterns) > 1:
+            raise Fault(
+                "with patterns drawn at random there is no one sequence of steps",
+                "Use asymptotic_reliability or reliability",
+            )
+        steps, repeats = self.schedule.patterns[0].steps, self.schedule.repeats
+        whole = floor(T / self.period) if repeats else ZERO
+        start, hazard, factors = ZERO, [], []
+        for k, (duration, level) in enumerate(steps):
+            since = maximum(0, T - whole * self.period - start)
+            hazard.append(
+                self._rate_at(level)
+                * (whole * duration + (minimum(duration, since) if repeats or k + 1 < len(steps) else since))
+            )
+            begun = -floor((start - T) / self.period) if repeats else compare(">", T, start)
+            factors.append((1 - self._at_step(steps, k)) ** begun if k or repeats else ONE)
+            start += duration
+        return mul(*factors, exp(-add(*hazard)))
+
+    def _at_step(self, steps: Sequence[DemandStep], k: int) -> Node:
+        before = [*steps[k:], *steps[:k]] if self.schedule.repeats else steps[:k]
+        bands = [
+            (low, high) for low, high in pairwise(self.schedule.levels) if before[-1].level <= low < steps[k].level
+        ]
+        value = add(*(self._in_band(low, high, quiet_stretches(before, low)[-1]).new for low, high in bands))
+        return step(f"pi_{k}", value, f"probability of a class II failure as step {k} begins", "demand")
+
+    def exact_rate(self) -> Node:
+        return Mission.of(self.network, self.lasting, None)
+
+    def reliability(self) -> Node:
+        return Mission.of(self.network, self.schedule, T)
+
+    def unreliability(self) -> Node:
+        return 1 - self.reliability()
+
+
+def quiet_stretches(steps: Sequence[DemandStep], level: Amount) -> list[Node]:
+    """The lengths of the stretches between the steps that exceed the level, from the first to the last."""
+    runs = [ZERO]
+    for duration, demand in steps:
+        runs += [ZERO] if demand > level else [runs.pop() + duration]
+    return runs
+
+
+def _geometric(term: Node, ratio: Node) -> Node:
+    """The sum of ratio^j term over j >= 0: closed where the term is geometric too, as with exponential repair."""
+    slope = derivative(term, _J)
+    if (
+        term is not ZERO
+        and is_zero(derivative(slope / term, _J))
+        and not any(isinstance(part.data, LawFunction) for part in walk([term], "shown"))
+    ):
+        return substitute(term / (1 - ratio * exp(normal(slope / term))), {_J: ZERO})
+    return ZERO if term is ZERO else GeometricSum.over(term, _J, ratio)

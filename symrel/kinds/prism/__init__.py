@@ -1,0 +1,1 @@
+"""Markov chains in the PRISM and JANI languages."""

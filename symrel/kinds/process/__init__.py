@@ -1,0 +1,1 @@
+"""Diagrams of states and rules over variables."""

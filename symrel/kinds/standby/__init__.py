@@ -1,0 +1,1 @@
+"""Like units in cold standby."""

@@ -1,0 +1,141 @@
+"""Cold standby with many units, quoted from Kumagai. Repair is faster than failure, as fast, or slower."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from flint import arb, ctx, fmpq
+
+from symrel.formula.algebra import normal
+from symrel.formula.atom import Ball, Expr, Function
+from symrel.formula.balls import evaluate
+from symrel.formula.contents import free_names
+from symrel.formula.elementary import choice, compare, exp, sqrt
+from symrel.formula.implicit import FixedPoint
+from symrel.formula.nodes import ONE, Node, add, step, symbol, twin
+from symrel.formula.passes import derivative, sign, substitute
+from symrel.kinds.standby.series import Coefficients
+from symrel.laws.families import deterministic
+from symrel.laws.transforms import abstract_laws, complement, mean, moment, transform
+
+_X = symbol("#x")
+
+
+@dataclass(frozen=True)
+class _Cosh(Function):
+    nonnegative = True
+
+    def ball(self, args: Sequence[Ball]) -> Ball:
+        return arb(args[0]).cosh()
+
+    def symbolic(self, args: Sequence[Expr]) -> Expr:
+        import sympy
+
+        return sympy.cosh(*args)
+
+
+@dataclass(frozen=True)
+class CriticalLaw(Function):
+    """The distribution function whose transform is 1 / cosh(sqrt(2s)) (28)."""
+
+    nonnegative = True
+
+    def ball(self, args: Sequence[Ball]) -> Ball:
+        if args[0] == 0:
+            return fmpq(0)
+        t, total = arb(args[0]), arb(0)
+        early = t.mid() < 1  # the series of erfc does not cancel there, and the other one does
+        for k in range(ctx.prec):
+            odd = 2 * k + 1
+            term = (
+                2 * (odd / (2 * t).sqrt()).erfc()
+                if early
+                else 4 / (arb.pi() * odd) * (-((odd * arb.pi()) ** 2) * t / 8).exp()
+            )
+            if k and term < total * arb(2) ** -ctx.prec:
+                break
+            total += term * (-1) ** k
+        total += arb(0, term.upper())
+        return total if early else 1 - total
+
+    def shown(self, args: Sequence[Expr]) -> Expr:
+        import sympy
+
+        from symrel.formula.opaque import Notation
+
+        k = sympy.Symbol("k")
+        term = (-1) ** k * sympy.exp(-((2 * k + 1) ** 2) * sympy.pi**2 * args[0] / 8) / (2 * k + 1)
+        return 1 - 4 / sympy.pi * Notation("sum(#0 for #1 in 0, 1, ...)", r"\sum_{#1=0}^{\infty} #0", term, k)
+
+
+class LargeStandby:
+    def __init__(self, series: Coefficients) -> None:
+        self.series, self.life = series, series.life
+        self.capacity, self.mean = series.r * series.mu, mean(series.life)
+
+    def _by_regime(self, fast: Callable[[], Node], balanced: Callable[[], Node], slow: Callable[[], Node]) -> Node:
+        repairs = normal(self.capacity * self.mean)  # per life, with every repairman busy: 1 / rho
+        excess = normal(repairs - 1)
+        side = sign(excess) if excess.data != 0 else None
+        if side == 0 and not free_names(excess) and not abstract_laws(excess):
+            with ctx.workprec(300):
+                value = evaluate(excess, {})
+            side = 1 if value > 0 else -1 if value < 0 else None
+        if side != 0:
+            return balanced() if side is None else fast() if side > 0 else slow()
+        return choice(compare(">", repairs, 1), fast(), choice(compare("==", repairs, 1), balanced(), slow()))
+
+    def mttf(self, n: Node) -> Node:
+        series, life, rate, m = self.series, self.life, self.capacity, self.mean
+        r, spares = series.r, n - series.r
+        terms = (c * (r - j) * (j - r * (1 - series.f[j])) / (r * j) for j, c in series.c.items())
+        c0 = step("C_0", add(*terms), "the effect of the states with idle repairmen", "solution")
+        drift = 1 / m - rate
+
+        def linear() -> Node:
+            value = m + (spares + c0 - rate**2 * moment(life, 2) / (2 * m * drift)) / drift
+            return step(
+                "L", value, "the part that is linear in $n$; all there is where repair is the slower", "solution"
+            )
+
+        def fast() -> Node:
+            root = FixedPoint.over(transform(life, rate * (1 - _X)), _X)
+            beta = step("beta_0", root, "the ratio by which each further spare makes failure rarer", "roots")
+            y = step("Ybar", series.numerator(beta, beta), "the rescaled numerator at that root", "solution")
+            growth = m * y / ((1 - beta) * (1 + rate * transform(life, rate * (1 - beta), 1)) * beta**spares)
+            return step("T_1", linear() + growth, "where repair is the faster", "solution")
+
+        def balanced() -> Node:
+            numerator = series.numerator(_X, transform(life, rate * (1 - _X)))
+            y2 = step(
+                "Y_2",
+                substitute(derivative(derivative(numerator, _X), _X), {_X: ONE}),
+                "the rescaled numerator's second derivative at 1",
+                "solution",
+            )
+            skew = step("kappa", -moment(life, 3) / (m * moment(life, 2)), "a ratio of the life's moments", "solution")
+            c1 = step(
+                "C_1",
+                y2 - 2 * skew * c0 / 3 + 2 * skew**2 / 9 - moment(life, 4) / (6 * m**2 * moment(life, 2)),
+                "the constant term",
+                "solution",
+            )
+            value = m + (spares**2 + spares * (1 + 2 * c0 - 2 * skew / 3) + c1) * m**3 / moment(life, 2)
+            return step("T_2", value, "where repair is as fast as failure", "solution")
+
+        return self._by_regime(fast, balanced, linear)
+
+    def limit_lst(self, s: Node) -> Node:
+        """(25), (27) and (30)."""
+        root = sqrt(2 * s)
+        return self._by_regime(
+            lambda: 1 / (1 + s),
+            lambda: twin(1 / _Cosh()(root), "numeric", 2 * exp(-root) / (1 + exp(-2 * root))),
+            lambda: exp(-s),
+        )
+
+    def limit_cdf(self, t: Node) -> Node:
+        return self._by_regime(
+            lambda: complement(deterministic(ONE), t), lambda: CriticalLaw()(t), lambda: compare(">=", t, 1)
+        )

@@ -1,0 +1,130 @@
+"""Kumagai's generating function W(s, z) and its coefficients. They are quoted from his paper, not derived."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+from symrel.formula.nodes import ONE, ZERO, Node, add, mul, step, twin
+from symrel.formula.readable import single_fraction
+from symrel.language.quotations import GENERATING_FUNCTION
+from symrel.laws.family import Law
+from symrel.laws.transforms import complement, difference, transform
+
+
+class Coefficients:
+    """For r repairmen of rate mu, at one value of s."""
+
+    def __init__(self, life: Law, mu: Node, r: int, s: Node) -> None:
+        self.life, self.mu, self.r, self.s = life, mu, r, s
+        reason = "the life's transform at the total repair rate with {} under repair"
+        self.f = {
+            j: step(f"f_{j}", transform(life, s + j * mu), reason.format(j), "transform") for j in range(1, r + 1)
+        }
+        self._unfinished = {j: twin(1 - f, "numeric", complement(life, s + j * mu)) for j, f in self.f.items()}
+        self._a = [self.f[r]]
+        self._tails = {j: self.f[j] for j in range(1, r)}
+        self._w: list[Node] = []
+
+    def gamma(self, j: int) -> Node:
+        return mul(*(self.f[k] for k in range(1, j + 1)))
+
+    def _none_finished(self, j: int) -> Node:
+        return math.comb(self.r, j) * mul(*(self._unfinished[k] for k in range(1, j)))
+
+    @cached_property
+    def c(self) -> dict[int, Node]:
+        reason = "the weight of $y_{}$ in the numerator $Y$ of the generating function"
+        return {
+            j: step(f"c_{j}", self._none_finished(j) / self.gamma(j), reason.format(j), "coefficient")
+            for j in range(1, self.r)
+        }
+
+    def share(self, j: int) -> Node:
+        return ONE * (self.r - j) / self.r
+
+    def _extend(self) -> None:
+        """One more coefficient of Ybar(x) / ((1 - x) (F(x) - x)), where F(x) = f(s + r mu (1 - x))."""
+        k, rate = len(self._w), self.r * self.mu
+        if k:
+            value = (-rate) ** k * transform(self.life, self.s + rate, k) / math.factorial(k)
+            self._a.append(
+                step(f"a_{k}", value, f"{k} repairs end in one life, with all repairmen busy", "coefficient")
+            )
+        for j, tail in self._tails.items():
+            value = (tail / self.share(j) if k else tail) - self._a[k]
+            self._tails[j] = step(f"t_{j}_{k}", value, f"coefficient {k} of the series of $y_{j}$, up to sign")
+        g = 1 + add(*(self.c[j] * ((ZERO if k else self.share(j)) - tail) for j, tail in self._tails.items()))
+        earlier = add(*(self._a[i] * self._w[k - i] for i in range(1, k + 1)))
+        value = (g + (self._w[-1] if k else ZERO) - earlier) / self._a[0]
+        self._w.append(
+            step(
+                f"V_{self.r + k}",
+                value,
+                f"coefficient {k} of the rescaled generating function, {GENERATING_FUNCTION}",
+                "coefficient",
+            )
+        )
+
+    def _scale(self, i: int) -> Node:
+        return self.gamma(self.r - 1) * self.f[self.r] ** (i + 1 - self.r)
+
+    def _recurrence(self, i: int) -> Node:
+        while len(self._w) <= i - self.r:
+            self._extend()
+        return self._w[i - self.r]
+
+    def _polynomial(self, i: int) -> Node | None:
+        """W_i as the paper prints it, a polynomial in the f_j, where that is short."""
+        if i > 5 or i - self.r > 3:
+            return None
+        form = single_fraction(self._recurrence(i) * self._scale(i), 30, set(self.f.values()).__contains__)
+        return form and step(
+            f"W_{i}",
+            form,
+            f"coefficient {i - self.r} of the generating function $W(s, z)$, {GENERATING_FUNCTION}",
+            "solution",
+        )
+
+    def coefficient(self, i: int) -> Node:
+        """W_i, for i >= r (10)."""
+        return self._polynomial(i) or self._recurrence(i) * self._scale(i)
+
+    def rescaled(self, i: int) -> Node:
+        """W_i over gamma_(r-1) f_r^(i+1-r) (15)."""
+        polynomial = self._polynomial(i)
+        return polynomial / self._scale(i) if polynomial else self._recurrence(i)
+
+    def _bracket(self, j: int, x: Node, at_x: Node) -> Node:
+        """x_j + (F(x) - f_j) / (1 - x / x_j), where at_x is F(x). The pole is removable."""
+        rate, share = self.r * self.mu, self.share(j)
+        regular = share * (1 - rate * difference(self.life, [self.s + rate * (1 - x), self.s + j * self.mu]))
+        return twin(share + (at_x - self.f[j]) / (1 - x / share), "numeric", regular)
+
+    def numerator(self, x: Node, at_x: Node) -> Node:
+        """Ybar(x) (16.1)."""
+        return 1 + (1 - x) * add(*(c * self._bracket(j, x, at_x) for j, c in self.c.items()))
+
+    def generating_function(self, z: Node) -> Node:
+        """(7) to (9)."""
+        r, f = self.r, self.f
+        x = z * f[r]
+        at_x = transform(self.life, self.s + r * self.mu * (1 - x))
+        d = step("D", at_x - x, "the denominator, whose root governs large $n$", "solution")
+        terms = []
+        for j in range(1, r):
+            shown = (d + self.share(j) - f[j]) / (1 - x / self.share(j))
+            y = step(
+                f"y_{j}",
+                twin(shown, "numeric", self._bracket(j, x, at_x)),
+                f"the part for {j} busy; its pole is removable",
+                "solution",
+            )
+            terms.append(self._none_finished(j) * mul(*(f[k] for k in range(j + 1, r))) * y)
+        y = step(
+            "Y",
+            self.gamma(r - 1) + (1 - x) * add(*terms),
+            "the numerator, from the states with idle repairmen",
+            "solution",
+        )
+        return f[r] * y / (d * (1 - x))

@@ -1,0 +1,346 @@
+"""Parameters, constants and laws, with the user's settings put in."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Literal
+
+from symrel.errors import Problems, SymrelError, suggestion
+from symrel.formula.balls import evaluate, is_finite, refine
+from symrel.formula.contents import free_names
+from symrel.formula.guards import Guard, is_always_zero
+from symrel.formula.nodes import INFINITY, UNDEFINED, ZERO, Node, node, symbol, walk
+from symrel.formula.passes import sign
+from symrel.language.grammar import KEYWORDS, STAR, Expression, Fault, Term, canonical, parse
+from symrel.language.law_syntax import read_law
+from symrel.language.scope import BUILT_IN, Handler, Scope, Value, arguments, count_of
+from symrel.language.table import Item, as_text, phrases_among
+from symrel.laws import transforms
+from symrel.laws.family import Abstract, Law
+
+VARIABLES = {"s": "transform variable", "t": "time", "z": "generating-function variable"}
+Settings = Mapping[str, Expression]
+Idle = frozenset[Node]
+DIVIDES_BY_ZERO = " has a division by 0"
+
+
+@dataclass(frozen=True)
+class Declared:
+    """A name as the file declares it. For a parameter or an abstract law, `value` is only the default."""
+
+    role: Literal["parameter", "constant", "law", "abstract"]
+    value: Expression | None = None
+    meaning: str = ""
+    unit: str = ""
+    place: str = ""
+
+
+def read_declared(top: Item) -> dict[str, Declared]:
+    reading = top.reading
+    sections = {}
+    for section in ("parameters", "constants", "laws"):
+        with reading.problems.gather():
+            sections[section] = top[section].named()
+    reading.phrases += phrases_among([name for items in sections.values() for name in items])
+    reading.laws += sections.get("laws", {})
+    declared: dict[str, Declared] = {}
+    for section, items in sections.items():
+        for name, item in items.items():
+            if name in declared:
+                item.complain(f"the name '{name}' is used twice", "Rename one")
+            elif (
+                name in (*KEYWORDS, "general")
+                or name[0] in "#0123456789"
+                or (name in VARIABLES and section != "parameters")
+            ):
+                what = f"is the {VARIABLES[name]}" if name in VARIABLES else "cannot be a name"
+                item.complain(f"'{name}' {what}", "Choose another name, starting with a letter")
+            # A faulty entry still declares its name, so that its uses are not reported too.
+            declared.setdefault(name, Declared("abstract" if section == "laws" else "parameter"))
+            with reading.problems.gather():
+                declared[name] = _read_entry(section, item)
+    return declared
+
+
+def _read_entry(section: str, item: Item) -> Declared:
+    role: Any = section[:-1]
+    value = item
+    if item.is_table:
+        key = "default" if section == "laws" else "value"
+        value = item.table(key, "meaning", "unit")[key]
+        role = "abstract" if section == "laws" else role
+    expression = value.expression() if value or role == "constant" else None
+    if section == "laws" and expression and expression.term == Term("name", "general"):
+        role, expression = "abstract", None
+    return Declared(role, expression, item["meaning"].text(""), item["unit"].text(""), item.place)
+
+
+class Declarations:
+    """What each name stands for once the settings are in. The parameters and weights in `idle` are taken as 0."""
+
+    def __init__(
+        self, declared: Mapping[str, Declared], settings: Settings, problems: Problems, idle: Idle = frozenset()
+    ) -> None:
+        self.declared = {name: Declared("parameter", meaning=what) for name, what in VARIABLES.items()} | dict(declared)
+        self.settings, self.idle = dict(settings), idle
+        self.guards: dict[tuple[Node, str], Guard] = {}
+        self._resolved: dict[str, Any] = {}
+        self._resolving: list[str] = []
+        self._adopt_new_names(problems)
+        self.law_names = [name for name, each in self.declared.items() if each.role in ("law", "abstract")]
+        values = {name: partial(self.value, name) for name in self.declared}
+        self.scope = Scope(values, BUILT_IN | self._law_functions())
+        # Defaults fill in a point before anything is known to be 0 there.
+        self.defaults: dict[str, Node] = Declarations(declared, settings, problems).defaults if idle else {}
+        for name in self.declared:
+            with problems.gather():
+                self._settle(name)
+        with problems.gather():
+            self._refuse_circular_defaults()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Declarations, (self.declared, self.settings, Problems(), self.idle)
+
+    def _adopt_new_names(self, problems: Problems) -> None:
+        """A new name in the value of a setting becomes a parameter with no default."""
+        known = Scope(self.declared)
+        for expression in self.settings.values():
+            for name in sorted(expression.term.names() - {"general"}):
+                if not known.knows(name):
+                    self.declared[str(name)] = Declared("parameter", place=expression.place)
+        for name, expression in list(self.settings.items()):
+            if name not in self.declared:
+                cause = f"the model has no parameter, constant or law '{name}'"
+                problems.add(expression.place, cause, suggestion(name, self.declared))
+                del self.settings[name]
+
+    def _settle(self, name: str) -> None:
+        declared = self.declared[name]
+        if name in self.law_names:
+            self.law(name)
+            if name in self.abstract and declared.role == "abstract" and declared.value and not self.idle:
+                known, self.guards = self.guards, {}
+                try:
+                    self._read_law(declared.value)
+                finally:
+                    self.guards = known
+            return
+        self.value(name)
+        if name in self.parameters and declared.value and declared.role == "parameter" and not self.idle:
+            self.defaults[name] = default = node(self.scope(declared.value))
+            if not free_names(default):
+                self.require(default, True, f"the parameter {name}", declared.value.place)
+
+    def _refuse_circular_defaults(self) -> None:
+        pending = {name: free_names(value) & set(self.defaults) for name, value in self.defaults.items()}
+        while ready := [name for name, needs in pending.items() if not needs & set(pending)]:
+            pending = {name: needs for name, needs in pending.items() if name not in ready}
+        if pending:
+            place = self.declared[next(iter(pending))].place
+            raise SymrelError(place, f"the values of {', '.join(pending)} are circular", "Give one of them a number")
+
+    @property
+    def parameters(self) -> list[str]:
+        """The names that are still symbols."""
+        return [
+            name
+            for name, each in self.declared.items()
+            if each.role == "parameter" and (name not in self.settings or name in self.settings[name].term.names())
+        ]
+
+    @property
+    def abstract(self) -> list[str]:
+        return [name for name in self.law_names if self._resolved.get(name) == Law(self._abstract(name))]
+
+    def _abstract(self, name: str) -> Abstract:
+        return Abstract(name, len(name) == 1 and "A" <= name <= "Z" and name.lower() not in self.declared)
+
+    def _symbol(self, name: str) -> Node:
+        return ZERO if symbol(name) in self.idle else symbol(name)
+
+    def _resolve(self, name: str, compute: Callable[[], Any]) -> Any:
+        if name not in self._resolved:
+            if name in self._resolving:
+                if name == self._resolving[-1] and name in self.parameters:
+                    return self._symbol(name)  # as in lambda = 2 * lambda
+                circle = " -> ".join([*self._resolving[self._resolving.index(name) :], name])
+                raise Fault(f"the definition is circular ({circle})", "Define one of these without the others")
+            if len(self._resolving) > 40:
+                raise Fault("definitions are chained over 40 deep", "Declare each name after those that it uses")
+            self._resolving.append(name)
+            try:
+                self._resolved[name] = compute()
+            finally:
+                self._resolving.pop()
+        return self._resolved[name]
+
+    def value(self, name: str) -> Value:
+        declared = self.declared[name]
+        if name in self.law_names:
+            raise Fault(
+                f"'{name}' is a law, not a number",
+                f'Use mean({name}) or lst({name}, x); in a transition, clock = "{name}"',
+            )
+
+        def compute() -> Value:
+            expression = self.settings.get(name) or (declared.value if declared.role == "constant" else None)
+            if expression is None:
+                return self._symbol(name)
+            value = self.scope(expression)
+            if declared.role == "parameter":
+                self.require(node(value), True, f"the parameter {name}", expression.place)
+            return value
+
+        found: Value = self._resolve(name, compute)
+        return found
+
+    def law(self, name: str) -> Law:
+        if name not in self.law_names:
+            raise Fault(f"there is no law '{name}'", suggestion(name, self.law_names, "Declare it under [laws]"))
+        declared = self.declared[name]
+        expression = self.settings.get(name) or (declared.value if declared.role == "law" else None)
+        if expression is None or expression.term == Term("name", "general"):
+            return self._resolved.setdefault(name, Law(self._abstract(name)))  # type: ignore[no-any-return]
+        found: Law = self._resolve(name, lambda: self._read_law(expression))
+        return found
+
+    def _read_law(self, expression: Expression, scope: Scope | None = None) -> Law:
+        try:
+            return read_law(
+                expression.term, scope or self.scope, self.law, partial(self.require, place=expression.place)
+            )
+        except Fault as fault:
+            raise SymrelError(expression.place, *fault.args) from None
+
+    def law_in(self, item: Item) -> Law:
+        """The law that a key of the system names or writes out."""
+        return self._read_law(item.expression())
+
+    def require(self, value: Node, may_be_zero: bool, what: str, place: str) -> Node:
+        """The value, or ZERO if it is taken as 0. It is refused if plainly out of range, and guarded if it may be."""
+        cause = f"{what} is negative" if may_be_zero else f"{what} is not positive"
+        remedy = "Change the value or the expression"
+        if what == "whole":
+            cause, remedy = "the shape of an erlang law is not a whole number", "Use gamma(shape, rate)"
+        guard = Guard(value, "nonnegative", place, cause, remedy, source=value)
+        if not may_be_zero:
+            guard = guard._replace(needs="positive", source=None)
+        if (value, guard.needs) in self.guards:
+            return value
+        parts = walk([value], "shown")
+        if INFINITY in parts or UNDEFINED in parts:
+            raise SymrelError(place, what + DIVIDES_BY_ZERO, remedy)
+        side = sign(value)
+        if value in self.idle or is_always_zero(value):
+            side = 0
+        elif value.op != "number" and not free_names(value) and not transforms.abstract_laws(value):
+            (ball,) = refine(lambda: [evaluate(value, {})], 4, 1000)
+            side = 1 if ball > 0 else 0 if is_finite(ball) and not ball < 0 else -1
+        elif value.op != "number" and side >= 0:
+            # Sums and products of parameters are 0 only where a parameter is, and each has a guard of its own.
+            if not may_be_zero or any(part.op == "call" or (part.op == "add" and sign(part) < 1) for part in parts):
+                self.guards[value, guard.needs] = guard
+            return value
+        if guard.is_broken_by(side):
+            raise guard.refusal(f" ({value.data})" if value.op == "number" and what != "whole" else "")
+        return value if side else ZERO
+
+    def _law_functions(self) -> dict[str, Handler]:
+        def law_of(scope: Scope, term: Term) -> Law:
+            return self._read_law(Expression(term, "", ""), scope)
+
+        def lst(scope: Scope, term: Term) -> Node:
+            law, x, *order = arguments(term, 2, 3)
+            return transforms.transform(
+                law_of(scope, law), node(scope.value(x)), count_of(scope, order[0], 0) if order else 0
+            )
+
+        def moment(scope: Scope, term: Term) -> Node:
+            law, *order = arguments(term, 1 if term.value == "mean" else 2)
+            return transforms.moment(law_of(scope, law), count_of(scope, order[0], 0) if order else 1)
+
+        def tail(scope: Scope, term: Term) -> Node:
+            law, time = arguments(term, 2)
+            family, p = law_of(scope, law)
+            value = transforms.Tail(family, int(term.value == "density"))(*p, scope.value(time))
+            return 1 - value if term.value == "cdf" else value
+
+        def written_short(name: str) -> Handler:
+            def handler(scope: Scope, term: Term) -> Node:
+                return transforms.transform(
+                    self.law(name), node(scope.value(*arguments(term, 1))), term.value.count("'")
+                )
+
+            handler.takes_primes = True  # type: ignore[attr-defined]
+            return handler
+
+        functions: dict[str, Handler] = {
+            "lst": lst,
+            "mean": moment,
+            "moment": moment,
+            "survival": tail,
+            "cdf": tail,
+            "density": tail,
+        }
+        for name in self.law_names:
+            functions[name + STAR] = written_short(name)
+            if self._abstract(name).lower_case:
+                functions[name.lower()] = written_short(name)
+        return functions
+
+    def parse(self, value: Any, place: str, phrases: list[str] | None = None) -> Expression:
+        return parse(as_text(value, place), place, [*phrases_among(self.declared), *(phrases or [])], self.law_names)
+
+    def default_laws(self) -> dict[str, Expression]:
+        """The settings that make the abstract laws concrete, as far as they have defaults."""
+        entries = {name: self.declared[name] for name in self.abstract}
+        return {name: each.value for name, each in entries.items() if each.role == "abstract" and each.value}
+
+    @property
+    def has_own_settings(self) -> bool:
+        """Whether anything differs from the file, other than the time and the defaults of its laws."""
+        return any(
+            name not in VARIABLES and value != self.declared[name].value for name, value in self.settings.items()
+        )
+
+    def with_parameters(self, defaults: Mapping[str, int]) -> Declarations:
+        """These names as parameters with these defaults, whatever they were."""
+        settings = {name: value for name, value in self.settings.items() if name not in defaults}
+        added = {
+            name: Declared("parameter", self.parse(value, name), "number of units") for name, value in defaults.items()
+        }
+        return Declarations(self.declared | added, settings, Problems())
+
+    def refuse_replaced(self, settings: Settings) -> None:
+        """A constant may be set again, since that makes another model. Anything else is gone once it is set."""
+        problems, free = Problems(), {*self.parameters, *self.abstract}
+        for name, expression in settings.items():
+            if name in self.settings and name not in free and self.declared[name].role != "constant":
+                remedy = f"Set {name} when the model is loaded"
+                problems.add(expression.place, f"{name} has already been replaced in this formula", remedy)
+        problems.refuse()
+
+
+def read_settings(given: Mapping[str, Any], declared: Mapping[str, Declared], origin: str) -> dict[str, Expression]:
+    """Settings from Python or the command line. `lambda_` is `lambda`."""
+    problems = Problems()
+    laws = [name for name, each in declared.items() if each.role in ("law", "abstract")]
+    settings: dict[str, Expression] = {}
+    for key, value in given.items():
+        name = setting_name(key, declared)
+        place = f"{origin} {name}"
+        with problems.gather():
+            if name in settings:
+                raise SymrelError(place, f"{name} is set twice", "Keep one value")
+            is_parsed = isinstance(value, Expression)
+            settings[name] = value if is_parsed else parse(as_text(value, place), place, phrases_among(declared), laws)
+    problems.refuse()
+    return settings
+
+
+def setting_name(key: Any, known: Any) -> str:
+    name = canonical(str(key))
+    spellings = (name, name.removesuffix("_"), "".join(name.rsplit("_", 1)) if type(name) is not str else name)
+    return str(next((each for each in spellings if each in known), "lambda" if name == "lambda_" else name))

@@ -1,0 +1,68 @@
+"""How a system moves. The derivation and the simulation both start from this, and share nothing else."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Hashable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from symrel.formula.nodes import ZERO, Node
+from symrel.language.declarations import Declarations
+from symrel.language.scope import Scope
+from symrel.laws.family import Law
+
+State = Any  # anything hashable
+
+
+class Move(NamedTuple):
+    """A transition out of a state. `weight` is its rate, or if it has a clock, its probability when that fires."""
+
+    target: Hashable
+    weight: Node
+    clock: str | None = None
+    name: str | None = None
+    restart: frozenset[str] = frozenset()
+
+
+class Dynamics:
+    """A system as states and moves."""
+
+    place: str
+    declarations: Declarations
+    clocks: Mapping[str, Law] = {}
+    events: Collection[str] = ()  # the names that moves may carry
+    has_down = True  # whether the description says what is down
+    phrases: Sequence[str] = ()  # names in conditions that hold spaces or signs
+
+    def initial(self) -> Mapping[State, Node]:
+        """The states at time 0, with their probabilities."""
+        raise NotImplementedError
+
+    def moves(self, state: State) -> Sequence[Move]:
+        raise NotImplementedError
+
+    def can_leave(self, state: State) -> bool:
+        return any(move.weight is not ZERO for move in self.moves(state))
+
+    def note_unused(self) -> None:
+        """Warn of what the description holds and no state has used. Called once all states have been found."""
+
+    def is_down(self, state: State) -> bool:
+        raise NotImplementedError
+
+    def summaries(self) -> list[str]:
+        """The measures to show where nothing is down."""
+        raise NotImplementedError
+
+    def scope(self, state: State) -> Scope:
+        """What conditions and rewards can say of the state."""
+        raise NotImplementedError
+
+    def describe(self, state: State) -> str:
+        raise NotImplementedError
+
+    def numeral(self, state: State) -> int | None:
+        """The number that the model itself gives the state. Either every state has one, or none."""
+        return None
+
+    def describe_route(self, states: Sequence[State]) -> str:
+        return " → ".join(map(self.describe, states))

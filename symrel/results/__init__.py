@@ -1,0 +1,1 @@
+"""A model under its settings, the results derived from it, and their numbers."""

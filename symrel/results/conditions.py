@@ -1,0 +1,193 @@
+"""Which form of a formula a reader is shown, and what must be said beside it for it to be true."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+from symrel.backends.precise import Number, described, plain_values
+from symrel.errors import SymrelError
+from symrel.formula.algebra import normal
+from symrel.formula.atom import Expr, Sets, entries
+from symrel.formula.contents import free_names
+from symrel.formula.fingerprint import equal
+from symrel.formula.guards import Guard, Range, has_thresholds, ranges
+from symrel.formula.limits import at_values
+from symrel.formula.nodes import ZERO, Node, add
+from symrel.formula.passes import sign
+from symrel.language.grammar import Expression
+from symrel.laws.transforms import abstract_laws
+from symrel.results.edges import agree
+from symrel.results.evaluation import Evaluation
+
+if TYPE_CHECKING:
+    from symrel.results.result import Formula
+
+# Whether a guard matters takes a derivation to find out. Of more than this many, all are taken to matter.
+MOST_TRIED = 16
+MOST_SAID = 6
+ELSEWHERE = "Elsewhere other moves are possible: set values there to get that formula."
+
+
+def _varied_laws(formula: Formula) -> dict[str, Expression]:
+    """The defaults of abstract laws that hold a parameter which a derivative or a series varies."""
+    declarations, varied = formula._declarations, formula._made_by.varied
+    defaults = declarations.default_laws() if varied else {}
+    return {name: value for name, value in defaults.items() if value.term.names() & varied}
+
+
+def has_ranges(guard: Guard) -> bool:
+    return bool(guard.source) and has_thresholds(guard.value) and bool(ranges(guard.value, where_zero=True))
+
+
+def as_shown(general: Formula, always_local: bool = False) -> Formula:
+    """The formula, unless it would mislead: then one that stands for it, and is right at the model's own values.
+
+    `always_local` asks for the graph at those values even if the general formula is right there too.
+    """
+    formula, recipe = general, general._made_by
+    if isinstance(general._root.data, Sets):
+        return general
+    # With the law held fixed, a derivative by a parameter that occurs nowhere else would be a bare 0.
+    absent = recipe.varied - free_names(general._root) if _varied_laws(general) else set()
+    if laws := {name: value for name, value in _varied_laws(general).items() if value.term.names() & absent}:
+        with suppress(SymrelError):
+            concrete = recipe.with_settings(laws).follow()
+            formula = general if _is_same(concrete._root, general._root) else concrete
+    vanished: list[Guard] = []
+    with suppress(SymrelError):
+        while found := _vanished_in_a_range(formula):
+            special = formula._evaluation.special(found)
+            if special is formula._evaluation or (not always_local and holds_at_defaults(formula._evaluation)):
+                break
+            formula, vanished = special.formula, vanished + found
+    if formula is general:
+        return general
+    shown = formula._like(formula._root)
+    shown._stands_for, shown._recipe, shown._vanished, shown._terms = general, formula._recipe, vanished, formula._terms
+    return shown
+
+
+def _vanished_in_a_range(formula: Formula) -> list[Guard]:
+    if not any(map(has_ranges, formula._guards)):
+        return []
+    return list(filter(has_ranges, formula._evaluation.examine({}).vanished))
+
+
+def _is_same(first: Node, second: Node) -> bool:
+    return all(map(equal, entries(first), entries(second)))
+
+
+def _is_continuous(evaluation: Evaluation, guards: list[Guard]) -> bool:
+    """Whether the formula is plainly still right where these vanish."""
+    root, special = evaluation.formula._root, evaluation.special(guards)
+    return _is_same(at_values(root, {guard.value: ZERO for guard in guards}), special.formula._root)
+
+
+def holds_at_defaults(evaluation: Evaluation) -> bool:
+    """Whether the steps give the right value at the model's own values, although a move may be absent there."""
+    vanished = evaluation.examine({}).vanished
+    # What happens by a finite time changes little if a move is rare.
+    if not vanished or evaluation.is_inverted or _is_continuous(evaluation, vanished):
+        return True
+    with suppress(SymrelError):
+        concrete = evaluation.concrete
+        point = {name: add(1) for name in concrete.needed - concrete.with_defaults({}).keys()}
+        derived = plain_values(entries(concrete.formula._root), concrete.completed(point), 40)
+        return agree(concrete.at(point, 9), [Number(value, 9) for value in derived])
+    return False
+
+
+def decisive(evaluation: Evaluation, guards: list[Guard]) -> list[Guard]:
+    """Those of the guards where the formula may stop being right."""
+
+    own = {guard.value for guard in evaluation.formula._guards}
+
+    def matters(guard: Guard) -> bool:
+        try:
+            further = filter(has_ranges, evaluation.special([guard]).formula._guards)
+            return not _is_continuous(evaluation, [guard]) or not {each.value for each in further} <= own
+        except SymrelError:
+            return True
+
+    return guards if len(guards) > MOST_TRIED else list(filter(matters, guards))
+
+
+def _conditions(formula: Formula) -> list[list[Range]]:
+    """Each is a list of alternatives."""
+    if not formula._recipe or isinstance(formula._root.data, Sets):
+        return []
+    assumed = [guard for guard in formula._guards if has_ranges(guard)]
+    own = Evaluation(formula._recipe.follow()) if assumed and formula._stands_for else formula._evaluation
+    return [
+        *(ranges(guard.value, where_zero=True) for guard in formula._vanished),
+        *(ranges(guard.value, where_zero=False) for guard in decisive(own, assumed)),
+    ]
+
+
+def _relation(test: Node) -> Expr:
+    """With each term on the side where it is positive, and the smaller side first."""
+    import sympy
+
+    from symrel.formula.symbolic import to_sympy
+
+    gap, relation = normal(test.args[0] - test.args[1]), test.data.relation
+    terms = gap.args if gap.op == "add" else [gap]
+    sides = [add(*(term for term in terms if sign(term) >= 0)), add(*(-term for term in terms if sign(term) < 0))]
+    if ">" in relation:
+        sides, relation = sides[::-1], relation.replace(">", "<")
+    return sympy.Rel(*map(to_sympy, sides), relation, evaluate=False)
+
+
+def relations(formula: Formula) -> list[Expr]:
+    import sympy
+
+    found = (sympy.Or(*(sympy.And(*map(_relation, within)) for within in each)) for each in _conditions(formula))
+    every = list(dict.fromkeys(part for each in found for part in sympy.And.make_args(each)))
+    return [each for each in every if not any(_is_tighter(other, each) for other in every)]
+
+
+def _is_tighter(first: Expr, second: Expr) -> bool:
+    """As 3 <= T is than 1 < T."""
+    if not all(each.is_Relational and each.rel_op in ("<", "<=") for each in (first, second)):
+        return False
+    return bool((slack := (second.rhs - second.lhs) - (first.rhs - first.lhs)).is_number and slack > 0)
+
+
+def _said(condition: Expr) -> str:
+    from symrel.formula.printing import text
+
+    if condition.is_Relational:
+        return f"{text(condition.lhs)} {condition.rel_op} {text(condition.rhs)}"
+    return "(" + f" {type(condition).__name__.lower()} ".join(map(_said, condition.args)) + ")"
+
+
+def remarks(formula: Formula, with_ranges: bool = True) -> list[str]:
+    """Sentences without which the printed formula could mislead."""
+    if not formula._recipe or isinstance(formula._root.data, Sets):
+        return []
+    said, varied = [], formula._made_by.varied
+    for name, default in _varied_laws(formula._general).items():
+        inside = " and ".join(sorted(default.term.names() & varied))
+        if name not in formula._declarations.abstract:
+            said.append(f"{name} is taken to be its default, {default.text}, since that is where {inside} occurs.")
+        elif name in abstract_laws(formula._root):
+            said.append(f"{name} is held fixed. Numbers use its default, {default.text}, and vary {inside} there too.")
+    if conditions := [_said(each) for each in relations(formula)]:
+        more = ", among other conditions" * (len(conditions) > MOST_SAID)
+        said += [f"Derived for {' and '.join(conditions[:MOST_SAID])}{more}. {ELSEWHERE}"] * with_ranges
+    elif not formula._stands_for and (zeros := _misleading_zeros(formula)):
+        said.append(
+            f"This does not hold at the model's own {zeros}, where a move is absent: set that to get its formula."
+        )
+    return said
+
+
+def _misleading_zeros(formula: Formula) -> str:
+    evaluation = formula._evaluation
+    with suppress(SymrelError):
+        if holds_at_defaults(evaluation):
+            return ""
+    guards = evaluation.examine({}).vanished
+    names = sorted(name for guard in decisive(evaluation, guards) or guards for name in free_names(guard.value))
+    return described(evaluation.with_defaults({}), list(dict.fromkeys(names)))

@@ -1,0 +1,141 @@
+"""Formulas as LaTeX to paste, or as one stand-alone source file."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from symrel.backends.dialects import DIALECTS, Identifiers, comment
+from symrel.backends.source import Source
+from symrel.formula.atom import Table
+from symrel.formula.contents import free_names
+from symrel.formula.guards import indicator, ranges
+from symrel.formula.nodes import ZERO, Node
+from symrel.formula.passes import sign
+from symrel.resources import rendered
+from symrel.results.conditions import MOST_TRIED, as_shown, decisive, has_ranges, holds_at_defaults, remarks
+from symrel.results.display import equations
+from symrel.results.evaluation import Evaluation
+from symrel.results.result import Formula
+from symrel.results.study import Model
+
+# In digits: a line of a one-column journal page, less the equation's number.
+_LATEX_WIDTH = 62
+_NAMED_ARGUMENTS = ("python", "r")
+
+
+def export(
+    model: Model,
+    formulas: Sequence[Formula],
+    language: str,
+    name: str = "model",
+    templates: Path | None = None,
+    all_steps: bool = False,
+) -> str:
+    description = model._description
+    heading = [comment(line) for line in (description.title, description.citation) if line]
+    if language == "latex":
+        blocks = [
+            {
+                "title": _title(each.measure, each),
+                "equations": equations(each, _LATEX_WIDTH, all_steps=all_steps),
+            }
+            for each in formulas
+        ]
+        return rendered("fragment.tex", templates, heading=heading, blocks=blocks)
+    evaluations = [Evaluation(as_shown(formula._evaluation.concrete.formula)) for formula in formulas]
+    declarations = evaluations[0].declarations
+    spell = Identifiers(language)
+    names = dict.fromkeys(each for evaluation in evaluations for each in evaluation.declarations.parameters)
+    spellings = {each: spell(each) for each in names}
+    source = Source(language, spellings.values())
+    main = source.names(name) if language == "matlab" else ""
+    parts = [
+        (evaluation, source.names(title), title, root)
+        for evaluation in evaluations
+        for title, root in _scalars(evaluation.formula)
+    ]
+    functions = [
+        _function(source, evaluation, function, title, root, spellings) for evaluation, function, title, root in parts
+    ]
+    settings = [comment(f"{each} = {value.text}") for each, value in declarations.settings.items()]
+    parameters = list({each["name"]: each for function in functions for each in function["parameters"]}.values())
+    return rendered(
+        f"code/{DIALECTS[language].template}",
+        templates,
+        heading=heading,
+        settings=settings,
+        main=main,
+        functions=functions,
+        parameters=sorted(parameters, key=lambda each: each["default"] is not None),
+        inner=source.inner,
+        helpers=source.helpers,
+        is_scalar=bool(source.helpers & {"transition", "integrate", "fixed_point"}),
+    )
+
+
+def _title(measure: str, formula: Formula) -> str:
+    return comment(". ".join([f"{measure}: {formula._label.reason.replace('$', '')}", *remarks(formula)]))
+
+
+def _scalars(formula: Formula) -> Iterator[tuple[str, Node]]:
+    table = formula._root.data
+    if not isinstance(table, Table):
+        yield formula.measure, formula._value
+        return
+    cells = [(row, column) for row in table.rows for column in table.columns]
+    yield from (
+        (f"{formula.measure} {row} {column}", entry)
+        for (row, column), entry in zip(cells, formula._root.args, strict=True)
+        if entry is not ZERO
+    )
+
+
+def _deciding_parameters(evaluation: Evaluation, needed: set[str], by_name: bool) -> set[str]:
+    """Those that are not in the formula, but whose values decide whether it holds. A function takes them to warn.
+
+    Where arguments go by position, it does so only if the formula fails on a whole range or at the defaults.
+    """
+    formula = evaluation.formula
+    own = Evaluation(formula._made_by.follow())
+    outside = [guard for guard in formula._guards if guard.source and free_names(guard.value) - needed]
+    failing = [] if holds_at_defaults(own) else own.examine({}).vanished
+    tried = [guard for guard in outside if has_ranges(guard) or guard.value in (each.value for each in failing)]
+    if by_name and len(outside) <= MOST_TRIED:
+        optional = {name for name, value in evaluation.declarations.defaults.items() if value.op == "number"}
+        tried = [guard for guard in outside if guard in tried or free_names(guard.value) <= needed | optional]
+    return free_names(*(guard.value for guard in (*decisive(own, tried), *formula._vanished))) - needed
+
+
+def _function(
+    source: Source, evaluation: Evaluation, name: str, title: str, root: Node, spellings: dict[str, str]
+) -> dict[str, Any]:
+    declarations, formula = evaluation.declarations, evaluation.formula
+    further = _deciding_parameters(evaluation, free_names(root), by_name=source.language in _NAMED_ARGUMENTS)
+    needed, parameters = free_names(root) | further, []
+    for each in sorted(declarations.parameters, key=further.__contains__):
+        if each in needed:
+            default, declared = declarations.defaults.get(each), declarations.declared[each]
+            has_number = default is not None and default.op == "number"
+            note = f"{declared.meaning or each}{f' [{declared.unit}]' * bool(declared.unit)}"
+            note += f"; usually {declared.value.text}" if declared.value and not has_number else ""
+            parameters.append(
+                {
+                    "name": spellings[each],
+                    "default": repr(float(default.data)) if default and has_number else None,
+                    "note": comment(note),
+                }
+            )
+    guards = [guard for guard in evaluation.guards(needed) if guard.needs != "advised" and free_names(guard.value)]
+    positive = [guard.value**2 if guard.needs == "nonzero" else guard.value for guard in guards]
+    positive += [indicator(ranges(guard.value, where_zero=True)) for guard in formula._vanished]
+    domain = list(dict.fromkeys(guard.value for guard in guards if guard.needs != "nonzero" and sign(guard.value) < 1))
+    inputs = {each: spellings[each] for each in needed}
+    routine = source.routine(name, root, inputs, list(dict.fromkeys(positive)), domain=domain)
+    return {
+        "routine": routine,
+        "title": _title(title, formula),
+        "parameters": sorted(parameters, key=lambda each: each["default"] is not None),
+        "is_constant": not root.args,
+    }

@@ -1,0 +1,195 @@
+"""Measure expressions: built-in measures, the file's own, and arithmetic and derivatives of them."""
+
+from __future__ import annotations
+
+import importlib
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any
+
+from symrel.errors import Problems, SymrelError, suggestion
+from symrel.formula.atom import Sets, Table
+from symrel.formula.contents import free_names
+from symrel.formula.guards import Guard, threshold_guards
+from symrel.formula.nodes import ZERO, Label, Node, labelled, node, symbol, walk
+from symrel.formula.passes import derivative, substitute
+from symrel.language.catalogue import AMBIGUOUS, AT_TIME, MEASURES
+from symrel.language.declarations import VARIABLES, Settings
+from symrel.language.description import Description
+from symrel.language.grammar import Expression, Fault, Term
+from symrel.language.scope import Handler, Scope, Value, arguments, name_of
+
+_ANALYSES = {
+    "process": "symrel.engine.analysis:ProcessAnalysis",
+    "standby": "symrel.kinds.standby.analysis:StandbyAnalysis",
+    "fleet": "symrel.kinds.fleet.analysis:FleetAnalysis",
+    "network": "symrel.kinds.network.analysis:analysis_of",
+    "prism": "symrel.engine.analysis:ProcessAnalysis",
+}
+
+
+class Measures:
+    """Derives measure expressions of one model. s, t and z stay symbols here; `derive` puts in their settings."""
+
+    def __init__(self, description: Description) -> None:
+        self.description, self.declarations = description, description.declarations
+        module, name = _ANALYSES[description.kind].split(":")
+        self.analysis = getattr(importlib.import_module(module), name)(description.system, self.declarations)
+        self._derived: dict[Term, Node] = {}
+        self.used_variables: set[str] = set()  # those of s, t and z that are set, and that a measure has needed
+        self.thresholds: dict[str, list[Guard]] = {}  # of what has been differentiated, by the parameter
+        self.held: Settings = {}  # settings that are put in only after the derivatives are taken
+        # A parameter may share its name with a built-in measure, and then comes first.
+        plain = [name for name in MEASURES if name not in self.declarations.declared]
+        names: dict[str, Any] = {name: partial(self._built_in, None, Term("call", name)) for name in plain}
+        names |= {name: partial(self._own, name) for name in description.measures} | {
+            name: symbol(name) for name in VARIABLES
+        }
+        functions: dict[str, Handler] = dict.fromkeys(MEASURES, self._built_in)
+        self.scope = self.declarations.scope.within(
+            names, functions | {"lst": self._lst, "diff": self._diff, "elasticity": self._diff}
+        )
+        problems = Problems()
+        for expression in description.measures.values():
+            self.scope.check(expression, problems)
+        problems.refuse()
+
+    @property
+    def guards(self) -> list[Guard]:
+        declarations, remedy = self.declarations, "Change the value or the expression"
+        parameters = [
+            Guard(each, "nonnegative", declarations.declared[name].place, f"{name} is negative", remedy, source=each)
+            for name in declarations.parameters
+            if name not in VARIABLES and (each := symbol(name)) not in declarations.idle
+        ]
+        return [*parameters, *declarations.guards.values(), *self.analysis.guards]
+
+    def derive(self, expression: Expression) -> Node:
+        term = expression.term
+        if term.kind == "name" and not self.scope.knows(term.value):
+            name = self.by_symbol.get(term.value)
+            if remedy := AMBIGUOUS.get(term.value.lower()) or (name and f"Use its name, {name}"):
+                raise SymrelError(expression.place, f"there is no measure '{term.value}'", remedy)
+        root = node(self.scope(expression))
+        is_plain = term.kind in ("name", "call") and term.value in MEASURES
+        if not is_plain and any(isinstance(part.data, Table | Sets) for part in walk([root], "shown")[:-1]):
+            raise SymrelError(
+                expression.place, "a matrix or a list is used as a number", "Ask for it alone, or for one entry"
+            )
+        return self._finished(root, keep_constants=is_plain)
+
+    def _finished(self, value: Node, keep_constants: bool) -> Node:
+        names = [name for name in VARIABLES if name in self.declarations.settings]
+        values = {symbol(name): node(self.declarations.value(name)) for name in names}
+        if names:
+            self.used_variables |= free_names(value) & set(names)
+        if not keep_constants:
+            values |= {symbol(name): node(size) for name, size in self.constants_as_symbols.items()}
+        return substitute(value, values) if values else value
+
+    @property
+    def constants_as_symbols(self) -> dict[str, int]:
+        """Constants that a formula asked for by itself may keep as symbols, as one for large n does."""
+        return getattr(self.analysis, "constants_as_symbols", {})
+
+    def guards_of(self, expression: Expression, varied: Iterable[str]) -> list[Guard]:
+        advice = getattr(self.analysis, "advice", {})
+        advised = [guard for name in expression.term.names() for guard in advice.get(name, ())]
+        own = [*advised, *(guard for name in varied for guard in self.thresholds.get(name, ()))]
+        return [*self.guards, *(guard._replace(value=self._finished(guard.value, True)) for guard in own)]
+
+    def label(self, expression: Expression) -> Label:
+        """The symbol and the meaning that a measure is printed with."""
+        term, notation = expression.term, self.description.notation
+        label = self._label(term)
+        return label._replace(name=notation.get(expression.text.replace(" ", ""), label.name))
+
+    def _label(self, term: Term) -> Label:
+        notation, name = self.description.notation, term.value if term.kind in ("name", "call") else None
+        words = [str(arg.value) for arg in term.args if arg.kind in ("name", "number")]
+        if name in self.description.measures:
+            return Label(notation.get(name, name), self.description.measures[name].text, "result")
+        if name in MEASURES and name not in self.declarations.declared:
+            letter = "_".join([notation.get(name, MEASURES[name].symbol), *words])
+            return Label(self._unused(letter), MEASURES[name].meaning, "result")
+        if name in ("lst", "diff", "elasticity") and term.args:
+            inner = self._label(term.args[0])
+            if name == "lst":
+                return Label(
+                    self._unused(inner.name.replace("_t", "") + "__s"), f"transform of the {inner.reason}", "result"
+                )
+            what = "derivative" if name == "diff" else "elasticity"
+            letter = inner.name + "'" if name == "diff" else self._unused("eta")
+            return Label(letter, f"{what} of the {inner.reason} by ${words[-1] if words else ''}$", "result")
+        return Label(self._unused("X"), "the measure", "result")
+
+    def _unused(self, name: str) -> str:
+        return self._unused(name + "_s") if name in self.declarations.declared else name
+
+    @property
+    def offered(self) -> list[str]:
+        return [name for name in MEASURES if getattr(self.analysis, name, None)]
+
+    @property
+    def by_symbol(self) -> dict[str, str]:
+        """The measure that each symbol stands for in print."""
+        plain = [name for name in self.offered if not MEASURES[name].arguments]
+        own = {letter: measure for measure, letter in self.description.notation.items()}
+        return {self._label(Term("name", name)).name: name for name in reversed(plain)} | own
+
+    def _method(self, name: str, args: tuple[Term, ...]) -> Callable[..., Node]:
+        method: Callable[..., Node] | None = getattr(self.analysis.for_terms(args), name, None)
+        if method is None:
+            kind = getattr(self.analysis, "kind", f"a [{self.description.kind}] model")
+            raise Fault(f"{kind} has no measure '{name}'", f"Use one of: {', '.join(self.offered)}")
+        return method
+
+    def _built_in(self, _: Scope | None, term: Term) -> Node:
+        if term not in self._derived:
+            method, wanted = self._method(term.value, term.args), MEASURES[term.value].arguments
+            if len(term.args) != len(wanted) and not (term.value == "kernel" and not term.args):
+                usage = f"{term.value}({', '.join(wanted)})" if wanted else term.value
+                usage += ", and give the time as in --set t=100" * (term.value in AT_TIME)
+                raise Fault(
+                    f"{term.value} takes {len(wanted) or 'no'} argument{'s' * (len(wanted) != 1)}", f"Write {usage}"
+                )
+            self._derived[term] = self._named(term, method(*term.args))
+        return self._derived[term]
+
+    def _named(self, term: Term, value: Node) -> Node:
+        return value if isinstance(value.data, Table | Sets) else labelled(self._label(term), value)
+
+    def _own(self, name: str) -> Node:
+        term = Term("name", name)
+        if term not in self._derived:
+            self._derived[term] = self._named(term, node(self.scope(self.description.measures[name])))
+        return self._derived[term]
+
+    def _lst(self, scope: Scope, term: Term) -> Value:
+        if len(term.args) != 1:
+            return self.declarations.scope.function("lst")(scope, term)
+        (measure,) = term.args
+        while measure.kind == "name" and measure.value in self.description.measures:
+            measure = self.description.measures[measure.value].term
+        if measure.value not in AT_TIME or len(measure.args) != len(MEASURES[measure.value].arguments):
+            raise Fault(
+                "lst with one argument needs a measure at time t",
+                f"Use one of {', '.join(AT_TIME)}; for a law, lst(G, x)",
+            )
+        return self._named(term, self._method("lst", measure.args)(measure.value, *measure.args))
+
+    def _diff(self, scope: Scope, term: Term) -> Node:
+        measure, by = arguments(term, 2)
+        name, declared = name_of(by, "a parameter"), self.declarations.declared
+        parameters = [each for each in declared if declared[each].role == "parameter"]
+        if name not in parameters:
+            raise Fault(f"'{name}' is not a parameter", suggestion(name, parameters, "Declare it under [parameters]"))
+        value = node(scope.value(measure))
+        if isinstance(value.data, Sets) or (term.value != "diff" and isinstance(value.data, Table)):
+            raise Fault(f"{term.value} needs a measure that is one number", "Ask for a single entry")
+        slope = derivative(value, symbol(name))
+        self.thresholds.setdefault(name, []).extend(threshold_guards(value, name))
+        for other, setting in self.held.items():  # a parameter that is set in terms of this one moves with it
+            if (pull := derivative(node(self.declarations.scope(setting)), symbol(name))) is not ZERO:
+                slope += pull * derivative(value, symbol(other))
+        return slope if term.value == "diff" else slope * symbol(name) / value

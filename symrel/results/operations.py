@@ -1,0 +1,199 @@
+"""What can be done to a formula: substitution, a derivative, a series. Each also carries the formula's guards along."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import TYPE_CHECKING
+
+from symrel.formula import readable
+from symrel.formula.atom import Table, entries
+from symrel.formula.contents import free_names
+from symrel.formula.elementary import Compare, Extreme, choice, compare
+from symrel.formula.fingerprint import residue
+from symrel.formula.guards import Beside, Guard, branches, is_always_zero, threshold_guards
+from symrel.formula.limits import at_values
+from symrel.formula.nodes import Label, Node, add, number, step, symbol
+from symrel.formula.passes import derivative, rewrite, sign, substitute
+from symrel.formula.series import Cancelled, Expansion, leading_terms
+from symrel.language.declarations import VARIABLES, Settings
+from symrel.language.layered import Layered
+
+if TYPE_CHECKING:
+    from symrel.results.result import Formula
+
+Sides = Mapping[str, int]  # for derivatives at an edge: -1 from below, 1 from above, 0 for the point itself
+_TINY = number(Fraction(1, 2**100))
+
+
+class MovesLost(Exception):
+    """An operation has made these weights 0, so the model must be derived again without them."""
+
+    def __init__(self, sources: frozenset[Node]) -> None:
+        self.sources = sources
+
+
+def _checked(before: Iterable[Guard], after: Iterable[Guard]) -> list[Guard]:
+    """The guards after an operation. What it has settled for all values is acted on now."""
+    guards, known = list(after), set(before)
+    changed = [guard for guard in guards if guard not in known]
+    if lost := {guard.source for guard in changed if guard.source and all(map(is_always_zero, guard.values))}:
+        raise MovesLost(frozenset(lost))
+    for guard in changed:
+        if guard.value.op == "number" and guard.is_broken_by((guard.value.data > 0) - (guard.value.data < 0)):
+            raise guard.refusal()
+    return guards
+
+
+def _nudged(name: str, side: int) -> dict[Node, Node]:
+    x = symbol(name)
+    return {x: x + side * _TINY * choice(compare(">", x, 0), x, 1)}
+
+
+@dataclass(frozen=True)
+class Substitution:
+    """Of parameters. Laws and constants are always put into the model itself."""
+
+    settings: Settings
+
+    @property
+    def names(self) -> set[str]:
+        return {*self.settings, *(name for value in self.settings.values() for name in value.term.names())}
+
+    def __call__(self, formula: Formula, sides: Sides) -> Formula:
+        after = Layered(formula._declarations, self.settings)
+        own = (guard._replace(source=None) for guard in after.guards.values() if sign(guard.value) < 1)
+        guards = _checked(formula._guards, [*(guard.changed(after.put_in) for guard in formula._guards), *own])
+        # A limit is taken in the last symbol to go, which must be one whose side is prescribed.
+        values = dict(sorted(after.values_for(formula._root).items(), key=lambda item: item[0].data in sides))
+        from_below = [
+            each for each in values if sides.get(each.data) == -1 or _is_at_upper_end(each.data, formula._guards, after)
+        ]
+        result = formula._like(at_values(formula._root, values, from_below), declarations=after, guards=guards)
+        result._terms = [at_values(term, values, from_below) for term in formula._terms]
+        return result
+
+
+def _is_at_upper_end(name: str, guards: Iterable[Guard], after: Layered) -> bool:
+    values = (guard.value for guard in guards if guard.needs == "nonnegative" and name in free_names(guard.value))
+    above = (after.put_in(substitute(value, _nudged(name, 1))) for value in values)
+    return any(value.op == "number" and value.data < 0 for value in above)
+
+
+@dataclass(frozen=True)
+class Variation:
+    """Marks a parameter as varied. A move that is absent at a point may then be present right beside it."""
+
+    name: str
+
+    @property
+    def names(self) -> set[str]:
+        return {self.name}
+
+    def __call__(self, formula: Formula, sides: Sides) -> Formula:
+        name, root = self.name, formula._root
+        before = [*formula._guards, *threshold_guards(root, name)]
+        if name in VARIABLES:
+            before.append(Guard(symbol(name), "nonnegative", name, f"{name} is negative", "Give 0 or more"))
+        if sides.get(name) == 0:
+            return formula._like(root)
+        if name in sides:
+            moved = _nudged(name, sides[name])
+
+            def decided(old: Node, args: list[Node]) -> Node | None:
+                return old.data(*(substitute(arg, moved) for arg in args)) if isinstance(old.data, Compare) else None
+
+            guards = [guard.changed(lambda value: substitute(value, moved)) for guard in before]
+            return formula._like(rewrite([root], decided)[0], guards=_checked(before, guards))
+        below, above = _nudged(name, -1), _nudged(name, 1)
+        guards = [
+            guard._replace(
+                beside=(*guard.beside, Beside(name, substitute(guard.value, below), substitute(guard.value, above)))
+            )
+            if guard.needs == "nonnegative" and name in free_names(guard.value)
+            else guard
+            for guard in dict.fromkeys(before)
+        ]
+        return formula._like(root, guards=guards)
+
+
+@dataclass(frozen=True)
+class Derivative(Variation):
+    def __call__(self, formula: Formula, sides: Sides) -> Formula:
+        name, before = self.name, formula._label
+        label = Label(before.name + "'", f"derivative of the {before.reason} by ${name}$", "result")
+        slope = derivative(formula._value, symbol(name))
+        guards = [*formula._guards, *threshold_guards(formula._root, name)]
+        return super().__call__(
+            formula._like(slope, label=label, measure=f"diff({formula.measure}, {name})", guards=guards), sides
+        )
+
+
+@dataclass(frozen=True)
+class Series:
+    small: tuple[str, ...]
+    large: tuple[str, ...]
+    terms: int
+
+    @property
+    def names(self) -> set[str]:
+        return {*self.small, *self.large}
+
+    @property
+    def scaling(self) -> dict[Node, int]:
+        return {symbol(name): 1 for name in self.small} | {symbol(name): -1 for name in self.large}
+
+    def __call__(self, formula: Formula, sides: Sides) -> Formula:
+        guards = _checked(formula._guards, (each for guard in formula._guards for each in self._split(guard)))
+        root, name = formula._root, formula._label.name
+        expansions = [[value for _, value in leading_terms(part, self.scaling, self.terms)] for part in entries(root)]
+        if isinstance(root.data, Table):
+            return formula._like(root.data(*(add(*each) for each in expansions)), guards=guards)
+        parts = [readable.short_form(part) or part for part in expansions[0]]
+        if len(parts) > 1:
+            parts = [
+                step(f"{name}__{k}", part, f"term {k} of the expansion", "term") for k, part in enumerate(parts, 1)
+            ]
+        limits = [f"${each}$ small" for each in self.small] + [f"${each}$ large" for each in self.large]
+        label = formula._label._replace(reason=f"{formula._label.reason}, for {' and '.join(limits)}")
+        result = formula._like(add(*parts), label=label, guards=guards)
+        result._terms = parts
+        return result
+
+    def _split(self, guard: Guard) -> list[Guard]:
+        """A value must still be in range at the point, but whether a move exists is decided in the limit."""
+        if not free_names(guard.value) & self.names:
+            return [guard]
+        in_range = guard._replace(source=None, beside=())
+        if guard.source is None:
+            return [in_range]
+        beside = tuple(each for each in guard.beside if each.name not in self.names)
+        return [in_range, guard._replace(beside=beside).changed(self._in_the_limit)]
+
+    def _in_the_limit(self, value: Node) -> Node:
+        """Something that is 0 just where the value is 0 all along the way to the limit."""
+        expansion, tests = Expansion(self.scaling, 8), {}
+
+        def decided(old: Node, args: list[Node]) -> Node | None:
+            if not isinstance(old.data, Compare | Extreme):
+                return None
+            atom = old.data(*args)
+            while isinstance(atom.data, Compare | Extreme) and free_names(atom) & self.names:
+                test, then, otherwise = branches(atom)
+                try:
+                    test = expansion.leading(test)
+                except Cancelled:
+                    return atom
+                if test.op != "number":  # it turns on ratios of the scaled parameters, which must stay as they are
+                    tests[symbol(f"#test_{residue(test)}")] = test
+                    test = symbol(f"#test_{residue(test)}")
+                atom = choice(test, then, otherwise)
+            return atom
+
+        (smooth,) = rewrite([value], decided, "numeric")
+        anywhere = {each: number(Fraction(residue(each) % 9973 + 1, 10007)) for each in self.scaling}
+        return substitute(smooth, anywhere | tests) ** 2
+
+
+Operation = Substitution | Variation | Series

@@ -1,0 +1,149 @@
+"""How a formula was made, so that it can be made again for a model of another shape."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
+
+from symrel.errors import warn
+from symrel.formula.contents import free_names
+from symrel.formula.nodes import Node, node
+from symrel.language.declarations import Declarations, Idle, Settings
+from symrel.language.grammar import Expression, Subscripted, Term, written
+from symrel.results.operations import MovesLost, Operation, Series, Sides, Substitution, Variation
+
+if TYPE_CHECKING:
+    from symrel.results.result import Formula
+    from symrel.results.study import Model
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """A measure of a model, and then some operations in order. The weights in `idle` are taken as 0."""
+
+    model: Model
+    measure: Expression
+    operations: tuple[Operation, ...] = ()
+    idle: Idle = frozenset()
+    sides: Sides = field(default_factory=dict)
+
+    @property
+    def _declarations(self) -> Declarations:
+        return self.model._description.declarations
+
+    def _slopes(self, term: Term) -> Iterator[tuple[Term, str]]:
+        """What the measure itself differentiates, and by which parameter."""
+        own = self.model._description.measures
+        for part in term.everything():
+            if part.kind == "call" and part.value in ("diff", "elasticity") and len(part.args) == 2:
+                yield from ((part.args[0], str(name)) for name in part.args[1].names())
+            elif part.kind == "name" and part.value in own:
+                yield from self._slopes(own[part.value].term)
+
+    @property
+    def varied(self) -> set[str]:
+        """The parameters that a derivative or a series is taken in."""
+        later = (each.names for each in self.operations if not isinstance(each, Substitution))
+        return set(self._differentiated).union(*later)
+
+    @property
+    def _differentiated(self) -> list[str]:
+        return list(dict.fromkeys(name for _, name in self._slopes(self.measure.term)))
+
+    def described(self) -> Model:
+        """The model that the measure is derived from."""
+        return self.model._reshaped(self._held(self._differentiated), self.idle)
+
+    def follow(self) -> Formula:
+        varied = self._differentiated
+        formula, held = self.described()._derive(self.measure, varied), self._held(varied)
+        own: list[Operation] = [*map(Variation, varied), *([Substitution(held)] if held else [])]
+        return self._finished(formula, [*own, *self.operations])
+
+    def _held(self, names: Iterable[str]) -> dict[str, Expression]:
+        """The settings of these parameters, which must wait until a derivative has been taken."""
+        declarations = self._declarations
+        waiting = {name for name, each in declarations.declared.items() if each.role == "parameter"}
+        waiting -= set(declarations.parameters)
+        return {name: declarations.settings[name] for name in names if name in waiting}
+
+    def _finished(self, formula: Formula, operations: Sequence[Operation]) -> Formula:
+        try:
+            for operation in operations:
+                formula = operation(formula, self.sides)
+        except MovesLost as lost:
+            return self.without(lost.sources).follow()
+        formula._recipe = self
+        return formula
+
+    def without(self, sources: frozenset[Node]) -> Recipe:
+        assert not sources <= self.idle, "a weight that is taken as 0 has no guard"
+        return replace(self, idle=self.idle | sources)
+
+    def with_settings(self, settings: Settings) -> Recipe:
+        """As if the model had been loaded with them."""
+        return replace(self, model=self.model._with(settings), idle=frozenset())
+
+    def then(self, operation: Operation, formula: Formula) -> Formula:
+        """One more operation on the formula that this recipe gave."""
+        return replace(self, operations=(*self.operations, operation))._finished(formula, [operation])
+
+    def substituted(self, settings: Settings, formula: Formula) -> Formula:
+        """Settings go into the model where the order makes no difference, since that gives the simplest form."""
+        symbols, declared = formula._declarations.parameters, formula._declarations.declared
+        settings = {name: value._replace(term=_spelt(value.term, declared)) for name, value in settings.items()}
+        entangled = self._entangled(symbols)
+        late = {name: value for name, value in settings.items() if name in symbols}
+        if not Substitution(late).names & entangled:
+            late = {}
+        early = {name: value for name, value in settings.items() if name not in late}
+        # A law shapes the model, so it cannot wait. The parameters in it that must wait go in under other names.
+        for name, (term, text, place) in list(early.items()):
+            aliases = {each: f"{each}#{len(self.operations)}" for each in term.names() & entangled}
+            early[name] = Expression(_renamed(term, aliases), text, place)
+            late |= {alias: Expression(Term("name", each), each, place) for each, alias in aliases.items()}
+            if name in formula._declarations.abstract and (held := sorted(aliases.keys() & self.varied)):
+                cause = f"{name} was held fixed while {held[0]} was varied, so the {held[0]} in this law is not varied"
+                warn(place, cause, f"To vary it too, set {name} first")
+        formula = self.with_settings(early).follow() if early else formula
+        return formula._made_by.then(Substitution(late), formula) if late else formula
+
+    def _entangled(self, symbols: Sequence[str]) -> set[str]:
+        """The names for which a setting would mean something else if it came before the operations."""
+        declarations = self._declarations
+        names = self.varied.union(*(each.names for each in self.operations))
+        names |= {name for name in symbols if name in declarations.settings or name not in declarations.parameters}
+        settled = declarations.declared.keys() - {*declarations.law_names, *declarations.parameters}
+        return names | {name for name in settled if free_names(node(declarations.value(name))) & names}
+
+    def undifferentiated(self, name: str) -> list[Recipe]:
+        """What is first differentiated by the parameter, with the values that are put in later."""
+        inner = [
+            replace(self, measure=self.measure._replace(term=term, text=written(term)))
+            for term, by in self._slopes(self.measure.term)
+            if by == name and name not in (each for _, each in self._slopes(term))
+        ]
+        operations = self.operations
+        slopes = (i for i, each in enumerate(operations) if isinstance(each, Variation) and each.name == name)
+        at, held = (0, self._held([name])) if inner else (next(slopes), {})
+        later = [each for each in operations[at:] if isinstance(each, Substitution)]
+        rest = (*operations[:at], Variation(name), *([Substitution(held)] if held else []), *later)
+        model = self.model._with({}, without=tuple(held))
+        return [replace(each, model=model, operations=rest) for each in inner or [self]]
+
+    @property
+    def has_series(self) -> bool:
+        return any(isinstance(each, Series) for each in self.operations)
+
+
+def _spelt(term: Term, declared: Collection[str]) -> Term:
+    """With names that were typed with subscripts as they are declared."""
+    typed = (name for name in term.names() if isinstance(name, Subscripted) and name not in declared)
+    return _renamed(term, {name: plain for name in typed if (plain := "".join(name.rsplit("_", 1))) in declared})
+
+
+def _renamed(term: Term, aliases: dict[str, str]) -> Term:
+    if term.kind == "name":
+        return term._replace(value=aliases.get(term.value, term.value))
+    return term._replace(args=tuple(_renamed(arg, aliases) for arg in term.args))
