@@ -12,8 +12,8 @@ from symrel.backends.lowering import lowered
 from symrel.backends.program import FLOOR, Program
 from symrel.formula.nodes import INFINITY, ZERO, Node, call, symbol
 from symrel.laws.families import Deterministic, deterministic
-from symrel.laws.matrix import Entry
-from symrel.laws.transforms import Difference, Moment, difference, moment
+from symrel.laws.matrix import MatrixEntry
+from symrel.laws.transforms import DividedDifference, TransformDerivative, difference, moment
 
 Array = Any
 Values = Mapping[Node, Array]  # each a scalar, or a column with one value a point
@@ -36,12 +36,12 @@ class Quadrature:
     """
 
     def __init__(self, atom: Node) -> None:
-        function: Moment | Difference = atom.data
+        function: TransformDerivative | DividedDifference = atom.data
         p, xs = function.split(atom.args)
         timer = deterministic(_TIME)
         kernel = (
             difference(timer, function.points(atom.args))
-            if isinstance(function, Difference)
+            if isinstance(function, DividedDifference)
             else moment(timer, function.order, xs[0])
         )
         end, knots = function.family.end(p), function.family.knots(p)
@@ -140,7 +140,7 @@ class Exponential:
 
     def __init__(self, atoms: Sequence[Node]) -> None:
         self.atoms = atoms
-        self._entry: Entry = atoms[0].data
+        self._entry: MatrixEntry = atoms[0].data
         self._arguments = Program(atoms[0].args, watched=False)
         self.inputs = self._arguments.inputs
 
@@ -187,12 +187,14 @@ class Exponential:
 def stages(inputs: Sequence[Node]) -> list[Quadrature | Exponential]:
     """The calculations that give the atoms among the inputs, each after those that it needs."""
     own: list[Quadrature | Exponential] = [
-        Quadrature(part) for part in inputs if isinstance(part.data, Moment | Difference)
+        Quadrature(part) for part in inputs if isinstance(part.data, TransformDerivative | DividedDifference)
     ]
     matrices: dict[Node, list[Node]] = {}
     for part in inputs:
-        if isinstance(entry := part.data, Entry):
-            matrices.setdefault(call(Entry(entry.family, entry.size, entry.links, 0, 0), *part.args), []).append(part)
+        if isinstance(entry := part.data, MatrixEntry):
+            matrices.setdefault(call(MatrixEntry(entry.family, entry.size, entry.links, 0, 0), *part.args), []).append(
+                part
+            )
     own += map(Exponential, matrices.values())
     inner = [part for stage in own for part in stage.inputs if part.op == "call"]
     return [*stages(list(dict.fromkeys(inner))), *own] if inner else own

@@ -12,14 +12,14 @@ from symrel.backends.primitives import COMPLEMENT, Primitive
 from symrel.backends.rounding import MILD_POWER
 from symrel.formula import elementary as e
 from symrel.formula.balls import Evaluator, midpoint, refine, right_bits
-from symrel.formula.contents import functions_in
+from symrel.formula.contents import atoms_in
 from symrel.formula.nodes import INFINITY, PI, UNDEFINED, Node, add, call, integer, mul, number, walk
 from symrel.formula.passes import rewrite, unnamed
 from symrel.laws.families import Deterministic, Gamma, deterministic
 from symrel.laws.family import Law
-from symrel.laws.matrix import Entry
+from symrel.laws.matrix import MatrixEntry
 from symrel.laws.race import Race
-from symrel.laws.transforms import Difference, Moment
+from symrel.laws.transforms import DividedDifference, TransformDerivative
 
 PLAIN = (Primitive, e.Exp, e.Log, e.Gamma, e.GammaTail, e.Erfc, e.Floor, e.Extreme, e.Compare, e.Choice)
 TIMED = (Deterministic(), Race(None, (Deterministic(),)))
@@ -62,7 +62,7 @@ def lowered(roots: Sequence[Node]) -> list[Node]:
     if {INFINITY, UNDEFINED} & set(walk(plain, "numeric")):
         raise NeedsPrecision
     folded = with_constants_folded(plain)
-    return with_constants_folded(rewrite(folded, _open_atom, "numeric")) if functions_in(*folded) else folded
+    return with_constants_folded(rewrite(folded, _open_atom, "numeric")) if atoms_in(*folded) else folded
 
 
 def with_complements(roots: Sequence[Node], positive: Sequence[Node]) -> list[Node]:
@@ -76,15 +76,15 @@ def _open_atom(old: Node, args: list[Node]) -> Node | None:
     function = old.data
     if old.op != "call" or isinstance(function, PLAIN):
         return None
-    if isinstance(function, Difference):
+    if isinstance(function, DividedDifference):
         law = Law(function.family, function.split(args)[0])
         is_closed = isinstance(function.family, Deterministic | Gamma)
         stable = stable_difference(law if is_closed else deterministic(args[0]), function.points(args))
         if stable is None:
             raise NeedsPrecision
         return stable if is_closed else call(function, *args)
-    if isinstance(function, Moment) or (
-        isinstance(function, Entry) and function.family in TIMED and not function.signed
+    if isinstance(function, TransformDerivative) or (
+        isinstance(function, MatrixEntry) and function.family in TIMED and not function.signed
     ):
         return call(function, *args)
     raise NeedsPrecision

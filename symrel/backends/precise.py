@@ -25,7 +25,7 @@ from symrel.formula.balls import (
     right_bits,
     to_mpf,
 )
-from symrel.formula.contents import functions_in
+from symrel.formula.contents import atoms_in
 from symrel.formula.nodes import UNDEFINED, Node, number, walk
 from symrel.formula.passes import Binder
 
@@ -100,7 +100,7 @@ class Precise:
 
     @cached_property
     def _most_bits(self) -> int:
-        calls = functions_in(*self.roots) and {part.data for part in self._evaluator.order if part.op == "call"}
+        calls = atoms_in(*self.roots) and {part.data for part in self._evaluator.order if part.op == "call"}
         if any(isinstance(function, Binder) and function.costly for function in calls):
             return 1200
         return 3000 if any(function.costly for function in calls) else 60_000

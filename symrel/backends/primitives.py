@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from symrel.formula.atom import Expr, Function
+from symrel.formula.atom import Atom, Expr
 from symrel.formula.nodes import Node, call
 
 
 @dataclass(frozen=True)
-class Primitive(Function):
+class Primitive(Atom):
     name: str
 
     @property

@@ -11,7 +11,7 @@ import numpy
 
 from symrel.backends.lowering import PLAIN, in_pairs
 from symrel.backends.primitives import ABS, BELOW, COMPLEMENT, GAP, SEALED
-from symrel.backends.rounding import MOST_ROUNDINGS, Doubt
+from symrel.backends.rounding import MOST_ROUNDINGS, RoundingErrors
 from symrel.formula import elementary as e
 from symrel.formula.nodes import HALF, MINUS_ONE, Node, building, walk
 from symrel.resources import rendered
@@ -36,7 +36,7 @@ class Program:
         self.signs: dict[Node, int] = {}
         self.watched: set[Node] = set()
         if watched:
-            doubt = Doubt(roots, self.positive)
+            doubt = RoundingErrors(roots, self.positive)
             self.errors, self.signs = list(dict.fromkeys(doubt.errors)), doubt.signs
             self.watched = _may_underflow(self.results)
         self.order = walk([*roots, *self.errors], "numeric", stop=is_input)

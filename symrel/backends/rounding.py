@@ -21,8 +21,8 @@ MILD_POWER = 64
 _CLEAN = number(2)
 
 
-class Doubt:
-    """`errors` must all stay under MOST_ROUNDINGS for the roots to be trusted. The graph has no twins."""
+class RoundingErrors:
+    """`errors` must all stay under MOST_ROUNDINGS for the roots to be trusted. The graph has no alternates."""
 
     def __init__(self, roots: Sequence[Node], nonnegative: Sequence[Node] = ()) -> None:
         order = walk(roots, "numeric")

@@ -10,10 +10,10 @@ import sympy
 
 from symrel.backends.dialects import DIALECTS, Identifiers, comment, spelt
 from symrel.backends.lowering import PLAIN
-from symrel.backends.rounding import MOST_ROUNDINGS, Doubt
+from symrel.backends.rounding import MOST_ROUNDINGS, RoundingErrors
 from symrel.errors import SymrelError
 from symrel.formula import elementary as e
-from symrel.formula.atom import Expr, Function
+from symrel.formula.atom import Atom, Expr
 from symrel.formula.contents import free_names
 from symrel.formula.implicit import FixedPoint
 from symrel.formula.nodes import INFINITY, ONE, ZERO, Label, Node, add, call, symbol, walk
@@ -21,8 +21,8 @@ from symrel.formula.passes import rewrite
 from symrel.formula.steps import choose_steps
 from symrel.formula.symbolic import Converter
 from symrel.laws.families import Deterministic, deterministic
-from symrel.laws.matrix import Entry
-from symrel.laws.transforms import Difference, Moment, moment
+from symrel.laws.matrix import MatrixEntry
+from symrel.laws.transforms import DividedDifference, TransformDerivative, moment
 
 _TIME = symbol("#time")
 _SPELT = {e.Gamma: "gamma", e.Erfc: "erfc", e.GammaTail: "gamma_tail", e.Choice: "choose"}
@@ -57,7 +57,7 @@ class Source:
         self.write, self.names = self.dialect.writer(), Identifiers(language, taken)
         self.inner: list[Routine] = []
         self.helpers: set[str] = set()
-        self.atoms: dict[str, Function] = {}  # for mpmath, which calls back into symrel
+        self.atoms: dict[str, Atom] = {}  # for mpmath, which calls back into symrel
 
     def routine(
         self,
@@ -70,7 +70,7 @@ class Source:
     ) -> Routine:
         """`inputs` gives the identifier of each symbol. `domain` is among the `positive` values."""
         result, *conditions = rewrite([root, *positive], lambda *_: None, "numeric")
-        errors = Doubt([result, *conditions], conditions).errors if watched and result.args else []
+        errors = RoundingErrors([result, *conditions], conditions).errors if watched and result.args else []
         body = _Body(self, [result, *conditions, *errors], inputs)
         statements, value = body.statements([result]), body.text(result)
         checks = body.statements([*conditions, *errors])
@@ -98,7 +98,7 @@ class Source:
 
 
 @dataclass(frozen=True)
-class _Kernel(Function):
+class _Kernel(Atom):
     """A helper's value at one time, the last argument: a convolution, or an entry of a matrix exponential."""
 
     entry: tuple[int, int] | None = None
@@ -170,7 +170,9 @@ class _Body(Converter):
         if isinstance(function, FixedPoint):
             name, inputs = self.source.inner_function("mapping", function.variable, function.opened(part.args))
             return self._helper("fixed_point", name, self._list(inputs))
-        if not isinstance(function, Moment | Difference | Entry) or (isinstance(function, Entry) and function.signed):
+        if not isinstance(function, TransformDerivative | DividedDifference | MatrixEntry) or (
+            isinstance(function, MatrixEntry) and function.signed
+        ):
             raise SymrelError(
                 "the export",
                 f"the formula needs {_what(function)}, which a stand-alone file cannot do to a stated accuracy",
@@ -188,20 +190,20 @@ class _Body(Converter):
         return self._helper("integrate", name, self._list(inputs), self._list(list(knots)))
 
 
-def _what(function: Function) -> str:
+def _what(function: Atom) -> str:
     names = {
         "Inverse": "numerical inversion of a Laplace transform",
         "Partial": "a numerical derivative",
-        "Mission": "an eigenvalue very near 1",
+        "ExactSurvival": "an eigenvalue very near 1",
     }
     return names.get(type(function).__name__, "more than double precision")
 
 
-def _at_time(function: Moment | Difference | Entry, args: Sequence[Node], time: Node) -> Node:
+def _at_time(function: TransformDerivative | DividedDifference | MatrixEntry, args: Sequence[Node], time: Node) -> Node:
     """What the atom is the expectation of."""
-    if isinstance(function, Moment):
+    if isinstance(function, TransformDerivative):
         return moment(deterministic(time), function.order, args[-1])
-    if isinstance(function, Difference):
+    if isinstance(function, DividedDifference):
         return call(_Kernel(), *function.points(args), time)
     _, shift, leaks, rates = function.unpack(args)
     moves = dict(zip(function.links, rates, strict=True)) | {

@@ -17,7 +17,7 @@ _EVENTS_PER_FAILURE = 25
 _ROUNDS = 80
 
 
-def harsher_values(model: Model, values: Values) -> dict[str, Fraction]:
+def accelerated_values(model: Model, values: Values) -> dict[str, Fraction]:
     """Scale one parameter at a time, whichever most shortens the way to a failure, counted in events.
 
     The derived formula only steers the search. Whatever it finds, the check there is as independent as any.

@@ -9,7 +9,7 @@ from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple
 
-from symrel.checks.accelerated import harsher_values
+from symrel.checks.accelerated import accelerated_values
 from symrel.checks.claims import Verdict, judge
 from symrel.checks.estimates import Estimate, Estimator, NotSimulated
 from symrel.checks.unseen import Unsure
@@ -258,16 +258,16 @@ class _Comparison:
             return [self._compared(measure, self.values)]
         except Unsure as reason:
             rows = [Row(measure, self._derived(measure, self.values), None, None, f"not checked: {reason}")]
-        changed = {name: value for name, value in self._harsher.items() if value != self.values[name]}
+        changed = {name: value for name, value in self._accelerated.items() if value != self.values[name]}
         try:
             where = ", ".join(f"{name} = {float(value):.6g}" for name, value in changed.items())
-            return [*rows, self._compared(measure, self._harsher, f"the harsher {where}")] if changed else rows
+            return [*rows, self._compared(measure, self._accelerated, f"the harsher {where}")] if changed else rows
         except Unsure:
             return rows
 
     @cached_property
-    def _harsher(self) -> Mapping[str, Fraction]:
+    def _accelerated(self) -> Mapping[str, Fraction]:
         try:
-            return harsher_values(self.model, self.values)
+            return accelerated_values(self.model, self.values)
         except SymrelError:
             return self.values

@@ -19,10 +19,10 @@ from symrel.checks.thresholds import Pieces, Point, gaps_in, rounded
 from symrel.checks.values import own_values
 from symrel.errors import SymrelError
 from symrel.formula.balls import evaluate, exact, is_finite
-from symrel.formula.contents import free_names, functions_in
+from symrel.formula.contents import atoms_in, free_names
 from symrel.formula.nodes import Node, number, symbol, walk
 from symrel.formula.passes import Binder, substitute
-from symrel.laws.transforms import LawFunction, Tail, abstract_laws, mean
+from symrel.laws.transforms import LawAtom, Tail, abstract_laws, mean
 from symrel.results.conditions import has_ranges
 from symrel.results.result import Formula
 
@@ -55,7 +55,7 @@ class _Sides:
         self.derived, self.claimed = derived.subs(settings), claimed.subs(settings)
         concrete = [_at_default_laws(side) for side in (self.derived, self.claimed)]
         self.roots = [*(side._general._root for side in concrete), *_vanishing(concrete[0])]
-        costly = [function for function in functions_in(*self.roots) if function.costly]
+        costly = [function for function in atoms_in(*self.roots) if function.costly]
         self.is_costly, self.is_bounded = bool(costly), any(text in _LAWS[1:3] for text in laws.values())
         self.is_slow = any(isinstance(function, Binder) for function in costly)
         # A term can be as small as the numbers in the claim make it.
@@ -225,7 +225,7 @@ def _spans(call: Node) -> list[Node]:
     """The arguments of a function of a general law, as times."""
     if isinstance(call.data, Tail):
         return list(call.args)
-    own, rates = call.data.split(call.args) if isinstance(call.data, LawFunction) else (call.args, ())
+    own, rates = call.data.split(call.args) if isinstance(call.data, LawAtom) else (call.args, ())
     return [*own, *(1 / each for each in (*own, *rates))]  # a rival law's parameter may be a time or a rate
 
 

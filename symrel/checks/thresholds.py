@@ -12,10 +12,10 @@ from flint import ctx
 from symrel.formula.balls import Evaluator, exact
 from symrel.formula.contents import free_names
 from symrel.formula.elementary import Choice, Compare, Extreme
-from symrel.formula.fingerprint import residue
+from symrel.formula.fingerprint import fingerprint
 from symrel.formula.nodes import Node, integer, walk
 from symrel.formula.passes import Binder
-from symrel.laws.transforms import LawFunction
+from symrel.laws.transforms import LawAtom
 
 Point = Mapping[str, Fraction]
 _MOST_PIECES = 48
@@ -25,7 +25,7 @@ _FACTORS = [Fraction(2) ** power for power in (1, 2, 3, 4, 6, 8, 12, 16, 24, 32,
 def gaps_in(*roots: Node) -> list[Node]:
     """Quantities at whose zeros the formulas may have a kink or a jump."""
     gaps = (gap for part in walk(roots, "numeric") for gap in _gaps_of(part))
-    return list({min(residue(gap), residue(-gap)): gap for gap in gaps if free_names(gap)}.values())
+    return list({min(fingerprint(gap), fingerprint(-gap)): gap for gap in gaps if free_names(gap)}.values())
 
 
 def _gaps_of(part: Node) -> list[Node]:
@@ -34,7 +34,7 @@ def _gaps_of(part: Node) -> list[Node]:
         meeting = list(part.args)
     elif isinstance(function, Choice) and part.args[0].op != "call":
         return [part.args[0]] if not gaps_in(part.args[0]) else []
-    elif isinstance(function, LawFunction) and function.family.members:
+    elif isinstance(function, LawAtom) and function.family.members:
         meeting = _knots(part)
     elif isinstance(function, Binder):  # a time follows the slots, and meets the fixed times in the body
         inner = walk([function.opened(part.args)], "numeric")
@@ -47,7 +47,7 @@ def _gaps_of(part: Node) -> list[Node]:
 
 def _knots(part: Node) -> list[Node]:
     function = part.data
-    return function.family.knots(function.split(part.args)[0]) if isinstance(function, LawFunction) else []
+    return function.family.knots(function.split(part.args)[0]) if isinstance(function, LawAtom) else []
 
 
 class Gap:

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from fractions import Fraction
 
 from symrel.checks.simulation import as_float
-from symrel.formula.contents import free_names, functions_in
+from symrel.formula.contents import atoms_in, free_names
 from symrel.formula.nodes import Node, number, rational, symbol
 from symrel.formula.passes import substitute
 from symrel.language.declarations import Declarations
@@ -18,7 +18,7 @@ def own_values(declarations: Declarations, given: Mapping[str, Fraction]) -> dic
     pending: dict[str, Node] = {
         name: default
         for name, default in declarations.defaults.items()
-        if name not in given and all(function.has_value for function in functions_in(default))
+        if name not in given and all(function.has_value for function in atoms_in(default))
     }
     while ready := [name for name, default in pending.items() if free_names(default) <= values.keys()]:
         known = {symbol(name): number(value) for name, value in values.items()}

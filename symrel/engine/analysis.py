@@ -19,7 +19,7 @@ from symrel.formula.guards import Guard
 from symrel.formula.nodes import INFINITY, ONE, ZERO, Node, add, node, step
 from symrel.language.declarations import Declarations
 from symrel.language.dynamics import Dynamics
-from symrel.language.grammar import Fault, Term, written
+from symrel.language.grammar import ExpressionError, Term, written
 from symrel.language.scope import count_of, name_of
 
 
@@ -89,7 +89,9 @@ class ProcessAnalysis:
             scope = chain.dynamics.scope(chain.states[state])
             found = scope.condition(term) if as_condition else scope.value(term)
             if isinstance(found, Node) and free_names(found) & {"s", "t"}:
-                raise Fault("a condition or reward depends on s or t", "Use the state and the parameters alone")
+                raise ExpressionError(
+                    "a condition or reward depends on s or t", "Use the state and the parameters alone"
+                )
             return node(found)
 
         value(0)
@@ -183,7 +185,7 @@ class ProcessAnalysis:
         name = name_of(transition, "a transition")
         if name not in self.system.events:
             remedy = suggestion(name, self.system.events, f'Give the transitions to be counted name = "{name}"')
-            raise Fault(f"no transition is named '{name}'", remedy)
+            raise ExpressionError(f"no transition is named '{name}'", remedy)
         return self._long.ratio(
             Reward("e", f"mean number of moves named {name}", worth=lambda _, arc: ONE if arc.name == name else ZERO)
         )
@@ -238,7 +240,9 @@ class ProcessAnalysis:
         if ends:
             return entry(*(self._picked(kernel, end) for end in ends))
         if len(kernel.states) > 500:
-            raise Fault(f"the kernel has {len(kernel.states):,} rows", "Ask for single entries with kernel(from, to)")
+            raise ExpressionError(
+                f"the kernel has {len(kernel.states):,} rows", "Ask for single entries with kernel(from, to)"
+            )
         names = tuple(map(kernel.chain.describe, kernel.states))
         return Table(names, names)(*(entry(i, j) for i in kernel.states for j in kernel.states))
 
@@ -248,5 +252,5 @@ class ProcessAnalysis:
         if len(chosen) != 1:
             listed = "; ".join(map(kernel.chain.describe, (chosen or kernel.states)[:8]))
             cause = f"an end of the kernel entry fits {len(chosen)} regeneration states"
-            raise Fault(cause, f"Pick exactly one of: {listed}")
+            raise ExpressionError(cause, f"Pick exactly one of: {listed}")
         return chosen[0]

@@ -11,7 +11,7 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from symrel.formula.determinants import OUT, DeterminantRatio
-from symrel.formula.nodes import ONE, ZERO, Label, Node, add, labelled, mul, twin
+from symrel.formula.nodes import ONE, ZERO, Label, Node, add, alternate, labelled, mul
 from symrel.progress import advance
 from symrel.size_limits import exceeded, limit
 
@@ -149,7 +149,7 @@ class Elimination:
                     put(at, size, weight)
             put(at, size - 1, top.get(i, ZERO))
             put(at, size, bottom.get(i, ZERO) if bottom else ZERO)
-        return twin(value, "algebra", DeterminantRatio(size, tuple(cells))(*cells.values()))
+        return alternate(value, "algebra", DeterminantRatio(size, tuple(cells))(*cells.values()))
 
 
 def from_start(rows: Rows, initial: Mapping[int, Node], place: str, stochastic: bool, label: Labels) -> Elimination:

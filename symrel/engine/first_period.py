@@ -6,7 +6,7 @@ from symrel.engine.chain import Arc, Chain
 from symrel.engine.kernel import Kernel
 from symrel.engine.renewal import Reward
 from symrel.formula.elementary import compare
-from symrel.formula.nodes import ONE, ZERO, Node, add, mul, twin
+from symrel.formula.nodes import ONE, ZERO, Node, add, alternate, mul
 from symrel.laws.families import Deterministic, branches, deterministic
 from symrel.laws.family import Law
 from symrel.laws.race import race
@@ -63,7 +63,9 @@ class _FirstPeriod:
         ]
         at_end = {gain for move, gain in gains if move in exits}
         if len(at_end) == 1 and all(gain is ZERO for move, gain in gains if move not in exits):
-            return meanwhile + at_end.pop() * twin(1 - lasting * add(*chances.values()), "numeric", self._is_over())
+            return meanwhile + at_end.pop() * alternate(
+                1 - lasting * add(*chances.values()), "numeric", self._is_over()
+            )
         return meanwhile + add(*(gain * self._count(*move) for move, gain in gains if gain is not ZERO))
 
     def _entry(self, law: Law, state: int) -> Node:

@@ -7,7 +7,7 @@ from symrel.engine.renewal import Renewal, Reward
 from symrel.formula.determinants import OUT
 from symrel.formula.elementary import choice, compare, minimum
 from symrel.formula.laplace import inverse_laplace
-from symrel.formula.nodes import INFINITY, ONE, ZERO, Node, add, step, symbol, twin
+from symrel.formula.nodes import INFINITY, ONE, ZERO, Node, add, alternate, step, symbol
 from symrel.laws.families import branches, deterministic
 from symrel.laws.inversion import LoopGain, inverse
 from symrel.laws.matrix import Generator
@@ -29,7 +29,7 @@ def at_time(discounted: Renewal, reward: Reward) -> Node:
     if kernel.is_markov and len(kernel.states) <= _LARGEST_EXPONENTIAL:
         value = _by_exponential(discounted, reward)
         closed = inverse_laplace(transform, S, T)
-        return value if closed is None else twin(closed, "numeric", value)
+        return value if closed is None else alternate(closed, "numeric", value)
     named = step(
         f"X_{reward.letter}", transform, "the Laplace transform of the measure, from the renewal equations", "solution"
     )
@@ -38,7 +38,7 @@ def at_time(discounted: Renewal, reward: Reward) -> Node:
     if at_start is ONE and any(law.family.is_abstract for law in kernel.laws.values()):
         # At small t an abstract law has only a bound, so it must not be left to cancel between the terms.
         computed = 1 - inverse(_shortfall(discounted, reward), _loop_gain(discounted), ZERO, S, T)
-    return twin(value, "numeric", choice(compare(">", T, 0), computed, at_start))
+    return alternate(value, "numeric", choice(compare(">", T, 0), computed, at_start))
 
 
 def _shortfall(discounted: Renewal, reward: Reward) -> Node:

@@ -13,7 +13,7 @@ from flint.utils.flint_exceptions import DomainError
 
 from symrel.formula.determinants import DeterminantRatio, by_minors
 from symrel.formula.elementary import Exp, exp
-from symrel.formula.fingerprint import residue
+from symrel.formula.fingerprint import fingerprint
 from symrel.formula.nodes import HALF, ONE, Node, add, call, integer, is_large_power, mul, power, walk
 
 Polynomial = Any  # fmpz_mpoly
@@ -67,7 +67,7 @@ class Field:
 
     def _collect(self, roots: Iterable[Node]) -> None:
         def is_special(part: Node) -> bool:
-            if part.op == "twin" and part.data == "algebra" and _suits_minors(part):
+            if part.op == "alternate" and part.data == "algebra" and _suits_minors(part):
                 return True
             odd_power = part.op == "pow" and (integer(part.args[1]) is None or is_large_power(part))
             return part in self._order or part.op == "call" or odd_power or self._is_atom(part)
@@ -83,7 +83,9 @@ class Field:
     def _needs(self, part: Node) -> Sequence[Node]:
         if isinstance(part.data, DeterminantRatio):
             return part.args
-        same = part.args[1] if part.op == "twin" else part.data.closed_form(part.args) if part.op == "call" else None
+        same = (
+            part.args[1] if part.op == "alternate" else part.data.closed_form(part.args) if part.op == "call" else None
+        )
         if same is not None:
             self._same[part] = same
             return [same]
@@ -199,7 +201,7 @@ def _suits_minors(solved: Node) -> bool:
 
 
 def _rank(generator: Node) -> tuple[bool, str, int]:
-    return generator.op != "symbol", str(generator.data), residue(generator)
+    return generator.op != "symbol", str(generator.data), fingerprint(generator)
 
 
 def _dimension(polynomial: Polynomial) -> int:

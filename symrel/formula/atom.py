@@ -18,7 +18,7 @@ Expr = Any  # a SymPy expression
 
 
 @dataclass(frozen=True)
-class Function:
+class Atom:
     """A function of nodes. A subclass gives `ball` and one of `closed_form`, `symbolic` and `shown`."""
 
     nonnegative: ClassVar[bool] = False
@@ -81,10 +81,10 @@ class Function:
 
 
 @dataclass(frozen=True)
-class Partial(Function):
+class Partial(Atom):
     """A derivative that has no closed form, such as that of a Weibull transform by the shape."""
 
-    function: Function
+    function: Atom
     index: int
 
     @property
@@ -122,7 +122,7 @@ class Partial(Function):
 
 
 @dataclass(frozen=True)
-class Table(Function):
+class Table(Atom):
     """A matrix of values with named rows and columns; the arguments are its entries, row by row."""
 
     rows: tuple[str, ...]
@@ -141,7 +141,7 @@ class Table(Function):
 
 
 @dataclass(frozen=True)
-class Sets(Function):
+class Sets(Atom):
     """A family of sets of names. It is a result but not a number."""
 
     members: tuple[tuple[str, ...], ...]
@@ -158,7 +158,7 @@ def entries(root: Node) -> tuple[Node, ...]:
 
 
 @dataclass(frozen=True)
-class Printed(Function):
+class Printed(Atom):
     """A call that is only shown, by patterns in which #0, #1, ... stand for its arguments."""
 
     text: str

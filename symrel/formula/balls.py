@@ -67,7 +67,7 @@ class Evaluator:
                 value = part.data
             elif op == "symbol":
                 value = values[part] if part in values else point[part.data]
-            elif op == "twin":
+            elif op == "alternate":
                 value = values[args[part.data == "numeric"]]
             else:
                 value = part.data.ball([values[arg] for arg in args])

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 from symrel.formula.nodes import CONSTANTS, Node, walk
 
 if TYPE_CHECKING:
-    from symrel.formula.atom import Function
+    from symrel.formula.atom import Atom
 
 # Names are bits of an integer: sets of them would take memory quadratic in the length of a chain.
-Contents = tuple[int, frozenset["Function"]]
+Contents = tuple[int, frozenset["Atom"]]
 _NOTHING: Contents = 0, frozenset()
 _bits: dict[str, int] = {}
 _names: dict[int, str] = {}
@@ -58,6 +58,6 @@ def free_names(*roots: Node) -> set[str]:
     return names
 
 
-def functions_in(*roots: Node) -> frozenset[Function]:
+def atoms_in(*roots: Node) -> frozenset[Atom]:
     """Those called in any view."""
     return _contents(roots)[1]

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from flint import acb, arb, fmpq
 
-from symrel.formula.atom import Ball, Expr, Function
+from symrel.formula.atom import Atom, Ball, Expr
 from symrel.formula.nodes import (
     HALF,
     INFINITY,
@@ -54,7 +54,7 @@ def _sympy() -> Any:
 
 
 @dataclass(frozen=True)
-class Exp(Function):
+class Exp(Atom):
     nonnegative = True
 
     def apply(self, args: Sequence[Node]) -> Node:
@@ -82,7 +82,7 @@ class Exp(Function):
 
 
 @dataclass(frozen=True)
-class Log(Function):
+class Log(Atom):
     def apply(self, args: Sequence[Node]) -> Node:
         (x,) = args
         return ZERO if x is ONE else x.args[0] if isinstance(x.data, Exp) else call(self, x)
@@ -101,7 +101,7 @@ class Log(Function):
 
 
 @dataclass(frozen=True)
-class Gamma(Function):
+class Gamma(Atom):
     """Euler's function, of a positive argument."""
 
     nonnegative = True
@@ -125,7 +125,7 @@ class Gamma(Function):
 
 
 @dataclass(frozen=True)
-class Polygamma(Function):
+class Polygamma(Atom):
     """The derivative of log gamma of one more than this order."""
 
     order: int
@@ -147,7 +147,7 @@ class Polygamma(Function):
 
 
 @dataclass(frozen=True)
-class GammaTail(Function):
+class GammaTail(Atom):
     """The regularised upper incomplete gamma function Q(shape, x)."""
 
     nonnegative = True
@@ -178,7 +178,7 @@ class GammaTail(Function):
 
 
 @dataclass(frozen=True)
-class Erfc(Function):
+class Erfc(Atom):
     nonnegative = True
 
     def ball(self, args: Sequence[Ball]) -> Ball:
@@ -196,7 +196,7 @@ class Erfc(Function):
 
 
 @dataclass(frozen=True)
-class Floor(Function):
+class Floor(Atom):
     def apply(self, args: Sequence[Node]) -> Node:
         return number(args[0].data.floor()) if args[0].op == "number" else call(self, *args)
 
@@ -211,7 +211,7 @@ class Floor(Function):
 
 
 @dataclass(frozen=True)
-class Extreme(Function):
+class Extreme(Atom):
     """The least or the greatest of the arguments."""
 
     greatest: bool
@@ -247,7 +247,7 @@ class Extreme(Function):
 
 
 @dataclass(frozen=True)
-class Compare(Function):
+class Compare(Atom):
     """1 where the relation holds, else 0."""
 
     relation: str
@@ -281,7 +281,7 @@ class Compare(Function):
 
 
 @dataclass(frozen=True)
-class Choice(Function):
+class Choice(Atom):
     """The second argument where the first is not 0, else the third. The other one may be undefined."""
 
     def __call__(self, *args: Operand) -> Node:

@@ -23,7 +23,7 @@ def _scatter(*parts: object) -> int:
 
 
 def _compute(value: Node) -> int:
-    args = [arg.residue or 0 for arg in value.args]
+    args = [arg.fingerprint or 0 for arg in value.args]
     match value.op:
         case "number":
             return int(value.data.p) * pow(int(value.data.q), -1, _PRIME) % _PRIME
@@ -34,7 +34,7 @@ def _compute(value: Node) -> int:
             for arg in args:
                 product = product * arg % _PRIME
             return product
-        case "step" | "twin":
+        case "step" | "alternate":
             return args[0]
         case "pow" if args[0] and value.args[1].op == "number":
             # x^(p/q) is taken as x^k times an atom, so that x^(3/2) and x * x^(1/2) agree.
@@ -45,21 +45,21 @@ def _compute(value: Node) -> int:
         case "call":
             closed = value.data.closed_form(value.args)
             if closed is not None:
-                return residue(closed)
+                return fingerprint(closed)
     return _scatter(value.op, value.data, args)
 
 
-def residue(value: Node) -> int:
+def fingerprint(value: Node) -> int:
     """A fingerprint that equal expressions share."""
-    if value.residue is None:
-        for part in walk([value], "shown", stop=lambda part: part.residue is not None):
-            if part.residue is None:
-                part.residue = _compute(part)
-    return value.residue or 0
+    if value.fingerprint is None:
+        for part in walk([value], "shown", stop=lambda part: part.fingerprint is not None):
+            if part.fingerprint is None:
+                part.fingerprint = _compute(part)
+    return value.fingerprint or 0
 
 
 def is_zero(value: Node) -> bool:
-    return residue(value) == 0
+    return fingerprint(value) == 0
 
 
 def vanishes(value: Node) -> bool:
@@ -88,11 +88,11 @@ def vanishes(value: Node) -> bool:
         return bool(ball.contains(0) and ball.rad() < arb(2) ** -300)
 
     def spread(span: int, side: int) -> Callable[[Node], Node]:
-        return lambda part: number(Fraction(residue(part) % 9973 + 5000, 10007) ** (span * side))
+        return lambda part: number(Fraction(fingerprint(part) % 9973 + 5000, 10007) ** (span * side))
 
     # A square root may hide an absolute value, so each order of the parameters is tried both ways round.
     return all(is_zero_at(spread(span, side)) for span in (1, 5) for side in (1, -1))
 
 
 def equal(left: Node, right: Node) -> bool:
-    return left is right or residue(left) == residue(right)
+    return left is right or fingerprint(left) == fingerprint(right)

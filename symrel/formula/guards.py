@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Literal, NamedTuple
 
 from symrel.errors import SymrelError
-from symrel.formula.contents import free_names, functions_in
+from symrel.formula.contents import atoms_in, free_names
 from symrel.formula.elementary import Compare, Extreme, compare
 from symrel.formula.fingerprint import is_zero
 from symrel.formula.nodes import ONE, ZERO, Node, add, mul, walk
@@ -58,7 +58,7 @@ class Guard(NamedTuple):
 
 
 def has_thresholds(value: Node) -> bool:
-    return any(isinstance(function, Compare | Extreme) for function in functions_in(value))
+    return any(isinstance(function, Compare | Extreme) for function in atoms_in(value))
 
 
 def threshold_guards(value: Node, name: str) -> list[Guard]:

@@ -47,7 +47,7 @@ def _marked(root: Node, values: Mapping[Node, Node]) -> Node:
         is_division = old.op == "pow" and args[1].op == "number" and args[1].data < 0
         if (is_division or isinstance(old.data, Log)) and args[0] is not old.args[0] and is_zero(args[0]):
             return UNDEFINED
-        if old.op == "twin" and old.data == "algebra" and args[1] is UNDEFINED:
+        if old.op == "alternate" and old.data == "algebra" and args[1] is UNDEFINED:
             return args[0]
         return values.get(old)
 

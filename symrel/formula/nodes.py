@@ -18,9 +18,9 @@ from flint import fmpq
 from symrel.threads import exclusive
 
 if TYPE_CHECKING:
-    from symrel.formula.atom import Function
+    from symrel.formula.atom import Atom
 
-Op = Literal["number", "symbol", "add", "mul", "pow", "call", "step", "twin"]
+Op = Literal["number", "symbol", "add", "mul", "pow", "call", "step", "alternate"]
 View = Literal["shown", "numeric", "algebra", "all"]
 Operand: TypeAlias = "Node | int"
 
@@ -37,14 +37,14 @@ class Label(NamedTuple):
 
 
 class Node:
-    """One operation. `data` is the rational of a number, the name of a symbol, a Function, a Label or a View."""
+    """One operation. `data` is the rational of a number, the name of a symbol, an Atom, a Label or a View."""
 
-    __slots__ = ("__weakref__", "args", "contents", "data", "op", "residue")
+    __slots__ = ("__weakref__", "args", "contents", "data", "fingerprint", "op")
     op: Op
     args: tuple[Node, ...]
     data: Any
     # Found on first use, by identity.py and contents.py.
-    residue: int | None
+    fingerprint: int | None
     contents: Any
 
     def __add__(self, other: Operand) -> Node:
@@ -109,7 +109,7 @@ def _make(op: Op, args: tuple[Node, ...], data: Any = None, key: Hashable = None
     if node is None:
         node = Node()
         node.op, node.args, node.data = op, args, data
-        node.residue = node.contents = None
+        node.fingerprint = node.contents = None
         reference = _interned[key] = _Reference(node, _forget)
         reference.key = key
     return node
@@ -250,7 +250,7 @@ def is_large_power(value: Node) -> bool:
     return bool(size > 1_000 or (size > 16 and size * bits > 16 * _FOLD_BITS))
 
 
-def call(function: Function, *args: Operand) -> Node:
+def call(function: Atom, *args: Operand) -> Node:
     """The bare call. `function(*args)` simplifies first."""
     return _make("call", tuple(map(node, args)), function)
 
@@ -266,13 +266,13 @@ def labelled(label: Label, value: Node) -> Node:
     return _make("step", (value,), label)
 
 
-def twin(shown: Node, view: View, other: Node) -> Node:
+def alternate(shown: Node, view: View, other: Node) -> Node:
     """One value in two forms: the one a reader sees, and one that suits numbers or exact algebra better."""
-    return shown if shown is other or not shown.args else _make("twin", (shown, other), view)
+    return shown if shown is other or not shown.args else _make("alternate", (shown, other), view)
 
 
 def children(parent: Node, view: View) -> tuple[Node, ...]:
-    if parent.op == "twin" and view != "all":
+    if parent.op == "alternate" and view != "all":
         return (parent.args[parent.data == view],)
     return parent.args
 
@@ -289,7 +289,7 @@ def walk(roots: Iterable[Node], view: View, stop: Callable[[Node], bool] | None 
                 if not child.args or (stop and stop(child)):
                     order.append(child)
                 else:
-                    stack.append((child, iter(child.args if child.op != "twin" else children(child, view))))
+                    stack.append((child, iter(child.args if child.op != "alternate" else children(child, view))))
                     break
         else:
             parent = stack.pop()[0]
@@ -312,17 +312,17 @@ def rebuild(old: Node, args: Sequence[Node]) -> Node:
             return built
         case "step":
             return labelled(old.data, args[0])
-        case "twin" if len(args) == 1:
+        case "alternate" if len(args) == 1:
             return args[0]
-        case "twin":
+        case "alternate":
             # The numeric form has no removable singularity, so it stands in where the shown one has become 0/0.
             broken = old.data == "numeric" and args[0] in (UNDEFINED, INFINITY)
-            return args[1] if broken else twin(args[0], old.data, args[1])
+            return args[1] if broken else alternate(args[0], old.data, args[1])
     return old
 
 
 def bare(value: Node) -> Node:
     """The value under any names."""
-    while value.op in ("step", "twin"):
+    while value.op in ("step", "alternate"):
         value = value.args[0]
     return value

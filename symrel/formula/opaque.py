@@ -11,7 +11,7 @@ from typing import Any, ClassVar
 import mpmath
 import sympy
 
-from symrel.formula.atom import Ball, Expr, Function
+from symrel.formula.atom import Atom, Ball, Expr
 from symrel.formula.balls import exact, from_mpf, refine, to_mpf
 from symrel.formula.nodes import number, symbol
 from symrel.formula.symbolic import to_sympy
@@ -19,7 +19,7 @@ from symrel.threads import exclusive
 
 
 class Opaque(sympy.Function):  # type: ignore[misc]
-    function: ClassVar[Function]
+    function: ClassVar[Atom]
     is_real = True
 
     @exclusive()
@@ -85,11 +85,11 @@ class Notation(sympy.Expr):  # type: ignore[misc]
 
 
 @exclusive()
-def _value(function: Function, args: list[Ball], bits: int) -> Any:
+def _value(function: Atom, args: list[Ball], bits: int) -> Any:
     return to_mpf(refine(lambda: [function.ball(args)], bits, 2 * bits + 4000)[0], bits)
 
 
-def implementation(function: Function) -> Any:
+def implementation(function: Atom) -> Any:
     """The function on mpmath numbers, floats or arrays."""
 
     def on_floats(*args: float) -> float:
@@ -106,7 +106,7 @@ def implementation(function: Function) -> Any:
 
 
 @cache
-def _class(function: Function) -> Any:
+def _class(function: Atom) -> Any:
     members: dict[str, Any] = {"function": function}
     if function.has_value:
         members["_imp_"] = staticmethod(implementation(function))
@@ -116,5 +116,5 @@ def _class(function: Function) -> Any:
     return type(name, (Opaque,), members)
 
 
-def opaque(function: Function, *args: Expr) -> Expr:
+def opaque(function: Atom, *args: Expr) -> Expr:
     return _class(function)(*args)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from symrel.formula.atom import Expr, Function
+from symrel.formula.atom import Atom, Expr
 from symrel.formula.contents import free_names
 from symrel.formula.elementary import Choice, Extreme, log
 from symrel.formula.nodes import (
@@ -17,13 +17,13 @@ from symrel.formula.nodes import (
     Node,
     View,
     add,
+    alternate,
     children,
     integer,
     labelled,
     mul,
     rebuild,
     symbol,
-    twin,
     walk,
 )
 
@@ -95,7 +95,7 @@ def derivatives(roots: Sequence[Node], variable: Node) -> list[Node]:
             slope[part] = ONE
         elif any(each is not ZERO for each in slopes) and not isinstance(part.data, AlgebraOnly):
             slope[part] = _slope(part, slopes, variable.data)
-        elif isinstance(part.data, Function) and part.op == "call" and part in roots:
+        elif isinstance(part.data, Atom) and part.op == "call" and part in roots:
             slope[part] = part.data.differentiate(part.args, slopes)  # a table of constants keeps its shape
     return [slope.get(root, ZERO) for root in roots]
 
@@ -118,19 +118,19 @@ def _slope(part: Node, slopes: list[Node], variable: str) -> Node:
         case "step":
             name = part.data.name
             return labelled(Label(name + "'", f"the derivative of ${name}$ by ${variable}$", "derivative"), slopes[0])
-        case "twin":
-            return twin(slopes[0], "numeric", slopes[1]) if part.data == "numeric" else slopes[0]
+        case "alternate":
+            return alternate(slopes[0], "numeric", slopes[1]) if part.data == "numeric" else slopes[0]
     result: Node = part.data.differentiate(args, slopes)
     return result
 
 
 @dataclass(frozen=True)
-class AlgebraOnly(Function):
-    """A function that stands only in the algebra view of a twin, where other passes need not go."""
+class AlgebraOnly(Atom):
+    """A function that stands only in the algebra view of an alternate, where other passes need not go."""
 
 
 @dataclass(frozen=True)
-class Binder(Function):
+class Binder(Atom):
     """A function of a whole expression in a bound variable, such as its root or its inverse transform.
 
     The body's other symbols are numbered slots that the call's first arguments fill, so that substitution treats
@@ -142,9 +142,9 @@ class Binder(Function):
     slots: int
 
     def __repr__(self) -> str:
-        from symrel.formula.fingerprint import residue
+        from symrel.formula.fingerprint import fingerprint
 
-        return f"{type(self).__name__}({residue(self.body)})"
+        return f"{type(self).__name__}({fingerprint(self.body)})"
 
     @classmethod
     def over(cls, body: Node, variable: Node, *further: Node) -> Node:

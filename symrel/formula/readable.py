@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from symrel.formula.algebra import Budget, Field, Polynomial, Ratio, TooLarge, factored, is_root
-from symrel.formula.fingerprint import residue
+from symrel.formula.fingerprint import fingerprint
 from symrel.formula.nodes import INFINITY, ONE, UNDEFINED, Node, add, labelled, mul, power, walk
 from symrel.formula.passes import Binder, rewrite, unnamed
 
@@ -35,7 +35,7 @@ def own_length(part: Node, size: dict[Node, float]) -> float:
             return 0.3 if part.data == -1 else 0.7 + part.data.height_bits() / 10
         case "symbol":
             return 1
-        case "step" | "twin":
+        case "step" | "alternate":
             return size[part.args[0]]
         case "pow":
             return size[part.args[0]] + size[part.args[1]] / 2
@@ -228,12 +228,12 @@ def in_components(value: Node) -> Node | None:
     named = {
         part for part in walk([value], "shown") if part.op == "step" and part.data.topic in (*_CHANCES, "availability")
     }
-    ups = {residue(1 - part): part for part in named if part.data.topic == "availability"}
-    downs = {residue(part): part for part in named if part.data.topic == "unavailability"}
+    ups = {fingerprint(1 - part): part for part in named if part.data.topic == "availability"}
+    downs = {fingerprint(part): part for part in named if part.data.topic == "unavailability"}
     if not 0 < len(ups | downs) <= 12:
         return None
     pairs = {ups[key]: 1 - q for key, q in downs.items() if key in ups}
-    known = {residue(p): p for p in pairs} | {1: ONE}
+    known = {fingerprint(p): p for p in pairs} | {1: ONE}
 
     def written(replaced: dict[Node, Node]) -> Node | None:
         (start,) = rewrite([value], lambda old, _: replaced.get(old) or (old if old in named else None), "shown")
@@ -242,7 +242,7 @@ def in_components(value: Node) -> Node | None:
             form
             and rewrite(
                 [form],
-                lambda old, _: old if old in named else known.get(residue(old)) if old.op == "add" else None,
+                lambda old, _: old if old in named else known.get(fingerprint(old)) if old.op == "add" else None,
                 "shown",
             )[0]
         )

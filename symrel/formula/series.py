@@ -14,11 +14,11 @@ from typing import Any, NamedTuple
 
 from symrel.errors import SymrelError, warn
 from symrel.formula.algebra import square_root
-from symrel.formula.atom import Function
+from symrel.formula.atom import Atom
 from symrel.formula.balls import evaluate
-from symrel.formula.contents import free_names, functions_in
+from symrel.formula.contents import atoms_in, free_names
 from symrel.formula.elementary import Log, choice, exp, log
-from symrel.formula.fingerprint import residue, vanishes
+from symrel.formula.fingerprint import fingerprint, vanishes
 from symrel.formula.nodes import (
     HALF,
     INFINITY,
@@ -244,16 +244,16 @@ class Expansion:
         quotient = self._composed(relative, lambda k: -k * ONE / (k + 1))  # log(1 + x) / x
         return self.sum([constant(log(lead)), self.product(relative, quotient)])
 
-    def slope(self, function: Function, args: Sequence[Node], index: int) -> Series:
+    def slope(self, function: Atom, args: Sequence[Node], index: int) -> Series:
         """Of a partial derivative, term by term: the terms show which slopes are 0, and numbers would not."""
-        change = symbol(f"#signed_change_{residue(function(*args))}")
+        change = symbol(f"#signed_change_{fingerprint(function(*args))}")
         unit = ONE if args[index] is ZERO else args[index]
         inner = self.of(function(*args[:index], args[index] + unit * change, *args[index + 1 :]))
         slopes = ((power, substitute(derivative(value, change), {change: ZERO})) for power, value in inner.terms)
         terms = tuple(term for term in slopes if term[1] is not ZERO)
         return self.product(Series(terms, inner.order), self.of(1 / unit))
 
-    def taylor(self, function: Function, args: Sequence[Node]) -> Series:
+    def taylor(self, function: Atom, args: Sequence[Node]) -> Series:
         """Differentiate by the factor and put it to 0. The function must be smooth at its arguments' limits."""
         inner = [self.of(arg) for arg in args]
         if any(each.valuation < 0 for each in inner):
@@ -277,7 +277,7 @@ class Expansion:
             value = derivative(value, _FACTOR)
         return Series(tuple(terms), min(order, self.width + _PATIENCE))
 
-    def _in_changes(self, function: Function, inner: Sequence[Series]) -> Series:
+    def _in_changes(self, function: Atom, inner: Sequence[Series]) -> Series:
         """Taylor's series in the arguments' changes. A power such as 2.123 would take 2,123 derivatives otherwise."""
         changes = [Series(tuple(term for term in each.terms if term[0]), each.order) for each in inner]
         moving = {symbol(f"#change_{i}"): each for i, each in enumerate(changes) if each.valuation != math.inf}
@@ -319,7 +319,7 @@ def _side(value: Node) -> int:
     """The sign where it is plain, or where the value is a number."""
     if value.op == "mul":
         return math.prod(map(_side, value.args))
-    if (side := sign(value)) or free_names(value) or not all(each.has_value for each in functions_in(value)):
+    if (side := sign(value)) or free_names(value) or not all(each.has_value for each in atoms_in(value)):
         return side
     ball = evaluate(value, {})
     return int(ball > 0) - int(ball < 0)

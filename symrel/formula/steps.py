@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from symrel.formula.atom import Expr, Table
-from symrel.formula.fingerprint import residue
+from symrel.formula.fingerprint import fingerprint
 from symrel.formula.nodes import Label, Node, View, children, labelled, walk
 from symrel.formula.passes import rewrite
 from symrel.formula.readable import own_length, tidy
@@ -29,7 +29,7 @@ _SHARED = Label("u", "a part that occurs more than once")
 class Step:
     """One equation of a derivation: `symbol` = `expr`, because `reason`."""
 
-    def __init__(self, derivation: Derivation, node: Node, name: str, label: Label) -> None:
+    def __init__(self, derivation: StepList, node: Node, name: str, label: Label) -> None:
         self._derivation, self._node, self._label = derivation, node, label
         self.name, self.topic = name, label.topic
 
@@ -66,7 +66,7 @@ class Step:
         return rf"$\displaystyle {self.latex()}$"
 
 
-class Derivation:
+class StepList:
     """The steps that lead to some results. Results that share steps share their names too."""
 
     def __init__(
@@ -144,8 +144,8 @@ class Derivation:
 
 
 def _earlier_name(earlier: StepNames, label: Label, part: Node) -> str | None:
-    as_result = earlier.get((A_RESULT, residue(part))) if label.topic == "solution" else None
-    return as_result or earlier.get((label.name, residue(part)))
+    as_result = earlier.get((A_RESULT, fingerprint(part))) if label.topic == "solution" else None
+    return as_result or earlier.get((label.name, fingerprint(part)))
 
 
 def _natural(name: str) -> list[str]:
@@ -181,7 +181,7 @@ def choose_steps(roots: Sequence[Node], view: View) -> dict[Node, Label]:
     size: dict[Node, float] = {}
     chosen: dict[Node, Label] = {}
     for part in order:
-        size[part] = size[children(part, view)[0]] if part.op == "twin" else own_length(part, size)
+        size[part] = size[children(part, view)[0]] if part.op == "alternate" else own_length(part, size)
         if part.op == "step":
             brief = size[part] <= (_FOLDED_LENGTH if uses[part] <= 1 else 2)
             if not brief or part.data.topic not in _FOLDED_TOPICS:

@@ -40,7 +40,7 @@ class Converter:
             return self._done[part] if part in CONSTANTS else sympy.Symbol(part.data, positive=True)
         if part.op == "call" and (closed := part.data.closed_form(part.args)) is not None:
             return self(closed)
-        if part.op in ("step", "twin"):
+        if part.op in ("step", "alternate"):
             return self(part.args[0])
         args = [self._done[arg] if arg in self._done else self(arg) for arg in part.args]
         if part.op == "add":

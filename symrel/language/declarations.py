@@ -13,7 +13,7 @@ from symrel.formula.contents import free_names
 from symrel.formula.guards import Guard, is_always_zero
 from symrel.formula.nodes import INFINITY, UNDEFINED, ZERO, Node, node, symbol, walk
 from symrel.formula.passes import sign
-from symrel.language.grammar import KEYWORDS, STAR, Expression, Fault, Term, canonical, parse
+from symrel.language.grammar import KEYWORDS, STAR, Expression, ExpressionError, Term, canonical, parse
 from symrel.language.law_syntax import read_law
 from symrel.language.scope import BUILT_IN, Handler, Scope, Value, arguments, count_of
 from symrel.language.table import Item, as_text, phrases_among
@@ -166,9 +166,13 @@ class Declarations:
                 if name == self._resolving[-1] and name in self.parameters:
                     return self._symbol(name)  # as in lambda = 2 * lambda
                 circle = " -> ".join([*self._resolving[self._resolving.index(name) :], name])
-                raise Fault(f"the definition is circular ({circle})", "Define one of these without the others")
+                raise ExpressionError(
+                    f"the definition is circular ({circle})", "Define one of these without the others"
+                )
             if len(self._resolving) > 40:
-                raise Fault("definitions are chained over 40 deep", "Declare each name after those that it uses")
+                raise ExpressionError(
+                    "definitions are chained over 40 deep", "Declare each name after those that it uses"
+                )
             self._resolving.append(name)
             try:
                 self._resolved[name] = compute()
@@ -179,7 +183,7 @@ class Declarations:
     def value(self, name: str) -> Value:
         declared = self.declared[name]
         if name in self.law_names:
-            raise Fault(
+            raise ExpressionError(
                 f"'{name}' is a law, not a number",
                 f'Use mean({name}) or lst({name}, x); in a transition, clock = "{name}"',
             )
@@ -198,7 +202,9 @@ class Declarations:
 
     def law(self, name: str) -> Law:
         if name not in self.law_names:
-            raise Fault(f"there is no law '{name}'", suggestion(name, self.law_names, "Declare it under [laws]"))
+            raise ExpressionError(
+                f"there is no law '{name}'", suggestion(name, self.law_names, "Declare it under [laws]")
+            )
         declared = self.declared[name]
         expression = self.settings.get(name) or (declared.value if declared.role == "law" else None)
         if expression is None or expression.term == Term("name", "general"):
@@ -211,8 +217,8 @@ class Declarations:
             return read_law(
                 expression.term, scope or self.scope, self.law, partial(self.require, place=expression.place)
             )
-        except Fault as fault:
-            raise SymrelError(expression.place, *fault.args) from None
+        except ExpressionError as error:
+            raise SymrelError(expression.place, *error.args) from None
 
     def law_in(self, item: Item) -> Law:
         """The law that a key of the system names or writes out."""

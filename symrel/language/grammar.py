@@ -80,7 +80,7 @@ class Expression(NamedTuple):
     place: str
 
 
-class Fault(Exception):
+class ExpressionError(Exception):
     """A cause and a remedy, raised where the place is not known."""
 
 
@@ -110,7 +110,7 @@ def read_number(text: str) -> int | Fraction:
     size = len(mantissa) + (abs(int(exponent or 0)) if len(exponent) < 12 else 10**12)
     enforce("exponent", size, "", "the size of a number", "Use other units")
     if len(mantissa) > 4000:
-        raise Fault("a number has over 4,000 digits", "Round it")
+        raise ExpressionError("a number has over 4,000 digits", "Round it")
     value = Fraction(text)
     return int(value) if value.denominator == 1 else value
 
@@ -165,7 +165,7 @@ class _Builder(lark.Transformer[Any, Term]):
                 operator = part
                 continue
             if operator is None and factors and factors[-1].kind == "inverse":
-                raise Fault("a / b c may mean a / (b c) or (a / b) c", "Add brackets, or write the *")
+                raise ExpressionError("a / b c may mean a / (b c) or (a / b) c", "Add brackets, or write the *")
             factors.append(_term("inverse", None, part) if operator == "/" else part)
             operator = None
         return _term("product", None, *factors)
@@ -202,8 +202,8 @@ def parse(text: str, place: str, phrases: Collection[str] = (), laws: Collection
         return Expression(_parsed(prepared, limit("expression_depth"), limit("exponent")), text.strip(), place)
     except lark.UnexpectedInput as error:
         raise SymrelError(place, *_complaint(prepared, error)) from None
-    except Fault as fault:
-        raise SymrelError(place, *fault.args) from None
+    except ExpressionError as error:
+        raise SymrelError(place, *error.args) from None
     except SymrelError as error:
         raise SymrelError(place, error.cause, error.remedy) from None
 

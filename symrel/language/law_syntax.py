@@ -9,7 +9,7 @@ from symrel.errors import suggestion
 from symrel.formula.elementary import compare, floor
 from symrel.formula.fingerprint import is_zero
 from symrel.formula.nodes import INFINITY, ZERO, Node, add, node
-from symrel.language.grammar import Fault, Term
+from symrel.language.grammar import ExpressionError, Term
 from symrel.language.scope import Scope
 from symrel.laws.families import (
     Gamma,
@@ -48,14 +48,14 @@ def read_law(term: Term, scope: Scope, by_name: Callable[[str], Law], require: R
     if not is_law_call(term):
         remedy = "Write a law such as exponential(rate), deterministic(value) or general"
         if term.kind == "call":
-            raise Fault(f"there is no law '{term.value}'", suggestion(term.value, SIGNATURES, closeness=0.82))
-        raise Fault("this is not a law", remedy)
+            raise ExpressionError(f"there is no law '{term.value}'", suggestion(term.value, SIGNATURES, closeness=0.82))
+        raise ExpressionError("this is not a law", remedy)
     if term.value == "mixture":
         return _mixture(term, scope, by_name, require)
     if term.value == "hypoexponential":
         given = [arg.args[0] if arg.kind == "keyword" and arg.value == "rate" else arg for arg in term.args]
         if not given:
-            raise Fault("hypoexponential has no rates", "Write hypoexponential(rate, rate, ...)")
+            raise ExpressionError("hypoexponential has no rates", "Write hypoexponential(rate, rate, ...)")
         values = [("rate", node(scope.value(arg))) for arg in given]
     else:
         values = [(name, node(scope.value(arg))) for name, arg in _bound(term).items()]
@@ -72,12 +72,16 @@ def _bound(term: Term) -> dict[str, Term]:
     names = SIGNATURES[term.value]
     usage = f"Write {term.value}({', '.join(names)}), with a point in decimals"
     if len(term.args) != len(names):
-        raise Fault(f"{term.value} takes {len(names)} argument{'s' * (len(names) > 1)}, not {len(term.args)}", usage)
+        raise ExpressionError(
+            f"{term.value} takes {len(names)} argument{'s' * (len(names) > 1)}, not {len(term.args)}", usage
+        )
     given: dict[str, Term] = {}
     for position, arg in zip(names, term.args, strict=True):
         name = arg.value if arg.kind == "keyword" else position
         if name not in names or name in given:
-            raise Fault(f"{term.value} has {'two values for' if name in given else 'no argument'} '{name}'", usage)
+            raise ExpressionError(
+                f"{term.value} has {'two values for' if name in given else 'no argument'} '{name}'", usage
+            )
         given[name] = arg.args[0] if arg.kind == "keyword" else arg
     return {name: given[name] for name in names}
 
@@ -107,13 +111,13 @@ def _concrete(name: str, p: tuple[Node, ...], require: Require) -> Law:
 
 def _mixture(term: Term, scope: Scope, by_name: Callable[[str], Law], require: Require) -> Law:
     if not term.args or len(term.args) % 2:
-        raise Fault("a mixture needs pairs of a weight and a law", "Write mixture(0.3, law, 0.7, law)")
+        raise ExpressionError("a mixture needs pairs of a weight and a law", "Write mixture(0.3, law, 0.7, law)")
     weights = [node(scope.value(arg)) for arg in term.args[::2]]
     is_used = [require(weight, True, "a weight of the mixture") is not ZERO for weight in weights]
     if not is_zero(add(*weights) - 1):
-        raise Fault("the weights of the mixture do not sum to 1", "Write the last one as 1 minus the others")
+        raise ExpressionError("the weights of the mixture do not sum to 1", "Write the last one as 1 minus the others")
     laws = [read_law(arg, scope, by_name, require) for arg in term.args[1::2]]
     weights, laws = list(compress(weights, is_used)), list(compress(laws, is_used))
     if any(law.never_ends for law in laws):
-        raise Fault("a branch of the mixture has rate 0 and never ends", "Branch in the process instead")
+        raise ExpressionError("a branch of the mixture has rate 0 and never ends", "Branch in the process instead")
     return mixture(weights, laws) if len(laws) > 1 else laws[0]

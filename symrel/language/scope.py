@@ -11,7 +11,7 @@ from symrel.errors import Problems, SymrelError, suggestion
 from symrel.formula import elementary
 from symrel.formula.contents import free_names
 from symrel.formula.nodes import Node, add, integer, mul, node, number, power, rational
-from symrel.language.grammar import Expression, Fault, Subscripted, Term
+from symrel.language.grammar import Expression, ExpressionError, Subscripted, Term
 from symrel.size_limits import enforce
 
 Value: TypeAlias = "int | Node"  # a condition is 1 or 0
@@ -38,8 +38,8 @@ class Scope:
     def __call__(self, expression: Expression, as_condition: bool = False) -> Value:
         try:
             return self.condition(expression.term) if as_condition else self.value(expression.term)
-        except Fault as fault:
-            raise SymrelError(expression.place, *fault.args) from None
+        except ExpressionError as error:
+            raise SymrelError(expression.place, *error.args) from None
         except SymrelError as error:
             if error.place:
                 raise
@@ -80,7 +80,7 @@ class Scope:
         if term.kind == "number" and self.knows(str(term.value)):
             return self.lookup(str(term.value))
         if term.kind == "number" and (is_part or term.value not in (0, 1)):
-            raise Fault(
+            raise ExpressionError(
                 f"the number {term.value} stands where a condition belongs, and names no state",
                 "Write each comparison in full, as in failed == 1 or failed == 2",
             )
@@ -106,15 +106,15 @@ class Scope:
             if name.rstrip("'") in scope.functions:
                 return scope.functions[name.rstrip("'")]
         if self.knows(name):
-            raise Fault(f"'{name}' is not a function", f"For a product write {name} * (...)")
+            raise ExpressionError(f"'{name}' is not a function", f"For a product write {name} * (...)")
         known = [each for scope in self._chain() for each in scope.functions]
-        raise Fault(f"there is no function '{name}' here", suggestion(name, known))
+        raise ExpressionError(f"there is no function '{name}' here", suggestion(name, known))
 
-    def _unknown(self, name: str) -> Fault:
+    def _unknown(self, name: str) -> ExpressionError:
         if any(name in scope.functions for scope in self._chain()):
-            return Fault(f"'{name}' needs arguments", f"Write {name}(...)")
+            return ExpressionError(f"'{name}' needs arguments", f"Write {name}(...)")
         known = [each for scope in self._chain() for each in scope.names]
-        return Fault(
+        return ExpressionError(
             f"the name '{name}' is not declared",
             suggestion(name, known, "Declare it under [parameters] or [constants]"),
         )
@@ -132,8 +132,8 @@ class Scope:
                 for arg in term.args if term.kind in ("and", "or", "not") else ():
                     if arg.kind == "number":
                         self.condition(arg, is_part=True)
-            except Fault as fault:
-                problems.add(expression.place, *fault.args)
+            except ExpressionError as error:
+                problems.add(expression.place, *error.args)
             for arg in term.args:
                 visit(arg)
 
@@ -145,20 +145,20 @@ def arguments(term: Term, least: int, most: int | None = None) -> tuple[Term, ..
     if not least <= len(term.args) <= most:
         wanted = str(least) if least == most else f"{least} or more" if most > 100 else f"{least} to {most}"
         cause = f"{term.value} takes {wanted} argument{'s' * (wanted != '1')}, not {len(term.args)}"
-        raise Fault(cause, "Correct the call, and write decimals with a point")
+        raise ExpressionError(cause, "Correct the call, and write decimals with a point")
     return term.args
 
 
 def name_of(term: Term, what: str) -> str:
     if term.kind not in ("name", "number"):
-        raise Fault(f"the name of {what} is needed here", "Give just the name")
+        raise ExpressionError(f"the name of {what} is needed here", "Give just the name")
     return term.value if term.kind == "name" else str(term.value)
 
 
 def count_of(scope: Scope, term: Term, least: int, most: int = 10_000, what: str = "an order or index") -> int:
     found = integer(scope.value(term))
     if found is None or not least <= found <= most:
-        raise Fault(f"{what} is out of range", f"Give a whole number from {least} to {most}")
+        raise ExpressionError(f"{what} is out of range", f"Give a whole number from {least} to {most}")
     return found
 
 
@@ -184,7 +184,7 @@ def _power(scope: Scope, term: Term) -> Value:
         digits = size * Fraction(math.log10(abs(of.numerator)) - math.log10(of.denominator))
         enforce("exponent", math.floor(digits), "", "the decimal exponent of a power", "Check the expression")
     if of is not None and of < 0 and integer(exponent) is None:
-        raise Fault("a negative number is raised to a fractional power", "Check the signs and brackets")
+        raise ExpressionError("a negative number is raised to a fractional power", "Check the signs and brackets")
     return _plain(power(base, exponent))
 
 
@@ -232,18 +232,20 @@ def _elementary(scope: Scope, term: Term) -> Value:
     value = scope.value(*arguments(term, 1))
     size = rational(value)
     if size is not None and term.value != "exp" and (size < 0 or (size == 0 and term.value == "log")):
-        raise Fault(f"{term.value}({size}) is not a real number", "Check the argument")
+        raise ExpressionError(f"{term.value}({size}) is not a real number", "Check the argument")
     return _plain(getattr(elementary, term.value)(value))
 
 
 def _misplaced_keyword(scope: Scope, term: Term) -> Value:
-    raise Fault(f"only a law takes named arguments such as {term.value}=", "Compare with ==, or drop the name")
+    raise ExpressionError(
+        f"only a law takes named arguments such as {term.value}=", "Compare with ==, or drop the name"
+    )
 
 
 def _call(scope: Scope, term: Term) -> Value:
     handler = scope.function(term.value)
     if term.value.endswith("'") and not getattr(handler, "takes_primes", False):
-        raise Fault(f"{term.value} is not a derivative of a transform", "Use diff(measure, parameter)")
+        raise ExpressionError(f"{term.value} is not a derivative of a transform", "Use diff(measure, parameter)")
     return handler(scope, term)
 
 

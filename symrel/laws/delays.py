@@ -22,9 +22,9 @@ from symrel.formula.nodes import ONE, ZERO, Node, add, call, integer, mul, numbe
 from symrel.formula.passes import derivative, rewrite, substitute
 from symrel.laws.families import Deterministic, Uniform
 from symrel.laws.family import Family, Law
-from symrel.laws.matrix import Entry
+from symrel.laws.matrix import MatrixEntry
 from symrel.laws.race import Race, race
-from symrel.laws.transforms import Difference, LawFunction, Moment, moment
+from symrel.laws.transforms import DividedDifference, LawAtom, TransformDerivative, moment
 
 _MOST_SUMS = 150
 _MOST_SLOTS = 3000
@@ -87,18 +87,18 @@ def _times(f: list[Node], g: list[Node]) -> list[Node]:
     return [add(*(a * g[k - i] for i, a in enumerate(f) if 0 <= k - i < len(g))) for k in range(len(f) + len(g) - 1)]
 
 
-def _entry_in_pieces(entry: Entry, args: Sequence[Node]) -> Node | None:
+def _entry_in_pieces(entry: MatrixEntry, args: Sequence[Node]) -> Node | None:
     if entry.family not in (Deterministic(), Race(None, (Deterministic(),))):
         return None
     time, shift, *moves = args
 
     def at_end(end: int) -> Node:
         return exp(-shift * time) * call(
-            Entry(Deterministic(), entry.size, entry.links, entry.start, end), time, 0, *moves
+            MatrixEntry(Deterministic(), entry.size, entry.links, entry.start, end), time, 0, *moves
         )
 
     def resolvent(start: int) -> Node:
-        return call(Entry(Race(None, ()), entry.size, entry.links, start, entry.end), shift, *moves)
+        return call(MatrixEntry(Race(None, ()), entry.size, entry.links, start, entry.end), shift, *moves)
 
     if entry.family == Deterministic():
         return at_end(entry.end)
@@ -120,14 +120,14 @@ def with_delays(transform: Node, s: Node) -> tuple[Node, dict[Fraction, Node]]:
                 if delay
                 else None
             )
-        if not isinstance(function, LawFunction) or not function.family.knots(function.split(args)[0]):
+        if not isinstance(function, LawAtom) or not function.family.knots(function.split(args)[0]):
             return None
         opened = None
-        if isinstance(function, Entry):
+        if isinstance(function, MatrixEntry):
             opened = _entry_in_pieces(function, args)
-        elif isinstance(function, Moment) and isinstance(function.family, Race):
+        elif isinstance(function, TransformDerivative) and isinstance(function.family, Race):
             opened = _race_in_pieces(function.family, args[:-1], function.order, args[-1])
-        elif isinstance(function, Moment | Difference):
+        elif isinstance(function, TransformDerivative | DividedDifference):
             opened = function.closed_form(args)
         return None if opened is None else rewrite([opened], rule, "numeric")[0]
 

@@ -13,21 +13,30 @@ from fractions import Fraction
 from symrel.errors import SymrelError
 from symrel.formula.algebra import normal
 from symrel.formula.elementary import exp, gamma_at
-from symrel.formula.fingerprint import residue
+from symrel.formula.fingerprint import fingerprint
 from symrel.formula.nodes import ONE, ZERO, Node, add, call, number, symbol
 from symrel.formula.passes import derivative, substitute
 from symrel.formula.powers import powers_of
 from symrel.formula.series import Expansion, Power, Series, no_series
 from symrel.laws.families import Deterministic, Lognormal, Mixture, Uniform, deterministic
 from symrel.laws.family import Law
-from symrel.laws.matrix import Entry
+from symrel.laws.matrix import MatrixEntry
 from symrel.laws.race import Race, race
-from symrel.laws.transforms import Difference, LawFunction, Moment, Tail, abstract_laws, difference, mean, moment
+from symrel.laws.transforms import (
+    DividedDifference,
+    LawAtom,
+    Tail,
+    TransformDerivative,
+    abstract_laws,
+    difference,
+    mean,
+    moment,
+)
 
 _TIME = symbol("#early_time")
 
 
-def law_series(atom: LawFunction, args: Sequence[Node], expansion: Expansion) -> Series:
+def law_series(atom: LawAtom, args: Sequence[Node], expansion: Expansion) -> Series:
     limit = _Limit(atom, args, expansion)
     if isinstance(atom, Tail):
         return limit.of_tail()
@@ -46,7 +55,7 @@ def law_series(atom: LawFunction, args: Sequence[Node], expansion: Expansion) ->
             return series
     if atom.family.is_abstract and any(expansion.size(x) < 0 for x in limit.rates):
         raise limit.unknown_near_zero()
-    if isinstance(atom, Entry):
+    if isinstance(atom, MatrixEntry):
         raise no_series("it holds a function of a matrix of rates, which has no series in this limit")
     raise no_series(f"a {atom.family.name} transform has no power series in this limit")
 
@@ -54,7 +63,7 @@ def law_series(atom: LawFunction, args: Sequence[Node], expansion: Expansion) ->
 class _Limit:
     """One atom in one limit. Its `rates` are the arguments that follow the law's parameters."""
 
-    def __init__(self, atom: LawFunction, args: Sequence[Node], expansion: Expansion) -> None:
+    def __init__(self, atom: LawAtom, args: Sequence[Node], expansion: Expansion) -> None:
         p, self.rates = atom.split(args)
         self.atom, self.args, self.expansion, self.size = atom, args, expansion, expansion.size
         self.law = Law(atom.family, p)
@@ -68,10 +77,10 @@ class _Limit:
         return self.atom.on(law.family)(*law.parameters, *self.rates)
 
     def _points(self) -> list[Node]:
-        """Those of the divided difference, which a Moment is but for a factorial."""
-        if isinstance(self.atom, Moment):
+        """Those of the divided difference, which a TransformDerivative is but for a factorial."""
+        if isinstance(self.atom, TransformDerivative):
             return [self.rates[0]] * (self.atom.order + 1)
-        return self.atom.points(self.args) if isinstance(self.atom, Difference) else []
+        return self.atom.points(self.args) if isinstance(self.atom, DividedDifference) else []
 
     def _count(self, gain: Power) -> int:
         """How many terms fill the width, if each is this much smaller than the last."""
@@ -100,8 +109,8 @@ class _Limit:
         return None
 
     def in_moments(self) -> Series | None:
-        """Where the rates are slow beside the law, or beside an Entry's shift, the power series in them."""
-        if isinstance(self.atom, Entry):
+        """Where the rates are slow beside the law, or beside an MatrixEntry's shift, the power series in them."""
+        if isinstance(self.atom, MatrixEntry):
             return self._in_moves(self.atom)
         return None if all(x is ZERO for x in self.rates) else self._about(ZERO)
 
@@ -121,9 +130,11 @@ class _Limit:
             for m, each in enumerate(sums)
         )
         rest = self.expansion.of(moment(self.law, order + count, centre)).valuation + count * least
-        return self.expansion.up_to(add(*terms) * (math.factorial(order) if isinstance(self.atom, Moment) else 1), rest)
+        return self.expansion.up_to(
+            add(*terms) * (math.factorial(order) if isinstance(self.atom, TransformDerivative) else 1), rest
+        )
 
-    def _in_moves(self, atom: Entry) -> Series | None:
+    def _in_moves(self, atom: MatrixEntry) -> Series | None:
         _, shift, leaks, rates = atom.unpack(self.args)
         least = min(map(self.size, (*leaks, *rates)))
         gain = least + max(self._briefness(self.law), -self.size(shift))
@@ -164,7 +175,7 @@ class _Limit:
                 raise no_series("two clocks come to fire at the same instant in this limit")
             if any(self.size(x) + self.size(peak) < 0 for x in self.rates):
                 return None
-            time = symbol(f"#peak_{residue(call(self.atom, *self.args))}")
+            time = symbol(f"#peak_{fingerprint(call(self.atom, *self.args))}")
             slope, terms, count = self._with_runner(i, deterministic(time)), [], self._count(gain)
             for k in range(count):
                 central = add(*(math.comb(k, j) * (-peak) ** (k - j) * moment(law, j) for j in range(k + 1)))
@@ -177,7 +188,7 @@ class _Limit:
         """A difference with points that grow. Partial fractions would subtract terms that are only known as bounds."""
         points = self._points()
         far = min(points, key=self.size, default=ONE)
-        if not isinstance(self.atom, Difference) or self.size(far) >= 0:
+        if not isinstance(self.atom, DividedDifference) or self.size(far) >= 0:
             return None
         if (series := self._about(far)) is not None:
             return series
@@ -191,7 +202,7 @@ class _Limit:
 
     def near_time_zero(self) -> Series | None:
         """Where a large rate or a short timer cuts the time off, the density is integrated term by term (Watson)."""
-        if not isinstance(self.atom, Moment):
+        if not isinstance(self.atom, TransformDerivative):
             return None
         (x,), order, family = self.rates, self.atom.order, self.law.family
         winner, rivals = family.runners(self.law.parameters) if isinstance(family, Race) else (self.law, [])

@@ -9,7 +9,7 @@ from random import Random
 
 from symrel.formula.algebra import normal
 from symrel.formula.elementary import choice, compare, erfc, exp, gamma, gamma_tail, log, maximum, minimum, sqrt
-from symrel.formula.nodes import ONE, PI, ZERO, Node, add, integer, mul, twin
+from symrel.formula.nodes import ONE, PI, ZERO, Node, add, alternate, integer, mul
 from symrel.laws.family import Family, Law, Phases, Points
 from symrel.laws.transforms import complement, difference, distribution, survival
 
@@ -192,7 +192,7 @@ class Lognormal(Family):
 
     def _tail(self, p: Sequence[Node], t: Node, upper: bool) -> Node:
         value = erfc((log(t) - p[0] if upper else p[0] - log(t)) / (p[1] * sqrt(2))) / 2
-        return twin(value, "numeric", choice(compare(">", t, 0), value, int(upper)))
+        return alternate(value, "numeric", choice(compare(">", t, 0), value, int(upper)))
 
     def spread(self, p: Sequence[Node]) -> Node:
         return p[1]

@@ -15,18 +15,18 @@ from typing import TYPE_CHECKING
 from flint import acb, arb, ctx, fmpq
 
 from symrel.errors import SymrelError
-from symrel.formula.atom import Ball, Expr, Function, Printed, Table
+from symrel.formula.atom import Atom, Ball, Expr, Printed, Table
 from symrel.formula.balls import evaluate, exact, is_finite, midpoint
-from symrel.formula.contents import free_names, functions_in
+from symrel.formula.contents import atoms_in, free_names
 from symrel.formula.fingerprint import is_zero
 from symrel.formula.laplace import inverse_laplace
-from symrel.formula.nodes import ZERO, Node, call, number, rational, symbol, twin, walk
+from symrel.formula.nodes import ZERO, Node, alternate, call, number, rational, symbol, walk
 from symrel.formula.passes import Binder, derivative, rewrite, slot, substitute
 from symrel.laws.delays import DelaySeries, with_delays
 from symrel.laws.family import Law
-from symrel.laws.matrix import Entry
+from symrel.laws.matrix import MatrixEntry
 from symrel.laws.patience import check_time, within
-from symrel.laws.transforms import LawFunction, moment
+from symrel.laws.transforms import LawAtom, moment
 from symrel.progress import advance
 from symrel.size_limits import exceeded, limit
 
@@ -41,7 +41,7 @@ _REPEATS = 64
 
 
 @dataclass(frozen=True)
-class LoopGain(Function):
+class LoopGain(Atom):
     """Whether an oscillation can last until time t: at least 1 if so.
 
     The arguments are t, the kernel's entries at s = i omega, and the mean length of each row's period (0 for an
@@ -79,7 +79,7 @@ class Inverse(Binder):
         if is_zero(transform):
             return ZERO
         closed = inverse_laplace(transform, self.variable, args[-1])
-        return call(self, *args) if closed is None else twin(closed, "numeric", call(self, *args))
+        return call(self, *args) if closed is None else alternate(closed, "numeric", call(self, *args))
 
     def _transform(self, args: Sequence[Node]) -> Node:
         return substitute(self.body.args[0], {slot(i): args[i] for i in range(self.slots)})
@@ -149,7 +149,7 @@ class _Inversion:
         expanded = sorted(delays)
         faded = [delay for delay in expanded if t > _REPEATS * delay]
         # Undamped quadratures at high frequencies cost far more than telling the kinks apart does.
-        is_costly = any(function.costly for function in functions_in(gain) if not isinstance(function, Entry))
+        is_costly = any(function.costly for function in atoms_in(gain) if not isinstance(function, MatrixEntry))
         lasting = 0 if not faded else math.inf if is_costly else self._lasting_frequency(gain, s, min(faded))
         if lasting * t < _MOST_TERMS:
             expanded, self.frequency = expanded[len(faded) :], max(self.frequency, lasting)
@@ -177,7 +177,7 @@ class _Inversion:
 
     def _smooth_bandwidth(self, transform: Node) -> float:
         """A narrow law rings for a long time, up to a frequency that follows from its mean and variance."""
-        atoms = [part for part in walk([transform], "numeric") if isinstance(part.data, LawFunction)]
+        atoms = [part for part in walk([transform], "numeric") if isinstance(part.data, LawAtom)]
         laws = {Law(part.data.family, part.data.split(part.args)[0]) for part in atoms}
         for part in walk([transform], "numeric"):
             # Gamma transforms are plain powers (rate / (rate + s))^shape.

@@ -10,7 +10,7 @@ from typing import Any
 from flint import acb, acb_mat, arb, arb_mat, ctx, fmpq, fmpq_mat
 
 from symrel.formula.algebra import normal
-from symrel.formula.atom import Ball, Expr, Function, Table
+from symrel.formula.atom import Atom, Ball, Expr, Table
 from symrel.formula.balls import is_finite, key, midpoint
 from symrel.formula.fingerprint import is_zero
 from symrel.formula.nodes import ONE, ZERO, Node, add, call, step
@@ -18,7 +18,7 @@ from symrel.laws.families import Deterministic
 from symrel.laws.family import Abstract, Family, Law
 from symrel.laws.race import Race
 from symrel.laws.spectrum import Newton, components, newton_form
-from symrel.laws.transforms import LawFunction, counted_difference, difference_ball
+from symrel.laws.transforms import LawAtom, counted_difference, difference_ball
 
 Link = tuple[int, int]
 # A multiset of eigenvalues is an integer with this many bits for the count of each, so that union is addition.
@@ -62,7 +62,7 @@ class Generator:
         return self._reach[start]
 
     def entry(self, law: Law, shift: Node, start: int, end: int, signed: bool = False) -> Node:
-        """Entry (start, end) of g(shift I - Q)."""
+        """MatrixEntry (start, end) of g(shift I - Q)."""
         row = self._row(start)
         if row is not None:
             return add(*(weight * self._difference(law, shift, points) for points, weight in row.get(end, {}).items()))
@@ -72,7 +72,7 @@ class Generator:
         index = {state: i for i, state in enumerate(states)}
         links = {(index[i], index[j]): rate for i in states for j, rate in self.rates[i].items()}
         args = (*law.parameters, shift, *(self.leaks[state] for state in states), *links.values())
-        return call(Entry(law.family, len(states), tuple(links), index[start], index[end], signed), *args)
+        return call(MatrixEntry(law.family, len(states), tuple(links), index[start], index[end], signed), *args)
 
     def _difference(self, law: Law, shift: Node, points: int) -> Node:
         if (law, shift, points) not in self._differences:
@@ -130,7 +130,7 @@ def _generator(links: tuple[Link, ...], rates: tuple[Node, ...], leaks: tuple[No
 
 
 @dataclass(frozen=True)
-class Entry(LawFunction):
+class MatrixEntry(LawAtom):
     """An entry of g(shift I - Q) that has no closed form. After the law come the shift, the leaks and the rates.
 
     A `signed` one comes from a derivative, and its rates may be negative.
@@ -173,7 +173,7 @@ class Entry(LawFunction):
             return total
         links = (*self.links, *((n + i, n + j) for i, j in self.links), *coupling)
         upper = [leaks[i] + by_shift + by_leaks[i] for i in range(n)]
-        doubled = Entry(self.family, 2 * n, links, self.start, n + self.end, signed=True)
+        doubled = MatrixEntry(self.family, 2 * n, links, self.start, n + self.end, signed=True)
         return total + call(doubled, *p, shift, *upper, *leaks, *rates, *rates, *coupling.values())
 
     def ball(self, args: Sequence[Ball]) -> Ball:
@@ -233,8 +233,8 @@ _known: dict[Any, Any] = {}
 
 
 @dataclass(frozen=True)
-class _Printed(Function):
-    """An Entry as a derivation shows it, with the generator as a step of its own."""
+class _Printed(Atom):
+    """An MatrixEntry as a derivation shows it, with the generator as a step of its own."""
 
     family: Family
     start: int

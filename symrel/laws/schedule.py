@@ -14,7 +14,7 @@ from typing import Any
 
 from flint import arb, fmpq
 
-from symrel.formula.atom import Ball, Function
+from symrel.formula.atom import Atom, Ball
 from symrel.formula.balls import is_infinite, midpoint
 from symrel.formula.nodes import ZERO, Node
 
@@ -23,7 +23,7 @@ _MOST_WINDOWS = 5_000
 
 
 @dataclass(frozen=True)
-class Schedule(Function):
+class Schedule(Atom):
     """A measure's value at time t if the process leaves it no choice, else NaN.
 
     A move is (from, to, whether it is counted); its arguments are the earliest and the latest time of its clock,

@@ -12,7 +12,7 @@ from symrel.formula.algebra import Budget, Field, Polynomial, Ratio, TooLarge, c
 from symrel.formula.determinants import by_minors
 from symrel.formula.elementary import sqrt
 from symrel.formula.fingerprint import equal, is_zero
-from symrel.formula.nodes import ONE, ZERO, Node, add, step, symbol, twin
+from symrel.formula.nodes import ONE, ZERO, Node, add, alternate, step, symbol
 from symrel.formula.readable import Writer, tidy
 
 Matrix = list[list[Node]]
@@ -104,9 +104,11 @@ def _quadratic(field: Field, a: Polynomial, b: Polynomial, c: Polynomial, sample
     )
     product = step("Pi", writer.fraction(field.reduced(c, a)), "the product of that pair", "roots")
     # The discriminant in the rates themselves cancels less than in their sum and product.
-    root = twin(sqrt(total**2 - 4 * product), "numeric", sqrt(writer.fraction(field.reduced(b * b - 4 * a * c, a * a))))
+    root = alternate(
+        sqrt(total**2 - 4 * product), "numeric", sqrt(writer.fraction(field.reduced(b * b - 4 * a * c, a * a)))
+    )
     larger = step("x_1", (total + root) / 2, "the larger of the two", "roots")
-    smaller = step("x_2", twin((total - root) / 2, "numeric", product / larger), "the smaller of the two", "roots")
+    smaller = step("x_2", alternate((total - root) / 2, "numeric", product / larger), "the smaller of the two", "roots")
     centre, radius = float(sample(-b, 2 * a)), math.sqrt(abs(float(sample(b * b - 4 * a * c, 4 * a * a))))
     return [(centre + radius, larger), (centre - radius, smaller)]
 

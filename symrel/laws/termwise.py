@@ -17,7 +17,7 @@ from symrel.formula.series import Expansion, Power, Series, no_series
 from symrel.laws.families import Deterministic
 from symrel.laws.family import Law
 from symrel.laws.spectrum import components
-from symrel.laws.transforms import LawFunction
+from symrel.laws.transforms import LawAtom
 
 # From a term's power of the factor, its transform, its loop gain and the time, to the inverse.
 Inverter = Callable[[Power, Node, Node, Node], Node]
@@ -77,7 +77,7 @@ def _delays(value: Node, s: Node) -> list[Node]:
     for part in walk([value], "numeric"):
         if isinstance(part.data, Exp):
             delays.append(derivative(part.args[0], s))
-        elif isinstance(part.data, LawFunction):
+        elif isinstance(part.data, LawAtom):
             laws = [Law(part.data.family, part.data.split(part.args)[0])]
             for law in laws:
                 laws += law.parts

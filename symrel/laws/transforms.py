@@ -17,10 +17,10 @@ from typing import TYPE_CHECKING, Any, Self
 from flint import acb, arb, ctx, fmpq
 
 from symrel.formula.algebra import normal
-from symrel.formula.atom import Ball, Expr, Function, Partial
+from symrel.formula.atom import Atom, Ball, Expr, Partial
 from symrel.formula.balls import Evaluator, key
-from symrel.formula.contents import functions_in
-from symrel.formula.fingerprint import residue
+from symrel.formula.contents import atoms_in
+from symrel.formula.fingerprint import fingerprint
 from symrel.formula.nodes import ONE, UNDEFINED, ZERO, Node, add, call, symbol
 from symrel.formula.passes import Binder, rewrite, slot
 from symrel.laws.family import Abstract, Family, Law
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class LawFunction(Function):
+class LawAtom(Atom):
     """A function of a law. The law's parameters are its first arguments."""
 
     family: Family
@@ -53,7 +53,7 @@ class LawFunction(Function):
 
 
 @dataclass(frozen=True)
-class Moment(LawFunction):
+class TransformDerivative(LawAtom):
     """E[X^order exp(-x X)]: the transform, its derivatives up to sign, and at x = 0 the moments."""
 
     order: int
@@ -81,14 +81,14 @@ class Moment(LawFunction):
 
     def partial(self, args: Sequence[Node], index: int) -> Node:
         if index == self.family.arity:
-            return -Moment(self.family, self.order + 1)(*args)
+            return -TransformDerivative(self.family, self.order + 1)(*args)
         slope = _by_parameter(self, args, [args[-1]] * (self.order + 1), index)
         return super().partial(args, index) if slope is None else math.factorial(self.order) * slope
 
     def symbolic(self, args: Sequence[Expr]) -> Expr:
         # An odd derivative of a transform is negative, and a reader expects -g'(x), not a new symbol.
         if self.order % 2 and self.family.name != "race" and args[-1] != 0:
-            return -Derivative(self.family, self.order).symbolic(args)
+            return -SignedDerivative(self.family, self.order).symbolic(args)
         return super().symbolic(args)
 
     def special_value(self, args: Sequence[Expr]) -> Expr:
@@ -101,31 +101,31 @@ class Moment(LawFunction):
 
 
 @dataclass(frozen=True)
-class Derivative(Moment):
+class SignedDerivative(TransformDerivative):
     """An odd derivative of the transform, with its sign. It occurs only in SymPy expressions."""
 
     def ball(self, args: Sequence[Ball]) -> Ball:
         return -super().ball(args)
 
     def partial(self, args: Sequence[Node], index: int) -> Node:
-        return -Moment(self.family, self.order).partial(args, index)
+        return -TransformDerivative(self.family, self.order).partial(args, index)
 
     def symbolic(self, args: Sequence[Expr]) -> Expr:
-        return Function.symbolic(self, args)
+        return Atom.symbolic(self, args)
 
     def special_value(self, args: Sequence[Expr]) -> Expr:
-        return -Moment(self.family, self.order).symbolic(args) if args[-1] == 0 else None
+        return -TransformDerivative(self.family, self.order).symbolic(args) if args[-1] == 0 else None
 
 
 @dataclass(frozen=True)
-class Difference(LawFunction):
+class DividedDifference(LawAtom):
     """The difference at two or more distinct points, with their multiplicities in `counts`."""
 
     counts: tuple[int, ...]
 
     @property
     def costly(self) -> bool:
-        return Moment(self.family, 0).costly
+        return TransformDerivative(self.family, 0).costly
 
     def apply(self, args: Sequence[Node]) -> Node:
         p, xs = self.split(args)
@@ -137,7 +137,7 @@ class Difference(LawFunction):
     def closed_form(self, args: Sequence[Node]) -> Node:
         p, xs = self.split(args)
         weights = partial_fractions(list(zip(xs, self.counts, strict=True)), lambda a, b: normal(a - b), ONE)
-        return add(*(weight * Moment(self.family, order)(*p, x) for x, order, weight in weights))
+        return add(*(weight * TransformDerivative(self.family, order)(*p, x) for x, order, weight in weights))
 
     def ball(self, args: Sequence[Ball]) -> Ball:
         return difference_ball(self.family, self.split(args)[0], self.points(args))
@@ -156,7 +156,7 @@ class Difference(LawFunction):
 
 
 @dataclass(frozen=True)
-class Tail(LawFunction):
+class Tail(LawAtom):
     """P(X > t) of an abstract law, or for `order` above 0 that derivative of P(X <= t)."""
 
     order: int = 0
@@ -186,7 +186,7 @@ class Tail(LawFunction):
 
 
 def moment(law: Law, order: int, x: Node = ZERO) -> Node:
-    return Moment(law.family, order)(*law.parameters, x)
+    return TransformDerivative(law.family, order)(*law.parameters, x)
 
 
 def transform(law: Law, x: Node, order: int = 0) -> Node:
@@ -220,13 +220,13 @@ def counted_difference(law: Law, points: Sequence[tuple[Node, int]]) -> Node:
     for x, count in points:
         if x is UNDEFINED:
             return x
-        first, before = by_value.get(residue(x), (normal(x), 0))
-        by_value[residue(x)] = first, before + count
+        first, before = by_value.get(fingerprint(x), (normal(x), 0))
+        by_value[fingerprint(x)] = first, before + count
     merged = [point for _, point in sorted(by_value.items()) if point[1]]
     if len(merged) == 1:
         x, count = merged[0]
         return moment(law, count - 1, x) / math.factorial(count - 1)
-    atom = Difference(law.family, tuple(count for _, count in merged))
+    atom = DividedDifference(law.family, tuple(count for _, count in merged))
     return law.family.difference(law.parameters, merged) or call(atom, *law.parameters, *(x for x, _ in merged))
 
 
@@ -288,7 +288,7 @@ def moment_ball(family: Family, p: Sequence[Ball], order: int, x: Ball) -> Ball:
     return _known_moments[identity]
 
 
-def _by_parameter(function: LawFunction, args: Sequence[Node], points: list[Node], index: int) -> Node | None:
+def _by_parameter(function: LawAtom, args: Sequence[Node], points: list[Node], index: int) -> Node | None:
     from symrel.laws.sensitivity import difference_slope
 
     return difference_slope(Law(function.family, function.split(args)[0]), points, index)
@@ -310,7 +310,7 @@ def substitute_laws(root: Node, laws: Mapping[str, Law]) -> Node:
             )
         if isinstance(function, Partial) and not function.has_value:
             return _partial_with_laws(function, args, laws)
-        if isinstance(function, LawFunction) and function.family.is_abstract:
+        if isinstance(function, LawAtom) and function.family.is_abstract:
             p, rest = function.split(args)
             law = replaced(Law(function.family, p), laws)
             return function.on(law.family)(*law.parameters, *rest)
@@ -322,7 +322,7 @@ def substitute_laws(root: Node, laws: Mapping[str, Law]) -> Node:
 def _partial_with_laws(function: Partial, args: list[Node], laws: Mapping[str, Law]) -> Node:
     from symrel.formula.passes import derivative, substitute
 
-    variable = symbol(f"#varied_{residue(call(function, *args))}")
+    variable = symbol(f"#varied_{fingerprint(call(function, *args))}")
     inner = call(function.function, *args[: function.index], variable, *args[function.index + 1 :])
     return substitute(derivative(substitute_laws(inner, laws), variable), {variable: args[function.index]})
 
@@ -330,12 +330,12 @@ def _partial_with_laws(function: Partial, args: list[Node], laws: Mapping[str, L
 def families(*roots: Node) -> set[Family]:
     """Every family that the graph mentions, those inside others included."""
     found: set[Family] = set()
-    for function in functions_in(*roots):
+    for function in atoms_in(*roots):
         while isinstance(function, Partial):
             function = function.function
         if isinstance(function, Binder):
             found |= families(function.body)
-        elif isinstance(function, LawFunction):
+        elif isinstance(function, LawAtom):
             pending = [function.family]
             while pending:
                 found.add(pending[-1])

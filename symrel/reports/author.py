@@ -10,13 +10,13 @@ from typing import Any
 
 from symrel.errors import SymrelError, SymrelWarning
 from symrel.formula.atom import Expr, Sets, Table
-from symrel.formula.fingerprint import residue
+from symrel.formula.fingerprint import fingerprint
 from symrel.formula.line_breaking import Parts, broken, width
 from symrel.formula.nodes import Label, Node
 from symrel.formula.printing import latex
 from symrel.formula.readable import tidy
 from symrel.formula.spelling import latex_name
-from symrel.formula.steps import A_RESULT, Derivation, Step, StepNames
+from symrel.formula.steps import A_RESULT, Step, StepList, StepNames
 from symrel.formula.symbolic import to_sympy
 from symrel.language.catalogue import MEASURES, without_source
 from symrel.language.quotations import Quotation
@@ -148,7 +148,7 @@ class Author:
 
     def state(self, formula: Formula, most_steps: int = 0, key: Hashable = None) -> bool:
         """Write the result, then any steps that it needs, if those are few enough. Say whether they were."""
-        document, stated = self.document, ("stated", formula._label.name, residue(formula._root))
+        document, stated = self.document, ("stated", formula._label.name, fingerprint(formula._root))
         is_general = formula in self.formulas
         if headline(formula) is not None:
             for lines in equations(formula, WIDTH, serials=self._serials):
@@ -173,7 +173,7 @@ class Author:
                     self._keep_name(step)
         document.numbers[stated] = ""
         if is_general:
-            self._stated[A_RESULT, residue(formula._root)] = formula._label.name
+            self._stated[A_RESULT, fingerprint(formula._root)] = formula._label.name
         return True
 
     def derive(self, formulas: Sequence[Formula], simplified: Callable[[Node], Node] = lambda value: value) -> None:
@@ -182,17 +182,17 @@ class Author:
         numbers = [formula for formula in formulas if not isinstance(formula._root.data, Sets)]
         if numbers:
             results = [(simplified(formula._value), Label(formula._label.name, "", "result")) for formula in numbers]
-            derivation = Derivation(results, self.declarations.declared, earlier=self._names)
+            derivation = StepList(results, self.declarations.declared, earlier=self._names)
             self._steps(derivation, dict(zip(derivation.results, numbers, strict=True)))
 
     @staticmethod
     def _key(step: Step) -> tuple[str, int]:
-        return step.name, residue(step._node)
+        return step.name, fingerprint(step._node)
 
     def _keep_name(self, step: Step) -> None:
-        self._names[step._label.name, residue(step._node)] = step.name
+        self._names[step._label.name, fingerprint(step._node)] = step.name
 
-    def _steps(self, derivation: Derivation, results: dict[Step, Formula]) -> None:
+    def _steps(self, derivation: StepList, results: dict[Step, Formula]) -> None:
         document = self.document
         needs = _needs(derivation, list(results), lambda step: self._key(step) in document.numbers)
         if len(needs) > MOST_STEPS + len(results):
@@ -218,7 +218,7 @@ class Author:
                 if ("result", measure) in document.numbers and needs[first] and headline(results[first]):
                     document.say("Written out, this is {}.", Ref(("result", measure)))
 
-    def _summarise(self, derivation: Derivation, results: dict[Step, Formula]) -> None:
+    def _summarise(self, derivation: StepList, results: dict[Step, Formula]) -> None:
         """The rule that the steps follow, in the place of the steps."""
         document, count = self.document, f"{len(derivation.steps):,}"
         if any(step.topic == "elimination" for step in derivation.steps) and "rule" not in document.numbers:
@@ -305,7 +305,7 @@ class Author:
         warnings.warn(f"{what} is left out: {error.cause}. {error.remedy}.", SymrelWarning, stacklevel=2)
 
 
-def _needs(derivation: Derivation, results: list[Step], is_known: Callable[[Step], bool]) -> dict[Step, list[Step]]:
+def _needs(derivation: StepList, results: list[Step], is_known: Callable[[Step], bool]) -> dict[Step, list[Step]]:
     """The steps that the results rest on, short of those that are known, each with the steps that it mentions."""
     by_node = {step._node: step for step in derivation.steps}
     needs: dict[Step, list[Step]] = {}

@@ -13,7 +13,7 @@ import mpmath
 from symrel.checks.check import check
 from symrel.errors import SymrelError, SymrelWarning
 from symrel.formula.atom import Sets, Table
-from symrel.formula.contents import free_names, functions_in
+from symrel.formula.contents import atoms_in, free_names
 from symrel.formula.fingerprint import equal
 from symrel.formula.nodes import node
 from symrel.formula.printing import latex
@@ -96,7 +96,7 @@ def _results(author: Author) -> None:
             Math(rf"\mathrm{{E}}[{name}]"),
             ", and so on" * (len(author.declarations.abstract) > 1),
         )
-        functions = functions_in(*(formula._root for formula in author.formulas))
+        functions = atoms_in(*(formula._root for formula in author.formulas))
         if any(isinstance(each, Tail) or isinstance(getattr(each, "family", None), Race) for each in functions):
             document.say("A bar marks a survival function: {}.", Math(rf"\overline{{{name}}}(t) = 1 - {name}(t)"))
     if any(headline(formula) is None and formula._in_components for formula in author.formulas):

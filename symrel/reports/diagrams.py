@@ -1,4 +1,4 @@
-"""Diagrams of states and of networks. Graphviz lays them out; Matplotlib draws them, with mathematical labels."""
+"""Bdds of states and of networks. Graphviz lays them out; Matplotlib draws them, with mathematical labels."""
 
 from __future__ import annotations
 

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from symrel.errors import SymrelError
-from symrel.formula.fingerprint import residue
+from symrel.formula.fingerprint import fingerprint
 from symrel.formula.nodes import ONE, ZERO, Label, Node
 from symrel.formula.readable import compacted, in_components
 from symrel.formula.spelling import latex_name
-from symrel.formula.steps import Derivation
+from symrel.formula.steps import StepList
 from symrel.kinds.network.aggregation import Aggregation
 from symrel.kinds.network.analysis import law_matrix
 from symrel.kinds.network.demand import Schedule
@@ -127,11 +127,12 @@ def _components(author: Author) -> None:
             "whatever the shapes of its laws:"
         )
         for p, q in pairs:
-            steps = Derivation([(p, p.data), (q, q.data)]).results
+            steps = StepList([(p, p.data), (q, q.data)]).results
             author.document.equation(
-                r",\qquad ".join(step.latex() for step in steps).replace("=", "&=", 1), key=(p.data.name, residue(p))
+                r",\qquad ".join(step.latex() for step in steps).replace("=", "&=", 1),
+                key=(p.data.name, fingerprint(p)),
             )
-            author.document.numbers[q.data.name, residue(q)] = author.document.numbers[p.data.name, residue(p)]
+            author.document.numbers[q.data.name, fingerprint(q)] = author.document.numbers[p.data.name, fingerprint(p)]
         if len(pairs) < len(author.system.components) and all(
             unit.p.op == "step" for unit in author.analysis.units(False)
         ):
@@ -141,7 +142,7 @@ def _components(author: Author) -> None:
 def _in_p_and_q(author: Author, name: str, value: Node, left: str | None = None) -> None:
     table = value.data if value.op == "call" else None
     form = table(*(in_components(entry) or entry for entry in value.args)) if table else in_components(value) or value
-    derivation = Derivation([(form, Label(name, ""))], author.declarations.declared, as_given=True)
+    derivation = StepList([(form, Label(name, ""))], author.declarations.declared, as_given=True)
     author.write(name, [derivation.results[0].expr], left=left)
 
 

@@ -12,13 +12,13 @@ from symrel.engine.kernel import Kernel
 from symrel.engine.transient import S, T
 from symrel.errors import SymrelError
 from symrel.formula.determinants import OUT
-from symrel.formula.fingerprint import residue
+from symrel.formula.fingerprint import fingerprint
 from symrel.formula.nodes import ONE, ZERO, Label, Node, add, bare, symbol
 from symrel.formula.opaque import Notation
 from symrel.formula.printing import latex
 from symrel.formula.readable import tidy
 from symrel.formula.spelling import latex_name
-from symrel.formula.steps import Derivation
+from symrel.formula.steps import StepList
 from symrel.formula.symbolic import to_sympy
 from symrel.language.catalogue import AT_TIME
 from symrel.laws.families import deterministic
@@ -215,14 +215,14 @@ def _kernel_section(author: Author, kernel: Kernel) -> None:
 
 
 def _entry_key(chain: Chain, i: int, j: int, value: Node) -> tuple[str, int]:
-    return f"q_{chain.label(i)}_{chain.label(j)}", residue(value)
+    return f"q_{chain.label(i)}_{chain.label(j)}", fingerprint(value)
 
 
 def _transform(author: Author, chain: Chain, i: int, j: int, value: Node) -> None:
-    *named, entry = Derivation([(bare(value), Label("q", ""))], author.declarations.declared).steps
+    *named, entry = StepList([(bare(value), Label("q", ""))], author.declarations.declared).steps
     for step in named:  # such as the generator, where its exponential has no closed form
-        if (step.name, residue(step._node)) not in author.document.numbers:
-            author.write(step.name, [step.expr], (step.name, residue(step._node)))
+        if (step.name, fingerprint(step._node)) not in author.document.numbers:
+            author.write(step.name, [step.expr], (step.name, fingerprint(step._node)))
     author.write("", [entry.expr], _entry_key(chain, i, j, value), f"q{_pair(chain, i, j)}(s)")
 
 

@@ -18,7 +18,7 @@ from symrel.backends.precise import rational_point
 from symrel.backends.sweeps import Sweeper
 from symrel.errors import SymrelError, suggestion
 from symrel.formula.atom import Table, entries
-from symrel.formula.contents import free_names, functions_in
+from symrel.formula.contents import atoms_in, free_names
 from symrel.formula.guards import indicator, ranges
 from symrel.formula.nodes import Node, building, symbol, walk
 from symrel.formula.passes import unnamed
@@ -212,7 +212,7 @@ class Compiled:
 
     @cached_property
     def _is_long_and_rational(self) -> bool:
-        return not functions_in(*self._roots) and len(walk(self._roots, "numeric")) > _LONG
+        return not atoms_in(*self._roots) and len(walk(self._roots, "numeric")) > _LONG
 
     def _flat(self, columns: dict[str, Array], count: int) -> list[Array]:
         self._points += count

@@ -14,7 +14,7 @@ from symrel.backends.precise import Number, Point, Precise, described, signs_at
 from symrel.errors import Problems, SymrelError, SymrelWarning, TimeStandsStill, suggestion, warn
 from symrel.formula.atom import Sets, entries
 from symrel.formula.balls import Evaluator, LastPoint, is_infinite
-from symrel.formula.contents import free_names, functions_in
+from symrel.formula.contents import atoms_in, free_names
 from symrel.formula.guards import Guard
 from symrel.formula.nodes import Node, node, symbol, walk
 from symrel.formula.passes import substitute
@@ -116,7 +116,7 @@ class Evaluation:
     @cached_property
     def is_inverted(self) -> bool:
         root = self.formula._root
-        return bool(functions_in(root)) and any(isinstance(part.data, Inverse) for part in walk([root], "numeric"))
+        return bool(atoms_in(root)) and any(isinstance(part.data, Inverse) for part in walk([root], "numeric"))
 
     def with_defaults(self, point: Point) -> dict[str, Node]:
         """The point with defaults for the rest. A default may be a formula in other parameters."""

@@ -16,7 +16,7 @@ from symrel.formula.passes import derivative, substitute
 from symrel.language.catalogue import AMBIGUOUS, AT_TIME, MEASURES
 from symrel.language.declarations import VARIABLES, Settings
 from symrel.language.description import Description
-from symrel.language.grammar import Expression, Fault, Term
+from symrel.language.grammar import Expression, ExpressionError, Term
 from symrel.language.scope import Handler, Scope, Value, arguments, name_of
 
 _ANALYSES = {
@@ -141,7 +141,7 @@ class Measures:
         method: Callable[..., Node] | None = getattr(self.analysis.for_terms(args), name, None)
         if method is None:
             kind = getattr(self.analysis, "kind", f"a [{self.description.kind}] model")
-            raise Fault(f"{kind} has no measure '{name}'", f"Use one of: {', '.join(self.offered)}")
+            raise ExpressionError(f"{kind} has no measure '{name}'", f"Use one of: {', '.join(self.offered)}")
         return method
 
     def _built_in(self, _: Scope | None, term: Term) -> Node:
@@ -150,7 +150,7 @@ class Measures:
             if len(term.args) != len(wanted) and not (term.value == "kernel" and not term.args):
                 usage = f"{term.value}({', '.join(wanted)})" if wanted else term.value
                 usage += ", and give the time as in --set t=100" * (term.value in AT_TIME)
-                raise Fault(
+                raise ExpressionError(
                     f"{term.value} takes {len(wanted) or 'no'} argument{'s' * (len(wanted) != 1)}", f"Write {usage}"
                 )
             self._derived[term] = self._named(term, method(*term.args))
@@ -172,7 +172,7 @@ class Measures:
         while measure.kind == "name" and measure.value in self.description.measures:
             measure = self.description.measures[measure.value].term
         if measure.value not in AT_TIME or len(measure.args) != len(MEASURES[measure.value].arguments):
-            raise Fault(
+            raise ExpressionError(
                 "lst with one argument needs a measure at time t",
                 f"Use one of {', '.join(AT_TIME)}; for a law, lst(G, x)",
             )
@@ -183,10 +183,12 @@ class Measures:
         name, declared = name_of(by, "a parameter"), self.declarations.declared
         parameters = [each for each in declared if declared[each].role == "parameter"]
         if name not in parameters:
-            raise Fault(f"'{name}' is not a parameter", suggestion(name, parameters, "Declare it under [parameters]"))
+            raise ExpressionError(
+                f"'{name}' is not a parameter", suggestion(name, parameters, "Declare it under [parameters]")
+            )
         value = node(scope.value(measure))
         if isinstance(value.data, Sets) or (term.value != "diff" and isinstance(value.data, Table)):
-            raise Fault(f"{term.value} needs a measure that is one number", "Ask for a single entry")
+            raise ExpressionError(f"{term.value} needs a measure that is one number", "Ask for a single entry")
         slope = derivative(value, symbol(name))
         self.thresholds.setdefault(name, []).extend(threshold_guards(value, name))
         for other, setting in self.held.items():  # a parameter that is set in terms of this one moves with it

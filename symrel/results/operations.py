@@ -11,7 +11,7 @@ from symrel.formula import readable
 from symrel.formula.atom import Table, entries
 from symrel.formula.contents import free_names
 from symrel.formula.elementary import Compare, Extreme, choice, compare
-from symrel.formula.fingerprint import residue
+from symrel.formula.fingerprint import fingerprint
 from symrel.formula.guards import Beside, Guard, branches, is_always_zero, threshold_guards
 from symrel.formula.limits import at_values
 from symrel.formula.nodes import Label, Node, add, number, step, symbol
@@ -186,13 +186,13 @@ class Series:
                 except Cancelled:
                     return atom
                 if test.op != "number":  # it turns on ratios of the scaled parameters, which must stay as they are
-                    tests[symbol(f"#test_{residue(test)}")] = test
-                    test = symbol(f"#test_{residue(test)}")
+                    tests[symbol(f"#test_{fingerprint(test)}")] = test
+                    test = symbol(f"#test_{fingerprint(test)}")
                 atom = choice(test, then, otherwise)
             return atom
 
         (smooth,) = rewrite([value], decided, "numeric")
-        anywhere = {each: number(Fraction(residue(each) % 9973 + 1, 10007)) for each in self.scaling}
+        anywhere = {each: number(Fraction(fingerprint(each) % 9973 + 1, 10007)) for each in self.scaling}
         return substitute(smooth, anywhere | tests) ** 2
 
 

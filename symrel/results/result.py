@@ -13,7 +13,7 @@ from symrel.formula.atom import Expr, Sets, Table, entries
 from symrel.formula.contents import free_names
 from symrel.formula.guards import Guard
 from symrel.formula.nodes import INFINITY, UNDEFINED, Label, Node, add, bare, building, walk
-from symrel.formula.steps import Derivation, Step, StepNames
+from symrel.formula.steps import Step, StepList, StepNames
 from symrel.language.declarations import Declarations, Settings, read_settings, setting_name
 from symrel.results.conditions import as_shown, relations
 from symrel.results.evaluation import Evaluation
@@ -96,8 +96,8 @@ class Formula:
         return [name for name in self._declarations.parameters if name in names]
 
     @cached_property
-    def _derivation(self) -> Derivation:
-        return Derivation([(self._value, self._label)], self._declarations.declared, as_given=self._is_expanded)
+    def _derivation(self) -> StepList:
+        return StepList([(self._value, self._label)], self._declarations.declared, as_given=self._is_expanded)
 
     @property
     def _value(self) -> Node:
@@ -135,14 +135,14 @@ class Formula:
         return None if any(map(readable.is_routine, walk([form], "shown"))) else form
 
     @cached_property
-    def _outline(self) -> Derivation:
+    def _outline(self) -> StepList:
         """The fewest steps that can be read: the result in the components' p and q if that is short, else all."""
         return self._outline_after(None) if self._in_components else self._derivation
 
-    def _outline_after(self, earlier: StepNames | None) -> Derivation:
+    def _outline_after(self, earlier: StepNames | None) -> StepList:
         form = self._in_components
         as_given = bool(form) or self._is_expanded
-        return Derivation([(form or self._value, self._label)], self._declarations.declared, as_given, earlier)
+        return StepList([(form or self._value, self._label)], self._declarations.declared, as_given, earlier)
 
     @property
     @exclusive()

@@ -14,7 +14,7 @@ from symrel.formula.elementary import exp
 from symrel.formula.nodes import ONE, ZERO, Node, add, mul, step, symbol
 from symrel.kinds.fleet.reader import Environment, Fleet, Queue, Unit
 from symrel.language.declarations import Declarations
-from symrel.language.grammar import Fault, Term
+from symrel.language.grammar import ExpressionError, Term
 from symrel.language.quotations import FAST_REPAIR
 from symrel.laws.spectrum import components
 from symrel.size_limits import enforce
@@ -138,7 +138,7 @@ class FastRepair:
         for after, state, chance in self._fixing(self._shop, known):
             total = add(*(fleet.rate(fleet.units[group].repair, state, queue) for group in queue[: fleet.repairmen]))
             if total is ZERO:
-                raise Fault(
+                raise ExpressionError(
                     f"with {fleet.describe_queue(queue)}, repair can stand still, so it is not fast",
                     "Use the exact measures",
                 )

@@ -15,7 +15,7 @@ from symrel.formula.nodes import Node, mul, node
 from symrel.kinds.process.reader import Weights
 from symrel.language.declarations import Declarations
 from symrel.language.dynamics import Dynamics, Move, State
-from symrel.language.grammar import Expression, Fault, Term
+from symrel.language.grammar import Expression, ExpressionError, Term
 from symrel.language.scope import Scope, arguments, name_of
 from symrel.language.table import Item, phrases_among
 from symrel.size_limits import enforce
@@ -170,7 +170,7 @@ class Fleet(Dynamics):
         def position(_: Scope, term: Term) -> int:
             name, names = name_of(arguments(term, 1)[0], "a unit"), [unit.name for unit in self.units]
             if name not in names:
-                raise Fault(f"there is no unit '{name}'", suggestion(name, names))
+                raise ExpressionError(f"there is no unit '{name}'", suggestion(name, names))
             place = queue.index(names.index(name)) + 1 if names.index(name) in queue else 0
             return place if term.value == "position" else int(place > 0)
 

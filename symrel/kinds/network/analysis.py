@@ -11,7 +11,7 @@ from symrel.engine.transient import S
 from symrel.errors import SymrelError, suggestion
 from symrel.formula.atom import Sets, Table
 from symrel.formula.guards import Guard
-from symrel.formula.nodes import ONE, ZERO, Node, add, mul, node, number, step, twin
+from symrel.formula.nodes import ONE, ZERO, Node, add, alternate, mul, node, number, step
 from symrel.formula.series import Expansion
 from symrel.kinds.network.aggregation import Aggregation
 from symrel.kinds.network.components import behaviours, needs_rates, subscripts
@@ -19,17 +19,17 @@ from symrel.kinds.network.demand import Amount, Schedule
 from symrel.kinds.network.dynamics import NetworkDynamics
 from symrel.kinds.network.reader import Network
 from symrel.language.declarations import Declarations
-from symrel.language.grammar import Fault, Term
+from symrel.language.grammar import ExpressionError, Term
 from symrel.language.scope import count_of, name_of
 
 if TYPE_CHECKING:
-    from symrel.kinds.network.bdd import Diagrams
+    from symrel.kinds.network.bdd import Bdds
 
 # Up to this many units, a network that is never repaired takes its numbers from its process, which never subtracts.
 _UNITS_FOR_PROCESS = 9
 
 
-class Flow:
+class FlowAnalysis:
     """What the analyses of a constant and of a varying demand share."""
 
     def __init__(self, network: Network, declarations: Declarations) -> None:
@@ -43,19 +43,19 @@ class Flow:
     def guards(self) -> list[Guard]:
         return []
 
-    def for_terms(self, terms: tuple[Term, ...]) -> Flow:
+    def for_terms(self, terms: tuple[Term, ...]) -> FlowAnalysis:
         return self
 
     @cached_property
     def intact(self) -> Amount:
         return self.network.state(())["flow"]
 
-    def _make_diagrams(self, top: Amount) -> Diagrams:
-        from symrel.kinds.network.bdd import Diagrams
+    def _make_diagrams(self, top: Amount) -> Bdds:
+        from symrel.kinds.network.bdd import Bdds
 
-        return Diagrams(self.network, top)
+        return Bdds(self.network, top)
 
-    def diagrams(self, level: Amount | None) -> Diagrams:
+    def diagrams(self, level: Amount | None) -> Bdds:
         demand = self.network.demand
         peak = demand.levels[-1] if isinstance(demand, Schedule) else demand
         return self._diagrams(peak if level is not None and level <= peak else max(self.intact, level or 0))
@@ -117,7 +117,7 @@ class Flow:
 
     def flow_matrix(self) -> Node:
         if not self.network.is_series_parallel:
-            raise Fault(
+            raise ExpressionError(
                 "only a series-parallel structure has a feeding capacity", "Use availabilities, or fraction(flow == 3)"
             )
         return law_matrix(self.engine(False).law())
@@ -153,7 +153,7 @@ def _axis(amounts: Sequence[Amount]) -> list[Amount]:
 def law_matrix(law: Sequence[tuple[dict[str, Amount], Node]]) -> Node:
     rows, columns = (_axis([observed[name] for observed, _ in law]) for name in ("feeding", "flow"))
     if len(rows) * len(columns) > 100_000:
-        raise Fault(
+        raise ExpressionError(
             f"the matrix has {len(rows)} by {len(columns)} entries", "Use availabilities, or fraction(flow == 3)"
         )
     cells: dict[tuple[Amount, Amount], Node] = {}
@@ -164,7 +164,7 @@ def law_matrix(law: Sequence[tuple[dict[str, Amount], Node]]) -> Node:
     return table(*(cells.get((row, column), ZERO) for row in rows for column in columns))
 
 
-class NetworkAnalysis(Flow):
+class NetworkAnalysis(FlowAnalysis):
     kind = "a network with a constant demand"
 
     def __init__(self, network: Network, declarations: Declarations, level: Amount) -> None:
@@ -260,7 +260,7 @@ class NetworkAnalysis(Flow):
     def _unit(self, component: Term) -> int:
         name = name_of(component, "a component")
         if name not in self.network.components:
-            raise Fault(f"there is no component '{name}'", suggestion(name, self.network.components))
+            raise ExpressionError(f"there is no component '{name}'", suggestion(name, self.network.components))
         return self.network.units_of[name][0]
 
     def importance(self, component: Term) -> Node:
@@ -293,7 +293,7 @@ class NetworkAnalysis(Flow):
         is_small = len(self.network.units) <= _UNITS_FOR_PROCESS and all(
             unit.failure and unit.failure.rate for unit in self.network.units
         )
-        return twin(by_integral(), "numeric", by_process()) if is_small else by_integral()
+        return alternate(by_integral(), "numeric", by_process()) if is_small else by_integral()
 
     def mttf(self) -> Node:
         return self._of_first_failure(self._process.mttf, lambda: self._lifetime.integral(0))
@@ -331,7 +331,7 @@ class NetworkAnalysis(Flow):
         return self._process.lst(measure, *args)
 
 
-def analysis_of(network: Network, declarations: Declarations) -> Flow:
+def analysis_of(network: Network, declarations: Declarations) -> FlowAnalysis:
     if isinstance(network.demand, Schedule):
         from symrel.kinds.network.varying import VaryingDemand
 

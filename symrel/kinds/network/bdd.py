@@ -36,7 +36,7 @@ def solve(root: Key, known: dict[Key, Any], needs: Callable[[Key], Sequence[Key]
     return known[root]
 
 
-class Diagrams:
+class Bdds:
     """OxiDD builds and combines them. Each node is then kept here as its depth and its children if down and up."""
 
     def __init__(self, network: Network, top: Amount) -> None:

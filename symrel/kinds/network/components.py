@@ -10,7 +10,7 @@ from symrel.engine.analysis import ProcessAnalysis
 from symrel.engine.transient import T
 from symrel.errors import SymrelError
 from symrel.formula.elementary import exp
-from symrel.formula.nodes import ONE, ZERO, Node, step, twin
+from symrel.formula.nodes import ONE, ZERO, Node, alternate, step
 from symrel.formula.passes import derivative
 from symrel.kinds.network.reader import Component, Network
 from symrel.language.declarations import Declarations
@@ -94,7 +94,7 @@ def _at_time(component: Component, named: Namer, network: Network) -> Behaviour:
         failed = 1 - survival(life, T)
         p, q = named(
             survival(life, T),
-            failed if has_atoms else twin(failed, "numeric", moment(race(life, [deterministic(T)]), 0)),
+            failed if has_atoms else alternate(failed, "numeric", moment(race(life, [deterministic(T)]), 0)),
         )
         return Behaviour(p, q, Tail(life.family, 1)(*life.parameters, T), ZERO)
     alone = ProcessAnalysis(_Alternating(life, repair, component.place, network.declarations), network.declarations)

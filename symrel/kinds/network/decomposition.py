@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from functools import cache
 
 from symrel.formula.nodes import ONE, ZERO, Label, Node, add, labelled, mul
-from symrel.kinds.network.bdd import FALSE, TRUE, Diagrams, solve
+from symrel.kinds.network.bdd import FALSE, TRUE, Bdds, solve
 from symrel.kinds.network.components import Behaviour
 from symrel.kinds.network.demand import Amount
 
@@ -16,7 +16,7 @@ Pair = tuple[int, int]
 class Decomposition:
     """`diagrams(level)` gives diagrams that tell flows apart up to that level, or all flows for None."""
 
-    def __init__(self, diagrams: Callable[[Amount | None], Diagrams], units: Sequence[Behaviour]) -> None:
+    def __init__(self, diagrams: Callable[[Amount | None], Bdds], units: Sequence[Behaviour]) -> None:
         self._diagrams = diagrams
         self._sums = cache(lambda each: _Sums(each, units))
 
@@ -41,7 +41,7 @@ class Decomposition:
 
 
 class _Sums:
-    def __init__(self, diagrams: Diagrams, units: Sequence[Behaviour]) -> None:
+    def __init__(self, diagrams: Bdds, units: Sequence[Behaviour]) -> None:
         self.diagrams, self.units = diagrams, units
         self._known: dict[Pair, Node] = {(TRUE, FALSE): ONE}
         self._reach = cache(self._reaching)

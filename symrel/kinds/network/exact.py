@@ -13,7 +13,7 @@ from typing import Any
 from flint import arb, arb_mat, ctx, fmpq
 
 from symrel.errors import NeedsConcreteLaws
-from symrel.formula.atom import Ball, Expr, Function
+from symrel.formula.atom import Atom, Ball, Expr
 from symrel.formula.nodes import ZERO, Node, call
 from symrel.kinds.network.components import needs_rates
 from symrel.kinds.network.demand import Amount, Schedule
@@ -23,7 +23,7 @@ from symrel.size_limits import enforce
 
 
 @dataclass(frozen=True)
-class Mission(Function):
+class ExactSurvival(Atom):
     """The arguments are the distinct rates, each pattern's probability and durations, and the time if `is_timed`."""
 
     flows: tuple[Amount, ...]  # of each state; the first is intact

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from symrel.formula.algebra import normal
 from symrel.formula.nodes import ZERO, Node, add
-from symrel.kinds.network.bdd import FALSE, TRUE, Diagrams, solve
+from symrel.kinds.network.bdd import FALSE, TRUE, Bdds, solve
 from symrel.kinds.network.reader import Network
 from symrel.laws.family import Law
 from symrel.laws.race import race
@@ -19,7 +19,7 @@ Product = tuple[Node, tuple[int, ...]]
 
 
 class Lifetime:
-    def __init__(self, network: Network, diagrams: Diagrams, root: int) -> None:
+    def __init__(self, network: Network, diagrams: Bdds, root: int) -> None:
         self.laws: Sequence[Law] = [unit.failure for unit in network.units if unit.failure]
 
         def combine(node: int, if_down: dict[Product, int], if_up: dict[Product, int]) -> dict[Product, int]:

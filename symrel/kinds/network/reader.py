@@ -24,7 +24,7 @@ from symrel.kinds.network.structure import (
 )
 from symrel.kinds.process.reader import refuse_variables
 from symrel.language.declarations import Declarations
-from symrel.language.grammar import Fault, Term
+from symrel.language.grammar import ExpressionError, Term
 from symrel.language.law_syntax import is_law_call
 from symrel.language.scope import count_of
 from symrel.language.table import Item, phrases_among
@@ -153,8 +153,8 @@ class Network:
             expression = item["structure"].expression(phrases=self.phrases)
             try:
                 block = Block("series", tuple(self._parts(expression.term, "series")))
-            except Fault as fault:
-                raise SymrelError(expression.place, *fault.args) from None
+            except ExpressionError as error:
+                raise SymrelError(expression.place, *error.args) from None
         used = {self.units[unit].name for unit in units_in(block)}
         for name, each in entries.items():
             if name not in used:
@@ -170,7 +170,7 @@ class Network:
         if term.kind in ("name", "number"):
             name = str(term.value)
             if name not in self.components:
-                raise Fault(f"there is no component '{name}'", suggestion(name, self.components))
+                raise ExpressionError(f"there is no component '{name}'", suggestion(name, self.components))
             units = self.units_of[name]
             return [*units] if len(units) == 1 or inside != "series" else [Block("parallel", tuple(units))]
         if term.kind != "call" or term.value not in _BLOCKS:
@@ -179,10 +179,10 @@ class Network:
                 if term.kind == "call"
                 else "Use series(...), parallel(...) and at_least(k, ...)"
             )
-            raise Fault("this is not a structure of components", remedy)
+            raise ExpressionError("this is not a structure of components", remedy)
         parts = tuple(part for arg in term.args[term.value == "at_least" :] for part in self._parts(arg, term.value))
         if not parts:
-            raise Fault(f"{term.value} has no components", "Name them between its brackets")
+            raise ExpressionError(f"{term.value} has no components", "Name them between its brackets")
         what = f"the k of at_least(k, ...) with {len(parts)} parts"
         least = count_of(self.declarations.scope, term.args[0], 1, len(parts), what) if term.value == "at_least" else 0
         return [Block(term.value, parts, least)]

@@ -19,20 +19,20 @@ from symrel.formula.elementary import compare, exp, floor, maximum, minimum
 from symrel.formula.fingerprint import is_zero
 from symrel.formula.guards import Guard
 from symrel.formula.implicit import GeometricSum
-from symrel.formula.nodes import ONE, ZERO, Node, add, mul, number, step, symbol, twin, walk
+from symrel.formula.nodes import ONE, ZERO, Node, add, alternate, mul, number, step, symbol, walk
 from symrel.formula.passes import derivative, substitute
-from symrel.kinds.network.analysis import Flow
+from symrel.kinds.network.analysis import FlowAnalysis
 from symrel.kinds.network.bdd import FALSE, TRUE
 from symrel.kinds.network.components import needs_rates
 from symrel.kinds.network.demand import Amount, DemandStep, Schedule
-from symrel.kinds.network.exact import Mission
+from symrel.kinds.network.exact import ExactSurvival
 from symrel.kinds.network.reader import Component, Network
 from symrel.language.declarations import Declarations
-from symrel.language.grammar import Fault
+from symrel.language.grammar import ExpressionError
 from symrel.language.quotations import TOTAL_RATE
 from symrel.laws.families import deterministic
 from symrel.laws.race import race
-from symrel.laws.transforms import LawFunction, complement, difference, mean
+from symrel.laws.transforms import LawAtom, complement, difference, mean
 
 _J = symbol("#days")
 
@@ -54,7 +54,7 @@ class Onset:
         return Onset(self.old * other.old, self.new * (other.old + other.new) + self.old * other.new)
 
 
-class VaryingDemand(Flow):
+class VaryingDemand(FlowAnalysis):
     kind = "a network with a varying demand"
 
     def __init__(self, network: Network, declarations: Declarations, schedule: Schedule) -> None:
@@ -148,7 +148,7 @@ class VaryingDemand(Flow):
         if window.op == "number":
             reason = f"probability that a repair of {component.name} under way began over {window} ago"
             old = step(f"S_{self._subscripts[component.name]}_{window}", old, reason, "transform")
-        return Onset(old, twin(1 - old, "numeric", new))
+        return Onset(old, alternate(1 - old, "numeric", new))
 
     def _band_onset(self, low: Amount, high: Amount, window: Node) -> Onset:
         """The probability that low <= flow < high, split by whether it was so when the window began."""
@@ -253,7 +253,7 @@ class VaryingDemand(Flow):
         def onset(window: Node) -> Onset:
             tails = [self._outstanding(self.network.units_of[each.name][0], window) for each in components]
             product = math.prod(tails, start=Onset(ONE, ZERO))
-            return Onset(weight * product.old, weight * twin(1 - product.old, "numeric", product.new))
+            return Onset(weight * product.old, weight * alternate(1 - product.old, "numeric", product.new))
 
         def name(value: Node) -> Node:
             who = " and ".join(each.name for each in components)
@@ -269,7 +269,7 @@ class VaryingDemand(Flow):
         """(45), and without repeats his Remark 14."""
         self._assume("stepwise_reliability", over_time=True)
         if len(self.schedule.patterns) > 1:
-            raise Fault(
+            raise ExpressionError(
                 "with patterns drawn at random there is no one sequence of steps",
                 "Use asymptotic_reliability or reliability",
             )
@@ -296,10 +296,10 @@ class VaryingDemand(Flow):
         return step(f"pi_{k}", value, f"probability of a class II failure as step {k} begins", "demand")
 
     def exact_rate(self) -> Node:
-        return Mission.of(self.network, self.lasting, None)
+        return ExactSurvival.of(self.network, self.lasting, None)
 
     def reliability(self) -> Node:
-        return Mission.of(self.network, self.schedule, T)
+        return ExactSurvival.of(self.network, self.schedule, T)
 
     def unreliability(self) -> Node:
         return 1 - self.reliability()
@@ -319,7 +319,7 @@ def _geometric(term: Node, ratio: Node) -> Node:
     if (
         term is not ZERO
         and is_zero(derivative(slope / term, _J))
-        and not any(isinstance(part.data, LawFunction) for part in walk([term], "shown"))
+        and not any(isinstance(part.data, LawAtom) for part in walk([term], "shown"))
     ):
         return substitute(term / (1 - ratio * exp(normal(slope / term))), {_J: ZERO})
     return ZERO if term is ZERO else GeometricSum.over(term, _J, ratio)

@@ -15,7 +15,7 @@ from symrel.formula.nodes import ONE, ZERO, Node, add, mul, node, number, ration
 from symrel.kinds.process.reader import Weights
 from symrel.language.declarations import VARIABLES, Declarations
 from symrel.language.dynamics import Dynamics, Move, State
-from symrel.language.grammar import Fault, Term, canonical
+from symrel.language.grammar import ExpressionError, Term, canonical
 from symrel.language.scope import Scope, arguments, name_of
 from symrel.language.table import Item, phrases_among
 from symrel.language.text import Decimal, read_text
@@ -226,7 +226,7 @@ class Prism(Dynamics):
         def reward(_: Scope, term: Term) -> Node:
             name, known = name_of(arguments(term, 1)[0], "a reward structure"), self._model.reward_models
             if name not in known:
-                raise Fault(f"the file has no reward structure '{name}'", suggestion(name, known))
+                raise ExpressionError(f"the file has no reward structure '{name}'", suggestion(name, known))
             structure = known[name]
             value = self._node(structure.get_state_reward(state)) if structure.has_state_rewards else ZERO
             if structure.has_state_action_rewards:  # Storm gives the mean reward of the next transition

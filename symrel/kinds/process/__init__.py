@@ -1,1 +1,1 @@
-"""Diagrams of states and rules over variables."""
+"""Bdds of states and rules over variables."""

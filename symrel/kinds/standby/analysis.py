@@ -12,14 +12,14 @@ from functools import cache, cached_property
 from symrel.engine.analysis import ProcessAnalysis
 from symrel.engine.kernel import regenerate
 from symrel.engine.transient import S
-from symrel.formula.nodes import ZERO, Node, step, symbol, twin
+from symrel.formula.nodes import ZERO, Node, alternate, step, symbol
 from symrel.formula.passes import derivative, substitute
 from symrel.kinds.standby.determinant import identity_minus
 from symrel.kinds.standby.limits import LargeStandby
 from symrel.kinds.standby.reader import Standby
 from symrel.kinds.standby.series import Coefficients
 from symrel.language.declarations import Declarations
-from symrel.language.grammar import Fault, Term
+from symrel.language.grammar import ExpressionError, Term
 from symrel.language.quotations import AVAILABILITY
 from symrel.language.scope import count_of
 from symrel.laws.transforms import complement, mean, moment, transform
@@ -49,7 +49,7 @@ class StandbyAnalysis(ProcessAnalysis):
         if not self._is_regular:
             return by_engine()
         most = _UNITS_FOR_ENGINE_WITH_PHASES if self.system.life.phases else _UNITS_FOR_ENGINE
-        return twin(by_series(), "numeric", by_engine()) if units <= most else by_series()
+        return alternate(by_series(), "numeric", by_engine()) if units <= most else by_series()
 
     def _v(self, units: int, s: Node = ZERO) -> Node:
         """W_(n-1) rescaled as in (15). Up to the first failure, more than n - 1 repairmen make no difference."""
@@ -103,7 +103,7 @@ class StandbyAnalysis(ProcessAnalysis):
 
     def _regular(self) -> Standby:
         if not self._is_regular:
-            raise Fault(
+            raise ExpressionError(
                 "this measure needs a repair rate and a life that are neither 0 nor infinite", "Change those values"
             )
         return self.system

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from symrel.formula.atom import Ball, Function, Printed, Table
+from symrel.formula.atom import Atom, Ball, Printed, Table
 from symrel.formula.balls import evaluate
-from symrel.formula.nodes import ONE, ZERO, Node, add, call, step, twin
+from symrel.formula.nodes import ONE, ZERO, Node, add, alternate, call, step
 from symrel.formula.passes import slot
 
 _LARGEST_SHOWN = 8
@@ -27,7 +27,7 @@ def _by_minors(q: Sequence[Sequence[Node]]) -> Node:
 
 
 @dataclass(frozen=True)
-class _Determinant(Function):
+class _Determinant(Atom):
     """Its arguments are the kernel's entries, row by row. A derivation shows it as a matrix."""
 
     size: int
@@ -48,7 +48,7 @@ class _Determinant(Function):
 def identity_minus(q: Sequence[Sequence[Node]]) -> Node:
     value = _by_minors(q)
     return (
-        twin(call(_Determinant(len(q)), *(entry for row in q for entry in row)), "numeric", value)
+        alternate(call(_Determinant(len(q)), *(entry for row in q for entry in row)), "numeric", value)
         if 1 < len(q) <= _LARGEST_SHOWN
         else value
     )

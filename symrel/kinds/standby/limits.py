@@ -8,12 +8,12 @@ from dataclasses import dataclass
 from flint import arb, ctx, fmpq
 
 from symrel.formula.algebra import normal
-from symrel.formula.atom import Ball, Expr, Function
+from symrel.formula.atom import Atom, Ball, Expr
 from symrel.formula.balls import evaluate
 from symrel.formula.contents import free_names
 from symrel.formula.elementary import choice, compare, exp, sqrt
 from symrel.formula.implicit import FixedPoint
-from symrel.formula.nodes import ONE, Node, add, step, symbol, twin
+from symrel.formula.nodes import ONE, Node, add, alternate, step, symbol
 from symrel.formula.passes import derivative, sign, substitute
 from symrel.kinds.standby.series import Coefficients
 from symrel.laws.families import deterministic
@@ -23,7 +23,7 @@ _X = symbol("#x")
 
 
 @dataclass(frozen=True)
-class _Cosh(Function):
+class _Cosh(Atom):
     nonnegative = True
 
     def ball(self, args: Sequence[Ball]) -> Ball:
@@ -36,7 +36,7 @@ class _Cosh(Function):
 
 
 @dataclass(frozen=True)
-class CriticalLaw(Function):
+class CriticalLaw(Atom):
     """The distribution function whose transform is 1 / cosh(sqrt(2s)) (28)."""
 
     nonnegative = True
@@ -131,7 +131,7 @@ class LargeStandby:
         root = sqrt(2 * s)
         return self._by_regime(
             lambda: 1 / (1 + s),
-            lambda: twin(1 / _Cosh()(root), "numeric", 2 * exp(-root) / (1 + exp(-2 * root))),
+            lambda: alternate(1 / _Cosh()(root), "numeric", 2 * exp(-root) / (1 + exp(-2 * root))),
             lambda: exp(-s),
         )
 

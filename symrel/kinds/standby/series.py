@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from functools import cached_property
 
-from symrel.formula.nodes import ONE, ZERO, Node, add, mul, step, twin
+from symrel.formula.nodes import ONE, ZERO, Node, add, alternate, mul, step
 from symrel.formula.readable import single_fraction
 from symrel.language.quotations import GENERATING_FUNCTION
 from symrel.laws.family import Law
@@ -21,7 +21,7 @@ class Coefficients:
         self.f = {
             j: step(f"f_{j}", transform(life, s + j * mu), reason.format(j), "transform") for j in range(1, r + 1)
         }
-        self._unfinished = {j: twin(1 - f, "numeric", complement(life, s + j * mu)) for j, f in self.f.items()}
+        self._unfinished = {j: alternate(1 - f, "numeric", complement(life, s + j * mu)) for j, f in self.f.items()}
         self._a = [self.f[r]]
         self._tails = {j: self.f[j] for j in range(1, r)}
         self._w: list[Node] = []
@@ -99,7 +99,7 @@ class Coefficients:
         """x_j + (F(x) - f_j) / (1 - x / x_j), where at_x is F(x). The pole is removable."""
         rate, share = self.r * self.mu, self.share(j)
         regular = share * (1 - rate * difference(self.life, [self.s + rate * (1 - x), self.s + j * self.mu]))
-        return twin(share + (at_x - self.f[j]) / (1 - x / share), "numeric", regular)
+        return alternate(share + (at_x - self.f[j]) / (1 - x / share), "numeric", regular)
 
     def numerator(self, x: Node, at_x: Node) -> Node:
         """Ybar(x) (16.1)."""
@@ -116,7 +116,7 @@ class Coefficients:
             shown = (d + self.share(j) - f[j]) / (1 - x / self.share(j))
             y = step(
                 f"y_{j}",
-                twin(shown, "numeric", self._bracket(j, x, at_x)),
+                alternate(shown, "numeric", self._bracket(j, x, at_x)),
                 f"the part for {j} busy; its pole is removable",
                 "solution",
             )
