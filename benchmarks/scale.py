@@ -119,7 +119,7 @@ def large_models(folder: Path | None) -> Iterator[list[Any]]:
             values, embedded, "until_failure(reward(up))"
         )
     for name, work in works.items():
-        outcome = timed(work, ["symrel.results.study", "symrel.results.callables", "networkx"])
+        outcome = timed(work, ["symrel.api.model", "symrel.results.callables", "networkx"])
         yield [name, outcome, round(outcome.megabytes)]
 
 

@@ -12,23 +12,22 @@ from symrel.errors import SymrelError, SymrelWarning
 from symrel.size_limits import limits
 
 if TYPE_CHECKING:
-    from symrel.checks.check import check
+    from symrel.api.formula import Formula
+    from symrel.api.model import Model, load
+    from symrel.api.tasks import check, report
     from symrel.formula.steps import Step
-    from symrel.reports.write import report
-    from symrel.results.result import Formula
-    from symrel.results.study import Model, load
 
 __version__ = "0.1.0"
 __all__ = ["Formula", "Model", "Step", "SymrelError", "SymrelWarning", "check", "limits", "load", "report"]
 
 # Imported on first use, so that `symrel --help` need not wait for the mathematics.
 _LAZY = {
-    "Formula": "symrel.results.result",
-    "Model": "symrel.results.study",
+    "Formula": "symrel.api.formula",
+    "Model": "symrel.api.model",
     "Step": "symrel.formula.steps",
-    "check": "symrel.checks.check",
-    "load": "symrel.results.study",
-    "report": "symrel.reports.write",
+    "check": "symrel.api.tasks",
+    "load": "symrel.api.model",
+    "report": "symrel.api.tasks",
 }
 
 

@@ -56,7 +56,7 @@ def end_of_term(text, start):
 
 def slips(text, model):
     """For each kind of slip, every way to make it once."""
-    declarations = model._description.declarations
+    declarations = model._study.description.declarations
     names = [name for name in declarations.parameters if name in declarations.defaults]
     words = [word for word in re.finditer(NAME, text) if word[0] in names]
 
@@ -91,7 +91,7 @@ def is_the_expansion(model, measure, text, detail):
     limits = re.findall(r"(\w+) → (0|infinity)", detail.split(";")[0])
     small, large = ([name for name, end in limits if end == side] for side in ("0", "infinity"))
     series = (model.derive(measure).series(small=small, large=large, terms=terms) for terms in range(1, 6))
-    return any(equal(each._root, model.derive(text)._root) for each in series)
+    return any(equal(each._result.root, model.derive(text)._result.root) for each in series)
 
 
 def planted(name, measures, each, seed):
@@ -101,7 +101,7 @@ def planted(name, measures, each, seed):
         assert verdict(model, f"{measure} = {text}").verdict == "identical"
         for kind, wrong in slips(text, model).items():
             for slip in random.sample(wrong, min(each, len(wrong))):
-                if not equal(model.derive(slip)._root, model.derive(text)._root):
+                if not equal(model.derive(slip)._result.root, model.derive(text)._result.root):
                     yield kind, measure, slip, verdict(model, f"{measure} = {slip}", seed=seed)
 
 

@@ -8,7 +8,7 @@ import pytest
 from support import ROOT, run
 
 import symrel
-import symrel.results.study
+import symrel.api.model
 from symrel.language.catalogue import MEASURES
 from symrel.size_limits import DEFAULTS
 
@@ -74,7 +74,7 @@ def test_the_references_are_whole():
     assert [name for name, value in DEFAULTS.items() if f"| `{name}` | {value:,} |" not in files] == []
 
 
-@pytest.mark.parametrize("module", [symrel, symrel.results.study])
+@pytest.mark.parametrize("module", [symrel, symrel.api.model])
 def test_docstrings(module):
     failed, tried = doctest.testmod(module)
     assert tried and not failed

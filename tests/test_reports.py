@@ -58,7 +58,7 @@ def typeset(path):
 def in_every_format(model, folder, monkeypatch):
     """The document is composed once, since that is most of the work and is the same for every format."""
     with own_style():
-        document = compose(model, model.measures, {}, checked=False)
+        document = compose(model._study, model.measures, {}, checked=False)
     monkeypatch.setattr(write, "compose", lambda *_: document)
     paths = {form: symrel.report(model, folder / f"report{form}") for form in (".tex", ".md", ".html", ".docx")}
     monkeypatch.setattr(shutil, "which", lambda _: None)
@@ -237,7 +237,7 @@ def test_a_measure_with_no_value_says_so(tmp_path):
 
 
 def test_a_plot_of_values_near_the_largest_double(tmp_path):
-    model = symrel.load("cold-standby")._description.source.tables | {
+    model = symrel.load("cold-standby")._study.description.source.tables | {
         "plots": [{"measure": "exp(1 / lambda)", "sweep": "lambda=0.00141:1:9:log"}]
     }
     assert "figure-2" in as_markdown(symrel.Model.from_dict(model), tmp_path, measures="mttf")

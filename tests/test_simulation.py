@@ -5,6 +5,7 @@ from support import diagram, run
 
 import symrel
 from symrel.engine.analysis import ProcessAnalysis
+from symrel.results.study import Study
 
 EVENTS = 30_000
 LONG_RUN = ["availability", "unavailability", "failure_frequency", "1 / unavailability"]
@@ -71,7 +72,7 @@ def test_an_error_is_found_where_the_rare_and_the_long_do_not_count(model, measu
     assert [row.verdict for row in symrel.check(model, measures=measure, events=EVENTS).rows] == ["agrees"]
     right = getattr(ProcessAnalysis, measure)
     monkeypatch.setattr(ProcessAnalysis, measure, lambda self: right(self) * 6 / 5)
-    fresh = symrel.Model(model._description)
+    fresh = symrel.Model(Study(model._study.description))
     assert [row.verdict for row in symrel.check(fresh, measures=measure, events=EVENTS).rows] == ["DISAGREES"]
 
 

@@ -10,14 +10,14 @@ from random import Random
 from symrel.checks.simulation import Simulator, dynamics_of
 from symrel.errors import SymrelError
 from symrel.language.declarations import VARIABLES
-from symrel.results.study import Model
+from symrel.results.study import Study
 
 Values = Mapping[str, Fraction]
 _EVENTS_PER_FAILURE = 25
 _ROUNDS = 80
 
 
-def accelerated_values(model: Model, values: Values) -> dict[str, Fraction]:
+def accelerated_values(model: Study, values: Values) -> dict[str, Fraction]:
     """Scale one parameter at a time, whichever most shortens the way to a failure, counted in events.
 
     The derived formula only steers the search. Whatever it finds, the check there is as independent as any.
@@ -30,7 +30,7 @@ def accelerated_values(model: Model, values: Values) -> dict[str, Fraction]:
             size = float(formula.evaluate(point, digits=3))
             if is_static:
                 return size
-            simulator = Simulator(dynamics_of(model._with(point)._description), Random(0))
+            simulator = Simulator(dynamics_of(model.with_settings(point).description), Random(0))
             runs = [simulator.run(40, until_failure=True) for _ in range(15)]
             return size * sum(run.events for run in runs) / sum(run.time for run in runs)
         except (SymrelError, ZeroDivisionError):

@@ -20,9 +20,9 @@ from symrel.formula.atom import Sets, Table
 from symrel.formula.nodes import rational
 from symrel.language.declarations import VARIABLES
 from symrel.language.grammar import Term
-from symrel.results.study import Model, as_model
-from symrel.threads import exclusive
+from symrel.results.study import Study
 
+EVENTS = 400_000
 # Student's t for 39 degrees of freedom, at 99.9% on both sides.
 _QUANTILE = 3.558
 _NEEDS = {"t": ("reliab", "point_", "expected_failures", "probability"), "s": ("lst",)}
@@ -91,25 +91,15 @@ class Check:
     __repr__ = __str__
 
 
-@exclusive()
 def check(
-    model: Model | str,
-    *,
-    measures: Sequence[str] | str | None = None,
-    claims: Sequence[str] | str = (),
-    small: Sequence[str] | str = (),
-    large: Sequence[str] | str = (),
+    model: Study,
+    measures: Sequence[str] | None,
+    claims: Sequence[str] = (),
+    small: Sequence[str] = (),
+    large: Sequence[str] = (),
     seed: int = 0,
-    events: int = 400_000,
+    events: int = EVENTS,
 ) -> Check:
-    """Check measures by simulation (by default the usual ones), or claims such as "mttf = 1 / lambda".
-
-    `small` and `large` name the limit in which a claim is meant. The result has `rows`, `claims`, `agrees`
-    and `checked`.
-    """
-    model = as_model(model)
-    measures = [measures] if isinstance(measures, str) else measures
-    claims = [claims] if isinstance(claims, str) else claims
     if (small or large) and not claims:
         raise SymrelError(
             "check", "a limit is named, but there is no claim", "Add --claim, or drop --small and --large"
@@ -120,14 +110,14 @@ def check(
     if measures or not claims:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", SymrelWarning)
-            _Comparison(model._concrete(), seed, events, outcome).of(measures)
+            _Comparison(model.concrete(), seed, events, outcome).of(measures)
     return outcome
 
 
 class _Comparison:
-    def __init__(self, model: Model, seed: int, events: int, outcome: Check) -> None:
+    def __init__(self, model: Study, seed: int, events: int, outcome: Check) -> None:
         self.seed, self.events, self.outcome = seed, events, outcome
-        declarations = model._description.declarations
+        declarations = model.description.declarations
         # Numbers that were set become values again, so that they too can be made harsher.
         held = {
             name: value
@@ -135,18 +125,18 @@ class _Comparison:
             if declarations.declared[name].role == "parameter" and (value := rational(declarations.value(name)))
         }
         try:
-            self.model = model._with({}, without=tuple(held))
-            self.model._measures.analysis.usual_measures()
+            self.model = model.with_settings({}, without=tuple(held))
+            self.model.measures.analysis.usual_measures()
         except NoRegeneration:
             pass
         except SymrelError:  # one of them shapes the model
             self.model, held = model, {}
-        self.values = own_values(self.model._description.declarations, held)
+        self.values = own_values(self.model.description.declarations, held)
         self._refuse_missing_values()
         self._estimators: dict[tuple[object, ...], Estimator] = {}
 
     def _refuse_missing_values(self) -> None:
-        declarations, problems = self.model._description.declarations, Problems()
+        declarations, problems = self.model.description.declarations, Problems()
         for name in declarations.abstract:
             problems.add(
                 declarations.declared[name].place,
@@ -164,8 +154,8 @@ class _Comparison:
 
     def _matters(self, name: str) -> bool:
         """A parameter that only a case uses need have no value."""
-        tables = self.model._description.source.tables
-        settings = [each.text for each in self.model._description.declarations.settings.values()]
+        tables = self.model.description.source.tables
+        settings = [each.text for each in self.model.description.declarations.settings.values()]
         return (
             name
             in f"{[value for key, value in tables.items() if key not in ('parameters', 'cases', 'plots')]}{settings}"
@@ -174,11 +164,11 @@ class _Comparison:
 
     def of(self, measures: Sequence[str] | None) -> None:
         try:
-            usual = self.model.measures
+            usual = self.model.usual_measures
         except NoRegeneration:
-            usual = [*self.model._measures.analysis.usual, *self.model._description.measures]
+            usual = [*self.model.measures.analysis.usual, *self.model.description.measures]
         if not measures and "asymptotic_rate" in usual:
-            usual = ["unavailability", *self.model._description.measures]
+            usual = ["unavailability", *self.model.description.measures]
         for measure in measures or usual:
             try:
                 self.outcome.rows += self._rows(measure)
@@ -202,14 +192,14 @@ class _Comparison:
             self.outcome.notes += [note] * (note not in self.outcome.notes)
             self._refuse_missing_variables(measure)
             return None
-        if isinstance(formula._root.data, Table | Sets):
+        if isinstance(formula.root.data, Table | Sets):
             return None
         return float(formula.evaluate(values, digits=9))
 
     def _refuse_missing_variables(self, measure: str) -> None:
         terms: list[Term] = [
-            self.model._parse(measure).term,
-            *(each.term for each in self.model._description.measures.values() if each.text in measure),
+            self.model.parse(measure).term,
+            *(each.term for each in self.model.description.measures.values() if each.text in measure),
         ]
         words = [str(part.value) for term in terms for part in term.everything()]
         needed = (
@@ -219,7 +209,7 @@ class _Comparison:
             if any(mark in word for word in words for mark in _NEEDS["t"])
             else None
         )
-        if needed and needed not in self.values and needed not in self.model._description.declarations.settings:
+        if needed and needed not in self.values and needed not in self.model.description.declarations.settings:
             raise SymrelError(
                 f"measure '{measure}'",
                 f"{needed} has no value, and a number needs one",
@@ -230,9 +220,9 @@ class _Comparison:
         key = (again, *values.items())
         if key not in self._estimators:
             self._estimators[key] = Estimator(
-                self.model._with(values)._description, f"{self.seed} {again}", self.events * (3 if again else 1)
+                self.model.with_settings(values).description, f"{self.seed} {again}", self.events * (3 if again else 1)
             )
-        return self._estimators[key].estimate(self.model._parse(measure))
+        return self._estimators[key].estimate(self.model.parse(measure))
 
     def _compared(self, measure: str, values: Mapping[str, Fraction], where: str = "") -> Row:
         derived = self._derived(measure, values)

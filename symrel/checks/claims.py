@@ -16,8 +16,8 @@ from symrel.formula.atom import Sets, Table
 from symrel.formula.fingerprint import equal, is_zero, vanishes
 from symrel.formula.nodes import Node, add, rational, symbol
 from symrel.formula.series import leading_terms
-from symrel.results.result import Formula
-from symrel.results.study import Model
+from symrel.results.result import Result
+from symrel.results.study import Study
 
 
 class Verdict(NamedTuple):
@@ -28,21 +28,21 @@ class Verdict(NamedTuple):
     detail: str
 
 
-def judge(model: Model, claim: str, small: Sequence[str], large: Sequence[str], seed: int) -> Verdict:
+def judge(model: Study, claim: str, small: Sequence[str], large: Sequence[str], seed: int) -> Verdict:
     sides = re.split(r"(?<![=<>!])=(?!=)", claim, maxsplit=1)
     if len(sides) != 2:
         raise SymrelError(
             f"the claim '{claim[:60]}'", "it is not an equation", "Write MEASURE = FORMULA, as in 'mttf = 1 / lambda'"
         )
-    by_symbol = model._measures.by_symbol
+    by_symbol = model.measures.by_symbol
     derived, claimed = model.derive(by_symbol.get(sides[0].strip(), sides[0].strip())), model.derive(sides[1].strip())
-    if isinstance(derived._root.data, Table | Sets) or isinstance(claimed._root.data, Table | Sets):
+    if isinstance(derived.root.data, Table | Sets) or isinstance(claimed.root.data, Table | Sets):
         raise SymrelError(f"the claim '{claim[:60]}'", "a side is not one number", "Make a claim about one entry")
-    search, is_same = Search(derived, claimed, seed), equal(derived._root, claimed._root)
+    search, is_same = Search(derived, claimed, seed), equal(derived.root, claimed.root)
     is_whole = is_same and derived.conditions == claimed.conditions  # else the forms may part beyond a threshold
     try:
         # Even one function may give two values, where the model's values take a move away.
-        if derived._root is not claimed._root:
+        if derived.root is not claimed.root:
             search.compare_at_own_values()
         if is_whole:
             return Verdict(claim, "identical", "the two are the same function")
@@ -62,13 +62,13 @@ def judge(model: Model, claim: str, small: Sequence[str], large: Sequence[str], 
 
 
 def _in_a_limit(
-    model: Model, derived: Formula, claimed: Formula, small: Sequence[str], large: Sequence[str], example: str
+    model: Study, derived: Result, claimed: Result, small: Sequence[str], large: Sequence[str], example: str
 ) -> tuple[str, str]:
     """The verdict on a claim that is not exact, and its detail."""
-    asked = [{symbol(name): 1 for name in derived._named(small)} | {symbol(name): -1 for name in derived._named(large)}]
+    asked = [{symbol(name): 1 for name in derived.named(small)} | {symbol(name): -1 for name in derived.named(large)}]
     alike = []
     for scaling in asked if small or large else _limits(derived.parameters):
-        terms = _shared_terms(derived._root, claimed._root, scaling)
+        terms = _shared_terms(derived.root, claimed.root, scaling)
         limit = ", ".join(f"{name.data} → {'0' if power > 0 else 'infinity'}" for name, power in scaling.items())
         # Nearly any slip vanishes in some limit. Unless the user names one, the claim must be the expansion itself,
         # in a limit where failure is rare.
@@ -89,13 +89,13 @@ def _in_a_limit(
     return "different", example + hint * bool(alike)
 
 
-def _makes_failure_rare(model: Model, scaling: dict[Node, int]) -> bool:
+def _makes_failure_rare(model: Study, scaling: dict[Node, int]) -> bool:
     """Whether failure dies out in the limit, with each parameter on its own pulling that way."""
-    defaults = model._description.declarations.defaults
+    defaults = model.description.declarations.defaults
     for measure, side in (("unavailability", 1), ("mttf", -1), ("asymptotic_rate", 1)):
         with suppress(SymrelError):
-            formula = model.derive(measure) if measure in model.measures else None
-            if formula and any(order * side > 0 for order, _ in leading_terms(formula._root, scaling, 1)):
+            formula = model.derive(measure) if measure in model.usual_measures else None
+            if formula and any(order * side > 0 for order, _ in leading_terms(formula.root, scaling, 1)):
                 if not {name.data for name in scaling} <= {*formula.parameters}:
                     return False
                 moved = (

@@ -24,7 +24,7 @@ from symrel.formula.nodes import Node, number, symbol, walk
 from symrel.formula.passes import Binder, substitute
 from symrel.laws.transforms import LawAtom, Tail, abstract_laws, mean
 from symrel.results.conditions import has_ranges
-from symrel.results.result import Formula
+from symrel.results.result import Result
 
 # Laws with the mean m: one of any spread, a fixed time, a bounded one, and one with a long tail.
 _LAWS = (
@@ -47,19 +47,19 @@ class _Unsure(Exception):
 class _Sides:
     """The derived formula and the claim under one choice of laws, whose means and shapes are further parameters."""
 
-    def __init__(self, derived: Formula, claimed: Formula, laws: Mapping[str, str], stem: str) -> None:
+    def __init__(self, derived: Result, claimed: Result, laws: Mapping[str, str], stem: str) -> None:
         self.laws = laws
         self.means = {law: f"{stem}m{i}" for i, law in enumerate(laws)}
         self.shapes = {law: f"{stem}k{i}" for i, law in enumerate(laws) if "{k}" in laws[law]}
         settings = {law: text.format(m=self.means[law], k=self.shapes.get(law)) for law, text in laws.items()}
         self.derived, self.claimed = derived.subs(settings), claimed.subs(settings)
         concrete = [_at_default_laws(side) for side in (self.derived, self.claimed)]
-        self.roots = [*(side._general._root for side in concrete), *_vanishing(concrete[0])]
+        self.roots = [*(side.general.root for side in concrete), *_vanishing(concrete[0])]
         costly = [function for function in atoms_in(*self.roots) if function.costly]
         self.is_costly, self.is_bounded = bool(costly), any(text in _LAWS[1:3] for text in laws.values())
         self.is_slow = any(isinstance(function, Binder) for function in costly)
         # A term can be as small as the numbers in the claim make it.
-        sizes = (part.data.height_bits() // 3 for part in walk([claimed._root], "numeric") if part.op == "number")
+        sizes = (part.data.height_bits() // 3 for part in walk([claimed.root], "numeric") if part.op == "number")
         closed = _DIGITS_CLOSED + min(2 * max(sizes, default=0), 2000)
         self.digits = _DIGITS_INVERTED if self.is_slow else _DIGITS_INTEGRATED if costly else closed
 
@@ -82,19 +82,19 @@ class _Sides:
 class Search:
     """Each `compare` method raises `Differs` at the first counter-example."""
 
-    def __init__(self, derived: Formula, claimed: Formula, seed: int) -> None:
+    def __init__(self, derived: Result, claimed: Result, seed: int) -> None:
         self.derived, self.claimed, self.random = derived, claimed, Random(seed)
         self.compared, self.digits = 0, _DIGITS_CLOSED
         self.refusal: SymrelError | None = None
-        first, second = derived._declarations, claimed._declarations
+        first, second = derived.declarations, claimed.declarations
         # A measure that needs concrete laws is derived for their defaults, and the claim must then keep those too.
-        self.laws = sorted(abstract_laws(derived._root, claimed._root) & {*first.abstract} & {*second.abstract})
+        self.laws = sorted(abstract_laws(derived.root, claimed.root) & {*first.abstract} & {*second.abstract})
         concrete = [_at_default_laws(side) for side in (derived, claimed)]
         used = {name for side in (derived, claimed, *concrete) for name in side.parameters}
         used |= free_names(*_vanishing(concrete[0]))
         self.names = [name for name in first.parameters if name in used and name in second.parameters]
         self._stem = "law" + "x" * max(map(len, [*first.declared, *second.declared]))
-        self._declarations = concrete[0]._declarations
+        self._declarations = concrete[0].declarations
         self._defaults = {law: text.text for law, text in first.default_laws().items() if law in self.laws}
         known = own_values(self._declarations, {})
         # Unlike values for those that have none, so that a swapped name shows.
@@ -124,7 +124,7 @@ class Search:
         except SymrelError as error:  # the model does not allow these laws together
             self.refusal = error
             return
-        used = free_names(*sides.roots, self.derived._root, self.claimed._root)
+        used = free_names(*sides.roots, self.derived.root, self.claimed.root)
         own = {name: self._own[name] or Fraction(1, 2) for name in self.names if name in used}
         pieces = Pieces(gaps_in(*sides.roots))
         moved: set[str] = set()
@@ -173,7 +173,7 @@ class Search:
         """The times that the general laws are measured against, in either side; one for each factor of 3."""
         values = {symbol(name): number(value) for name, value in {**self._own, **point}.items()}
         spans = [mean(self._declarations.law(law)) for law in self._defaults]
-        for part in walk([self.derived._root, self.claimed._root], "numeric"):
+        for part in walk([self.derived.root, self.claimed.root], "numeric"):
             if part.op == "call" and not part.data.has_value:
                 spans += _spans(part)
         times = []
@@ -208,17 +208,17 @@ class Search:
         return True
 
 
-def _at_default_laws(formula: Formula) -> Formula:
-    defaults = formula._declarations.default_laws()
-    needed = abstract_laws(formula._root, *formula._declarations.defaults.values())
+def _at_default_laws(formula: Result) -> Result:
+    defaults = formula.declarations.default_laws()
+    needed = abstract_laws(formula.root, *formula.declarations.defaults.values())
     with suppress(SymrelError):
         return formula.subs({name: law.text for name, law in defaults.items()}) if needed else formula
     return formula
 
 
-def _vanishing(formula: Formula) -> list[Node]:
+def _vanishing(formula: Result) -> list[Node]:
     """The weights that are 0 on a range of values. The formula may be another one there, with nothing in it to show."""
-    return [guard.value for guard in formula._general._guards if has_ranges(guard)]
+    return [guard.value for guard in formula.general.guards if has_ranges(guard)]
 
 
 def _spans(call: Node) -> list[Node]:
@@ -229,7 +229,7 @@ def _spans(call: Node) -> list[Node]:
     return [*own, *(1 / each for each in (*own, *rates))]  # a rival law's parameter may be a time or a rate
 
 
-def _value(side: Formula, point: Point, digits: int) -> tuple[Any, int]:
+def _value(side: Result, point: Point, digits: int) -> tuple[Any, int]:
     """The value, and how many of its digits are right."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")

@@ -13,7 +13,7 @@ from symrel.reports.sources import quotations
 from symrel.results.asymptotics import failure_paths
 from symrel.results.display import as_data, as_text
 from symrel.results.export import export
-from symrel.results.study import Model
+from symrel.results.study import Study
 
 
 def derivations(request: Request, style: str, all_steps: bool) -> str:
@@ -35,7 +35,7 @@ def derivations(request: Request, style: str, all_steps: bool) -> str:
         )
     blocks = []
     for formula in formulas:
-        meaning = formula._label.reason.replace("$", "")
+        meaning = formula.label.reason.replace("$", "")
         blocks.append(
             f"# {formula.measure}"
             + (f": {meaning}" if meaning not in ("the measure", formula.measure) else "")
@@ -57,12 +57,12 @@ def derivations(request: Request, style: str, all_steps: bool) -> str:
     return "\n\n".join(blocks)
 
 
-def _citation(model: Model, measure: str) -> str:
+def _citation(model: Study, measure: str) -> str:
     quoted = list(dict.fromkeys(quotations(model, measure)))
     equations = "; ".join(each.equations for each in quoted)
     return f"\n# Rests on formulas that are quoted, not derived: {quoted[0].paper}'s {equations}." if quoted else ""
 
 
 def exported(request: Request, language: str, name: str, templates: Path | None) -> str:
-    model = request.load() if language == "latex" else request.load()._concrete()
+    model = request.load() if language == "latex" else request.load().concrete()
     return export(model, request.formulas(model), language, name, templates)

@@ -18,12 +18,12 @@ from symrel.language.declarations import VARIABLES, setting_name
 from symrel.language.sweep import Sweep, grid_size, read_sweep
 from symrel.progress import advance
 from symrel.results.evaluation import Evaluation
-from symrel.results.study import Model
+from symrel.results.study import Study
 
 
 def values(request: Request, sweeps: list[str], digits: int, style: str) -> str:
     loaded = request.load()
-    declarations = loaded._description.declarations
+    declarations = loaded.description.declarations
     axes = [read_sweep(text, f"--sweep {text}", declarations) for text in sweeps]
     names = [axis.name for axis in axes]
     given = [setting_name(name, declarations.declared) for name in assignments(request.settings, "--set")]
@@ -32,14 +32,14 @@ def values(request: Request, sweeps: list[str], digits: int, style: str) -> str:
             raise SymrelError(f"--sweep {name}", f"{name} is swept or set twice", "Keep one of them")
     Evaluation.check_digits(digits)
     total = grid_size(axes, "--sweep")
-    header, rows = _rows(request, loaded._with({}, without=tuple(names))._concrete(), axes, digits, total)
+    header, rows = _rows(request, loaded.with_settings({}, without=tuple(names)).concrete(), axes, digits, total)
     return {"csv": _csv, "json": _json, "table": _table}[style]([*names, *header], rows, bool(axes))
 
 
 def _rows(
-    request: Request, model: Model, axes: list[Sweep], digits: int, total: int
+    request: Request, model: Study, axes: list[Sweep], digits: int, total: int
 ) -> tuple[list[str], list[list[str]]]:
-    declared = model._description.declarations.declared
+    declared = model.description.declarations.declared
     derived: dict[tuple[tuple[str, Fraction], ...], list[Evaluation]] = {}
     header: list[str] = []
     rows = []
@@ -50,15 +50,15 @@ def _rows(
         problems = Problems()
         if constants not in derived:
             derived[constants] = []
-            shaped = model._with(dict(constants))
+            shaped = model.with_settings(dict(constants))
             for formula in request.formulas(shaped):
                 with problems.gather():
-                    derived[constants].append(formula._evaluation.concrete)
+                    derived[constants].append(formula.evaluation.concrete)
             if not (done or request.limit or problems.found):
                 _note_idle_variables(request, shaped, derived[constants], axes)
         parameters = {name: number(value) for name, value in point.items() if declared[name].role != "constant"}
         for name, value in parameters.items():
-            model._description.declarations.require(value, True, f"the parameter {name}", f"--sweep {name}")
+            model.description.declarations.require(value, True, f"the parameter {name}", f"--sweep {name}")
         row = [
             str(Number(exact(value), 30 if 10**40 % value.denominator == 0 else max(digits, 15))) for value in chosen
         ]
@@ -76,16 +76,16 @@ def _rows(
     return header, rows
 
 
-def _note_idle_variables(request: Request, model: Model, evaluations: list[Evaluation], axes: list[Sweep]) -> None:
+def _note_idle_variables(request: Request, model: Study, evaluations: list[Evaluation], axes: list[Sweep]) -> None:
     given = {*assignments(request.settings, "--set"), *(axis.name for axis in axes)}
-    used = model._measures.used_variables.union(*(each.needed for each in evaluations))
+    used = model.measures.used_variables.union(*(each.needed for each in evaluations))
     for name in sorted(given & set(VARIABLES) - used):
         remedy = "Those at a time include reliability and point_availability" if name == "t" else "Leave it out"
         warn(name, f"no measure that was asked for depends on the {VARIABLES[name]}", remedy)
 
 
 def _titles(evaluation: Evaluation) -> list[str]:
-    measure, table = evaluation.formula.measure, evaluation.formula._root.data
+    measure, table = evaluation.formula.measure, evaluation.formula.root.data
     return (
         [f"{measure}[{a}; {b}]" for a in table.rows for b in table.columns] if isinstance(table, Table) else [measure]
     )

@@ -151,9 +151,11 @@ def report(
 ) -> None:
     """Write the whole derivation as a document."""
     with session(limit) as say:
+        from symrel.reports.write import write_report
+
         request = Request(model, measure, settings, case, small, large, terms)
         request.protect(output)
-        symrel.report(request.load(), output, measures=measure, check=check, templates=templates, **request.limit)
+        write_report(request.load(), output, measure or (), request.limit, check, templates)
         say(f"Wrote {output}")
 
 
@@ -212,9 +214,11 @@ def check(
 ) -> None:
     """Check the derived values by simulation, or check a formula of your own. Exits with 1 on a disagreement."""
     with session(limit):
+        from symrel.checks.check import check
+
         request = Request(model, measure, settings, case, small, large)
         limits = {key: names for key, names in request.limit.items() if key != "terms"}
-        outcome = symrel.check(request.load(), measures=measure, claims=claim or (), seed=seed, events=events, **limits)
+        outcome = check(request.load(), measure, claim or (), seed=seed, events=events, **limits)
         print(outcome)
     raise typer.Exit(0 if outcome.agrees else 1)
 

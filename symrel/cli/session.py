@@ -19,8 +19,8 @@ from symrel.errors import SymrelError, SymrelWarning
 from symrel.size_limits import limits
 
 if TYPE_CHECKING:
-    from symrel.results.result import Formula
-    from symrel.results.study import Model
+    from symrel.results.result import Result
+    from symrel.results.study import Study
 
 REFUSED, INTERRUPTED = 2, 130
 
@@ -137,13 +137,13 @@ class Request:
     terms: int | None = None
     expand: bool = False
 
-    def load(self) -> Model:
-        from symrel.results.study import load
+    def load(self) -> Study:
+        from symrel.results.study import read_study
 
         case, others = (self.cases[0], self.cases[1:]) if self.cases else (None, [])
         if others:
             raise SymrelError(f"--case {others[0]}", "only one case can apply", "Give further settings with --set")
-        return load(self.model, assignments(self.settings, "--set"), case=case)
+        return read_study(self.model, assignments(self.settings, "--set"), case=case)
 
     @property
     def limit(self) -> dict[str, Any]:
@@ -157,12 +157,12 @@ class Request:
             {"small": small, "large": large, "terms": 1 if self.terms is None else self.terms} if small or large else {}
         )
 
-    def formulas(self, model: Model) -> list[Formula]:
+    def formulas(self, model: Study) -> list[Result]:
         from symrel.errors import Problems
         from symrel.results.asymptotics import approximation
 
         problems, found = Problems(), []
-        for measure in self.measures or model.measures:
+        for measure in self.measures or model.usual_measures:
             with problems.gather():
                 formula = approximation(model, measure, **self.limit) if self.limit else model.derive(measure)
                 found.append(formula.expand() if self.expand else formula)

@@ -30,7 +30,7 @@ class Step:
     """One equation of a derivation: `symbol` = `expr`, because `reason`."""
 
     def __init__(self, derivation: StepList, node: Node, name: str, label: Label) -> None:
-        self._derivation, self._node, self._label = derivation, node, label
+        self._derivation, self.node, self.label = derivation, node, label
         self.name, self.topic = name, label.topic
 
     @property
@@ -41,7 +41,7 @@ class Step:
 
     @property
     def reason(self) -> str:
-        return self._label.reason.replace("$", "")
+        return self.label.reason.replace("$", "")
 
     @property
     @exclusive()
@@ -50,7 +50,7 @@ class Step:
 
     @cached_property
     def _expr(self) -> Expr:
-        return self._derivation.written(self._node)
+        return self._derivation.written(self.node)
 
     def latex(self) -> str:
         from symrel.formula.printing import latex
@@ -101,7 +101,7 @@ class StepList:
             self.steps.sort(
                 key=lambda step: (
                     (0, step.topic, _natural(step.name))
-                    if step._node not in wanted and not self.uses(step)
+                    if step.node not in wanted and not self.uses(step)
                     else (1, "", [])
                 )
             )
@@ -138,7 +138,7 @@ class StepList:
 
     def uses(self, step: Step) -> list[Node]:
         """The earlier steps that this one mentions."""
-        part = step._node
+        part = step.node
         inside = walk([part], "shown", stop=lambda other: other is not part and other in self.names)
         return [other for other in inside if other is not part and other in self.names]
 

@@ -25,8 +25,8 @@ from symrel.laws.notation import law_notation
 from symrel.reports.document import Code, Document, Math, Ref, Rich, from_reason, listed, rich
 from symrel.reports.sources import quotations
 from symrel.results.display import equations, headline
-from symrel.results.result import Formula
-from symrel.results.study import Model
+from symrel.results.result import Result
+from symrel.results.study import Study
 
 # In digits: the text's width, less an equation's number.
 WIDTH = 76
@@ -86,11 +86,11 @@ def capitalised(parts: Rich) -> Rich:
 
 
 class Author:
-    def __init__(self, model: Model, formulas: Sequence[Formula]) -> None:
-        self.model, self.formulas, self.description = model, formulas, model._description
+    def __init__(self, model: Study, formulas: Sequence[Result]) -> None:
+        self.model, self.formulas, self.description = model, formulas, model.description
         self.declarations, self.system = self.description.declarations, self.description.system
-        shaped = next((formula._made_by.described() for formula in formulas if formula._vanished), model)
-        self.analysis = shaped._measures.analysis
+        shaped = next((formula.made_by.described() for formula in formulas if formula.vanished), model)
+        self.analysis = shaped.measures.analysis
         self.document = Document(
             self.description.title or "Reliability of a repairable system",
             self.description.description,
@@ -109,29 +109,29 @@ class Author:
     def quote(self, *results: Quotation) -> None:
         self.quoted |= dict.fromkeys(results)
 
-    def meaning(self, formula: Formula) -> Rich:
+    def meaning(self, formula: Result) -> Rich:
         is_own = formula.measure in self.description.measures
-        if is_own and formula._label.reason in MEASURES:
+        if is_own and formula.label.reason in MEASURES:
             return from_reason(
-                re.sub(r"\btime t\b", "time $t$", without_source(MEASURES[formula._label.reason].meaning))
+                re.sub(r"\btime t\b", "time $t$", without_source(MEASURES[formula.label.reason].meaning))
             )
-        if is_own or formula._label.reason == "the measure":
+        if is_own or formula.label.reason == "the measure":
             return rich("measure {}", Code(formula.measure)) + (
-                rich(" = {}", Code(formula._label.reason)) if is_own else []
+                rich(" = {}", Code(formula.label.reason)) if is_own else []
             )
-        reason = re.sub(r"\btime t\b", "time $t$", without_source(formula._label.reason))
+        reason = re.sub(r"\btime t\b", "time $t$", without_source(formula.label.reason))
         return from_reason(reason) + (rich(" ({})", Code(formula.measure)) if "(" in formula.measure else [])
 
-    def value(self, formula: Formula, settings: Mapping[str, Any] | None = None, digits: int = 7) -> str | None:
+    def value(self, formula: Result, settings: Mapping[str, Any] | None = None, digits: int = 7) -> str | None:
         """At the defaults; None if it is not one number, or one that needs a value has none."""
-        if isinstance(formula._root.data, Table | Sets):
+        if isinstance(formula.root.data, Table | Sets):
             return None
         try:
-            return str(formula._evaluation.numbers(settings or {}, digits)[0])
+            return str(formula.evaluation.numbers(settings or {}, digits)[0])
         except SymrelError:
             return None
 
-    def optional(self, measure: str, model: Model | None = None) -> Formula | None:
+    def optional(self, measure: str, model: Study | None = None) -> Result | None:
         """A measure that the report adds of its own accord, and can do without."""
         try:
             formula = (model or self.model).derive(measure)
@@ -146,16 +146,16 @@ class Author:
         for i, (first, *rest) in enumerate(broken(name, terms, WIDTH, left, self._serials)):
             self.document.equation(first if i else first.replace("&=", "&" + relation, 1), *rest, key=key)
 
-    def state(self, formula: Formula, most_steps: int = 0, key: Hashable = None) -> bool:
+    def state(self, formula: Result, most_steps: int = 0, key: Hashable = None) -> bool:
         """Write the result, then any steps that it needs, if those are few enough. Say whether they were."""
-        document, stated = self.document, ("stated", formula._label.name, fingerprint(formula._root))
+        document, stated = self.document, ("stated", formula.label.name, fingerprint(formula.root))
         is_general = formula in self.formulas
         if headline(formula) is not None:
             for lines in equations(formula, WIDTH, serials=self._serials):
                 document.equation(*lines, key=key)
         else:
             # A particular case has the same symbols as the general one, with its own values.
-            outline = formula._outline_after(self._names | self._stated) if is_general else formula._outline
+            outline = formula.outline_after(self._names | self._stated) if is_general else formula.outline
             needs = _needs(
                 outline,
                 outline.results,
@@ -173,26 +173,26 @@ class Author:
                     self._keep_name(step)
         document.numbers[stated] = ""
         if is_general:
-            self._stated[A_RESULT, fingerprint(formula._root)] = formula._label.name
+            self._stated[A_RESULT, fingerprint(formula.root)] = formula.label.name
         return True
 
-    def derive(self, formulas: Sequence[Formula], simplified: Callable[[Node], Node] = lambda value: value) -> None:
+    def derive(self, formulas: Sequence[Result], simplified: Callable[[Node], Node] = lambda value: value) -> None:
         """The steps of these formulas together, less those that are already written."""
         self.derived.update(formula.measure for formula in formulas)
-        numbers = [formula for formula in formulas if not isinstance(formula._root.data, Sets)]
+        numbers = [formula for formula in formulas if not isinstance(formula.root.data, Sets)]
         if numbers:
-            results = [(simplified(formula._value), Label(formula._label.name, "", "result")) for formula in numbers]
+            results = [(simplified(formula.value), Label(formula.label.name, "", "result")) for formula in numbers]
             derivation = StepList(results, self.declarations.declared, earlier=self._names)
             self._steps(derivation, dict(zip(derivation.results, numbers, strict=True)))
 
     @staticmethod
     def _key(step: Step) -> tuple[str, int]:
-        return step.name, fingerprint(step._node)
+        return step.name, fingerprint(step.node)
 
     def _keep_name(self, step: Step) -> None:
-        self._names[step._label.name, fingerprint(step._node)] = step.name
+        self._names[step.label.name, fingerprint(step.node)] = step.name
 
-    def _steps(self, derivation: StepList, results: dict[Step, Formula]) -> None:
+    def _steps(self, derivation: StepList, results: dict[Step, Result]) -> None:
         document = self.document
         needs = _needs(derivation, list(results), lambda step: self._key(step) in document.numbers)
         if len(needs) > MOST_STEPS + len(results):
@@ -208,7 +208,7 @@ class Author:
                 self.write(step.name, [step.expr], self._key(step))
                 self._keep_name(step)
             if "superscript" not in self._introduced and any(
-                step.name != step._label.name and "__" in step.name and step.topic != "aggregation" for step in group
+                step.name != step.label.name and "__" in step.name and step.topic != "aggregation" for step in group
             ):
                 self._introduced.add("superscript")
                 document.say("A superscript in brackets sets a quantity apart from an earlier one of the same letter.")
@@ -218,7 +218,7 @@ class Author:
                 if ("result", measure) in document.numbers and needs[first] and headline(results[first]):
                     document.say("Written out, this is {}.", Ref(("result", measure)))
 
-    def _summarise(self, derivation: StepList, results: dict[Step, Formula]) -> None:
+    def _summarise(self, derivation: StepList, results: dict[Step, Result]) -> None:
         """The rule that the steps follow, in the place of the steps."""
         document, count = self.document, f"{len(derivation.steps):,}"
         if any(step.topic == "elimination" for step in derivation.steps) and "rule" not in document.numbers:
@@ -245,13 +245,13 @@ class Author:
             Code("symrel export --to latex"),
         )
 
-    def _introduce(self, group: list[Step], result: Formula | None, cited: list[Ref]) -> None:
+    def _introduce(self, group: list[Step], result: Result | None, cited: list[Ref]) -> None:
         say, topic = self.document.say, _topic(group[0])
         by = rich("By {}, ", listed(cited)) if 0 < len(cited) <= 4 else rich("From these, ") if cited else []
         if result:
             say("{}", capitalised(rich("{}the {} is", by, self.meaning(result))))
         elif topic == "sojourn":
-            kinds = {step.name.partition("_")[0]: step._label.reason.rpartition(" from state")[0] for step in group}
+            kinds = {step.name.partition("_")[0]: step.label.reason.rpartition(" from state")[0] for step in group}
             say(
                 "From state $i$ until the next regeneration, {}:",
                 listed(rich("{} is the {}", Math(latex_name(letter) + "_i"), what) for letter, what in kinds.items()),
@@ -271,13 +271,13 @@ class Author:
                         "{}{} is {}:",
                         by,
                         Math(latex_name(group[0].name)),
-                        _with_article(from_reason(group[0]._label.reason)),
+                        _with_article(from_reason(group[0].label.reason)),
                     )
                 ),
             )
 
     def _introduce_elimination(self, group: list[Step]) -> None:
-        letters = {step.name.partition("_")[0]: step._label.reason for step in group}
+        letters = {step.name.partition("_")[0]: step.label.reason for step in group}
         meanings = [
             rich(_IN_ELIMINATION[letter])
             if letter in _IN_ELIMINATION
@@ -307,7 +307,7 @@ class Author:
 
 def _needs(derivation: StepList, results: list[Step], is_known: Callable[[Step], bool]) -> dict[Step, list[Step]]:
     """The steps that the results rest on, short of those that are known, each with the steps that it mentions."""
-    by_node = {step._node: step for step in derivation.steps}
+    by_node = {step.node: step for step in derivation.steps}
     needs: dict[Step, list[Step]] = {}
     pending = list(results)
     while pending and len(needs) <= 4 * MOST_STEPS:
@@ -318,7 +318,7 @@ def _needs(derivation: StepList, results: list[Step], is_known: Callable[[Step],
     return needs
 
 
-def _grouped(steps: list[Step], needs: dict[Step, list[Step]], results: dict[Step, Formula]) -> Iterator[list[Step]]:
+def _grouped(steps: list[Step], needs: dict[Step, list[Step]], results: dict[Step, Result]) -> Iterator[list[Step]]:
     """The steps in an order in which each follows those that it needs, with those on one topic together."""
     waiting = dict.fromkeys(steps)
 

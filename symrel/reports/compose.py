@@ -34,8 +34,8 @@ from symrel.reports.sources import quotations, sources
 from symrel.results.asymptotics import approximation, failure_paths
 from symrel.results.conditions import ELSEWHERE, MOST_SAID, as_shown, remarks
 from symrel.results.display import headline
-from symrel.results.result import Formula
-from symrel.results.study import Model
+from symrel.results.result import Result
+from symrel.results.study import Study
 
 Section = Callable[[Author], None]
 # Each kind's account of its model, and its derivation.
@@ -48,10 +48,10 @@ KINDS: dict[str, tuple[Section, Section]] = {
 }
 
 
-def compose(model: Model, measures: Sequence[str], limit: Mapping[str, Any], checked: bool) -> Document:
+def compose(model: Study, measures: Sequence[str], limit: Mapping[str, Any], checked: bool) -> Document:
     formulas = [model.derive(measure) for measure in dict.fromkeys(measures)]
-    if any(formula._vanished for formula in formulas):  # one report shows one graph
-        formulas = [as_shown(model.derive(measure)._general, always_local=True) for measure in dict.fromkeys(measures)]
+    if any(formula.vanished for formula in formulas):  # one report shows one graph
+        formulas = [as_shown(model.derive(measure).general, always_local=True) for measure in dict.fromkeys(measures)]
     author = Author(model, formulas)
     document = author.document
     describe, derive = KINDS[model.kind]
@@ -96,10 +96,10 @@ def _results(author: Author) -> None:
             Math(rf"\mathrm{{E}}[{name}]"),
             ", and so on" * (len(author.declarations.abstract) > 1),
         )
-        functions = atoms_in(*(formula._root for formula in author.formulas))
+        functions = atoms_in(*(formula.root for formula in author.formulas))
         if any(isinstance(each, Tail) or isinstance(getattr(each, "family", None), Race) for each in functions):
             document.say("A bar marks a survival function: {}.", Math(rf"\overline{{{name}}}(t) = 1 - {name}(t)"))
-    if any(headline(formula) is None and formula._in_components for formula in author.formulas):
+    if any(headline(formula) is None and formula.in_components for formula in author.formulas):
         document.say("We write $p$ and $q$ for the probabilities that a component is up and down.")
     for formula in author.formulas:
         document.say("The {} is", author.meaning(formula))
@@ -112,7 +112,7 @@ def _results(author: Author) -> None:
             document.say(
                 "The {}, {}, is {} in {}.{}",
                 author.meaning(formula),
-                Math(latex_name(formula._label.name)),
+                Math(latex_name(formula.label.name)),
                 "worked out" if quotations(author.model, formula.measure) else "derived",
                 Ref("derivation"),
                 amount,
@@ -120,13 +120,13 @@ def _results(author: Author) -> None:
     if quoted := {formula: used for formula in author.formulas if (used := quotations(author.model, formula.measure))}:
         document.say(
             "For {} we use formulas that are quoted from {}, and not derived here; {} cites them.",
-            listed(Math(latex_name(formula._label.name)) for formula in quoted),
+            listed(Math(latex_name(formula.label.name)) for formula in quoted),
             listed(dict.fromkeys(each.paper for used in quoted.values() for each in used)),
             Ref("sources"),
         )
     _reservations(author)
     for guard in dict.fromkeys(
-        guard for formula in author.formulas for guard in formula._guards if guard.needs == "advised"
+        guard for formula in author.formulas for guard in formula.guards if guard.needs == "advised"
     ):
         if guard.value.op == "number" and guard.value.data <= 0:
             document.say("Caution: {}.", guard.cause)
@@ -136,7 +136,7 @@ def _reservations(author: Author) -> None:
     symbols: dict[str, list[Math]] = {}
     for formula in author.formulas:
         for remark in remarks(formula, with_ranges=False):
-            symbols.setdefault(remark, []).append(Math(latex_name(formula._label.name)))
+            symbols.setdefault(remark, []).append(Math(latex_name(formula.label.name)))
     for remark, about in symbols.items():
         author.document.say("On {}: {}", listed(about), remark)
     if conditions := list(dict.fromkeys(each for formula in author.formulas for each in formula.conditions)):
@@ -148,8 +148,8 @@ def _reservations(author: Author) -> None:
         )
 
 
-def _setting(author: Author, name: str, model: Model) -> Rich:
-    declarations = model._description.declarations
+def _setting(author: Author, name: str, model: Study) -> Rich:
+    declarations = model.description.declarations
     shown = (
         law_math(declarations.law(name))
         if name in declarations.law_names
@@ -160,7 +160,7 @@ def _setting(author: Author, name: str, model: Model) -> Rich:
 
 def notation(author: Author) -> None:
     declarations, rows = author.declarations, []
-    concrete = author.model._concrete()._description.declarations
+    concrete = author.model.concrete().description.declarations
     for name, declared in declarations.declared.items():
         meaning = declared.meaning + f" [{declared.unit}]" * bool(declared.unit)
         if name in declarations.law_names:
@@ -189,11 +189,11 @@ def _title(name: str) -> str:
     return re.sub(r"(?<=[a-z]{3})(?=\d)|_", " ", name).capitalize() if name.islower() else name
 
 
-def _cases(author: Author) -> dict[str, dict[str, Formula]]:
+def _cases(author: Author) -> dict[str, dict[str, Result]]:
     document = author.document
-    found: dict[str, dict[str, Formula]] = {}
+    found: dict[str, dict[str, Result]] = {}
     for name, settings in author.description.cases.items():
-        model = author.model._with(settings)
+        model = author.model.with_settings(settings)
         if model is author.model:
             continue
         if not found:
@@ -208,7 +208,7 @@ def _cases(author: Author) -> dict[str, dict[str, Formula]]:
         long = []
         for formula in found[name].values():
             if not author.state(formula, most_steps=4):
-                long.append(Math(latex_name(formula._label.name)))
+                long.append(Math(latex_name(formula.label.name)))
         if long:
             document.say(
                 "For {} the steps are those of {} with these settings; {} has the values.",
@@ -234,9 +234,9 @@ def _asymptotics(author: Author, asked: Mapping[str, Any]) -> None:
     document, limit = author.document, asked or _usual_limit(author)
     pairs = []
     for formula in author.formulas if limit else ():
-        is_plain = not isinstance(formula._root.data, Table | Sets) and free_names(formula._root)
+        is_plain = not isinstance(formula.root.data, Table | Sets) and free_names(formula.root)
         is_touched = {*limit["small"], *limit["large"]} & set(formula.parameters)
-        if is_plain and (asked or (is_touched and not free_names(formula._root) & set(VARIABLES))):
+        if is_plain and (asked or (is_touched and not free_names(formula.root) & set(VARIABLES))):
             try:
                 near = approximation(author.model, formula.measure, **limit)
             except SymrelError as error:
@@ -244,10 +244,10 @@ def _asymptotics(author: Author, asked: Mapping[str, Any]) -> None:
                     warnings.warn(f"{formula.measure} has no expansion: {error.cause}.", SymrelWarning, stacklevel=2)
                 continue
             if asked or (
-                near._closed
-                and near._root.args
-                and sum(map(length, near._closed)) < 45
-                and not equal(near._root, formula._root)
+                near.closed
+                and near.root.args
+                and sum(map(length, near.closed)) < 45
+                and not equal(near.root, formula.root)
             ):
                 pairs.append((formula, near))
     if not pairs:
@@ -263,18 +263,18 @@ def _asymptotics(author: Author, asked: Mapping[str, Any]) -> None:
         "leading terms" if limit["terms"] == 1 else f"first {limit['terms']} terms",
     )
     for _, near in pairs:
-        if near._closed:
+        if near.closed:
             author.write(
-                "", [to_sympy(term) for term in near._closed], left=latex_name(near._label.name), relation=r"\sim"
+                "", [to_sympy(term) for term in near.closed], left=latex_name(near.label.name), relation=r"\sim"
             )
-    author.derive([near for _, near in pairs if not near._closed])
+    author.derive([near for _, near in pairs if not near.closed])
     rows = []
     for formula, near in pairs:
         exact, rough = (author.value(each, digits=20) for each in (formula, near))
         if exact and rough:
             rows.append(
                 [
-                    Math(latex_name(formula._label.name)),
+                    Math(latex_name(formula.label.name)),
                     *(number_math(author.value(each) or "") for each in (formula, near)),
                     _relative_error(rough, exact),
                 ]
@@ -320,7 +320,7 @@ def _relative_error(rough: str, exact: str) -> Inline:
         )
 
 
-def _numbers(author: Author, cases: dict[str, dict[str, Formula]]) -> None:
+def _numbers(author: Author, cases: dict[str, dict[str, Result]]) -> None:
     document = author.document
     document.heading("Numerical results", key="numbers")
     columns = [("Value", {formula.measure: formula for formula in author.formulas}), *cases.items()]
@@ -335,7 +335,7 @@ def _numbers(author: Author, cases: dict[str, dict[str, Formula]]) -> None:
             if any(values):
                 rows.append(
                     [
-                        Math(latex_name(formula._label.name)),
+                        Math(latex_name(formula.label.name)),
                         Code(formula.measure),
                         *(number_math(value) if value else "" for value in values),
                     ]
@@ -364,9 +364,9 @@ def _typical(author: Author, variables: Sequence[str]) -> dict[str, str]:
 def _check(author: Author) -> None:
     author.document.heading("Check by simulation")
     unset = set(VARIABLES) - set(author.declarations.defaults)
-    variables = sorted(unset & free_names(*(formula._root for formula in author.formulas)))
+    variables = sorted(unset & free_names(*(formula.root for formula in author.formulas)))
     settings = _typical(author, variables)
-    outcome = check(author.model._with(settings), measures=[formula.measure for formula in author.formulas])
+    outcome = check(author.model.with_settings(settings), measures=[formula.measure for formula in author.formulas])
     author.document.say(
         "A discrete-event simulation of the model, which shares nothing with the derivation, {}.",
         "DISAGREES with it"

@@ -216,12 +216,12 @@ def _decomposition(author: Author) -> None:
 
 def _cuts(author: Author) -> None:
     cuts = author.optional("minimal_cuts") if len(author.system.units) <= 16 else None
-    if cuts and 0 < len(cuts._root.data.members) <= 24 and all(cuts._root.data.members):
+    if cuts and 0 < len(cuts.root.data.members) <= 24 and all(cuts.root.data.members):
         at = " at the peak" * isinstance(author.system.demand, Schedule)
         author.document.say(
             "The minimal cuts{}, the least sets of components whose failure leaves too little flow, are {}.",
             at,
-            listed("{" + ", ".join(cut) + "}" for cut in cuts._root.data.members),
+            listed("{" + ", ".join(cut) + "}" for cut in cuts.root.data.members),
         )
 
 
@@ -239,8 +239,8 @@ def network_derivation(author: Author) -> None:
         )
         asked = process.about(author, ("reliability",))
         survival = author.optional("reliability") if len(network.units) <= 12 and not asked else None
-        if survival and survival._closed:
-            author.write("", [survival.expr], left=latex_name(survival._label.name) + "(t)")
+        if survival and survival.closed:
+            author.write("", [survival.expr], left=latex_name(survival.label.name) + "(t)")
     _cuts(author)
     if isinstance(network.demand, Schedule):
         _varying(author)
@@ -248,16 +248,16 @@ def network_derivation(author: Author) -> None:
     levels = (
         author.optional("availabilities") if is_lasting and analysis.intact > 1 and len(network.units) <= 9 else None
     )
-    if levels and len(levels._root.args) <= 13 and all(in_components(entry) for entry in levels._root.args[1:]):
+    if levels and len(levels.root.args) <= 13 and all(in_components(entry) for entry in levels.root.args[1:]):
         document.say("The availability $A(d)$ at a demand $d$ is the probability of a flow of $d$ or more:")
-        for row, entry in list(zip(levels._root.data.rows, levels._root.args, strict=True))[1:]:
+        for row, entry in list(zip(levels.root.data.rows, levels.root.args, strict=True))[1:]:
             _in_p_and_q(author, "A", entry, f"A({row.removeprefix('d=')})")
     if static := process.about(author, _STATIC):
         document.heading("Availability", 2)
         author.derive(static, compacted)
     if crossing := process.about(author, _CROSSING):
         document.heading("Importance and frequency", 2)
-        nu = author.model._measures.label(author.model._parse("failure_frequency")).name
+        nu = author.model.measures.label(author.model.parse("failure_frequency")).name
         document.say(
             "A component is critical if the network is up with it and down without it; its importance $I_i$ is the "
             "probability of that. The network fails whenever a critical component does, so its failure frequency "
@@ -327,7 +327,7 @@ def _varying(author: Author) -> None:
 
 
 def _accuracy(author: Author) -> None:
-    concrete = author.model._concrete()
+    concrete = author.model.concrete()
     exact = author.optional("exact_rate", concrete) if len(author.system.units) <= 7 else None
     if exact and (value := author.value(exact)):
         author.document.heading("How good the approximation is", 2)

@@ -10,10 +10,10 @@ from symrel.reports.compose import KINDS, notation
 from symrel.reports.figures import own_style
 from symrel.reports.markup import Html
 from symrel.resources import rendered
-from symrel.results.study import Model
+from symrel.results.study import Study
 
 
-def model_html(model: Model) -> str:
+def model_html(model: Study) -> str:
     author = Author(model, [])
     with own_style(), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # what is left out is said in the cell itself

@@ -22,8 +22,8 @@ from symrel.reports.author import Author, capitalised
 from symrel.reports.document import Math, Rich, listed, rich
 from symrel.reports.figures import math_label, new_figure, text_label
 from symrel.reports.sources import quotations
-from symrel.results.result import Formula
-from symrel.results.study import Model
+from symrel.results.result import Result
+from symrel.results.study import Study
 
 _STYLES = ("-", "--", ":", "-.")
 # A default plot is a courtesy, and is dropped if one point takes longer than this.
@@ -49,13 +49,13 @@ def _default_plots(author: Author) -> Iterator[Plot]:
     usable = [
         each
         for each in author.formulas
-        if not isinstance(each._root.data, Table | Sets) and each.measure != "availability"
+        if not isinstance(each.root.data, Table | Sets) and each.measure != "availability"
     ]
     for formula in usable[:2]:
         began = time.monotonic()
         if author.value(formula) in (None, "inf", "0"):
             continue
-        concrete = formula._evaluation.concrete.formula
+        concrete = formula.evaluation.concrete.formula
         values = {
             name: rational(declarations.defaults[name]) for name in concrete.parameters if name in declarations.defaults
         }
@@ -64,13 +64,13 @@ def _default_plots(author: Author) -> Iterator[Plot]:
             key=lambda name: (name != "t", name in VARIABLES, not name.startswith("lambda")),
         )
         if names and time.monotonic() - began < (
-            _SLOW_SECONDS if formula._evaluation.concrete.is_inverted else 20 * _SLOW_SECONDS
+            _SLOW_SECONDS if formula.evaluation.concrete.is_inverted else 20 * _SLOW_SECONDS
         ):
             value = values[names[0]] or Fraction(1)
             for low, high in ((value / 10, value * 10), (value / 10, value), (value, value * 10)):
                 if all(author.value(formula, {names[0]: end}) for end in (low, high)):
                     yield Plot(
-                        [author.model._parse(formula.measure)],
+                        [author.model.parse(formula.measure)],
                         Sweep(names[0], Spaced(low, high, 31, True), True),
                         None,
                         [],
@@ -79,22 +79,22 @@ def _default_plots(author: Author) -> Iterator[Plot]:
                     break
 
 
-def _curve(model: Model, measure: str, sweep: Sweep) -> tuple[Formula, Any]:
-    if model._description.declarations.declared[sweep.name].role == "constant":
-        formulas = [model._with({sweep.name: value}).derive(measure) for value in sweep.values]
+def _curve(model: Study, measure: str, sweep: Sweep) -> tuple[Result, Any]:
+    if model.description.declarations.declared[sweep.name].role == "constant":
+        formulas = [model.with_settings({sweep.name: value}).derive(measure) for value in sweep.values]
         return formulas[0], numpy.array([float(each.evaluate(digits=6)) for each in formulas])
-    formula = model._with({}, without=(sweep.name,))._concrete().derive(measure)
-    if isinstance(formula._root.data, Table | Sets):
-        raise SymrelError(formula._place, "it is not one number", "Plot a single entry")
+    formula = model.with_settings({}, without=(sweep.name,)).concrete().derive(measure)
+    if isinstance(formula.root.data, Table | Sets):
+        raise SymrelError(formula.place, "it is not one number", "Plot a single entry")
     points = numpy.array(sweep.values, float)
     return formula, formula.compile(backend="numpy")({sweep.name: points})
 
 
-def _name(formula: Formula) -> str:
+def _name(formula: Result) -> str:
     return (
         text_label(formula.measure)
-        if formula._label.reason == "the measure"
-        else math_label(latex_name(formula._label.name))
+        if formula.label.reason == "the measure"
+        else math_label(latex_name(formula.label.name))
     )
 
 
@@ -104,14 +104,14 @@ def _drawn(author: Author, plot: Plot) -> tuple[Rich, Any]:
     axes, sweep, curves = figure.add_subplot(), plot.sweep, []
     lines: Sequence[Fraction | None] = plot.lines.values if plot.lines else [None]
     variants = list(itertools.product(plot.measures, plot.cases or [""]))
-    shown: dict[str, Formula] = {}
+    shown: dict[str, Result] = {}
     for (k, (measure, case)), (colour, line) in itertools.product(enumerate(variants), enumerate(lines)):
         settings: dict[str, Any] = dict(author.description.cases[case]) if case else {}
         label = [text_label(case.replace("_", " "))] if case else []
         if plot.lines:
             settings[plot.lines.name] = line
             label.insert(0, math_label(f"{latex_name(plot.lines.name)} = {float(line or 0):g}"))
-        model = author.model._with(settings)
+        model = author.model.with_settings(settings)
         shown[measure.text], values = _curve(model, measure.text, sweep)
         author.quote(*quotations(model, measure.text))
         values = numpy.where(abs(values) < _LARGEST, values, numpy.nan)

@@ -27,7 +27,7 @@ from symrel.laws.transforms import complement
 from symrel.reports.author import MOST_ROWS, Author, as_math, first_rows
 from symrel.reports.diagrams import state_diagram
 from symrel.reports.document import Code, Math, Ref, Rich, listed, rich
-from symrel.results.result import Formula
+from symrel.results.result import Result
 
 _FIRST_FAILURE = ("mttf", "ttf_variance", "ttf_moment", "ttf_lst", "until_failure", "fails_by")
 _LONG_RUN = (
@@ -46,12 +46,12 @@ _LARGEST_WRITTEN_OUT = 8
 _MOST_ENTRIES = 26
 
 
-def about(author: Author, names: Iterable[str]) -> list[Formula]:
+def about(author: Author, names: Iterable[str]) -> list[Result]:
     """The report's formulas that are one of these built-in measures, directly or under a name of the user's."""
     found = []
     for formula in author.formulas:
         own = author.description.measures.get(formula.measure)
-        term = (own or author.model._parse(formula.measure)).term
+        term = (own or author.model.parse(formula.measure)).term
         if term.kind in ("name", "call") and term.value in names and formula.measure not in author.derived:
             found.append(formula)
     return found
@@ -221,8 +221,8 @@ def _entry_key(chain: Chain, i: int, j: int, value: Node) -> tuple[str, int]:
 def _transform(author: Author, chain: Chain, i: int, j: int, value: Node) -> None:
     *named, entry = StepList([(bare(value), Label("q", ""))], author.declarations.declared).steps
     for step in named:  # such as the generator, where its exponential has no closed form
-        if (step.name, fingerprint(step._node)) not in author.document.numbers:
-            author.write(step.name, [step.expr], (step.name, fingerprint(step._node)))
+        if (step.name, fingerprint(step.node)) not in author.document.numbers:
+            author.write(step.name, [step.expr], (step.name, fingerprint(step.node)))
     author.write("", [entry.expr], _entry_key(chain, i, j, value), f"q{_pair(chain, i, j)}(s)")
 
 
@@ -239,7 +239,7 @@ def _balance(
     author.write("", [*first, *(term(j, others[j]) for j in _sorted(chain, others))], left=latex(term(i, out)))
 
 
-def _first_failure(author: Author, formulas: Sequence[Formula]) -> None:
+def _first_failure(author: Author, formulas: Sequence[Result]) -> None:
     document, kernel = author.document, author.analysis.regeneration(stops=True)
     rows, is_small = author.analysis.renewal(kernel).rows, len(kernel.states) <= _LARGEST_WRITTEN_OUT
     document.heading("The time to the first failure", 2)
@@ -289,9 +289,9 @@ def _renewal_equations(author: Author, kernel: Kernel, is_small: bool) -> None:
     else:
         document.equation(r"\phi_i(s) &= q_{iD}(s) + \sum_j q_{ij}(s)\,\phi_j(s)", key="renewal")
     solution = author.optional("ttf_lst") if is_small else None
-    if solution and solution._closed and solution.measure not in [formula.measure for formula in author.formulas]:
+    if solution and solution.closed and solution.measure not in [formula.measure for formula in author.formulas]:
         document.say("From the initial state their solution is")
-        author.write("", [solution.expr], "solution", latex_name(solution._label.name) + "(s)")
+        author.write("", [solution.expr], "solution", latex_name(solution.label.name) + "(s)")
     document.say(
         r"The mean is the limit $T_i = \lim_{s \to 0} (1 - \phi_i(s)) / s$. It needs only that each law's transform "
         "is 1 at 0, with slope minus the law's mean, so the laws can stay general. With the mean sojourn times "
@@ -301,7 +301,7 @@ def _renewal_equations(author: Author, kernel: Kernel, is_small: bool) -> None:
     document.equation(r"T_i &= m_i + \sum_j p_{ij} T_j")
 
 
-def _long_run(author: Author, formulas: Sequence[Formula]) -> None:
+def _long_run(author: Author, formulas: Sequence[Result]) -> None:
     document, kernel = author.document, author.analysis.regeneration(stops=False)
     classes = author.analysis.renewal(kernel).closed_classes
     document.heading("The long run", 2)
@@ -338,7 +338,7 @@ def _long_run(author: Author, formulas: Sequence[Formula]) -> None:
     author.derive(formulas)
 
 
-def at_time(author: Author, formulas: Sequence[Formula]) -> None:
+def at_time(author: Author, formulas: Sequence[Result]) -> None:
     author.document.heading("Measures at a given time", 2)
     is_rational = all(law.phases for law in author.system.clocks.values())
     author.document.say(
@@ -351,11 +351,11 @@ def at_time(author: Author, formulas: Sequence[Formula]) -> None:
         author.methods["inversion"] = None
     for formula in formulas if is_rational else ():
         transform = author.optional(f"lst({formula.measure}) / s")
-        if transform and transform._closed and ("result", formula.measure) in author.document.numbers:
+        if transform and transform.closed and ("result", formula.measure) in author.document.numbers:
             author.document.say(
                 "The {}, {}, is the inverse of", author.meaning(formula), Ref(("result", formula.measure))
             )
-            author.write("", [transform.expr], left=rf"\mathcal{{L}}[{latex_name(formula._label.name)}](s)")
+            author.write("", [transform.expr], left=rf"\mathcal{{L}}[{latex_name(formula.label.name)}](s)")
             author.derived.add(formula.measure)
     # Those of the first failure have absorbing down states, and so steps of their own.
     first = [formula for formula in about(author, ("reliability", "unreliability")) if formula in formulas]

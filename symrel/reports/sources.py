@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from symrel.language.grammar import Term
 from symrel.language.quotations import QUOTED, Quotation
 from symrel.reports.document import Document, rich
-from symrel.results.study import Model
+from symrel.results.study import Study
 
 _METHODS = {
     "renewal": (
@@ -45,10 +45,10 @@ _PAPERS = {
 }
 
 
-def built_ins(model: Model, measure: str) -> list[str]:
+def built_ins(model: Study, measure: str) -> list[str]:
     """The names that a measure is made of, with the file's own measures written out."""
-    own, declared = model._description.measures, model._description.declarations.declared
-    terms: list[Term] = [model._parse(measure).term]
+    own, declared = model.description.measures, model.description.declarations.declared
+    terms: list[Term] = [model.parse(measure).term]
     names: dict[str, None] = {}
     for term in terms:
         for part in term.everything():
@@ -60,9 +60,9 @@ def built_ins(model: Model, measure: str) -> list[str]:
     return [name for name in names if name not in own]
 
 
-def quotations(model: Model, measure: str) -> list[Quotation]:
+def quotations(model: Study, measure: str) -> list[Quotation]:
     """The papers' results that a measure of this model rests on."""
-    if model.kind == "standby" and not model._measures.analysis._is_regular:  # the engine does it all
+    if model.kind == "standby" and not model.measures.analysis._is_regular:  # the engine does it all
         return []
     quoted = QUOTED.get(model.kind, {})
     return [each for name in built_ins(model, measure) for each in quoted.get(name, ())]

@@ -180,7 +180,7 @@ def fleet_derivation(author: Author) -> None:
             str(FAST_REPAIR),
         )
         document.equation(
-            rf"{latex_name(author.model._measures.label(author.model._parse('leading_rate')).name)} &= \left\langle "
+            rf"{latex_name(author.model.measures.label(author.model.parse('leading_rate')).name)} &= \left\langle "
             rf"\sum_k \frac{{\lambda_{{k_1}} \cdots \lambda_{{k_{{m+1}}}}}}{{R_1 \cdots R_m}} \right\rangle"
         )
         author.derive(formulas)

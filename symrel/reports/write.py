@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import os
 import shutil
 import subprocess
 import tempfile
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from symrel.errors import SymrelError, SymrelWarning
 from symrel.reports import latex
@@ -17,31 +17,16 @@ from symrel.reports.document import Document
 from symrel.reports.figures import folder_for, own_style, saved
 from symrel.reports.markup import Html, Markdown
 from symrel.resources import install_hint, optional, rendered, write_atomically
-from symrel.results.study import Model, as_model
-from symrel.threads import exclusive
+from symrel.results.study import Study
 
 FORMATS = (".tex", ".pdf", ".html", ".md", ".docx")
 Files = dict[str, bytes]  # figures, by their path from the report
 
 
-@exclusive()
-def report(
-    model: Model | str,
-    path: str | os.PathLike[str],
-    *,
-    measures: Sequence[str] | str | None = None,
-    small: Sequence[str] | str = (),
-    large: Sequence[str] | str = (),
-    terms: int = 1,
-    check: bool = False,
-    templates: str | os.PathLike[str] | None = None,
+def write_report(
+    model: Study, target: Path, measures: Sequence[str], limit: Mapping[str, Any], check: bool, own: Path | None
 ) -> Path:
-    """Write a model's derivation as .tex, .pdf, .html, .md or .docx, by the path's ending, and return the path.
-
-    A .tex or .md report keeps its figures in a folder beside it. `check` adds a check by simulation, and
-    `templates` is a folder whose templates come before the bundled ones.
-    """
-    target, model, own = Path(path), as_model(model), Path(templates) if templates else None
+    """`limit` has the keywords of a series, and `own` is the user's folder of templates."""
     form = target.suffix.lower()
     if form not in FORMATS:
         raise SymrelError(str(target), "the ending names no format", "End it in one of " + ", ".join(FORMATS))
@@ -49,12 +34,8 @@ def report(
         raise SymrelError(
             str(target), "cannot be written (no such folder, or it is one)", "Name a file in a folder that exists"
         )
-    small, large = (
-        [name.strip() for name in each.split(",")] if isinstance(each, str) else list(each) for each in (small, large)
-    )
-    limit = {"small": small, "large": large, "terms": terms} if small or large else {}
     with own_style():
-        document = compose(model, [measures] if isinstance(measures, str) else measures or model.measures, limit, check)
+        document = compose(model, measures or model.usual_measures, limit, check)
         figures = folder_for(target.stem) if form in (".tex", ".md") else "figures"
         content, files = _WRITERS[form](document, own, figures)
     for name, data in files.items():

@@ -15,8 +15,8 @@ from symrel.language.declarations import setting_name
 from symrel.language.grammar import Expression
 from symrel.laws.transforms import substitute_laws
 from symrel.results.operations import Substitution
-from symrel.results.result import Formula
-from symrel.results.study import Model
+from symrel.results.result import Result
+from symrel.results.study import Study
 
 _MOST_LISTED = 12
 
@@ -33,24 +33,24 @@ class FailurePaths(NamedTuple):
     total: int
 
 
-def with_symbols(model: Model, names: Sequence[str]) -> tuple[Model, dict[str, Expression]]:
+def with_symbols(model: Study, names: Sequence[str]) -> tuple[Study, dict[str, Expression]]:
     """The model with these parameters as symbols, and the numbers that they had been set to."""
-    declarations = model._description.declarations
+    declarations = model.description.declarations
     wanted = [setting_name(name, declarations.declared) for name in names]
     held = {
         name: value
         for name, value in declarations.settings.items()
         if name in wanted and declarations.declared[name].role == "parameter" and name not in declarations.parameters
     }
-    return model._with({}, without=tuple(held)), held
+    return model.with_settings({}, without=tuple(held)), held
 
 
-def approximation(model: Model, measure: str, small: Sequence[str], large: Sequence[str], terms: int) -> Formula:
+def approximation(model: Study, measure: str, small: Sequence[str], large: Sequence[str], terms: int) -> Result:
     """The series of a measure. A setting of a parameter that it expands in is put in afterwards."""
     free, held = with_symbols(model, [*small, *large])
     formula = free.derive(measure)
     result = formula.series(small=small, large=large, terms=terms)
-    if formula._root.args and not set(formula._named([*small, *large])) & {*formula.parameters, *result.parameters}:
+    if formula.root.args and not set(formula.named([*small, *large])) & {*formula.parameters, *result.parameters}:
         warnings.warn(
             f"{measure} does not depend on {', '.join([*small, *large])}, so it is its own expansion.",
             SymrelWarning,
@@ -59,10 +59,10 @@ def approximation(model: Model, measure: str, small: Sequence[str], large: Seque
     return result.subs(held)
 
 
-def failure_paths(model: Model, small: Sequence[str], large: Sequence[str]) -> FailurePaths | None:
+def failure_paths(model: Study, small: Sequence[str], large: Sequence[str]) -> FailurePaths | None:
     """None where the model has no such list, as when it never fails."""
     free, held = with_symbols(model, [*small, *large])
-    declarations, analysis = free._description.declarations, free._measures.analysis
+    declarations, analysis = free.description.declarations, free.measures.analysis
     scaling = {
         symbol(setting_name(name, declarations.declared)): 1 if name in small else -1 for name in (*small, *large)
     }
@@ -75,10 +75,10 @@ def failure_paths(model: Model, small: Sequence[str], large: Sequence[str]) -> F
     total = add(*weights.values())
     table = Table(tuple(weights), ("",))(*(weight / total for weight in weights.values()))
     try:
-        concrete = free._concrete()._description.declarations
+        concrete = free.concrete().description.declarations
         laws = {name: concrete.law(name) for name in declarations.abstract}
-        shares = Formula(substitute_laws(table, laws), Label("share", ""), "share", concrete, ())
-        numbers = Substitution(held)(shares, {})._evaluation.numbers({}, 6)
+        shares = Result(substitute_laws(table, laws), Label("share", ""), "share", concrete, ())
+        numbers = Substitution(held)(shares, {}).evaluation.numbers({}, 6)
         values: Sequence[float | None] = [float(each) for each in numbers]
     except SymrelError:
         values = [None] * len(weights)

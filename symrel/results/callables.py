@@ -28,7 +28,7 @@ from symrel.results.evaluation import Evaluation
 from symrel.threads import exclusive
 
 if TYPE_CHECKING:
-    from symrel.results.result import Formula
+    from symrel.results.result import Result
 
 BACKENDS = ("auto", "numba", "numpy", "mpmath")
 _DIGITS, _INVERTED_DIGITS = 15, 11
@@ -42,20 +42,18 @@ def python_name(name: str) -> str:
 
 
 def compile_formulas(
-    formulas: Sequence[Formula], gradient: Sequence[str], backend: str, threads: int | None
+    formulas: Sequence[Result], gradient: Sequence[str], backend: str, threads: int | None
 ) -> Compiled:
     if backend not in BACKENDS:
         raise SymrelError("compile", f"there is no back end '{backend}'", suggestion(backend, BACKENDS))
     if threads is not None and (not isinstance(threads, int) or threads < 1):
         raise SymrelError("compile", f"threads is {threads!r}", "Give a positive whole number")
-    if not all(isinstance(formula, type(formulas[0])) for formula in formulas):
-        raise SymrelError("compile", "a further argument is not a Formula", 'Name the options, as in backend="numpy"')
     every = [each for formula in formulas for each in (formula, *map(formula.diff, gradient))]
-    return Compiled([formula._evaluation.concrete for formula in every], backend, threads)
+    return Compiled([formula.evaluation.concrete for formula in every], backend, threads)
 
 
 @exclusive()
-def _restored(formulas: list[Formula], backend: str, threads: int | None) -> Compiled:
+def _restored(formulas: list[Result], backend: str, threads: int | None) -> Compiled:
     return Compiled([Evaluation(formula) for formula in formulas], backend, threads)
 
 
@@ -71,7 +69,7 @@ class Compiled:
         self._defaults = {
             name: value for each in reversed(evaluations) for name, value in each.declarations.defaults.items()
         }
-        self._roots = [entry for each in evaluations for entry in entries(each.formula._root)]
+        self._roots = [entry for each in evaluations for entry in entries(each.formula.root)]
         self._known = list(dict.fromkeys(name for each in evaluations for name in each.declarations.parameters))
         self._spellings = {python_name(name): name for name in self._known}
         for each in evaluations:
@@ -155,7 +153,7 @@ class Compiled:
         }
         flat = iter(self._flat(columns, math.prod(shape)))
         results = []
-        for root in (each.formula._root for each in self._evaluations):
+        for root in (each.formula.root for each in self._evaluations):
             if isinstance(root.data, Table):
                 size = (len(root.data.rows), len(root.data.columns))
                 results.append(numpy.stack([next(flat) for _ in root.args], axis=-1).reshape(shape + size))

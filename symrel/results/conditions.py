@@ -21,7 +21,7 @@ from symrel.results.edges import agree
 from symrel.results.evaluation import Evaluation
 
 if TYPE_CHECKING:
-    from symrel.results.result import Formula
+    from symrel.results.result import Result
 
 # Whether a guard matters takes a derivation to find out. Of more than this many, all are taken to matter.
 MOST_TRIED = 16
@@ -29,9 +29,9 @@ MOST_SAID = 6
 ELSEWHERE = "Elsewhere other moves are possible: set values there to get that formula."
 
 
-def _varied_laws(formula: Formula) -> dict[str, Expression]:
+def _varied_laws(formula: Result) -> dict[str, Expression]:
     """The defaults of abstract laws that hold a parameter which a derivative or a series varies."""
-    declarations, varied = formula._declarations, formula._made_by.varied
+    declarations, varied = formula.declarations, formula.made_by.varied
     defaults = declarations.default_laws() if varied else {}
     return {name: value for name, value in defaults.items() if value.term.names() & varied}
 
@@ -40,38 +40,38 @@ def has_ranges(guard: Guard) -> bool:
     return bool(guard.source) and has_thresholds(guard.value) and bool(ranges(guard.value, where_zero=True))
 
 
-def as_shown(general: Formula, always_local: bool = False) -> Formula:
+def as_shown(general: Result, always_local: bool = False) -> Result:
     """The formula, unless it would mislead: then one that stands for it, and is right at the model's own values.
 
     `always_local` asks for the graph at those values even if the general formula is right there too.
     """
-    formula, recipe = general, general._made_by
-    if isinstance(general._root.data, Sets):
+    formula, recipe = general, general.made_by
+    if isinstance(general.root.data, Sets):
         return general
     # With the law held fixed, a derivative by a parameter that occurs nowhere else would be a bare 0.
-    absent = recipe.varied - free_names(general._root) if _varied_laws(general) else set()
+    absent = recipe.varied - free_names(general.root) if _varied_laws(general) else set()
     if laws := {name: value for name, value in _varied_laws(general).items() if value.term.names() & absent}:
         with suppress(SymrelError):
             concrete = recipe.with_settings(laws).follow()
-            formula = general if _is_same(concrete._root, general._root) else concrete
+            formula = general if _is_same(concrete.root, general.root) else concrete
     vanished: list[Guard] = []
     with suppress(SymrelError):
         while found := _vanished_in_a_range(formula):
-            special = formula._evaluation.special(found)
-            if special is formula._evaluation or (not always_local and holds_at_defaults(formula._evaluation)):
+            special = formula.evaluation.special(found)
+            if special is formula.evaluation or (not always_local and holds_at_defaults(formula.evaluation)):
                 break
             formula, vanished = special.formula, vanished + found
     if formula is general:
         return general
-    shown = formula._like(formula._root)
-    shown._stands_for, shown._recipe, shown._vanished, shown._terms = general, formula._recipe, vanished, formula._terms
+    shown = formula.like(formula.root)
+    shown.stands_for, shown.recipe, shown.vanished, shown.terms = general, formula.recipe, vanished, formula.terms
     return shown
 
 
-def _vanished_in_a_range(formula: Formula) -> list[Guard]:
-    if not any(map(has_ranges, formula._guards)):
+def _vanished_in_a_range(formula: Result) -> list[Guard]:
+    if not any(map(has_ranges, formula.guards)):
         return []
-    return list(filter(has_ranges, formula._evaluation.examine({}).vanished))
+    return list(filter(has_ranges, formula.evaluation.examine({}).vanished))
 
 
 def _is_same(first: Node, second: Node) -> bool:
@@ -80,8 +80,8 @@ def _is_same(first: Node, second: Node) -> bool:
 
 def _is_continuous(evaluation: Evaluation, guards: list[Guard]) -> bool:
     """Whether the formula is plainly still right where these vanish."""
-    root, special = evaluation.formula._root, evaluation.special(guards)
-    return _is_same(at_values(root, {guard.value: ZERO for guard in guards}), special.formula._root)
+    root, special = evaluation.formula.root, evaluation.special(guards)
+    return _is_same(at_values(root, {guard.value: ZERO for guard in guards}), special.formula.root)
 
 
 def holds_at_defaults(evaluation: Evaluation) -> bool:
@@ -93,7 +93,7 @@ def holds_at_defaults(evaluation: Evaluation) -> bool:
     with suppress(SymrelError):
         concrete = evaluation.concrete
         point = {name: add(1) for name in concrete.needed - concrete.with_defaults({}).keys()}
-        derived = plain_values(entries(concrete.formula._root), concrete.completed(point), 40)
+        derived = plain_values(entries(concrete.formula.root), concrete.completed(point), 40)
         return agree(concrete.at(point, 9), [Number(value, 9) for value in derived])
     return False
 
@@ -101,11 +101,11 @@ def holds_at_defaults(evaluation: Evaluation) -> bool:
 def decisive(evaluation: Evaluation, guards: list[Guard]) -> list[Guard]:
     """Those of the guards where the formula may stop being right."""
 
-    own = {guard.value for guard in evaluation.formula._guards}
+    own = {guard.value for guard in evaluation.formula.guards}
 
     def matters(guard: Guard) -> bool:
         try:
-            further = filter(has_ranges, evaluation.special([guard]).formula._guards)
+            further = filter(has_ranges, evaluation.special([guard]).formula.guards)
             return not _is_continuous(evaluation, [guard]) or not {each.value for each in further} <= own
         except SymrelError:
             return True
@@ -113,14 +113,14 @@ def decisive(evaluation: Evaluation, guards: list[Guard]) -> list[Guard]:
     return guards if len(guards) > MOST_TRIED else list(filter(matters, guards))
 
 
-def _conditions(formula: Formula) -> list[list[Range]]:
+def _conditions(formula: Result) -> list[list[Range]]:
     """Each is a list of alternatives."""
-    if not formula._recipe or isinstance(formula._root.data, Sets):
+    if not formula.recipe or isinstance(formula.root.data, Sets):
         return []
-    assumed = [guard for guard in formula._guards if has_ranges(guard)]
-    own = Evaluation(formula._recipe.follow()) if assumed and formula._stands_for else formula._evaluation
+    assumed = [guard for guard in formula.guards if has_ranges(guard)]
+    own = Evaluation(formula.recipe.follow()) if assumed and formula.stands_for else formula.evaluation
     return [
-        *(ranges(guard.value, where_zero=True) for guard in formula._vanished),
+        *(ranges(guard.value, where_zero=True) for guard in formula.vanished),
         *(ranges(guard.value, where_zero=False) for guard in decisive(own, assumed)),
     ]
 
@@ -139,7 +139,7 @@ def _relation(test: Node) -> Expr:
     return sympy.Rel(*map(to_sympy, sides), relation, evaluate=False)
 
 
-def relations(formula: Formula) -> list[Expr]:
+def relations(formula: Result) -> list[Expr]:
     import sympy
 
     found = (sympy.Or(*(sympy.And(*map(_relation, within)) for within in each)) for each in _conditions(formula))
@@ -162,29 +162,29 @@ def _said(condition: Expr) -> str:
     return "(" + f" {type(condition).__name__.lower()} ".join(map(_said, condition.args)) + ")"
 
 
-def remarks(formula: Formula, with_ranges: bool = True) -> list[str]:
+def remarks(formula: Result, with_ranges: bool = True) -> list[str]:
     """Sentences without which the printed formula could mislead."""
-    if not formula._recipe or isinstance(formula._root.data, Sets):
+    if not formula.recipe or isinstance(formula.root.data, Sets):
         return []
-    said, varied = [], formula._made_by.varied
-    for name, default in _varied_laws(formula._general).items():
+    said, varied = [], formula.made_by.varied
+    for name, default in _varied_laws(formula.general).items():
         inside = " and ".join(sorted(default.term.names() & varied))
-        if name not in formula._declarations.abstract:
+        if name not in formula.declarations.abstract:
             said.append(f"{name} is taken to be its default, {default.text}, since that is where {inside} occurs.")
-        elif name in abstract_laws(formula._root):
+        elif name in abstract_laws(formula.root):
             said.append(f"{name} is held fixed. Numbers use its default, {default.text}, and vary {inside} there too.")
     if conditions := [_said(each) for each in relations(formula)]:
         more = ", among other conditions" * (len(conditions) > MOST_SAID)
         said += [f"Derived for {' and '.join(conditions[:MOST_SAID])}{more}. {ELSEWHERE}"] * with_ranges
-    elif not formula._stands_for and (zeros := _misleading_zeros(formula)):
+    elif not formula.stands_for and (zeros := _misleading_zeros(formula)):
         said.append(
             f"This does not hold at the model's own {zeros}, where a move is absent: set that to get its formula."
         )
     return said
 
 
-def _misleading_zeros(formula: Formula) -> str:
-    evaluation = formula._evaluation
+def _misleading_zeros(formula: Result) -> str:
+    evaluation = formula.evaluation
     with suppress(SymrelError):
         if holds_at_defaults(evaluation):
             return ""

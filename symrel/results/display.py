@@ -16,20 +16,20 @@ from symrel.formula.symbolic import to_sympy
 from symrel.results.conditions import remarks
 
 if TYPE_CHECKING:
-    from symrel.results.result import Formula
+    from symrel.results.result import Result
 
 
-def closed_terms(formula: Formula) -> list[Expr] | None:
+def closed_terms(formula: Result) -> list[Expr] | None:
     """The result without steps, if it is short. A series has several terms, the largest first."""
-    return None if formula._closed is None else [to_sympy(term) for term in formula._closed]
+    return None if formula.closed is None else [to_sympy(term) for term in formula.closed]
 
 
-def headline(formula: Formula) -> list[Expr] | None:
+def headline(formula: Result) -> list[Expr] | None:
     """The closed terms, unless steps or the form in the components' p and q are clearly easier to read."""
-    closed = formula._closed
-    if closed and not formula._is_expanded and not formula._terms:
-        is_long = not isinstance(formula._root.data, Table) and not is_clearer_than_steps(closed, formula._root)
-        if is_long or (sum(map(length, closed)) > 25 and formula._in_components):
+    closed = formula.closed
+    if closed and not formula.is_expanded and not formula.terms:
+        is_long = not isinstance(formula.root.data, Table) and not is_clearer_than_steps(closed, formula.root)
+        if is_long or (sum(map(length, closed)) > 25 and formula.in_components):
             return None
     return closed_terms(formula)
 
@@ -63,20 +63,20 @@ def sets_latex(sets: Sets) -> list[str]:
     return [r"\{" + ", ".join(map(latex_name, member)) + r"\}" for member in sets.members] or [upright("none")]
 
 
-def as_text(formula: Formula, all_steps: bool = False) -> str:
+def as_text(formula: Result, all_steps: bool = False) -> str:
     said = (line for remark in remarks(formula) for line in textwrap.wrap(remark, 116))
     return "\n".join([_formula_text(formula, all_steps), *(f"# {line}" for line in said)])
 
 
-def _formula_text(formula: Formula, all_steps: bool, most_steps: int = 200) -> str:
+def _formula_text(formula: Result, all_steps: bool, most_steps: int = 200) -> str:
     """The closed form if it is short, else the result and the steps that it needs."""
-    name, data = formula._label.name, formula._root.data
+    name, data = formula.label.name, formula.root.data
     if isinstance(data, Sets):
         return f"{name} = {sets_text(data)}"
     closed = headline(formula)
     if closed is not None and not all_steps:
         return _equation_text(name, closed, data)
-    *steps, result = formula.steps if all_steps else formula._outline.steps
+    *steps, result = formula.steps if all_steps else formula.outline.steps
     lines = [_equation_text(name, closed or [result.expr], data)]
     shown = [*steps, result] if closed and steps else steps
     if len(shown) > most_steps and not all_steps:
@@ -91,7 +91,7 @@ def _formula_text(formula: Formula, all_steps: bool, most_steps: int = 200) -> s
 
 
 def equations(
-    formula: Formula,
+    formula: Result,
     width: float,
     most_steps: int | None = None,
     all_steps: bool = False,
@@ -99,15 +99,15 @@ def equations(
 ) -> list[list[str]]:
     """The formula as equations, each a list of lines with & at the place of alignment."""
     serials = {} if serials is None else serials
-    name = latex_name(formula._label.name)
-    if isinstance(formula._root.data, Sets):
-        members = sets_latex(formula._root.data)
+    name = latex_name(formula.label.name)
+    if isinstance(formula.root.data, Sets):
+        members = sets_latex(formula.root.data)
         rows = [r",\ ".join(members[i : i + 4]) for i in range(0, len(members), 4)]
         return [[f"{name} &= {rows[0]}", *(rf"&\quad {row}" for row in rows[1:])]]
     closed = headline(formula)
     if closed is not None and not all_steps:
-        return broken(formula._label.name, closed, width, serials=serials)
-    steps = formula.steps if all_steps else formula._outline.steps
+        return broken(formula.label.name, closed, width, serials=serials)
+    steps = formula.steps if all_steps else formula.outline.steps
     skipped = [[r"&\vdots"]] if most_steps and len(steps) > most_steps else []
     return skipped + [
         lines
@@ -116,11 +116,11 @@ def equations(
     ]
 
 
-def as_latex(formula: Formula, most_steps: int | None = None) -> str:
+def as_latex(formula: Result, most_steps: int | None = None) -> str:
     return aligned([line for lines in equations(formula, 110, most_steps) for line in lines])
 
 
-def as_data(formula: Formula) -> dict[str, Any]:
+def as_data(formula: Result) -> dict[str, Any]:
     def written(step: Step) -> dict[str, str]:
         return {
             "symbol": step.name,
@@ -132,7 +132,7 @@ def as_data(formula: Formula) -> dict[str, Any]:
     closed = closed_terms(formula)
     return {
         "measure": formula.measure,
-        "symbol": formula._label.name,
+        "symbol": formula.label.name,
         "formula": joined(closed, printing.text) if closed else None,
         "latex": as_latex(formula),
         "parameters": formula.parameters,

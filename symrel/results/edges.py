@@ -35,7 +35,7 @@ def at_edge(evaluation: Evaluation, name: str, given: Point, digits: int) -> lis
     slopes = {
         side: evaluation.from_side(name, side).at(given, digits) for side in sides if agree(values(0), values(side))
     }
-    place, where = evaluation.formula._place, f"at {described(given)}" if given else "at these values"
+    place, where = evaluation.formula.place, f"at {described(given)}" if given else "at these values"
     if not slopes:
         raise SymrelError(
             place,

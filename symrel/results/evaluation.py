@@ -25,22 +25,22 @@ from symrel.results.edges import at_edge
 from symrel.size_limits import enforce
 
 if TYPE_CHECKING:
-    from symrel.results.result import Formula
+    from symrel.results.result import Result
 
 Kept = TypeVar("Kept")
 _last_points: WeakKeyDictionary[Declarations, LastPoint] = WeakKeyDictionary()  # one for each model
 _MOST_KEPT = 200
 
 
-def with_concrete_laws(formula: Formula) -> Formula:
+def with_concrete_laws(formula: Result) -> Result:
     """The formula with its abstract laws at their defaults."""
-    if isinstance(formula._root.data, Sets):
-        raise SymrelError(formula._place, "this is a list, not a number", "Use derive")
+    if isinstance(formula.root.data, Sets):
+        raise SymrelError(formula.place, "this is a list, not a number", "Use derive")
     # Taken anew even if no law shows in it: bounded laws can take moves away, and a derivative must see inside them.
-    if formula._recipe and (defaults := formula._declarations.default_laws()):
-        formula = formula._recipe.with_settings(defaults).follow()
-    declarations, problems = formula._declarations, Problems()
-    for name in sorted(abstract_laws(formula._root, *declarations.defaults.values())):
+    if formula.recipe and (defaults := formula.declarations.default_laws()):
+        formula = formula.recipe.with_settings(defaults).follow()
+    declarations, problems = formula.declarations, Problems()
+    for name in sorted(abstract_laws(formula.root, *declarations.defaults.values())):
         remedy = f"""Give one, as in --set '{name}=gamma(2, 1)', or declare {name} = {{ default = "..." }}"""
         problems.add(
             declarations.declared[name].place, f"the law {name} is general, and a number needs a concrete one", remedy
@@ -59,8 +59,8 @@ class Finding(NamedTuple):
 
 
 class Evaluation:
-    def __init__(self, formula: Formula) -> None:
-        self.formula, self.declarations = formula, formula._declarations
+    def __init__(self, formula: Result) -> None:
+        self.formula, self.declarations = formula, formula.declarations
         self._kept: dict[Any, Any] = {}
 
     def _keep(self, key: Any, make: Callable[[], Kept]) -> Kept:
@@ -78,7 +78,7 @@ class Evaluation:
 
     @cached_property
     def needed(self) -> set[str]:
-        return free_names(self.formula._root)
+        return free_names(self.formula.root)
 
     @staticmethod
     def check_digits(digits: int) -> None:
@@ -93,7 +93,9 @@ class Evaluation:
         fixed = {*self.declarations.declared} - {*self.declarations.parameters}
         reshaping = {name: value for name, value in settings.items() if name in fixed or value.term.names()}
         identity = tuple((name, value.term) for name, value in reshaping.items())
-        evaluation = self._keep(identity, lambda: Evaluation(self.formula._subs(reshaping))) if reshaping else self
+        evaluation = (
+            self._keep(identity, lambda: Evaluation(self.formula.substituted(reshaping))) if reshaping else self
+        )
         evaluation = evaluation.concrete
         declarations, point = evaluation.declarations, {}
         for name, value in settings.items():
@@ -115,7 +117,7 @@ class Evaluation:
 
     @cached_property
     def is_inverted(self) -> bool:
-        root = self.formula._root
+        root = self.formula.root
         return bool(atoms_in(root)) and any(isinstance(part.data, Inverse) for part in walk([root], "numeric"))
 
     def with_defaults(self, point: Point) -> dict[str, Node]:
@@ -135,7 +137,7 @@ class Evaluation:
         values, problems = self.with_defaults(point), Problems()
         for name in sorted(self.needed - values.keys()):
             problems.add(
-                self.declarations.declared[name].place or self.formula._place,
+                self.declarations.declared[name].place or self.formula.place,
                 f"{name} has no value, and a number needs one",
                 f"Give one, as in --set {name}=1, or a default under [parameters]",
             )
@@ -147,7 +149,7 @@ class Evaluation:
         names = set(known)
         return [
             guard
-            for guard in self.formula._guards
+            for guard in self.formula.guards
             if free_names(guard.value) <= names and not abstract_laws(guard.value)
         ]
 
@@ -198,11 +200,11 @@ class Evaluation:
     @cached_property
     def _precise(self) -> Precise:
         formula, shared = self.formula, _last_points.setdefault(self.declarations, LastPoint())
-        return Precise(entries(formula._root), formula._place, shared, formula._recipe.sides if formula._recipe else {})
+        return Precise(entries(formula.root), formula.place, shared, formula.recipe.sides if formula.recipe else {})
 
     def _past_lost_terms(self, given: Point, values: list[Number], digits: int) -> list[Number]:
         """Where the other parameters make a series' coefficient 0 or infinite, its leading term is another one."""
-        recipe, (first, *others) = self.formula._recipe, values
+        recipe, (first, *others) = self.formula.recipe, values
         if not (recipe and recipe.has_series) or others or not (first.ball == 0 or is_infinite(first.ball)):
             return values
         point, names = self.completed(given), self.needed - recipe.varied
@@ -211,16 +213,16 @@ class Evaluation:
             return values
         rest = {name: value for name, value in point.items() if name not in fixed}
         with suppress(SymrelError):
-            return self.formula.subs(fixed)._evaluation.at(rest, digits)
+            return self.formula.subs(fixed).evaluation.at(rest, digits)
         return values
 
     def special(self, vanished: list[Guard]) -> Evaluation:
         """The formula derived again without these moves; this one if its limit must serve."""
         sources = frozenset(guard.source for guard in vanished if guard.source)
-        return self._keep(sources, lambda: self._without(sources)) if sources and self.formula._recipe else self
+        return self._keep(sources, lambda: self._without(sources)) if sources and self.formula.recipe else self
 
     def _without(self, sources: Idle) -> Evaluation:
-        recipe = self.formula._made_by
+        recipe = self.formula.made_by
         # A parameter of 0 can make a rate infinite. That is no model of its own, but it is a limit.
         if _divides_by_zero(lambda: recipe.without(sources).described()):
             sources -= {
@@ -235,20 +237,20 @@ class Evaluation:
             if isinstance(error, TimeStandsStill) or recipe.has_series:
                 raise
             cause = f"where a move is absent, the value is only the formula's limit, because there {error.cause}"
-            warn(self.formula._place, cause, error.remedy)
+            warn(self.formula.place, cause, error.remedy)
             return self
-        is_alike = getattr(formula._root.data, "rows", None) == getattr(self.formula._root.data, "rows", None)
+        is_alike = getattr(formula.root.data, "rows", None) == getattr(self.formula.root.data, "rows", None)
         return Evaluation(formula) if is_alike else self
 
     def from_side(self, name: str, side: int) -> Evaluation:
-        recipe = self.formula._made_by
+        recipe = self.formula.made_by
         return self._keep(
             (name, side), lambda: Evaluation(replace(recipe, sides={**recipe.sides, name: side}).follow())
         )
 
     def before_derivative(self, name: str, side: int) -> list[Evaluation]:
         """What is differentiated by the parameter: at the point if `side` is 0, else in the limit from that side."""
-        recipe = self.formula._made_by
+        recipe = self.formula.made_by
         recipes = replace(recipe, sides={**recipe.sides, name: side}).undifferentiated(name)
         return self._keep((name, side, "before"), lambda: [Evaluation(each.follow()) for each in recipes])
 

@@ -17,8 +17,8 @@ from symrel.resources import rendered
 from symrel.results.conditions import MOST_TRIED, as_shown, decisive, has_ranges, holds_at_defaults, remarks
 from symrel.results.display import equations
 from symrel.results.evaluation import Evaluation
-from symrel.results.result import Formula
-from symrel.results.study import Model
+from symrel.results.result import Result
+from symrel.results.study import Study
 
 # In digits: a line of a one-column journal page, less the equation's number.
 _LATEX_WIDTH = 62
@@ -26,14 +26,14 @@ _NAMED_ARGUMENTS = ("python", "r")
 
 
 def export(
-    model: Model,
-    formulas: Sequence[Formula],
+    model: Study,
+    formulas: Sequence[Result],
     language: str,
     name: str = "model",
     templates: Path | None = None,
     all_steps: bool = False,
 ) -> str:
-    description = model._description
+    description = model.description
     heading = [comment(line) for line in (description.title, description.citation) if line]
     if language == "latex":
         blocks = [
@@ -44,7 +44,7 @@ def export(
             for each in formulas
         ]
         return rendered("fragment.tex", templates, heading=heading, blocks=blocks)
-    evaluations = [Evaluation(as_shown(formula._evaluation.concrete.formula)) for formula in formulas]
+    evaluations = [Evaluation(as_shown(formula.evaluation.concrete.formula)) for formula in formulas]
     declarations = evaluations[0].declarations
     spell = Identifiers(language)
     names = dict.fromkeys(each for evaluation in evaluations for each in evaluation.declarations.parameters)
@@ -75,19 +75,19 @@ def export(
     )
 
 
-def _title(measure: str, formula: Formula) -> str:
-    return comment(". ".join([f"{measure}: {formula._label.reason.replace('$', '')}", *remarks(formula)]))
+def _title(measure: str, formula: Result) -> str:
+    return comment(". ".join([f"{measure}: {formula.label.reason.replace('$', '')}", *remarks(formula)]))
 
 
-def _scalars(formula: Formula) -> Iterator[tuple[str, Node]]:
-    table = formula._root.data
+def _scalars(formula: Result) -> Iterator[tuple[str, Node]]:
+    table = formula.root.data
     if not isinstance(table, Table):
-        yield formula.measure, formula._value
+        yield formula.measure, formula.value
         return
     cells = [(row, column) for row in table.rows for column in table.columns]
     yield from (
         (f"{formula.measure} {row} {column}", entry)
-        for (row, column), entry in zip(cells, formula._root.args, strict=True)
+        for (row, column), entry in zip(cells, formula.root.args, strict=True)
         if entry is not ZERO
     )
 
@@ -98,14 +98,14 @@ def _deciding_parameters(evaluation: Evaluation, needed: set[str], by_name: bool
     Where arguments go by position, it does so only if the formula fails on a whole range or at the defaults.
     """
     formula = evaluation.formula
-    own = Evaluation(formula._made_by.follow())
-    outside = [guard for guard in formula._guards if guard.source and free_names(guard.value) - needed]
+    own = Evaluation(formula.made_by.follow())
+    outside = [guard for guard in formula.guards if guard.source and free_names(guard.value) - needed]
     failing = [] if holds_at_defaults(own) else own.examine({}).vanished
     tried = [guard for guard in outside if has_ranges(guard) or guard.value in (each.value for each in failing)]
     if by_name and len(outside) <= MOST_TRIED:
         optional = {name for name, value in evaluation.declarations.defaults.items() if value.op == "number"}
         tried = [guard for guard in outside if guard in tried or free_names(guard.value) <= needed | optional]
-    return free_names(*(guard.value for guard in (*decisive(own, tried), *formula._vanished))) - needed
+    return free_names(*(guard.value for guard in (*decisive(own, tried), *formula.vanished))) - needed
 
 
 def _function(
@@ -129,7 +129,7 @@ def _function(
             )
     guards = [guard for guard in evaluation.guards(needed) if guard.needs != "advised" and free_names(guard.value)]
     positive = [guard.value**2 if guard.needs == "nonzero" else guard.value for guard in guards]
-    positive += [indicator(ranges(guard.value, where_zero=True)) for guard in formula._vanished]
+    positive += [indicator(ranges(guard.value, where_zero=True)) for guard in formula.vanished]
     domain = list(dict.fromkeys(guard.value for guard in guards if guard.needs != "nonzero" and sign(guard.value) < 1))
     inputs = {each: spellings[each] for each in needed}
     routine = source.routine(name, root, inputs, list(dict.fromkeys(positive)), domain=domain)

@@ -27,7 +27,7 @@ def _function(evaluation: Evaluation) -> Callable[..., Any]:
     if evaluation not in _functions:
         source = Source("mpmath")
         inputs = {name: source.names(name) for name in sorted(evaluation.needed)}
-        routine = source.routine("program", evaluation.formula._root, inputs, watched=False)
+        routine = source.routine("program", evaluation.formula.root, inputs, watched=False)
         names: dict[str, Any] = {name: implementation(function) for name, function in source.atoms.items()}
         exec(compile(rendered("code/mpmath.py", None, routine=routine), "<symrel>", "exec"), names)
         _functions[evaluation] = names["program"]
@@ -62,7 +62,7 @@ def _exact(name: str, value: Any) -> Node:
 
 
 def _at(evaluation: Evaluation, given: dict[str, Node]) -> Any:
-    point, bits, root = evaluation.with_defaults(given), mpmath.mp.prec, evaluation.formula._root
+    point, bits, root = evaluation.with_defaults(given), mpmath.mp.prec, evaluation.formula.root
     # Matrices, inversions and values that change the model's shape are left to the evaluation with error bounds.
     is_plain = not (isinstance(root.data, Table) or evaluation.is_inverted or any(evaluation.examine(given)))
     is_plain = is_plain and evaluation.needed <= point.keys()

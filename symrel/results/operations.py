@@ -21,7 +21,7 @@ from symrel.language.declarations import VARIABLES, Settings
 from symrel.language.layered import Layered
 
 if TYPE_CHECKING:
-    from symrel.results.result import Formula
+    from symrel.results.result import Result
 
 Sides = Mapping[str, int]  # for derivatives at an edge: -1 from below, 1 from above, 0 for the point itself
 _TINY = number(Fraction(1, 2**100))
@@ -61,17 +61,17 @@ class Substitution:
     def names(self) -> set[str]:
         return {*self.settings, *(name for value in self.settings.values() for name in value.term.names())}
 
-    def __call__(self, formula: Formula, sides: Sides) -> Formula:
-        after = Layered(formula._declarations, self.settings)
+    def __call__(self, formula: Result, sides: Sides) -> Result:
+        after = Layered(formula.declarations, self.settings)
         own = (guard._replace(source=None) for guard in after.guards.values() if sign(guard.value) < 1)
-        guards = _checked(formula._guards, [*(guard.changed(after.put_in) for guard in formula._guards), *own])
+        guards = _checked(formula.guards, [*(guard.changed(after.put_in) for guard in formula.guards), *own])
         # A limit is taken in the last symbol to go, which must be one whose side is prescribed.
-        values = dict(sorted(after.values_for(formula._root).items(), key=lambda item: item[0].data in sides))
+        values = dict(sorted(after.values_for(formula.root).items(), key=lambda item: item[0].data in sides))
         from_below = [
-            each for each in values if sides.get(each.data) == -1 or _is_at_upper_end(each.data, formula._guards, after)
+            each for each in values if sides.get(each.data) == -1 or _is_at_upper_end(each.data, formula.guards, after)
         ]
-        result = formula._like(at_values(formula._root, values, from_below), declarations=after, guards=guards)
-        result._terms = [at_values(term, values, from_below) for term in formula._terms]
+        result = formula.like(at_values(formula.root, values, from_below), declarations=after, guards=guards)
+        result.terms = [at_values(term, values, from_below) for term in formula.terms]
         return result
 
 
@@ -91,13 +91,13 @@ class Variation:
     def names(self) -> set[str]:
         return {self.name}
 
-    def __call__(self, formula: Formula, sides: Sides) -> Formula:
-        name, root = self.name, formula._root
-        before = [*formula._guards, *threshold_guards(root, name)]
+    def __call__(self, formula: Result, sides: Sides) -> Result:
+        name, root = self.name, formula.root
+        before = [*formula.guards, *threshold_guards(root, name)]
         if name in VARIABLES:
             before.append(Guard(symbol(name), "nonnegative", name, f"{name} is negative", "Give 0 or more"))
         if sides.get(name) == 0:
-            return formula._like(root)
+            return formula.like(root)
         if name in sides:
             moved = _nudged(name, sides[name])
 
@@ -105,7 +105,7 @@ class Variation:
                 return old.data(*(substitute(arg, moved) for arg in args)) if isinstance(old.data, Compare) else None
 
             guards = [guard.changed(lambda value: substitute(value, moved)) for guard in before]
-            return formula._like(rewrite([root], decided)[0], guards=_checked(before, guards))
+            return formula.like(rewrite([root], decided)[0], guards=_checked(before, guards))
         below, above = _nudged(name, -1), _nudged(name, 1)
         guards = [
             guard._replace(
@@ -115,18 +115,18 @@ class Variation:
             else guard
             for guard in dict.fromkeys(before)
         ]
-        return formula._like(root, guards=guards)
+        return formula.like(root, guards=guards)
 
 
 @dataclass(frozen=True)
 class Derivative(Variation):
-    def __call__(self, formula: Formula, sides: Sides) -> Formula:
-        name, before = self.name, formula._label
+    def __call__(self, formula: Result, sides: Sides) -> Result:
+        name, before = self.name, formula.label
         label = Label(before.name + "'", f"derivative of the {before.reason} by ${name}$", "result")
-        slope = derivative(formula._value, symbol(name))
-        guards = [*formula._guards, *threshold_guards(formula._root, name)]
+        slope = derivative(formula.value, symbol(name))
+        guards = [*formula.guards, *threshold_guards(formula.root, name)]
         return super().__call__(
-            formula._like(slope, label=label, measure=f"diff({formula.measure}, {name})", guards=guards), sides
+            formula.like(slope, label=label, measure=f"diff({formula.measure}, {name})", guards=guards), sides
         )
 
 
@@ -144,21 +144,21 @@ class Series:
     def scaling(self) -> dict[Node, int]:
         return {symbol(name): 1 for name in self.small} | {symbol(name): -1 for name in self.large}
 
-    def __call__(self, formula: Formula, sides: Sides) -> Formula:
-        guards = _checked(formula._guards, (each for guard in formula._guards for each in self._split(guard)))
-        root, name = formula._root, formula._label.name
+    def __call__(self, formula: Result, sides: Sides) -> Result:
+        guards = _checked(formula.guards, (each for guard in formula.guards for each in self._split(guard)))
+        root, name = formula.root, formula.label.name
         expansions = [[value for _, value in leading_terms(part, self.scaling, self.terms)] for part in entries(root)]
         if isinstance(root.data, Table):
-            return formula._like(root.data(*(add(*each) for each in expansions)), guards=guards)
+            return formula.like(root.data(*(add(*each) for each in expansions)), guards=guards)
         parts = [readable.short_form(part) or part for part in expansions[0]]
         if len(parts) > 1:
             parts = [
                 step(f"{name}__{k}", part, f"term {k} of the expansion", "term") for k, part in enumerate(parts, 1)
             ]
         limits = [f"${each}$ small" for each in self.small] + [f"${each}$ large" for each in self.large]
-        label = formula._label._replace(reason=f"{formula._label.reason}, for {' and '.join(limits)}")
-        result = formula._like(add(*parts), label=label, guards=guards)
-        result._terms = parts
+        label = formula.label._replace(reason=f"{formula.label.reason}, for {' and '.join(limits)}")
+        result = formula.like(add(*parts), label=label, guards=guards)
+        result.terms = parts
         return result
 
     def _split(self, guard: Guard) -> list[Guard]:

@@ -14,15 +14,15 @@ from symrel.language.grammar import Expression, Subscripted, Term, written
 from symrel.results.operations import MovesLost, Operation, Series, Sides, Substitution, Variation
 
 if TYPE_CHECKING:
-    from symrel.results.result import Formula
-    from symrel.results.study import Model
+    from symrel.results.result import Result
+    from symrel.results.study import Study
 
 
 @dataclass(frozen=True)
 class Recipe:
     """A measure of a model, and then some operations in order. The weights in `idle` are taken as 0."""
 
-    model: Model
+    model: Study
     measure: Expression
     operations: tuple[Operation, ...] = ()
     idle: Idle = frozenset()
@@ -30,11 +30,11 @@ class Recipe:
 
     @property
     def _declarations(self) -> Declarations:
-        return self.model._description.declarations
+        return self.model.description.declarations
 
     def _slopes(self, term: Term) -> Iterator[tuple[Term, str]]:
         """What the measure itself differentiates, and by which parameter."""
-        own = self.model._description.measures
+        own = self.model.description.measures
         for part in term.everything():
             if part.kind == "call" and part.value in ("diff", "elasticity") and len(part.args) == 2:
                 yield from ((part.args[0], str(name)) for name in part.args[1].names())
@@ -51,13 +51,13 @@ class Recipe:
     def _differentiated(self) -> list[str]:
         return list(dict.fromkeys(name for _, name in self._slopes(self.measure.term)))
 
-    def described(self) -> Model:
+    def described(self) -> Study:
         """The model that the measure is derived from."""
-        return self.model._reshaped(self._held(self._differentiated), self.idle)
+        return self.model.reshaped(self._held(self._differentiated), self.idle)
 
-    def follow(self) -> Formula:
+    def follow(self) -> Result:
         varied = self._differentiated
-        formula, held = self.described()._derive(self.measure, varied), self._held(varied)
+        formula, held = self.described().derive_alone(self.measure, varied), self._held(varied)
         own: list[Operation] = [*map(Variation, varied), *([Substitution(held)] if held else [])]
         return self._finished(formula, [*own, *self.operations])
 
@@ -68,13 +68,13 @@ class Recipe:
         waiting -= set(declarations.parameters)
         return {name: declarations.settings[name] for name in names if name in waiting}
 
-    def _finished(self, formula: Formula, operations: Sequence[Operation]) -> Formula:
+    def _finished(self, formula: Result, operations: Sequence[Operation]) -> Result:
         try:
             for operation in operations:
                 formula = operation(formula, self.sides)
         except MovesLost as lost:
             return self.without(lost.sources).follow()
-        formula._recipe = self
+        formula.recipe = self
         return formula
 
     def without(self, sources: frozenset[Node]) -> Recipe:
@@ -83,15 +83,15 @@ class Recipe:
 
     def with_settings(self, settings: Settings) -> Recipe:
         """As if the model had been loaded with them."""
-        return replace(self, model=self.model._with(settings), idle=frozenset())
+        return replace(self, model=self.model.with_settings(settings), idle=frozenset())
 
-    def then(self, operation: Operation, formula: Formula) -> Formula:
+    def then(self, operation: Operation, formula: Result) -> Result:
         """One more operation on the formula that this recipe gave."""
         return replace(self, operations=(*self.operations, operation))._finished(formula, [operation])
 
-    def substituted(self, settings: Settings, formula: Formula) -> Formula:
+    def substituted(self, settings: Settings, formula: Result) -> Result:
         """Settings go into the model where the order makes no difference, since that gives the simplest form."""
-        symbols, declared = formula._declarations.parameters, formula._declarations.declared
+        symbols, declared = formula.declarations.parameters, formula.declarations.declared
         settings = {name: value._replace(term=_spelt(value.term, declared)) for name, value in settings.items()}
         entangled = self._entangled(symbols)
         late = {name: value for name, value in settings.items() if name in symbols}
@@ -103,11 +103,11 @@ class Recipe:
             aliases = {each: f"{each}#{len(self.operations)}" for each in term.names() & entangled}
             early[name] = Expression(_renamed(term, aliases), text, place)
             late |= {alias: Expression(Term("name", each), each, place) for each, alias in aliases.items()}
-            if name in formula._declarations.abstract and (held := sorted(aliases.keys() & self.varied)):
+            if name in formula.declarations.abstract and (held := sorted(aliases.keys() & self.varied)):
                 cause = f"{name} was held fixed while {held[0]} was varied, so the {held[0]} in this law is not varied"
                 warn(place, cause, f"To vary it too, set {name} first")
         formula = self.with_settings(early).follow() if early else formula
-        return formula._made_by.then(Substitution(late), formula) if late else formula
+        return formula.made_by.then(Substitution(late), formula) if late else formula
 
     def _entangled(self, symbols: Sequence[str]) -> set[str]:
         """The names for which a setting would mean something else if it came before the operations."""
@@ -129,7 +129,7 @@ class Recipe:
         at, held = (0, self._held([name])) if inner else (next(slopes), {})
         later = [each for each in operations[at:] if isinstance(each, Substitution)]
         rest = (*operations[:at], Variation(name), *([Substitution(held)] if held else []), *later)
-        model = self.model._with({}, without=tuple(held))
+        model = self.model.with_settings({}, without=tuple(held))
         return [replace(each, model=model, operations=rest) for each in inner or [self]]
 
     @property

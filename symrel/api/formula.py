@@ -1,0 +1,120 @@
+"""A derived result, as users hold it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from symrel.errors import SymrelError
+from symrel.formula.atom import Expr
+from symrel.formula.steps import Step
+from symrel.results.result import Names, Result
+from symrel.threads import exclusive
+
+if TYPE_CHECKING:
+    from symrel.results.callables import Compiled
+
+
+class Formula:
+    """A measure in closed form: named steps that end in the result. `Model.derive` makes one."""
+
+    def __init__(self, result: Result) -> None:
+        self._result, self.measure = result, result.measure
+
+    @property
+    def symbol(self) -> Expr:
+        """The SymPy symbol that the result is printed with."""
+        import sympy
+
+        return sympy.Symbol(self._result.label.name)
+
+    @property
+    @exclusive()
+    def parameters(self) -> list[str]:
+        """The names of the parameters that occur in the formula."""
+        return self._result.parameters
+
+    @property
+    @exclusive()
+    def steps(self) -> list[Step]:
+        """The derivation: each step has a `symbol`, a SymPy `expr` in earlier symbols, and a `reason`."""
+        return self._result.steps
+
+    @property
+    @exclusive()
+    def conditions(self) -> list[Expr]:
+        """The SymPy inequalities between which the steps and `expr` were derived. Numbers are right beyond them too."""
+        return self._result.conditions
+
+    @property
+    @exclusive()
+    def expr(self) -> Expr:
+        """The result as one SymPy expression."""
+        return self._result.expr
+
+    @exclusive()
+    def expand(self) -> Formula:
+        """The same result as one reduced fraction."""
+        return Formula(self._result.expand())
+
+    @exclusive()
+    def subs(self, settings: Mapping[str, Any] | None = None, /, **named: Any) -> Formula:
+        """Replace parameters, constants or laws: `T.subs(F="weibull(2, theta)", mu=0.5)`."""
+        return Formula(self._result.subs(merged(settings, named)))
+
+    @exclusive()
+    def diff(self, parameter: str, /) -> Formula:
+        """The derivative by a parameter."""
+        return Formula(self._result.diff(parameter))
+
+    @exclusive()
+    def series(self, *, small: Names = (), large: Names = (), terms: int = 1) -> Formula:
+        """The first terms as the `small` parameters go to 0 together, or the `large` ones to infinity."""
+        return Formula(self._result.series(small=small, large=large, terms=terms))
+
+    @exclusive()
+    def latex(self) -> str:
+        """The result for a paper: one equation if it is short, else the steps in an `aligned` block."""
+        from symrel.results.display import as_latex
+
+        return as_latex(self._result)
+
+    @exclusive()
+    def evaluate(self, settings: Mapping[str, Any] | None = None, /, *, digits: int = 15, **named: Any) -> Any:
+        """The value as an mpmath number (a matrix for a matrix) with `digits` right. Defaults fill what is not set."""
+        return self._result.evaluate(merged(settings, named), digits=digits)
+
+    @exclusive()
+    def compile(
+        self, *others: Formula, gradient: Names = (), backend: str = "auto", threads: int | None = None
+    ) -> Compiled:
+        """A fast function of the parameters, as keywords that broadcast. Defaults fill those left out.
+
+        With `others`, or parameters in `gradient`, it returns a tuple: each formula's value followed by its
+        derivatives, all from shared steps. `backend` is "auto", "numba", "numpy" or "mpmath".
+        """
+        if not all(isinstance(other, Formula) for other in others):
+            raise SymrelError(
+                "compile", "a further argument is not a Formula", 'Name the options, as in backend="numpy"'
+            )
+        return self._result.compile(
+            *(other._result for other in others), gradient=gradient, backend=backend, threads=threads
+        )
+
+    @exclusive()
+    def __repr__(self) -> str:
+        from symrel.results.display import as_text
+
+        return as_text(self._result)
+
+    @exclusive()
+    def _repr_latex_(self) -> str:
+        from symrel.results.display import as_latex
+
+        return rf"$\displaystyle {as_latex(self._result, most_steps=40)}$"
+
+
+def merged(settings: Mapping[Any, Any] | None, named: Mapping[str, Any]) -> dict[str, Any]:
+    if not isinstance(settings, Mapping | None):
+        raise SymrelError("the settings", f"{settings!r} is not a mapping", 'Write mu=0.5, or {"mu": 0.5}')
+    return {str(name): value for name, value in (settings or {}).items()} | dict(named)
