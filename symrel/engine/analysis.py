@@ -16,7 +16,7 @@ from symrel.errors import SymrelError, suggestion, warn
 from symrel.formula.atom import Table
 from symrel.formula.contents import free_names
 from symrel.formula.guards import Guard
-from symrel.formula.nodes import INFINITY, ONE, ZERO, Node, add, node, step
+from symrel.formula.nodes import INFINITY, ONE, ZERO, Node, Role, add, node, step
 from symrel.language.declarations import Declarations
 from symrel.language.dynamics import Dynamics
 from symrel.language.grammar import ExpressionError, Term, written
@@ -125,8 +125,8 @@ class ProcessAnalysis:
     def ttf_variance(self) -> Node:
         if not self._first.is_certain:
             return INFINITY
-        second = step("M_2", self._first.moment(2), "the second moment of the time to failure", "solution")
-        return second - step("M_1", self._first.moment(1), "the mean time to failure", "solution") ** 2
+        second = step("M_2", self._first.moment(2), "the second moment of the time to failure", Role.SOLUTION)
+        return second - step("M_1", self._first.moment(1), "the mean time to failure", Role.SOLUTION) ** 2
 
     def ttf_lst(self) -> Node:
         return self.lst("unreliability")
@@ -235,7 +235,7 @@ class ProcessAnalysis:
                 weight /= add(S, *period.onward.values())
             start, end = kernel.chain.label(i), kernel.chain.label(j)
             reason = f"from state {start} ({kernel.chain.describe(i)}) to state {end}"
-            return step(f"q_{start}_{end}", weight, reason, "kernel")
+            return step(f"q_{start}_{end}", weight, reason, Role.NAMED, "kernel")
 
         if ends:
             return entry(*(self._picked(kernel, end) for end in ends))

@@ -11,7 +11,7 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from symrel.formula.determinants import OUT, DeterminantRatio
-from symrel.formula.nodes import ONE, ZERO, Label, Node, add, alternate, labelled, mul
+from symrel.formula.nodes import ONE, ZERO, Label, Node, Role, add, alternate, labelled, mul
 from symrel.progress import advance
 from symrel.size_limits import exceeded, limit
 
@@ -69,7 +69,7 @@ class Elimination:
             return weights[0]
         source, target = self._index(i), self._index(j)
         reason = f"from state {source} to {'the end' if j == OUT else f'state {target}'}, also through removed states"
-        return labelled(Label(f"w_{source}_{target}", reason, _TOPIC), add(*weights))
+        return labelled(Label(f"w_{source}_{target}", reason, Role.WORKING, _TOPIC), add(*weights))
 
     def _remove(self, k: int, terms: dict[int, dict[int, list[Node]]], sources: dict[int, set[int]]) -> Removal:
         row = {j: self._gathered(k, j, weights) for j, weights in terms.pop(k).items()}
@@ -78,7 +78,9 @@ class Elimination:
         if k in self._loop_free:
             pivot = ONE
         elif others:
-            pivot = labelled(Label(f"S_{name}", f"all that leaves state {name}", _TOPIC), add(pivot, *others))
+            pivot = labelled(
+                Label(f"S_{name}", f"all that leaves state {name}", Role.WORKING, _TOPIC), add(pivot, *others)
+            )
         inverse = pivot**-1
         column = []
         for j in row:
@@ -86,7 +88,9 @@ class Elimination:
         for i in sorted(sources.pop(k)):
             weight = self._gathered(i, k, terms[i].pop(k))
             source = self._index(i)
-            label = Label(f"v_{source}_{name}", f"weight of state {name} for each unit of state {source}", _TOPIC)
+            label = Label(
+                f"v_{source}_{name}", f"weight of state {name} for each unit of state {source}", Role.WORKING, _TOPIC
+            )
             share = weight if pivot is ONE else labelled(label, mul(weight, inverse))
             column.append((i, share))
             for j, onward in row.items():
@@ -104,7 +108,12 @@ class Elimination:
         for k, _, _, column in (*self.removals, Removal(self.kept, ZERO, {}, [])):
             if k in terms:
                 name = self._index(k)
-                label = Label(f"{letter}_{name}", f"{what} from state {name}, with the states removed so far", _TOPIC)
+                label = Label(
+                    f"{letter}_{name}",
+                    f"{what} from state {name}, with the states removed so far",
+                    Role.WORKING,
+                    _TOPIC,
+                )
                 reduced[k] = labelled(label, add(*terms[k])) if len(terms[k]) > 1 else terms[k][0]
                 for i, share in column:
                     terms.setdefault(i, []).append(mul(share, reduced[k]))
@@ -121,7 +130,7 @@ class Elimination:
         for k, pivot, row, _ in reversed(self.removals):
             value = add(reduced.get(k, ZERO), *(weight * values[j] for j, weight in row.items())) / pivot
             name = self._index(k)
-            values[k] = labelled(Label(f"{letter}_{name}", f"{what} from state {name}", _TOPIC), value)
+            values[k] = labelled(Label(f"{letter}_{name}", f"{what} from state {name}", Role.WORKING, _TOPIC), value)
         return values
 
     def solved(self, rewards: Mapping[int, Node], letter: str, what: str) -> Node:

@@ -9,7 +9,7 @@ from symrel.engine.long_run import Cycle
 from symrel.engine.renewal import TIME, Renewal, Reward
 from symrel.formula.determinants import OUT
 from symrel.formula.elementary import choice, compare
-from symrel.formula.nodes import INFINITY, ONE, UNDEFINED, ZERO, Node, add, step, symbol
+from symrel.formula.nodes import INFINITY, ONE, UNDEFINED, ZERO, Node, Role, add, step, symbol
 from symrel.formula.passes import derivatives, rewrite, sign
 
 _S = symbol("s")
@@ -79,7 +79,7 @@ class FirstFailure:
             ]
         name = self.limit.chain.label(i)
         reason = f"what the period from state {name} adds to moment {k}, given the lower moments"
-        return step(f"c_{name}", add(k * duration, *terms), reason, "sojourn")
+        return step(f"c_{name}", add(k * duration, *terms), reason, Role.NAMED, "sojourn")
 
 
 def _letter(order: int) -> str:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from symrel.engine.elimination import Elimination
 from symrel.engine.renewal import TIME, Renewal, Reward
 from symrel.engine.reversible import Reversible
-from symrel.formula.nodes import ZERO, Node, add, step
+from symrel.formula.nodes import ZERO, Node, Role, add, step
 
 
 class Cycle:
@@ -28,8 +28,8 @@ class Cycle:
             reason = f"{reward.what} for each unit of time in state {first}"
         else:
             reason = f"{reward.what} in a cycle from state {first} back to it"
-        is_own = total.op == "step" and total.data.topic == "elimination"
-        return step(reward.total, total.args[0] if is_own else total, reason, "solution")
+        is_own = total.op == "step" and total.data.role is Role.WORKING
+        return step(reward.total, total.args[0] if is_own else total, reason, Role.SOLUTION)
 
     def ratio(self, top: Reward, bottom: Reward) -> Node:
         value = self._total(top) / self._total(bottom)

@@ -10,7 +10,7 @@ from symrel.engine.chain import Arc
 from symrel.engine.elimination import Elimination, from_start
 from symrel.engine.kernel import Kernel
 from symrel.formula.determinants import OUT
-from symrel.formula.nodes import ONE, ZERO, Node, add, step
+from symrel.formula.nodes import ONE, ZERO, Node, Role, add, step
 from symrel.laws.spectrum import components
 
 
@@ -45,8 +45,12 @@ class Renewal:
         start, end = self.chain.label(i), self.chain.label(j)
         ending = "the period ends in failure" if j == OUT else f"the next regeneration is in state {end}"
         if self.s is ZERO:
-            return step(f"p_{start}_{end}", weight, f"probability that, from state {start}, {ending}", "probability")
-        return step(f"q_{start}_{end}", weight, f"transform of the time from state {start}, when {ending}", "kernel")
+            return step(
+                f"p_{start}_{end}", weight, f"probability that, from state {start}, {ending}", Role.NAMED, "probability"
+            )
+        return step(
+            f"q_{start}_{end}", weight, f"transform of the time from state {start}, when {ending}", Role.NAMED, "kernel"
+        )
 
     @cached_property
     def rows(self) -> dict[int, dict[int, Node]]:
@@ -84,6 +88,7 @@ class Renewal:
             f"{reward.letter}{'' if self.s is ZERO else 'hat'}_{self.chain.label(i)}",
             value,
             f"{what} from state {self.chain.label(i)} until the next regeneration",
+            Role.NAMED,
             "sojourn",
         )
 

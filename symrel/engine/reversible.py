@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from symrel.engine.renewal import Renewal, Reward
 from symrel.formula.fingerprint import equal
-from symrel.formula.nodes import ONE, ZERO, Label, Node, add, labelled, step
+from symrel.formula.nodes import ONE, ZERO, Label, Node, Role, add, labelled, step
 
 
 @dataclass
@@ -33,7 +33,10 @@ class Reversible:
                 if j not in weights:
                     name = limit.chain.label(j)
                     label = Label(
-                        f"pi_{name}", f"time in state {name} for each unit of time in state {home}", "balance"
+                        f"pi_{name}",
+                        f"time in state {name} for each unit of time in state {home}",
+                        Role.WORKING,
+                        "balance",
                     )
                     weights[j] = labelled(label, weights[i] * rate / rows[j][i])
                     reached.append(j)
@@ -47,7 +50,7 @@ class Reversible:
             reward.total,
             add(*(self.weights[i] * rewards[i] for i in self.states)),
             f"{reward.what} for each unit of time in state {self.limit.chain.label(self.states[0])}",
-            "solution",
+            Role.SOLUTION,
         )
 
     def ratio(self, top: Reward, bottom: Reward) -> Node:

@@ -7,7 +7,7 @@ from symrel.engine.renewal import Renewal, Reward
 from symrel.formula.determinants import OUT
 from symrel.formula.elementary import choice, compare, minimum
 from symrel.formula.laplace import inverse_laplace
-from symrel.formula.nodes import INFINITY, ONE, ZERO, Node, add, alternate, step, symbol
+from symrel.formula.nodes import INFINITY, ONE, ZERO, Node, Role, add, alternate, step, symbol
 from symrel.laws.families import branches, deterministic
 from symrel.laws.inversion import LoopGain, inverse
 from symrel.laws.matrix import Generator
@@ -31,7 +31,10 @@ def at_time(discounted: Renewal, reward: Reward) -> Node:
         closed = inverse_laplace(transform, S, T)
         return value if closed is None else alternate(closed, "numeric", value)
     named = step(
-        f"X_{reward.letter}", transform, "the Laplace transform of the measure, from the renewal equations", "solution"
+        f"X_{reward.letter}",
+        transform,
+        "the Laplace transform of the measure, from the renewal equations",
+        Role.SOLUTION,
     )
     value = computed = inverse(named, _loop_gain(discounted), _schedule(discounted, reward), S, T)
     at_start = add(*(chance * reward.rate(i) for i, chance in chain.initial.items())) if reward.rate else ZERO

@@ -14,7 +14,7 @@ from flint.utils.flint_exceptions import DomainError
 from symrel.formula.determinants import DeterminantRatio, by_minors
 from symrel.formula.elementary import Exp, exp
 from symrel.formula.fingerprint import fingerprint
-from symrel.formula.nodes import HALF, ONE, Node, add, call, integer, is_large_power, mul, power, walk
+from symrel.formula.nodes import HALF, ONE, Node, Role, add, call, integer, is_large_power, mul, power, walk
 
 Polynomial = Any  # fmpz_mpoly
 
@@ -232,7 +232,7 @@ def _leaf(part: Node, atoms: Callable[[Node], bool]) -> tuple[Node, int, Node]:
 
 def is_root(part: Node) -> bool:
     """A named root stays a name in small rearrangements: written in place, it would swamp them."""
-    return part.op == "step" and part.data.topic == "roots"
+    return part.op == "step" and part.data.role is Role.ROOT
 
 
 @lru_cache(maxsize=20_000)

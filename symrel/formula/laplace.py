@@ -14,7 +14,7 @@ from symrel.formula.atom import Ball, Expr
 from symrel.formula.balls import Evaluator, is_finite, midpoint
 from symrel.formula.contents import free_names
 from symrel.formula.elementary import exp, sqrt
-from symrel.formula.nodes import ONE, ZERO, Node, add, mul, step, symbol, walk
+from symrel.formula.nodes import ONE, ZERO, Node, Role, add, mul, step, symbol, walk
 from symrel.formula.passes import Binder, derivative, slot, substitute
 from symrel.formula.readable import Writer, tidy
 
@@ -105,7 +105,7 @@ class _PartialFractions:
         if len(c) == 3 and self._is_never_negative(c[1] ** 2 - 4 * c[0] * c[2]):
             return self._pair(rest, written, count)
         names = [
-            step(f"c_{k}", each, "a coefficient of the polynomial whose roots are the poles", "roots")
+            step(f"c_{k}", each, "a coefficient of the polynomial whose roots are the poles", Role.ROOT)
             for k, each in enumerate(written)
         ]
         # The factor over (s - root), by Taylor's formula at the root.
@@ -119,13 +119,15 @@ class _PartialFractions:
         return substitute(total, {marker: name for name, marker in held.items()})
 
     def _pair(self, rest: Node, c: list[Node], count: int) -> Node:
-        total = step("Sigma", tidy(c[1] / c[2]), "the sum of a pair of decay rates", "roots")
-        product = step("Pi", tidy(c[0] / c[2]), "the product of a pair of decay rates", "roots")
+        total = step("Sigma", tidy(c[1] / c[2]), "the sum of a pair of decay rates", Role.ROOT)
+        product = step("Pi", tidy(c[0] / c[2]), "the product of a pair of decay rates", Role.ROOT)
         rates = []
         for side in (1, -1):
             self._roots += 1
             rates.append(
-                step(f"gamma_{self._roots}", (total + side * sqrt(total**2 - 4 * product)) / 2, "a decay rate", "roots")
+                step(
+                    f"gamma_{self._roots}", (total + side * sqrt(total**2 - 4 * product)) / 2, "a decay rate", Role.ROOT
+                )
             )
         return add(
             *(

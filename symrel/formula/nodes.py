@@ -10,6 +10,7 @@ import gc
 import weakref
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from enum import StrEnum
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
 
@@ -28,12 +29,28 @@ Operand: TypeAlias = "Node | int"
 _FOLD_BITS = 256
 
 
+class Role(StrEnum):
+    """What the algebra may do with a step, and what it may assume of it."""
+
+    NAMED = "named"  # keeps its line
+    WORKING = "working"  # written in place where it is short
+    PARTIAL = "partial"  # keeps its line, unless the whole is short in the components' p and q
+    AUXILIARY = "auxiliary"  # gives way in both of those cases
+    SOLUTION = "solution"  # gives way to a result of the same value
+    RESULT = "result"  # the name of a measure
+    ROOT = "roots"  # never written out in a rearrangement
+    TRANSFORM = "transform"  # abbreviates a law's transform or survival function, so lies between 0 and 1
+    UP = "availability"  # a component's p
+    DOWN = "unavailability"  # a component's q = 1 - p
+
+
 class Label(NamedTuple):
-    """What a step is called, why it holds, and the part of the derivation that it belongs to."""
+    """What a step is called and why it holds. Reports set the steps on one `topic` together; the algebra ignores it."""
 
     name: str
     reason: str
-    topic: str = "auxiliary"
+    role: Role = Role.AUXILIARY
+    topic: str = ""
 
 
 class Node:
@@ -255,9 +272,9 @@ def call(function: Atom, *args: Operand) -> Node:
     return _make("call", tuple(map(node, args)), function)
 
 
-def step(name: str, value: Operand, reason: str, topic: str = "auxiliary") -> Node:
+def step(name: str, value: Operand, reason: str, role: Role = Role.AUXILIARY, topic: str = "") -> Node:
     """Give a value a name in the derivation. Symbols and short numbers need none."""
-    return labelled(Label(name, reason, topic), node(value))
+    return labelled(Label(name, reason, role, topic), node(value))
 
 
 def labelled(label: Label, value: Node) -> Node:

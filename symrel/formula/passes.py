@@ -15,6 +15,7 @@ from symrel.formula.nodes import (
     ZERO,
     Label,
     Node,
+    Role,
     View,
     add,
     alternate,
@@ -117,7 +118,9 @@ def _slope(part: Node, slopes: list[Node], variable: str) -> Node:
             return by_base + (ZERO if slopes[1] is ZERO else mul(part, log(base), slopes[1]))
         case "step":
             name = part.data.name
-            return labelled(Label(name + "'", f"the derivative of ${name}$ by ${variable}$", "derivative"), slopes[0])
+            return labelled(
+                Label(name + "'", f"the derivative of ${name}$ by ${variable}$", Role.WORKING, "derivative"), slopes[0]
+            )
         case "alternate":
             return alternate(slopes[0], "numeric", slopes[1]) if part.data == "numeric" else slopes[0]
     result: Node = part.data.differentiate(args, slopes)

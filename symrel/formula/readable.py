@@ -7,7 +7,7 @@ from typing import Any
 
 from symrel.formula.algebra import Budget, Field, Polynomial, Ratio, TooLarge, factored, is_root
 from symrel.formula.fingerprint import fingerprint
-from symrel.formula.nodes import INFINITY, ONE, UNDEFINED, Node, add, labelled, mul, power, walk
+from symrel.formula.nodes import INFINITY, ONE, UNDEFINED, Node, Role, add, labelled, mul, power, walk
 from symrel.formula.passes import Binder, rewrite, unnamed
 
 # Beyond these numbers of terms, nobody reads the result, and the search is not worth its time.
@@ -18,7 +18,8 @@ _SEARCHES = 150
 _PAGE_WIDTH, _GLANCE = 56, 110
 _PER_BRACKET = 1.2
 _COUNTS = ("N", "n", "K", "k")  # as a rule these are large, so N - 2 is wanted and not 2 - N
-_CHANCES = ("unavailability", "transform")
+_CHANCES = (Role.DOWN, Role.TRANSFORM)
+_OF_COMPONENTS = (*_CHANCES, Role.UP)
 
 
 def length(root: Node, atoms: Callable[[Node], bool] = lambda _: False) -> float:
@@ -55,7 +56,7 @@ def _is_mixed(factor: Polynomial) -> bool:
 
 def _is_probability(atom: Node) -> bool:
     return bool(
-        atom.data.is_probability(atom.args) if atom.op == "call" else atom.op == "step" and atom.data.topic in _CHANCES
+        atom.data.is_probability(atom.args) if atom.op == "call" else atom.op == "step" and atom.data.role in _CHANCES
     )
 
 
@@ -225,11 +226,9 @@ def short_form(value: Node) -> Node | None:
 
 def in_components(value: Node) -> Node | None:
     """A short form in the steps for the components' availabilities p and unavailabilities q, using p + q = 1."""
-    named = {
-        part for part in walk([value], "shown") if part.op == "step" and part.data.topic in (*_CHANCES, "availability")
-    }
-    ups = {fingerprint(1 - part): part for part in named if part.data.topic == "availability"}
-    downs = {fingerprint(part): part for part in named if part.data.topic == "unavailability"}
+    named = {part for part in walk([value], "shown") if part.op == "step" and part.data.role in _OF_COMPONENTS}
+    ups = {fingerprint(1 - part): part for part in named if part.data.role is Role.UP}
+    downs = {fingerprint(part): part for part in named if part.data.role is Role.DOWN}
     if not 0 < len(ups | downs) <= 12:
         return None
     pairs = {ups[key]: 1 - q for key, q in downs.items() if key in ups}
@@ -262,13 +261,13 @@ def compacted(value: Node) -> Node:
 
     def short(part: Node) -> Node | None:
         inside = walk([part], "shown", stop=lambda each: each.op == "step" and not is_routine(each))
-        others = [each for each in inside if each.op == "step" and each.data.topic not in (*_CHANCES, "availability")]
+        others = [each for each in inside if each.op == "step" and each.data.role not in _OF_COMPONENTS]
         return in_components(part) if len(inside) < 2000 and all(map(is_routine, others)) else None
 
     def rule(old: Node, args: list[Node]) -> Node | None:
         form = (
             short(old.args[0])
-            if old.op == "step" and old.data.topic not in (*_CHANCES, "availability") and not is_routine(old)
+            if old.op == "step" and old.data.role not in _OF_COMPONENTS and not is_routine(old)
             else None
         )
         return form and labelled(old.data, form)
@@ -277,7 +276,7 @@ def compacted(value: Node) -> Node:
 
 
 def is_routine(part: Node) -> bool:
-    return part.op == "step" and part.data.topic in ("aggregation", "auxiliary")
+    return part.op == "step" and part.data.role in (Role.PARTIAL, Role.AUXILIARY)
 
 
 def is_clearer_than_steps(closed: Sequence[Node], root: Node) -> bool:
@@ -285,7 +284,7 @@ def is_clearer_than_steps(closed: Sequence[Node], root: Node) -> bool:
     size = sum(map(length, closed))
     steps = [part for part in walk([root], "shown") if part.op == "step"]
     named = set(steps).__contains__
-    if any(part.data.topic == "transform" for part in steps):  # the derivation has abbreviations of its own
+    if any(part.data.role is Role.TRANSFORM for part in steps):  # the derivation has abbreviations of its own
         return size <= _PAGE_WIDTH / 2
     return size <= _PAGE_WIDTH or len(steps) < 2 or size <= 0.5 * sum(2 + length(part.args[0], named) for part in steps)
 

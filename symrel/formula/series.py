@@ -27,6 +27,7 @@ from symrel.formula.nodes import (
     ZERO,
     Label,
     Node,
+    Role,
     add,
     children,
     labelled,
@@ -142,7 +143,7 @@ class Expansion:
             return self._power(part, *args)
         if part.op == "step":
             name = part.data.name
-            label = Label(name, f"a term in the expansion of ${name}$", "series")
+            label = Label(name, f"a term in the expansion of ${name}$", Role.WORKING, "series")
             return Series(tuple((power, labelled(label, value)) for power, value in args[0].terms), args[0].order)
         return args[0]
 

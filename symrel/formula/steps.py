@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from symrel.formula.atom import Expr, Table
 from symrel.formula.fingerprint import fingerprint
-from symrel.formula.nodes import Label, Node, View, children, labelled, walk
+from symrel.formula.nodes import Label, Node, Role, View, children, labelled, walk
 from symrel.formula.passes import rewrite
 from symrel.formula.readable import own_length, tidy
 from symrel.threads import exclusive
@@ -18,8 +18,8 @@ from symrel.threads import exclusive
 if TYPE_CHECKING:
     from symrel.formula.symbolic import Converter
 
-# Steps on these topics are bookkeeping. Where one is used once and stays short, it is written in place.
-_FOLDED_TOPICS = ("auxiliary", "elimination", "balance", "derivative", "series")
+# These steps are bookkeeping. Where one is used once and stays short, it is written in place.
+_FOLDED = (Role.AUXILIARY, Role.WORKING)
 _FOLDED_LENGTH = 16
 StepNames = dict[tuple[str, int], str]  # from the name that a step asks for, and its value, to the name that it got
 A_RESULT = ""  # in the place of that name: any step of the solution that has the value
@@ -31,7 +31,7 @@ class Step:
 
     def __init__(self, derivation: StepList, node: Node, name: str, label: Label) -> None:
         self._derivation, self.node, self.label = derivation, node, label
-        self.name, self.topic = name, label.topic
+        self.name, self.topic = name, label.topic or label.role.value
 
     @property
     def symbol(self) -> Expr:
@@ -144,7 +144,7 @@ class StepList:
 
 
 def _earlier_name(earlier: StepNames, label: Label, part: Node) -> str | None:
-    as_result = earlier.get((A_RESULT, fingerprint(part))) if label.topic == "solution" else None
+    as_result = earlier.get((A_RESULT, fingerprint(part))) if label.role is Role.SOLUTION else None
     return as_result or earlier.get((label.name, fingerprint(part)))
 
 
@@ -166,9 +166,9 @@ def _without_aliases(roots: list[Node]) -> list[Node]:
     def rule(old: Node, args: list[Node]) -> Node | None:
         if old.op != "step":
             return None
-        if old in outer and old.data.topic in _FOLDED_TOPICS:
+        if old in outer and old.data.role in _FOLDED:
             return labelled(outer[old], args[0])
-        is_alias = old.args[0] in roots and old.data.topic in ("solution", "result") and old not in roots
+        is_alias = old.args[0] in roots and old.data.role in (Role.SOLUTION, Role.RESULT) and old not in roots
         return args[0] if is_alias or (args[0].op == "step" and args[0].data == old.data) else None
 
     return rewrite(roots, rule, "shown")
@@ -184,7 +184,7 @@ def choose_steps(roots: Sequence[Node], view: View) -> dict[Node, Label]:
         size[part] = size[children(part, view)[0]] if part.op == "alternate" else own_length(part, size)
         if part.op == "step":
             brief = size[part] <= (_FOLDED_LENGTH if uses[part] <= 1 else 2)
-            if not brief or part.data.topic not in _FOLDED_TOPICS:
+            if not brief or part.data.role not in _FOLDED:
                 chosen[part] = part.data
         elif uses[part] > 1 and size[part] > 2 * _FOLDED_LENGTH and not (part.op == "pow" and size[part] < 60):
             chosen[part] = _SHARED

@@ -13,7 +13,7 @@ from symrel.formula.algebra import normal
 from symrel.formula.atom import Atom, Ball, Expr, Table
 from symrel.formula.balls import is_finite, key, midpoint
 from symrel.formula.fingerprint import is_zero
-from symrel.formula.nodes import ONE, ZERO, Node, add, call, step
+from symrel.formula.nodes import ONE, ZERO, Node, Role, add, call, step
 from symrel.laws.families import Deterministic
 from symrel.laws.family import Abstract, Family, Law
 from symrel.laws.race import Race
@@ -226,7 +226,9 @@ class MatrixEntry(LawAtom):
         names = tuple(map(str, range(self.size)))
         matrix = Table(names, names)(*(entry for row in self.generator_rows(leaks, rates) for entry in row))
         reason = "the generator of the exponential moves meanwhile, its rows and columns numbered from 0"
-        return _Printed(self.family, self.start, self.end)(*p, shift, step("Q", matrix, reason, "generator"))
+        return _Printed(self.family, self.start, self.end)(
+            *p, shift, step("Q", matrix, reason, Role.NAMED, "generator")
+        )
 
 
 _known: dict[Any, Any] = {}

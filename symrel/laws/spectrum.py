@@ -12,7 +12,7 @@ from symrel.formula.algebra import Budget, Field, Polynomial, Ratio, TooLarge, c
 from symrel.formula.determinants import by_minors
 from symrel.formula.elementary import sqrt
 from symrel.formula.fingerprint import equal, is_zero
-from symrel.formula.nodes import ONE, ZERO, Node, add, alternate, step, symbol
+from symrel.formula.nodes import ONE, ZERO, Node, Role, add, alternate, step, symbol
 from symrel.formula.readable import Writer, tidy
 
 Matrix = list[list[Node]]
@@ -100,15 +100,17 @@ def _quadratic(field: Field, a: Polynomial, b: Polynomial, c: Polynomial, sample
         "Sigma",
         writer.fraction(field.reduced(-b, a)),
         "the sum of a pair of decay rates of the moves under a clock",
-        "roots",
+        Role.ROOT,
     )
-    product = step("Pi", writer.fraction(field.reduced(c, a)), "the product of that pair", "roots")
+    product = step("Pi", writer.fraction(field.reduced(c, a)), "the product of that pair", Role.ROOT)
     # The discriminant in the rates themselves cancels less than in their sum and product.
     root = alternate(
         sqrt(total**2 - 4 * product), "numeric", sqrt(writer.fraction(field.reduced(b * b - 4 * a * c, a * a)))
     )
-    larger = step("x_1", (total + root) / 2, "the larger of the two", "roots")
-    smaller = step("x_2", alternate((total - root) / 2, "numeric", product / larger), "the smaller of the two", "roots")
+    larger = step("x_1", (total + root) / 2, "the larger of the two", Role.ROOT)
+    smaller = step(
+        "x_2", alternate((total - root) / 2, "numeric", product / larger), "the smaller of the two", Role.ROOT
+    )
     centre, radius = float(sample(-b, 2 * a)), math.sqrt(abs(float(sample(b * b - 4 * a * c, 4 * a * a))))
     return [(centre + radius, larger), (centre - radius, smaller)]
 

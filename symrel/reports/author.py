@@ -12,7 +12,7 @@ from symrel.errors import SymrelError, SymrelWarning
 from symrel.formula.atom import Expr, Sets, Table
 from symrel.formula.fingerprint import fingerprint
 from symrel.formula.line_breaking import Parts, broken, width
-from symrel.formula.nodes import Label, Node
+from symrel.formula.nodes import Label, Node, Role
 from symrel.formula.printing import latex
 from symrel.formula.readable import tidy
 from symrel.formula.spelling import latex_name
@@ -181,7 +181,7 @@ class Author:
         self.derived.update(formula.measure for formula in formulas)
         numbers = [formula for formula in formulas if not isinstance(formula.root.data, Sets)]
         if numbers:
-            results = [(simplified(formula.value), Label(formula.label.name, "", "result")) for formula in numbers]
+            results = [(simplified(formula.value), Label(formula.label.name, "", Role.RESULT)) for formula in numbers]
             derivation = StepList(results, self.declarations.declared, earlier=self._names)
             self._steps(derivation, dict(zip(derivation.results, numbers, strict=True)))
 

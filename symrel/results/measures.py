@@ -11,7 +11,7 @@ from symrel.errors import Problems, SymrelError, suggestion
 from symrel.formula.atom import Sets, Table
 from symrel.formula.contents import free_names
 from symrel.formula.guards import Guard, threshold_guards
-from symrel.formula.nodes import ZERO, Label, Node, labelled, node, symbol, walk
+from symrel.formula.nodes import ZERO, Label, Node, Role, labelled, node, symbol, walk
 from symrel.formula.passes import derivative, substitute
 from symrel.language.catalogue import AMBIGUOUS, AT_TIME, MEASURES
 from symrel.language.declarations import VARIABLES, Settings
@@ -108,20 +108,20 @@ class Measures:
         notation, name = self.description.notation, term.value if term.kind in ("name", "call") else None
         words = [str(arg.value) for arg in term.args if arg.kind in ("name", "number")]
         if name in self.description.measures:
-            return Label(notation.get(name, name), self.description.measures[name].text, "result")
+            return Label(notation.get(name, name), self.description.measures[name].text, Role.RESULT)
         if name in MEASURES and name not in self.declarations.declared:
             letter = "_".join([notation.get(name, MEASURES[name].symbol), *words])
-            return Label(self._unused(letter), MEASURES[name].meaning, "result")
+            return Label(self._unused(letter), MEASURES[name].meaning, Role.RESULT)
         if name in ("lst", "diff", "elasticity") and term.args:
             inner = self._label(term.args[0])
             if name == "lst":
                 return Label(
-                    self._unused(inner.name.replace("_t", "") + "__s"), f"transform of the {inner.reason}", "result"
+                    self._unused(inner.name.replace("_t", "") + "__s"), f"transform of the {inner.reason}", Role.RESULT
                 )
             what = "derivative" if name == "diff" else "elasticity"
             letter = inner.name + "'" if name == "diff" else self._unused("eta")
-            return Label(letter, f"{what} of the {inner.reason} by ${words[-1] if words else ''}$", "result")
-        return Label(self._unused("X"), "the measure", "result")
+            return Label(letter, f"{what} of the {inner.reason} by ${words[-1] if words else ''}$", Role.RESULT)
+        return Label(self._unused("X"), "the measure", Role.RESULT)
 
     def _unused(self, name: str) -> str:
         return self._unused(name + "_s") if name in self.declarations.declared else name

@@ -14,7 +14,7 @@ from symrel.formula.elementary import Compare, Extreme, choice, compare
 from symrel.formula.fingerprint import fingerprint
 from symrel.formula.guards import Beside, Guard, branches, is_always_zero, threshold_guards
 from symrel.formula.limits import at_values
-from symrel.formula.nodes import Label, Node, add, number, step, symbol
+from symrel.formula.nodes import Label, Node, Role, add, number, step, symbol
 from symrel.formula.passes import derivative, rewrite, sign, substitute
 from symrel.formula.series import Cancelled, Expansion, leading_terms
 from symrel.language.declarations import VARIABLES, Settings
@@ -122,7 +122,7 @@ class Variation:
 class Derivative(Variation):
     def __call__(self, formula: Result, sides: Sides) -> Result:
         name, before = self.name, formula.label
-        label = Label(before.name + "'", f"derivative of the {before.reason} by ${name}$", "result")
+        label = Label(before.name + "'", f"derivative of the {before.reason} by ${name}$", Role.RESULT)
         slope = derivative(formula.value, symbol(name))
         guards = [*formula.guards, *threshold_guards(formula.root, name)]
         return super().__call__(
@@ -153,7 +153,8 @@ class Series:
         parts = [readable.short_form(part) or part for part in expansions[0]]
         if len(parts) > 1:
             parts = [
-                step(f"{name}__{k}", part, f"term {k} of the expansion", "term") for k, part in enumerate(parts, 1)
+                step(f"{name}__{k}", part, f"term {k} of the expansion", Role.NAMED, "term")
+                for k, part in enumerate(parts, 1)
             ]
         limits = [f"${each}$ small" for each in self.small] + [f"${each}$ large" for each in self.large]
         label = formula.label._replace(reason=f"{formula.label.reason}, for {' and '.join(limits)}")

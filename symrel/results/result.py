@@ -12,7 +12,7 @@ from symrel.formula.algebra import Budget, Field, TooLarge
 from symrel.formula.atom import Expr, Sets, Table, entries
 from symrel.formula.contents import free_names
 from symrel.formula.guards import Guard
-from symrel.formula.nodes import INFINITY, UNDEFINED, Label, Node, add, bare, building, walk
+from symrel.formula.nodes import INFINITY, UNDEFINED, Label, Node, Role, add, bare, building, walk
 from symrel.formula.steps import Step, StepList, StepNames
 from symrel.language.declarations import Declarations, Settings, read_settings, setting_name
 from symrel.results.conditions import as_shown, relations
@@ -87,7 +87,7 @@ class Result:
     @property
     def value(self) -> Node:
         """The root without the name that it has as a measure."""
-        return self.root.args[0] if self.root.op == "step" and self.root.data.topic == "result" else self.root
+        return self.root.args[0] if self.root.op == "step" and self.root.data.role is Role.RESULT else self.root
 
     @property
     def steps(self) -> list[Step]:
@@ -110,7 +110,7 @@ class Result:
         if (
             self.terms
             or len(parts) > 20_000
-            or not any(part.op == "step" and "availability" in part.data.topic for part in parts)
+            or not any(part.op == "step" and part.data.role in (Role.UP, Role.DOWN) for part in parts)
         ):
             return None
         table = self.root.data if isinstance(self.root.data, Table) else None

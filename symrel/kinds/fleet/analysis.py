@@ -11,7 +11,7 @@ from symrel.engine.analysis import ProcessAnalysis
 from symrel.engine.elimination import Elimination
 from symrel.errors import SymrelError
 from symrel.formula.elementary import exp
-from symrel.formula.nodes import ONE, ZERO, Node, add, mul, step, symbol
+from symrel.formula.nodes import ONE, ZERO, Node, Role, add, mul, step, symbol
 from symrel.kinds.fleet.reader import Environment, Fleet, Queue, Unit
 from symrel.language.declarations import Declarations
 from symrel.language.grammar import ExpressionError, Term
@@ -38,7 +38,7 @@ def stationary_law(name: str, rates: Environment, place: str) -> list[Node]:
     weights = [elimination.total({i: ONE}, "v", "time") if i in closed[0] else ZERO for i in rows]
     reason = f"the stationary probability of a state of the environment {name}"
     return [
-        step(f"pi_{name}_{state}", weight / add(*weights), reason, "environment")
+        step(f"pi_{name}_{state}", weight / add(*weights), reason, Role.NAMED, "environment")
         for state, weight in zip(states, weights, strict=True)
     ]
 
@@ -79,10 +79,10 @@ class FleetAnalysis(ProcessAnalysis):
 
     def asymptotic_reliability(self) -> Node:
         reason = f"the failure rate under fast repair, {FAST_REPAIR}"
-        return exp(-step("Lambda_0", self._sum.rate(), reason, "solution") * symbol("t"))
+        return exp(-step("Lambda_0", self._sum.rate(), reason, Role.SOLUTION) * symbol("t"))
 
     def asymptotic_availability(self) -> Node:
-        return 1 / (1 + step("rho_d", self._sum.time_down(), "the time down for each unit of time up", "solution"))
+        return 1 / (1 + step("rho_d", self._sum.time_down(), "the time down for each unit of time up", Role.SOLUTION))
 
 
 class FastRepair:
@@ -130,7 +130,12 @@ class FastRepair:
                 *(chance * rate(unit.failure, state, queue) for _, state, chance in self._fixing(unit.environment, ()))
             )
             reason = f"the failure rate of {unit.name}, averaged over its environment"
-            yield known, self._averages.setdefault(value, step(f"lambdabar_{unit.name}", value, reason, "environment"))
+            yield (
+                known,
+                self._averages.setdefault(
+                    value, step(f"lambdabar_{unit.name}", value, reason, Role.NAMED, "environment")
+                ),
+            )
 
     def _repairing(self, queue: Queue, known: Known) -> Iterator[tuple[Known, Node]]:
         """The mean time to the next repair."""
@@ -195,7 +200,8 @@ class FastRepair:
                 for after, wait in self._repairing(queue, known):
                     parts.setdefault((queue, after), []).append(add(*terms) * wait)
             level = {
-                key: step(self._name(*key), add(*terms), self._reason(*key), "level") for key, terms in parts.items()
+                key: step(self._name(*key), add(*terms), self._reason(*key), Role.NAMED, "level")
+                for key, terms in parts.items()
             }
         return level
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 
-from symrel.formula.nodes import ONE, ZERO, Node, add, mul, step
+from symrel.formula.nodes import ONE, ZERO, Node, Role, add, mul, step
 from symrel.kinds.network.components import Behaviour
 from symrel.kinds.network.demand import Amount
 from symrel.kinds.network.reader import Network
@@ -132,7 +132,11 @@ class Aggregation:
             index = MET if cap[MET] else THROUGH
             shown, what = (flows[index],), f"{'meet a demand of' if cap[MET] else 'carry'} {amount(index)}"
         return step(
-            f"P_{'_'.join(map(str, shown))}__{module.number}", chance, f"{module.description} {what}", "aggregation"
+            f"P_{'_'.join(map(str, shown))}__{module.number}",
+            chance,
+            f"{module.description} {what}",
+            Role.PARTIAL,
+            "aggregation",
         )
 
     def law(self) -> list[tuple[dict[str, Amount], Node]]:

@@ -11,7 +11,7 @@ from symrel.engine.transient import S
 from symrel.errors import SymrelError, suggestion
 from symrel.formula.atom import Sets, Table
 from symrel.formula.guards import Guard
-from symrel.formula.nodes import ONE, ZERO, Node, add, alternate, mul, node, number, step
+from symrel.formula.nodes import ONE, ZERO, Node, Role, add, alternate, mul, node, number, step
 from symrel.formula.series import Expansion
 from symrel.kinds.network.aggregation import Aggregation
 from symrel.kinds.network.components import behaviours, needs_rates, subscripts
@@ -72,7 +72,11 @@ class FlowAnalysis:
         reason = f"probability that {name} is critical: up or down, it decides whether the flow is {level} or more"
         suffix = f"__{level}" if isinstance(self.network.demand, Schedule) else ""
         return step(
-            f"I_{self._subscripts[name]}{suffix}", self.engine(at_time).importance(unit, level), reason, "importance"
+            f"I_{self._subscripts[name]}{suffix}",
+            self.engine(at_time).importance(unit, level),
+            reason,
+            Role.NAMED,
+            "importance",
         )
 
     def crossings(self, level: Amount, at_time: bool = False, upward: bool = False) -> Node:
@@ -198,7 +202,7 @@ class NetworkAnalysis(FlowAnalysis):
             "A" if up else "U",
             self._chance(up, at_time),
             f"probability that the flow is {'at least' if up else 'under'} {self.level}",
-            "solution",
+            Role.SOLUTION,
         )
 
     def _refuse_if_unchanging(self) -> None:
@@ -211,7 +215,7 @@ class NetworkAnalysis(FlowAnalysis):
 
     def _frequency(self, at_time: bool = False, upward: bool = False) -> Node:
         reason = f"frequency with which the flow {'comes back to' if upward else 'falls below'} {self.level}"
-        return step("W" if upward else "V", self.crossings(self.level, at_time, upward), reason, "solution")
+        return step("W" if upward else "V", self.crossings(self.level, at_time, upward), reason, Role.SOLUTION)
 
     def availability(self) -> Node:
         return self._chance(up=True, at_time=False)

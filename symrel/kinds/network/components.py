@@ -10,7 +10,7 @@ from symrel.engine.analysis import ProcessAnalysis
 from symrel.engine.transient import T
 from symrel.errors import SymrelError
 from symrel.formula.elementary import exp
-from symrel.formula.nodes import ONE, ZERO, Node, alternate, step
+from symrel.formula.nodes import ONE, ZERO, Node, Role, alternate, step
 from symrel.formula.passes import derivative
 from symrel.kinds.network.reader import Component, Network
 from symrel.language.declarations import Declarations
@@ -51,8 +51,8 @@ def behaviours(network: Network, at_time: bool) -> list[Behaviour]:
         when = " at time $t$" if at_time else ""
 
         def named(p: Node, q: Node, suffix: str = suffix, reason: str = f"of {who}{when}") -> tuple[Node, Node]:
-            return step("p" + suffix, p, f"availability {reason}", "availability"), step(
-                "q" + suffix, q, f"unavailability {reason}", "unavailability"
+            return step("p" + suffix, p, f"availability {reason}", Role.UP), step(
+                "q" + suffix, q, f"unavailability {reason}", Role.DOWN
             )
 
         behaviour = (_at_time if at_time else _in_the_long_run)(first, named, network)

@@ -19,7 +19,7 @@ from symrel.formula.elementary import compare, exp, floor, maximum, minimum
 from symrel.formula.fingerprint import is_zero
 from symrel.formula.guards import Guard
 from symrel.formula.implicit import GeometricSum
-from symrel.formula.nodes import ONE, ZERO, Node, add, alternate, mul, number, step, symbol, walk
+from symrel.formula.nodes import ONE, ZERO, Node, Role, add, alternate, mul, number, step, symbol, walk
 from symrel.formula.passes import derivative, substitute
 from symrel.kinds.network.analysis import FlowAnalysis
 from symrel.kinds.network.bdd import FALSE, TRUE
@@ -89,7 +89,9 @@ class VaryingDemand(FlowAnalysis):
     def unavailability(self) -> Node:
         reason = "probability that the flow is under {}"
         return self._averaged(
-            lambda level: step(f"U_{level}", self.engine(False).chance(level, False), reason.format(level), "solution")
+            lambda level: step(
+                f"U_{level}", self.engine(False).chance(level, False), reason.format(level), Role.SOLUTION
+            )
         )
 
     def availability(self) -> Node:
@@ -132,7 +134,11 @@ class VaryingDemand(FlowAnalysis):
 
     def _class1(self, level: Amount) -> Node:
         return step(
-            f"Lambda_{level}", self.crossings(level), f"rate of class I failures while the demand is {level}", "demand"
+            f"Lambda_{level}",
+            self.crossings(level),
+            f"rate of class I failures while the demand is {level}",
+            Role.NAMED,
+            "demand",
         )
 
     def _repair_tail(self, unit: int, window: Node) -> Onset:
@@ -147,7 +153,7 @@ class VaryingDemand(FlowAnalysis):
             old = 1 - new
         if window.op == "number":
             reason = f"probability that a repair of {component.name} under way began over {window} ago"
-            old = step(f"S_{self._subscripts[component.name]}_{window}", old, reason, "transform")
+            old = step(f"S_{self._subscripts[component.name]}_{window}", old, reason, Role.TRANSFORM)
         return Onset(old, alternate(1 - old, "numeric", new))
 
     def _band_onset(self, low: Amount, high: Amount, window: Node) -> Onset:
@@ -185,7 +191,7 @@ class VaryingDemand(FlowAnalysis):
     @staticmethod
     def _probability(low: Amount, high: Amount, value: Node) -> Node:
         reason = f"probability that the flow is from {low} to under {high} by a failure within the window"
-        return step(f"pi_{low}", value, reason, "demand")
+        return step(f"pi_{low}", value, reason, Role.NAMED, "demand")
 
     def class1_rate(self) -> Node:
         self._assume("class1_rate")
@@ -202,13 +208,15 @@ class VaryingDemand(FlowAnalysis):
 
     def asymptotic_rate(self) -> Node:
         self._assume("asymptotic_rate")
-        first = step("Lambda_I", self.class1_rate(), "rate of class I failures, averaged over the period", "solution")
-        return first + step("Lambda_II", self.class2_rate(), "rate of class II failures", "solution")
+        first = step(
+            "Lambda_I", self.class1_rate(), "rate of class I failures, averaged over the period", Role.SOLUTION
+        )
+        return first + step("Lambda_II", self.class2_rate(), "rate of class II failures", Role.SOLUTION)
 
     def asymptotic_reliability(self) -> Node:
         self._assume("asymptotic_reliability", over_time=True)
         return exp(
-            -step("Lambda", self.asymptotic_rate(), f"the asymptotic failure rate, {TOTAL_RATE}", "solution") * T
+            -step("Lambda", self.asymptotic_rate(), f"the asymptotic failure rate, {TOTAL_RATE}", Role.SOLUTION) * T
         )
 
     def leading_rate(self) -> Node:
@@ -234,6 +242,7 @@ class VaryingDemand(FlowAnalysis):
             f"rho_{self._subscripts[component.name]}",
             value,
             f"mean repair time of {component.name} over its mean life",
+            Role.NAMED,
             "load",
         )
 
@@ -241,7 +250,7 @@ class VaryingDemand(FlowAnalysis):
         assert component.repair
         reason = f"1 over the mean repair time of {component.name}"
         return component.repair.rate or step(
-            f"mu_{self._subscripts[component.name]}", 1 / mean(component.repair), reason, "load"
+            f"mu_{self._subscripts[component.name]}", 1 / mean(component.repair), reason, Role.NAMED, "load"
         )
 
     def _of_cut(self, cut: tuple[int, ...], met: Amount | None) -> Node:
@@ -258,7 +267,11 @@ class VaryingDemand(FlowAnalysis):
         def name(value: Node) -> Node:
             who = " and ".join(each.name for each in components)
             return step(
-                f"H_{label}", value, f"weight of {who} being down, one of them by a failure within the window", "demand"
+                f"H_{label}",
+                value,
+                f"weight of {who} being down, one of them by a failure within the window",
+                Role.NAMED,
+                "demand",
             )
 
         return weight * ending * exposed + (
@@ -293,7 +306,7 @@ class VaryingDemand(FlowAnalysis):
             (low, high) for low, high in pairwise(self.schedule.levels) if before[-1].level <= low < steps[k].level
         ]
         value = add(*(self._in_band(low, high, quiet_stretches(before, low)[-1]).new for low, high in bands))
-        return step(f"pi_{k}", value, f"probability of a class II failure as step {k} begins", "demand")
+        return step(f"pi_{k}", value, f"probability of a class II failure as step {k} begins", Role.NAMED, "demand")
 
     def exact_rate(self) -> Node:
         return ExactSurvival.of(self.network, self.lasting, None)

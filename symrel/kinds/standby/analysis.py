@@ -12,7 +12,7 @@ from functools import cache, cached_property
 from symrel.engine.analysis import ProcessAnalysis
 from symrel.engine.kernel import regenerate
 from symrel.engine.transient import S
-from symrel.formula.nodes import ZERO, Node, alternate, step, symbol
+from symrel.formula.nodes import ZERO, Node, Role, alternate, step, symbol
 from symrel.formula.passes import derivative, substitute
 from symrel.kinds.standby.determinant import identity_minus
 from symrel.kinds.standby.limits import LargeStandby
@@ -67,12 +67,12 @@ class StandbyAnalysis(ProcessAnalysis):
     def ttf_variance(self) -> Node:
         def by_series() -> Node:
             life, units = self.system.life, self.system.units
-            v = step("V", self._v(units), "the mean number of lives after the first", "solution")
+            v = step("V", self._v(units), "the mean number of lives after the first", Role.SOLUTION)
             slope = step(
                 "V'",
                 substitute(derivative(self._v(units, S), S), {S: ZERO}),
                 "its transform's slope at $s = 0$",
-                "solution",
+                Role.SOLUTION,
             )
             return moment(life, 2) * (1 + v) + mean(life) ** 2 * (v**2 - 1) - 2 * mean(life) * slope
 
@@ -83,7 +83,7 @@ class StandbyAnalysis(ProcessAnalysis):
         units, life = self.system.units, mean(self.system.life)
         value = life * (self._v(units) - self._v(units - 1)) if units > 1 else life
         reason = f"mean up time: the mean time to failure with $n$ units less that with one fewer, {AVAILABILITY}"
-        return step("T_u", value, reason, "solution")
+        return step("T_u", value, reason, Role.SOLUTION)
 
     @property
     def _restoring(self) -> Node:
@@ -117,7 +117,7 @@ class StandbyAnalysis(ProcessAnalysis):
 
         def entry(j: int, k: int) -> Node:
             reason = f"from {j} failed just after a failure to {k} just after the next"
-            return step(f"q_{j}_{k}", kernel.period(j, S).onward.get(k, ZERO), reason, "kernel")
+            return step(f"q_{j}_{k}", kernel.period(j, S).onward.get(k, ZERO), reason, Role.NAMED, "kernel")
 
         return identity_minus([[entry(j, k) for k in range(1, count + 1)] for j in range(1, count + 1)])
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from symrel.formula.atom import Atom, Ball, Printed, Table
 from symrel.formula.balls import evaluate
-from symrel.formula.nodes import ONE, ZERO, Node, add, alternate, call, step
+from symrel.formula.nodes import ONE, ZERO, Node, Role, add, alternate, call, step
 from symrel.formula.passes import slot
 
 _LARGEST_SHOWN = 8
@@ -22,7 +22,7 @@ def _by_minors(q: Sequence[Sequence[Node]]) -> Node:
         for k in range(i - 1, -1, -1):
             climb *= q[k][k + 1]
             terms.append(-row[k] * climb * minors[k])
-        minors.append(step(f"S_{i + 1}", add(*terms), f"the leading minor of order {i + 1}", "solution"))
+        minors.append(step(f"S_{i + 1}", add(*terms), f"the leading minor of order {i + 1}", Role.SOLUTION))
     return minors[-1].args[0] if minors[-1].op == "step" else minors[-1]
 
 
@@ -42,7 +42,7 @@ class _Determinant(Atom):
     def in_steps(self, args: Sequence[Node]) -> Node:
         names = tuple(str(i + 1) for i in range(self.size))
         matrix = Table(names, names)(*((ONE if i % (self.size + 1) == 0 else ZERO) - q for i, q in enumerate(args)))
-        return call(_PRINTED, step("M", matrix, "the identity less the kernel", "solution"))
+        return call(_PRINTED, step("M", matrix, "the identity less the kernel", Role.SOLUTION))
 
 
 def identity_minus(q: Sequence[Sequence[Node]]) -> Node:

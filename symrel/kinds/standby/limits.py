@@ -13,7 +13,7 @@ from symrel.formula.balls import evaluate
 from symrel.formula.contents import free_names
 from symrel.formula.elementary import choice, compare, exp, sqrt
 from symrel.formula.implicit import FixedPoint
-from symrel.formula.nodes import ONE, Node, add, alternate, step, symbol
+from symrel.formula.nodes import ONE, Node, Role, add, alternate, step, symbol
 from symrel.formula.passes import derivative, sign, substitute
 from symrel.kinds.standby.series import Coefficients
 from symrel.laws.families import deterministic
@@ -90,21 +90,21 @@ class LargeStandby:
         series, life, rate, m = self.series, self.life, self.capacity, self.mean
         r, spares = series.r, n - series.r
         terms = (c * (r - j) * (j - r * (1 - series.f[j])) / (r * j) for j, c in series.c.items())
-        c0 = step("C_0", add(*terms), "the effect of the states with idle repairmen", "solution")
+        c0 = step("C_0", add(*terms), "the effect of the states with idle repairmen", Role.SOLUTION)
         drift = 1 / m - rate
 
         def linear() -> Node:
             value = m + (spares + c0 - rate**2 * moment(life, 2) / (2 * m * drift)) / drift
             return step(
-                "L", value, "the part that is linear in $n$; all there is where repair is the slower", "solution"
+                "L", value, "the part that is linear in $n$; all there is where repair is the slower", Role.SOLUTION
             )
 
         def fast() -> Node:
             root = FixedPoint.over(transform(life, rate * (1 - _X)), _X)
-            beta = step("beta_0", root, "the ratio by which each further spare makes failure rarer", "roots")
-            y = step("Ybar", series.numerator(beta, beta), "the rescaled numerator at that root", "solution")
+            beta = step("beta_0", root, "the ratio by which each further spare makes failure rarer", Role.ROOT)
+            y = step("Ybar", series.numerator(beta, beta), "the rescaled numerator at that root", Role.SOLUTION)
             growth = m * y / ((1 - beta) * (1 + rate * transform(life, rate * (1 - beta), 1)) * beta**spares)
-            return step("T_1", linear() + growth, "where repair is the faster", "solution")
+            return step("T_1", linear() + growth, "where repair is the faster", Role.SOLUTION)
 
         def balanced() -> Node:
             numerator = series.numerator(_X, transform(life, rate * (1 - _X)))
@@ -112,17 +112,19 @@ class LargeStandby:
                 "Y_2",
                 substitute(derivative(derivative(numerator, _X), _X), {_X: ONE}),
                 "the rescaled numerator's second derivative at 1",
-                "solution",
+                Role.SOLUTION,
             )
-            skew = step("kappa", -moment(life, 3) / (m * moment(life, 2)), "a ratio of the life's moments", "solution")
+            skew = step(
+                "kappa", -moment(life, 3) / (m * moment(life, 2)), "a ratio of the life's moments", Role.SOLUTION
+            )
             c1 = step(
                 "C_1",
                 y2 - 2 * skew * c0 / 3 + 2 * skew**2 / 9 - moment(life, 4) / (6 * m**2 * moment(life, 2)),
                 "the constant term",
-                "solution",
+                Role.SOLUTION,
             )
             value = m + (spares**2 + spares * (1 + 2 * c0 - 2 * skew / 3) + c1) * m**3 / moment(life, 2)
-            return step("T_2", value, "where repair is as fast as failure", "solution")
+            return step("T_2", value, "where repair is as fast as failure", Role.SOLUTION)
 
         return self._by_regime(fast, balanced, linear)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from functools import cached_property
 
-from symrel.formula.nodes import ONE, ZERO, Node, add, alternate, mul, step
+from symrel.formula.nodes import ONE, ZERO, Node, Role, add, alternate, mul, step
 from symrel.formula.readable import single_fraction
 from symrel.language.quotations import GENERATING_FUNCTION
 from symrel.laws.family import Law
@@ -19,7 +19,7 @@ class Coefficients:
         self.life, self.mu, self.r, self.s = life, mu, r, s
         reason = "the life's transform at the total repair rate with {} under repair"
         self.f = {
-            j: step(f"f_{j}", transform(life, s + j * mu), reason.format(j), "transform") for j in range(1, r + 1)
+            j: step(f"f_{j}", transform(life, s + j * mu), reason.format(j), Role.TRANSFORM) for j in range(1, r + 1)
         }
         self._unfinished = {j: alternate(1 - f, "numeric", complement(life, s + j * mu)) for j, f in self.f.items()}
         self._a = [self.f[r]]
@@ -36,7 +36,7 @@ class Coefficients:
     def c(self) -> dict[int, Node]:
         reason = "the weight of $y_{}$ in the numerator $Y$ of the generating function"
         return {
-            j: step(f"c_{j}", self._none_finished(j) / self.gamma(j), reason.format(j), "coefficient")
+            j: step(f"c_{j}", self._none_finished(j) / self.gamma(j), reason.format(j), Role.NAMED, "coefficient")
             for j in range(1, self.r)
         }
 
@@ -49,7 +49,9 @@ class Coefficients:
         if k:
             value = (-rate) ** k * transform(self.life, self.s + rate, k) / math.factorial(k)
             self._a.append(
-                step(f"a_{k}", value, f"{k} repairs end in one life, with all repairmen busy", "coefficient")
+                step(
+                    f"a_{k}", value, f"{k} repairs end in one life, with all repairmen busy", Role.NAMED, "coefficient"
+                )
             )
         for j, tail in self._tails.items():
             value = (tail / self.share(j) if k else tail) - self._a[k]
@@ -62,6 +64,7 @@ class Coefficients:
                 f"V_{self.r + k}",
                 value,
                 f"coefficient {k} of the rescaled generating function, {GENERATING_FUNCTION}",
+                Role.NAMED,
                 "coefficient",
             )
         )
@@ -83,7 +86,7 @@ class Coefficients:
             f"W_{i}",
             form,
             f"coefficient {i - self.r} of the generating function $W(s, z)$, {GENERATING_FUNCTION}",
-            "solution",
+            Role.SOLUTION,
         )
 
     def coefficient(self, i: int) -> Node:
@@ -110,7 +113,7 @@ class Coefficients:
         r, f = self.r, self.f
         x = z * f[r]
         at_x = transform(self.life, self.s + r * self.mu * (1 - x))
-        d = step("D", at_x - x, "the denominator, whose root governs large $n$", "solution")
+        d = step("D", at_x - x, "the denominator, whose root governs large $n$", Role.SOLUTION)
         terms = []
         for j in range(1, r):
             shown = (d + self.share(j) - f[j]) / (1 - x / self.share(j))
@@ -118,13 +121,13 @@ class Coefficients:
                 f"y_{j}",
                 alternate(shown, "numeric", self._bracket(j, x, at_x)),
                 f"the part for {j} busy; its pole is removable",
-                "solution",
+                Role.SOLUTION,
             )
             terms.append(self._none_finished(j) * mul(*(f[k] for k in range(j + 1, r))) * y)
         y = step(
             "Y",
             self.gamma(r - 1) + (1 - x) * add(*terms),
             "the numerator, from the states with idle repairmen",
-            "solution",
+            Role.SOLUTION,
         )
         return f[r] * y / (d * (1 - x))
