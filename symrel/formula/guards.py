@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import Literal, NamedTuple
 
 from symrel.errors import SymrelError
@@ -39,7 +39,7 @@ class Guard(NamedTuple):
     place: str
     cause: str
     remedy: str
-    source: Node | None = None
+    source: Hashable = None
     beside: tuple[Beside, ...] = ()
 
     def refusal(self, where: str = "") -> SymrelError:

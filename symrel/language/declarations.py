@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal
@@ -22,7 +22,7 @@ from symrel.laws.family import Abstract, Law
 
 VARIABLES = {"s": "transform variable", "t": "time", "z": "generating-function variable"}
 Settings = Mapping[str, Expression]
-Idle = frozenset[Node]
+Idle = frozenset[Hashable]  # the sources of guards
 DIVIDES_BY_ZERO = " has a division by 0"
 
 

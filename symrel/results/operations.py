@@ -17,7 +17,7 @@ from symrel.formula.limits import at_values
 from symrel.formula.nodes import Label, Node, Role, add, number, step, symbol
 from symrel.formula.passes import derivative, rewrite, sign, substitute
 from symrel.formula.series import Cancelled, Expansion, leading_terms
-from symrel.language.declarations import VARIABLES, Settings
+from symrel.language.declarations import VARIABLES, Idle, Settings
 from symrel.language.layered import Layered
 
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ _TINY = number(Fraction(1, 2**100))
 class MovesLost(Exception):
     """An operation has made these weights 0, so the model must be derived again without them."""
 
-    def __init__(self, sources: frozenset[Node]) -> None:
+    def __init__(self, sources: Idle) -> None:
         self.sources = sources
 
 

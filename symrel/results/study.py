@@ -16,7 +16,7 @@ from symrel.language.grammar import Expression
 from symrel.language.table import Source
 from symrel.results.conditions import as_shown
 from symrel.results.measures import Measures
-from symrel.results.recipe import Recipe
+from symrel.results.recipe import MeasureRecipe
 from symrel.results.result import Result
 from symrel.threads import exclusive
 
@@ -45,11 +45,11 @@ class Study:
     def derive(self, measure: str) -> Result:
         """The formula of a measure, such as "mttf", "fraction(failed > 0)" or "1 / mttf"."""
         try:
-            formula = Recipe(self, self.parse(measure)).follow()
+            formula = MeasureRecipe(self, self.parse(measure)).follow()
         except NeedsConcreteLaws as error:
             if self.concrete() is self:
                 raise
-            formula = Recipe(self.concrete(), self.parse(measure)).follow()
+            formula = MeasureRecipe(self.concrete(), self.parse(measure)).follow()
             warnings.warn(f"{measure} is for the laws' defaults, since {error.cause}.", SymrelWarning, stacklevel=3)
         except OverflowError:
             cause = "a constant or a number in the model is beyond 1e308"
