@@ -2,17 +2,44 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from numbers import Number
 from typing import TYPE_CHECKING, Any
 
 from symrel.errors import SymrelError
-from symrel.formula.atom import Expr
+from symrel.formula.atom import Expr, Table
 from symrel.formula.steps import Step
+from symrel.language.declarations import setting_name
 from symrel.results.result import Names, Result
 from symrel.threads import exclusive
 
 if TYPE_CHECKING:
     from symrel.results.callables import Compiled
+
+
+Operator = Callable[["Formula", Any], "Formula"]
+
+
+@exclusive()
+def _combined(operator: str, *sides: Any) -> Formula:
+    from symrel.results.arithmetic import combine
+
+    if not all(isinstance(side, Formula | Number) or hasattr(side, "free_symbols") for side in sides):
+        return NotImplemented  # type: ignore[no-any-return]
+    return Formula(combine(operator, *map(result_of, sides)))
+
+
+def _operator(sign: str) -> tuple[Operator, Operator]:
+    return lambda self, other: _combined(sign, self, other), lambda self, other: _combined(sign, other, self)
+
+
+class _Symbols(dict[str, Expr]):
+    """Also by the other spellings of a name, such as lambda_ and λ."""
+
+    def __missing__(self, key: str) -> Expr:
+        if (name := setting_name(key, self)) not in self:
+            raise KeyError(f"{key} is not in this formula, whose symbols are: {', '.join(self)}")
+        return self[name]
 
 
 class Formula:
@@ -51,6 +78,12 @@ class Formula:
     def expr(self) -> Expr:
         """The result as one SymPy expression."""
         return self._result.expr
+
+    @property
+    def symbols(self) -> dict[str, Expr]:
+        """The very symbols that are in `expr`, by name: `T.expr.subs(T.symbols["mu"], 2)`."""
+        found = {each.name: each for each in self.expr.free_symbols}
+        return _Symbols({name: found[name] for name in self.parameters if name in found} | found)
 
     @exclusive()
     def expand(self) -> Formula:
@@ -97,9 +130,37 @@ class Formula:
             raise SymrelError(
                 "compile", "a further argument is not a Formula", 'Name the options, as in backend="numpy"'
             )
-        return self._result.compile(
-            *(other._result for other in others), gradient=gradient, backend=backend, threads=threads
-        )
+        return self._result.compile(*map(result_of, others), gradient=gradient, backend=backend, threads=threads)
+
+    @exclusive()
+    def __float__(self) -> float:
+        if isinstance(self._result.root.data, Table):
+            raise SymrelError(self._result.place, "this is a matrix, not a number", "Use evaluate, or derive one entry")
+        return float(self.evaluate(digits=11 if self._result.evaluation.concrete.is_inverted else 17))
+
+    __add__, __radd__ = _operator("+")
+    __sub__, __rsub__ = _operator("-")
+    __mul__, __rmul__ = _operator("*")
+    __truediv__, __rtruediv__ = _operator("/")
+    __pow__, __rpow__ = _operator("^")
+    __array_ufunc__ = None  # so that a NumPy number on the left leaves the operation to this class
+
+    def __neg__(self) -> Formula:
+        return _combined("-", self)
+
+    def __pos__(self) -> Formula:
+        return self
+
+    def _sympy_(self) -> Expr:
+        return self.expr
+
+    def _latex(self, printer: Any) -> str:
+        return str(printer.doprint(self.expr))
+
+    @property
+    def args(self) -> tuple[Expr]:
+        """For `sympy.lambdify`, which looks here for the functions that it must call."""
+        return (self.expr,)
 
     @exclusive()
     def __repr__(self) -> str:
@@ -112,6 +173,11 @@ class Formula:
         from symrel.results.display import as_latex
 
         return rf"$\displaystyle {as_latex(self._result, most_steps=40)}$"
+
+
+def result_of(value: Any) -> Any:
+    """What a Formula is the face of; anything else as it is."""
+    return value._result if isinstance(value, Formula) else value
 
 
 def merged(settings: Mapping[Any, Any] | None, named: Mapping[str, Any]) -> dict[str, Any]:

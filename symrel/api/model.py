@@ -5,10 +5,10 @@ from __future__ import annotations
 import copy
 import os
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, overload
 
 from symrel.api.formula import Formula, merged
-from symrel.errors import SymrelError
+from symrel.errors import Problems, SymrelError
 from symrel.language.description import describe
 from symrel.language.table import Source
 from symrel.results.study import Study, read_study
@@ -58,10 +58,23 @@ class Model:
         """The usual measures of this kind of model, then the file's own."""
         return self._study.usual_measures
 
+    @overload
+    def derive(self, measure: str) -> Formula: ...
+
+    @overload
+    def derive(self, measure: list[str] | tuple[str, ...]) -> list[Formula]: ...
+
     @exclusive()
-    def derive(self, measure: str) -> Formula:
-        """The formula of a measure, such as "mttf", "fraction(failed > 0)" or "1 / mttf"."""
-        return Formula(self._study.derive(measure))
+    def derive(self, measure: str | list[str] | tuple[str, ...]) -> Formula | list[Formula]:
+        """The formula of a measure, such as "mttf", "fraction(failed > 0)" or "1 / mttf"; or one for each of a list."""
+        if not isinstance(measure, list | tuple):
+            return Formula(self._study.derive(measure))
+        problems, formulas = Problems(), []
+        for each in measure:
+            with problems.gather():
+                formulas.append(Formula(self._study.derive(each)))
+        problems.refuse()
+        return formulas
 
     def __repr__(self) -> str:
         return f"<symrel.Model [{self.kind}] {self.title or self._study.description.source.name!r}>"

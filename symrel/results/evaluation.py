@@ -90,7 +90,8 @@ class Evaluation:
         """One number, or a matrix's row by row."""
         self.check_digits(digits)
         settings = read_settings(given, self.declarations.declared, "the setting of")
-        fixed = {*self.declarations.declared} - {*self.declarations.parameters}
+        fixed = {*self.declarations.declared, *(self.formula.recipe.declared if self.formula.recipe else ())}
+        fixed -= {*self.declarations.parameters}
         reshaping = {name: value for name, value in settings.items() if name in fixed or value.term.names()}
         identity = tuple((name, value.term) for name, value in reshaping.items())
         evaluation = (
