@@ -12,9 +12,10 @@ from collections.abc import Sequence
 from fractions import Fraction
 from functools import cache
 
+from symrel.atoms.piecewise import maximum, minimum
 from symrel.backends.primitives import BELOW, GAP, SEALED
 from symrel.formula.algebra import normal
-from symrel.formula.elementary import exp, maximum, minimum
+from symrel.formula.exponential import exp
 from symrel.formula.nodes import ONE, ZERO, Node, add, call, mul, number, rational
 from symrel.formula.passes import sign
 from symrel.laws.families import Gamma

@@ -7,12 +7,15 @@ from functools import reduce
 
 from flint import arb
 
+from symrel.atoms import special
+from symrel.atoms.piecewise import Choice, Compare, Extreme, Floor
+from symrel.atoms.special import Erfc, GammaTail
 from symrel.backends.differences import stable_difference
 from symrel.backends.primitives import COMPLEMENT, Primitive
 from symrel.backends.rounding import MILD_POWER
-from symrel.formula import elementary as e
 from symrel.formula.balls import Evaluator, midpoint, refine, right_bits
 from symrel.formula.contents import atoms_in
+from symrel.formula.exponential import Exp, Log
 from symrel.formula.nodes import INFINITY, PI, UNDEFINED, Node, add, call, integer, mul, number, walk
 from symrel.formula.passes import rewrite, unnamed
 from symrel.laws.families import Deterministic, Gamma, deterministic
@@ -21,7 +24,7 @@ from symrel.laws.matrix import MatrixEntry
 from symrel.laws.race import Race
 from symrel.laws.transforms import DividedDifference, TransformDerivative
 
-PLAIN = (Primitive, e.Exp, e.Log, e.Gamma, e.GammaTail, e.Erfc, e.Floor, e.Extreme, e.Compare, e.Choice)
+PLAIN = (Primitive, Exp, Log, special.Gamma, GammaTail, Erfc, Floor, Extreme, Compare, Choice)
 TIMED = (Deterministic(), Race(None, (Deterministic(),)))
 
 

@@ -25,9 +25,9 @@ from symrel.formula.balls import (
     right_bits,
     to_mpf,
 )
+from symrel.formula.binder import Binder
 from symrel.formula.contents import atoms_in
 from symrel.formula.nodes import UNDEFINED, Node, number, walk
-from symrel.formula.passes import Binder
 
 Point = Mapping[str, Node]  # each value is free of symbols, and nearly always a rational
 

@@ -9,10 +9,11 @@ from typing import Any, Literal
 
 import numpy
 
+from symrel.atoms.piecewise import Choice, Compare, Extreme, Floor, choice
 from symrel.backends.lowering import PLAIN, in_pairs
 from symrel.backends.primitives import ABS, BELOW, COMPLEMENT, GAP, SEALED
 from symrel.backends.rounding import MOST_ROUNDINGS, RoundingErrors
-from symrel.formula import elementary as e
+from symrel.formula.exponential import Log
 from symrel.formula.nodes import HALF, MINUS_ONE, Node, building, walk
 from symrel.resources import rendered
 
@@ -73,16 +74,14 @@ def is_input(part: Node) -> bool:
 def _may_underflow(results: Sequence[Node]) -> set[Node]:
     """The computed values that are results or go into anything but a sum. In a sum, the sum's size decides."""
     order = walk(results, "numeric", stop=lambda part: is_input(part) or part.data is SEALED)
-    passed_on = {
-        arg for part in order if part.op in ("mul", "pow") or isinstance(part.data, e.Log) for arg in part.args
-    }
+    passed_on = {arg for part in order if part.op in ("mul", "pow") or isinstance(part.data, Log) for arg in part.args}
     shrinking = set()
     for part in order:
         scaled = part.op == "mul" and part.args[0].op == "number" and abs(part.args[0].data) >= 1
         own = (
             part.op in ("mul", "pow", "call")
             and not scaled
-            and not isinstance(part.data, e.Compare | e.Choice | e.Extreme | e.Floor)
+            and not isinstance(part.data, Compare | Choice | Extreme | Floor)
         )
         if own or any(arg in shrinking and arg not in passed_on for arg in part.args):
             shrinking.add(part)
@@ -139,13 +138,13 @@ class _Emitter:
             return {MINUS_ONE: f"1.0 / {args[0]}", HALF: f"sqrt({args[0]})"}.get(
                 part.args[1]
             ) or f"power({args[0]}, {args[1]})"
-        if isinstance(function, e.Extreme):
+        if isinstance(function, Extreme):
             return reduce(lambda a, b: f"{'greater' if function.greatest else 'lesser'}({a}, {b})", args)
-        if isinstance(function, e.Compare):
+        if isinstance(function, Compare):
             return f"where({args[0]} {function.relation} {args[1]}, 1.0, 0.0)"
         patterns = {
             BELOW: "where({} <= {}, {}, {})",
-            e.choice: "where({} != 0, {}, {})",
+            choice: "where({} != 0, {}, {})",
             COMPLEMENT: _COMPLEMENT,
             GAP: "{} - {}",
             SEALED: "{}",

@@ -10,8 +10,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from symrel.atoms.piecewise import Choice, Compare, Extreme, Floor, choice, maximum, minimum
+from symrel.atoms.special import Erfc, Gamma, GammaTail
 from symrel.backends.primitives import ABS, BELOW, GAP, SEALED, Primitive, magnitude
-from symrel.formula import elementary as e
+from symrel.formula.exponential import Exp, Log, log
 from symrel.formula.nodes import ONE, ZERO, Node, add, call, integer, mul, number, walk
 from symrel.formula.passes import signs
 
@@ -71,10 +73,10 @@ class RoundingErrors:
             return self._spread(args) / call(ABS, part) if carried or self._cancels(part) else None
         if part.op == "pow":
             if _is_mild(part):
-                return carried[0] * e.maximum(1, self._size(args[1])) if carried else None
-            by_exponent = ZERO if integer(args[1]) is not None else call(ABS, e.log(args[0])) * self._of(args[1])
+                return carried[0] * maximum(1, self._size(args[1])) if carried else None
+            by_exponent = ZERO if integer(args[1]) is not None else call(ABS, log(args[0])) * self._of(args[1])
             return self._size(args[1]) * (self._of(args[0]) + 1 + by_exponent) + 1
-        if isinstance(function, e.Exp):
+        if isinstance(function, Exp):
             # A short argument has an error of a rounding or two, and cannot pass 745.
             is_safe = not carried and not feeds and len(walk(args, "numeric")) <= 12
             return None if is_safe else self._size(args[0]) * (carried[0] if carried else ONE if feeds else _CLEAN) + 1
@@ -84,28 +86,26 @@ class RoundingErrors:
                 if {*args[2:]} & self._error.keys()
                 else None
             )
-        if isinstance(function, e.Choice):
+        if isinstance(function, Choice):
             return (
-                e.maximum(self._of(args[0]), e.choice(args[0], self._of(args[1]), self._of(args[2])))
-                if carried
-                else None
+                maximum(self._of(args[0]), choice(args[0], self._of(args[1]), self._of(args[2]))) if carried else None
             )
-        if isinstance(function, e.Compare):
+        if isinstance(function, Compare):
             # Only the sign of the gap matters, so it may lose far more than a value may.
             return self._spread(args) / call(ABS, args[0] - args[1]) / 10**9
-        if isinstance(function, e.Floor):
-            return self._spread(args) / e.minimum(args[0] - part, part + 1 - args[0]) / 10**9
-        if isinstance(function, e.Log):
+        if isinstance(function, Floor):
+            return self._spread(args) / minimum(args[0] - part, part + 1 - args[0]) / 10**9
+        if isinstance(function, Log):
             return self._of(args[0]) / call(ABS, part) + 1
-        if isinstance(function, e.Erfc):
-            return self._of(args[0]) * (1 + 2 * e.maximum(args[0], 0) ** 2) + 4
-        if isinstance(function, e.Gamma | e.GammaTail):
-            return mul(e.maximum(*map(self._of, args)), add(8, *(3 * self._size(arg) for arg in args)))
-        if part.op == "call" and not isinstance(function, Primitive | e.Extreme):
+        if isinstance(function, Erfc):
+            return self._of(args[0]) * (1 + 2 * maximum(args[0], 0) ** 2) + 4
+        if isinstance(function, Gamma | GammaTail):
+            return mul(maximum(*map(self._of, args)), add(8, *(3 * self._size(arg) for arg in args)))
+        if part.op == "call" and not isinstance(function, Primitive | Extreme):
             return (
-                e.maximum(20, *(4 * error for error in carried)) if carried or feeds else None
+                maximum(20, *(4 * error for error in carried)) if carried or feeds else None
             )  # a quadrature or the like
-        return e.maximum(*carried) if carried and function is not GAP else None
+        return maximum(*carried) if carried and function is not GAP else None
 
 
 def _is_mild(power: Node) -> bool:

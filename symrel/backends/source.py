@@ -8,14 +8,16 @@ from functools import reduce
 
 import sympy
 
+from symrel.atoms.piecewise import Choice, Compare, Extreme
+from symrel.atoms.roots import FixedPoint
+from symrel.atoms.special import Erfc, Gamma, GammaTail
 from symrel.backends.dialects import DIALECTS, Identifiers, comment, spelt
 from symrel.backends.lowering import PLAIN
 from symrel.backends.rounding import MOST_ROUNDINGS, RoundingErrors
 from symrel.errors import SymrelError
-from symrel.formula import elementary as e
 from symrel.formula.atom import Atom, Expr
 from symrel.formula.contents import free_names
-from symrel.formula.implicit import FixedPoint
+from symrel.formula.exponential import Exp
 from symrel.formula.nodes import INFINITY, ONE, ZERO, Label, Node, add, call, symbol, walk
 from symrel.formula.passes import rewrite
 from symrel.formula.steps import choose_steps
@@ -25,7 +27,7 @@ from symrel.laws.matrix import MatrixEntry
 from symrel.laws.transforms import DividedDifference, TransformDerivative, moment
 
 _TIME = symbol("#time")
-_SPELT = {e.Gamma: "gamma", e.Erfc: "erfc", e.GammaTail: "gamma_tail", e.Choice: "choose"}
+_SPELT = {Gamma: "gamma", Erfc: "erfc", GammaTail: "gamma_tail", Choice: "choose"}
 
 
 @dataclass
@@ -140,13 +142,15 @@ class _Body(Converter):
         if part.op != "call":
             return super().operation(part)
         args = [self(arg) for arg in part.args]
-        if isinstance(function, e.Compare):
+        if isinstance(function, Compare):
             return spelt(function.relation, *args)
-        if isinstance(function, e.Extreme):
+        if isinstance(function, Extreme):
             return reduce(lambda a, b: spelt("max" if function.greatest else "min", a, b), args)
         if type(function) in _SPELT:
             self.source.helpers.add(_SPELT[type(function)])
             return spelt(_SPELT[type(function)], *args)
+        if isinstance(function, Exp):
+            return sympy.exp(*args)
         if isinstance(function, PLAIN):
             return function.symbolic(args)
         if self.source.language == "mpmath":

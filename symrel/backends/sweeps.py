@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy
 
+from symrel.atoms.special import GammaTail
 from symrel.backends.arrays import Array, Values, stages, subset
 from symrel.backends.lowering import lowered, with_complements
 from symrel.backends.program import FLOOR, Program, define
-from symrel.formula.elementary import GammaTail
 from symrel.formula.nodes import INFINITY, ONE, Node, symbol
 
 # Compiling takes about a second, and longer for a long program. It pays once this many points have been asked for.

@@ -19,9 +19,10 @@ from symrel.checks.thresholds import Pieces, Point, gaps_in, rounded
 from symrel.checks.values import own_values
 from symrel.errors import SymrelError
 from symrel.formula.balls import evaluate, exact, is_finite
+from symrel.formula.binder import Binder
 from symrel.formula.contents import atoms_in, free_names
 from symrel.formula.nodes import Node, number, symbol, walk
-from symrel.formula.passes import Binder, substitute
+from symrel.formula.passes import substitute
 from symrel.laws.transforms import LawAtom, Tail, abstract_laws, mean
 from symrel.results.conditions import has_ranges
 from symrel.results.result import Result

@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
+from symrel.atoms.piecewise import choice, compare
 from symrel.engine.long_run import Cycle
 from symrel.engine.renewal import TIME, Renewal, Reward
 from symrel.formula.determinants import OUT
-from symrel.formula.elementary import choice, compare
 from symrel.formula.nodes import INFINITY, ONE, UNDEFINED, ZERO, Node, Role, add, step, symbol
 from symrel.formula.passes import derivatives, rewrite, sign
 

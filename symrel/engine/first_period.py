@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+from symrel.atoms.piecewise import compare
 from symrel.engine.chain import Arc, Chain
 from symrel.engine.kernel import Kernel
 from symrel.engine.renewal import Reward
-from symrel.formula.elementary import compare
 from symrel.formula.nodes import ONE, ZERO, Node, add, alternate, mul
 from symrel.laws.families import Deterministic, branches, deterministic
 from symrel.laws.family import Law

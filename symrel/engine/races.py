@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from symrel.formula.elementary import compare, minimum
+from symrel.atoms.piecewise import compare, minimum
 from symrel.formula.nodes import INFINITY, ZERO, Node
 from symrel.language.dynamics import Dynamics
 from symrel.laws.family import Law

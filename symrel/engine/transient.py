@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+from symrel.atoms.piecewise import choice, compare, minimum
+from symrel.atoms.rational_inversion import inverse_laplace
 from symrel.engine.first_period import in_first_period
 from symrel.engine.renewal import Renewal, Reward
 from symrel.formula.determinants import OUT
-from symrel.formula.elementary import choice, compare, minimum
-from symrel.formula.laplace import inverse_laplace
 from symrel.formula.nodes import INFINITY, ONE, ZERO, Node, Role, add, alternate, step, symbol
 from symrel.laws.families import branches, deterministic
 from symrel.laws.inversion import LoopGain, inverse

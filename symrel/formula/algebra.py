@@ -12,7 +12,7 @@ from flint import fmpq_mpoly_ctx, fmpz_mat, fmpz_mpoly_ctx
 from flint.utils.flint_exceptions import DomainError
 
 from symrel.formula.determinants import DeterminantRatio, by_minors
-from symrel.formula.elementary import Exp, exp
+from symrel.formula.exponential import Exp, exp
 from symrel.formula.fingerprint import fingerprint
 from symrel.formula.nodes import HALF, ONE, Node, Role, add, call, integer, is_large_power, mul, power, walk
 

@@ -4,17 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 from flint import acb, arb, ctx
 
 from symrel.formula.nodes import UNDEFINED, ZERO, Node, Operand, add, call, node
+from symrel.formula.nodes import Ball as Ball
+from symrel.formula.nodes import Expr as Expr
 
-if TYPE_CHECKING:
-    from symrel.formula.series import Expansion, Series
 
-Ball = Any  # an exact fmpq, or an arb or acb ball
-Expr = Any  # a SymPy expression
+def load_sympy() -> Any:
+    """SymPy is imported on first use, since that takes longer than most evaluations do."""
+    import sympy
+
+    return sympy
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,10 @@ class Atom:
     def ball(self, args: Sequence[Ball]) -> Ball:
         """The value at FLINT's working precision, with its error."""
         raise NotImplementedError
+
+    def sign(self, signs: Sequence[int]) -> int:
+        """From those of the arguments: 1 if plainly never negative, -1 if plainly never positive, else 0."""
+        return int(self.nonnegative)
 
     def closed_form(self, args: Sequence[Node]) -> Node | None:
         """The same value in simpler terms, for print and algebra. It may cancel, so numbers do not use it."""
@@ -76,7 +83,7 @@ class Atom:
     def differentiate(self, args: Sequence[Node], slopes: Sequence[Node]) -> Node:
         return add(*(slope * self.partial(args, i) for i, slope in enumerate(slopes) if slope is not ZERO))
 
-    def series(self, args: Sequence[Node], expansion: Expansion) -> Series:
+    def series(self, args: Sequence[Node], expansion: Any) -> Any:
         return expansion.taylor(self, args)
 
 
@@ -107,7 +114,7 @@ class Partial(Atom):
             slope = (self.function.ball(there) - self.function.ball(here)) / shift
         return slope * arb(1, arb(2) ** (20 - bits))
 
-    def series(self, args: Sequence[Node], expansion: Expansion) -> Series:
+    def series(self, args: Sequence[Node], expansion: Any) -> Any:
         return expansion.slope(self.function, args, self.index)
 
     def shown(self, args: Sequence[Expr]) -> Expr:

@@ -11,8 +11,7 @@ from typing import Any
 
 from flint import acb, arb, ctx, fmpq
 
-from symrel.formula.atom import Ball
-from symrel.formula.nodes import INFINITY, PI, UNDEFINED, Node, walk
+from symrel.formula.nodes import INFINITY, PI, UNDEFINED, Ball, Node, walk
 
 BITS_PER_DIGIT = math.log2(10)
 _PATIENCE_SECONDS = 120
@@ -107,6 +106,10 @@ def key(value: Ball) -> Any:
 
 def exact(value: Fraction) -> Ball:
     return fmpq(value.numerator, value.denominator)
+
+
+def inexact(value: Ball) -> Ball:
+    return arb(value) if isinstance(value, fmpq | int) else value
 
 
 def midpoint(value: Ball) -> Ball:

@@ -13,7 +13,9 @@ from hashlib import blake2b
 from flint import arb, ctx
 
 from symrel.formula.balls import evaluate
+from symrel.formula.contents import free_names
 from symrel.formula.nodes import Node, integer, number, symbol, walk
+from symrel.formula.passes import rewrite
 
 _PRIME = 2**127 - 1
 
@@ -71,8 +73,6 @@ def vanishes(value: Node) -> bool:
         return False
     if any(part.op == "call" and part.data.has_value and part.data.costly for part in parts):
         return False
-    from symrel.formula.contents import free_names
-    from symrel.formula.passes import rewrite
 
     def is_zero_at(sample: Callable[[Node], Node]) -> bool:
         # Abstract atoms are independent, so any numbers will do for them.

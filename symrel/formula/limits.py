@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 
 from symrel.errors import SymrelError
 from symrel.formula.atom import Table
-from symrel.formula.elementary import Log
+from symrel.formula.exponential import Log
 from symrel.formula.fingerprint import is_zero
 from symrel.formula.nodes import INFINITY, ONE, UNDEFINED, ZERO, Node, symbol, walk
 from symrel.formula.passes import rewrite, substitute

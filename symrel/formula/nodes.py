@@ -12,15 +12,14 @@ from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from enum import StrEnum
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 from flint import fmpq
 
 from symrel.threads import exclusive
 
-if TYPE_CHECKING:
-    from symrel.formula.atom import Atom
-
+Ball = Any  # an exact fmpq, or an arb or acb ball
+Expr = Any  # a SymPy expression
 Op = Literal["number", "symbol", "add", "mul", "pow", "call", "step", "alternate"]
 View = Literal["shown", "numeric", "algebra", "all"]
 Operand: TypeAlias = "Node | int"
@@ -60,7 +59,7 @@ class Node:
     op: Op
     args: tuple[Node, ...]
     data: Any
-    # Found on first use, by identity.py and contents.py.
+    # Found on first use, by fingerprint.py and contents.py.
     fingerprint: int | None
     contents: Any
 
@@ -267,8 +266,12 @@ def is_large_power(value: Node) -> bool:
     return bool(size > 1_000 or (size > 16 and size * bits > 16 * _FOLD_BITS))
 
 
-def call(function: Atom, *args: Operand) -> Node:
-    """The bare call. `function(*args)` simplifies first."""
+def sqrt(value: Operand) -> Node:
+    return power(value, HALF)
+
+
+def call(function: Hashable, *args: Operand) -> Node:
+    """The bare call of an Atom. `function(*args)` simplifies first."""
     return _make("call", tuple(map(node, args)), function)
 
 

@@ -11,11 +11,12 @@ from typing import Any, ClassVar
 import mpmath
 import sympy
 
-from symrel.formula.atom import Atom, Ball, Expr
 from symrel.formula.balls import exact, from_mpf, refine, to_mpf
-from symrel.formula.nodes import number, symbol
+from symrel.formula.nodes import Ball, Expr, number, symbol
 from symrel.formula.symbolic import to_sympy
 from symrel.threads import exclusive
+
+Atom = Any  # atom.py builds on this module
 
 
 class Opaque(sympy.Function):  # type: ignore[misc]

@@ -5,9 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from symrel.formula.atom import Atom, Expr
-from symrel.formula.contents import free_names
-from symrel.formula.elementary import Choice, Extreme, log
+from symrel.formula.atom import Atom
+from symrel.formula.exponential import log
 from symrel.formula.nodes import (
     INFINITY,
     ONE,
@@ -72,12 +71,8 @@ def _sign(part: Node, args: list[int]) -> int:
         case "pow":
             whole = integer(part.args[1])
             return args[0] if whole is not None and whole % 2 else 1
-        case "call" if isinstance(part.data, Choice):
-            return args[1] if args[1] == args[2] else 0
-        case "call" if isinstance(part.data, Extreme):
-            return 1 if (1 in args if part.data.greatest else set(args) == {1}) else 0
         case "call":
-            return int(part.data.nonnegative)
+            return int(part.data.sign(args))
     return args[0] or args[-1]
 
 
@@ -130,45 +125,6 @@ def _slope(part: Node, slopes: list[Node], variable: str) -> Node:
 @dataclass(frozen=True)
 class AlgebraOnly(Atom):
     """A function that stands only in the algebra view of an alternate, where other passes need not go."""
-
-
-@dataclass(frozen=True)
-class Binder(Atom):
-    """A function of a whole expression in a bound variable, such as its root or its inverse transform.
-
-    The body's other symbols are numbered slots that the call's first arguments fill, so that substitution treats
-    it like any other call. Further arguments follow the slots.
-    """
-
-    body: Node
-    variable: Node
-    slots: int
-
-    def __repr__(self) -> str:
-        from symrel.formula.fingerprint import fingerprint
-
-        return f"{type(self).__name__}({fingerprint(self.body)})"
-
-    @classmethod
-    def over(cls, body: Node, variable: Node, *further: Node) -> Node:
-        free = [symbol(name) for name in sorted(free_names(body) - {variable.data})]
-        bound = symbol(f"#bound_{variable.data.removeprefix('#bound_')}")
-        closed = substitute(body, {each: slot(i) for i, each in enumerate(free)} | {variable: bound})
-        return cls(closed, bound, len(free))(*free, *further)
-
-    @property
-    def has_value(self) -> bool:
-        return all(part.data.has_value for part in walk([self.body], "numeric") if part.op == "call")
-
-    def body_in_sympy(self, body: Node, args: Sequence[Expr], variable: Expr) -> Expr:
-        from symrel.formula.symbolic import to_sympy
-
-        filled = {to_sympy(slot(i)): args[i] for i in range(self.slots)}
-        return to_sympy(body).xreplace(filled | {to_sympy(self.variable): variable})
-
-    def opened(self, args: Sequence[Node]) -> Node:
-        """The body with its slots filled."""
-        return substitute(self.body, {slot(i): args[i] for i in range(self.slots)})
 
 
 def slot(index: int) -> Node:

@@ -6,9 +6,10 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from symrel.formula.algebra import Budget, Field, Polynomial, Ratio, TooLarge, factored, is_root
+from symrel.formula.binder import Binder
 from symrel.formula.fingerprint import fingerprint
 from symrel.formula.nodes import INFINITY, ONE, UNDEFINED, Node, Role, add, labelled, mul, power, walk
-from symrel.formula.passes import Binder, rewrite, unnamed
+from symrel.formula.passes import rewrite, unnamed
 
 # Beyond these numbers of terms, nobody reads the result, and the search is not worth its time.
 _COLLECT_TERMS = 80

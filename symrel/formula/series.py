@@ -17,7 +17,7 @@ from symrel.formula.algebra import square_root
 from symrel.formula.atom import Atom
 from symrel.formula.balls import evaluate
 from symrel.formula.contents import atoms_in, free_names
-from symrel.formula.elementary import Log, choice, exp, log
+from symrel.formula.exponential import Log, exp, log
 from symrel.formula.fingerprint import fingerprint, vanishes
 from symrel.formula.nodes import (
     HALF,
@@ -147,7 +147,7 @@ class Expansion:
             return Series(tuple((power, labelled(label, value)) for power, value in args[0].terms), args[0].order)
         return args[0]
 
-    def _collected(self, terms: dict[Power, list[Node]], order: Power) -> Series:
+    def collected(self, terms: dict[Power, list[Node]], order: Power) -> Series:
         powers = sorted(power for power in terms if power < order)
         if powers and powers[-1] >= powers[0] + self.width:
             order = next(power for power in powers if power >= powers[0] + self.width)
@@ -163,7 +163,7 @@ class Expansion:
                 if not vanishes(add(*terms[power])):
                     break
                 del terms[power]
-        return self._collected(terms, min((part.order for part in parts), default=math.inf))
+        return self.collected(terms, min((part.order for part in parts), default=math.inf))
 
     def product(self, first: Series, *others: Series) -> Series:
         for other in others:
@@ -176,7 +176,7 @@ class Expansion:
                         terms.setdefault(p + q, []).append(a * b)
                     else:
                         order = min(order, p + q)
-            first = self._collected(terms, order)
+            first = self.collected(terms, order)
         return first
 
     def _power(self, part: Node, base: Series, exponent: Series) -> Series:
@@ -293,23 +293,6 @@ class Expansion:
 
     def leading(self, value: Node) -> Node:
         return ZERO if self.size(value) == math.inf else self.of(value).terms[0][1]
-
-    def of_limit(self, condition: Node) -> Series:
-        """A condition on leading coefficients, settled where their sign is plain."""
-        if condition.op == "call" and (side := sign(condition.args[0])):
-            condition = condition.data(side, 0)
-        return constant(condition)
-
-    def choice(self, condition: Node, then: Node, otherwise: Node) -> Series:
-        holds = self.leading(condition)
-        if holds.op == "number":
-            return self.of(otherwise if holds is ZERO else then)
-        branches = self.of(then), self.of(otherwise)
-        a, b = (dict(branch.terms) for branch in branches)
-        terms = {power: [choice(holds, a.get(power, ZERO), b.get(power, ZERO))] for power in {*a, *b}}
-        if branches[0].valuation != branches[1].valuation and a and b:
-            raise no_series("its order depends on a condition on the other parameters", "Give those parameters values")
-        return self._collected(terms, min(branch.order for branch in branches))
 
 
 def _exponent(power: Power) -> Node | int:

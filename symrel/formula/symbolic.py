@@ -6,9 +6,7 @@ from collections.abc import Mapping
 
 import sympy
 
-from symrel.formula.atom import Expr
-from symrel.formula.elementary import Exp
-from symrel.formula.nodes import CONSTANTS, INFINITY, PI, UNDEFINED, Node, is_large_power, walk
+from symrel.formula.nodes import CONSTANTS, INFINITY, PI, UNDEFINED, Expr, Node, is_large_power, walk
 
 
 class LargeExponent(sympy.UnevaluatedExpr):  # type: ignore[misc]
@@ -51,20 +49,11 @@ class Converter:
                 exponent = sympy.sign(exponent) * LargeExponent(abs(exponent))
             return sympy.Pow(base, exponent)
         if part.op == "call":
-            return part.data.symbolic([_collected(args[0])] if isinstance(part.data, Exp) else args)
+            return part.data.symbolic(args)
         # SymPy would multiply a number into a lone sum, and undo the common factor.
         if len(args) == 2 and args[0].is_Rational and args[0] != -1 and args[1].is_Add:
             return sympy.Mul(*args, evaluate=False)
         return sympy.Mul(*args)
-
-
-def _collected(exponent: Expr) -> Expr:
-    """-t (a + b) for -a t - b t."""
-    factored = sympy.factor_terms(exponent, clear=False) if exponent.is_Add and len(exponent.args) < 8 else exponent
-    if not factored.is_Mul or sum(not factor.is_Number for factor in factored.args) < 2:
-        return exponent
-    sums = [factor for factor in factored.args if factor.is_Add and factor.as_coeff_Add()[0] < 0]
-    return sympy.Mul(-1, -sums[0], *(factor for factor in factored.args if factor is not sums[0])) if sums else factored
 
 
 def to_sympy(root: Node) -> Expr:

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal
 
+from symrel.atoms.thresholds import is_always_zero
 from symrel.errors import Problems, SymrelError, suggestion
 from symrel.formula.balls import evaluate, is_finite, refine
 from symrel.formula.contents import free_names
-from symrel.formula.guards import Guard, is_always_zero
+from symrel.formula.guards import Guard
 from symrel.formula.nodes import INFINITY, UNDEFINED, ZERO, Node, node, symbol, walk
 from symrel.formula.passes import sign
 from symrel.language.grammar import KEYWORDS, STAR, Expression, ExpressionError, Term, canonical, parse

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from itertools import compress
 
+from symrel.atoms.piecewise import compare, floor
 from symrel.errors import suggestion
-from symrel.formula.elementary import compare, floor
 from symrel.formula.fingerprint import is_zero
 from symrel.formula.nodes import INFINITY, ZERO, Node, add, node
 from symrel.language.grammar import ExpressionError, Term

@@ -7,10 +7,11 @@ from collections.abc import Callable, Iterator, Mapping
 from fractions import Fraction
 from typing import Any, TypeAlias
 
+from symrel.atoms.piecewise import RELATIONS, Compare, choice, compare, maximum, minimum
 from symrel.errors import Problems, SymrelError, suggestion
-from symrel.formula import elementary
 from symrel.formula.contents import free_names
-from symrel.formula.nodes import Node, add, integer, mul, node, number, power, rational
+from symrel.formula.exponential import exp, log
+from symrel.formula.nodes import Node, add, integer, mul, node, number, power, rational, sqrt
 from symrel.language.grammar import Expression, ExpressionError, Subscripted, Term
 from symrel.size_limits import enforce
 
@@ -191,14 +192,14 @@ def _power(scope: Scope, term: Term) -> Value:
 def _compare(scope: Scope, term: Term) -> Value:
     left, right = scope.value(term.args[0]), scope.value(term.args[1])
     if isinstance(left, int) and isinstance(right, int):
-        return int(elementary.RELATIONS[term.value](left, right))
-    return _plain(elementary.compare(term.value, left, right))
+        return int(RELATIONS[term.value](left, right))
+    return _plain(compare(term.value, left, right))
 
 
 def truth(value: Value) -> Value:
     if isinstance(value, int):
         return int(value != 0)
-    return value if isinstance(value.data, elementary.Compare) else _plain(elementary.compare("!=", value, 0))
+    return value if isinstance(value.data, Compare) else _plain(compare("!=", value, 0))
 
 
 def _connective(scope: Scope, term: Term) -> Value:
@@ -218,14 +219,17 @@ def _if(scope: Scope, term: Term) -> Value:
     holds = scope.condition(condition)
     if isinstance(holds, int):
         return scope.value(then if holds else otherwise)
-    return _plain(elementary.choice(holds, scope.value(then), scope.value(otherwise)))
+    return _plain(choice(holds, scope.value(then), scope.value(otherwise)))
 
 
 def _extreme(scope: Scope, term: Term) -> Value:
     values: list[Any] = [scope.value(arg) for arg in arguments(term, 1, 10**6)]
     if Node not in map(type, values):
         return int((max if term.value == "max" else min)(values))
-    return _plain((elementary.maximum if term.value == "max" else elementary.minimum)(*values))
+    return _plain((maximum if term.value == "max" else minimum)(*values))
+
+
+_ELEMENTARY: dict[str, Callable[[Value], Node]] = {"exp": exp, "log": log, "sqrt": sqrt}
 
 
 def _elementary(scope: Scope, term: Term) -> Value:
@@ -233,7 +237,7 @@ def _elementary(scope: Scope, term: Term) -> Value:
     size = rational(value)
     if size is not None and term.value != "exp" and (size < 0 or (size == 0 and term.value == "log")):
         raise ExpressionError(f"{term.value}({size}) is not a real number", "Check the argument")
-    return _plain(getattr(elementary, term.value)(value))
+    return _plain(_ELEMENTARY[term.value](value))
 
 
 def _misplaced_keyword(scope: Scope, term: Term) -> Value:
@@ -264,6 +268,4 @@ _KINDS: dict[str, Handler] = {
     "or": _connective,
     "not": lambda scope, term: 1 - scope.condition(term.args[0], is_part=True),
 }
-BUILT_IN: dict[str, Handler] = {"if": _if, "min": _extreme, "max": _extreme} | dict.fromkeys(
-    ("exp", "log", "sqrt"), _elementary
-)
+BUILT_IN: dict[str, Handler] = {"if": _if, "min": _extreme, "max": _extreme} | dict.fromkeys(_ELEMENTARY, _elementary)

@@ -17,7 +17,7 @@ from flint import acb, acb_series, ctx
 from symrel.formula.algebra import normal
 from symrel.formula.atom import Ball
 from symrel.formula.balls import Evaluator, evaluate, midpoint
-from symrel.formula.elementary import Exp, exp
+from symrel.formula.exponential import Exp, exp
 from symrel.formula.nodes import ONE, ZERO, Node, add, call, integer, mul, number, rational, symbol, walk
 from symrel.formula.passes import derivative, rewrite, substitute
 from symrel.laws.families import Deterministic, Uniform

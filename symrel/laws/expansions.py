@@ -10,9 +10,10 @@ import math
 from collections.abc import Sequence
 from fractions import Fraction
 
+from symrel.atoms.special import gamma_at
 from symrel.errors import SymrelError
 from symrel.formula.algebra import normal
-from symrel.formula.elementary import exp, gamma_at
+from symrel.formula.exponential import exp
 from symrel.formula.fingerprint import fingerprint
 from symrel.formula.nodes import ONE, ZERO, Node, add, call, number, symbol
 from symrel.formula.passes import derivative, substitute

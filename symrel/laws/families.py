@@ -7,9 +7,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from random import Random
 
+from symrel.atoms.piecewise import choice, compare, maximum, minimum
+from symrel.atoms.special import erfc, gamma, gamma_tail
 from symrel.formula.algebra import normal
-from symrel.formula.elementary import choice, compare, erfc, exp, gamma, gamma_tail, log, maximum, minimum, sqrt
-from symrel.formula.nodes import ONE, PI, ZERO, Node, add, alternate, integer, mul
+from symrel.formula.exponential import exp, log
+from symrel.formula.nodes import ONE, PI, ZERO, Node, add, alternate, integer, mul, sqrt
 from symrel.laws.family import Family, Law, Phases, Points
 from symrel.laws.transforms import complement, difference, distribution, survival
 

@@ -14,14 +14,15 @@ from typing import TYPE_CHECKING
 
 from flint import acb, arb, ctx, fmpq
 
+from symrel.atoms.rational_inversion import inverse_laplace
 from symrel.errors import SymrelError
 from symrel.formula.atom import Atom, Ball, Expr, Printed, Table
 from symrel.formula.balls import evaluate, exact, is_finite, midpoint
+from symrel.formula.binder import Binder
 from symrel.formula.contents import atoms_in, free_names
 from symrel.formula.fingerprint import is_zero
-from symrel.formula.laplace import inverse_laplace
 from symrel.formula.nodes import ZERO, Node, alternate, call, number, rational, symbol, walk
-from symrel.formula.passes import Binder, derivative, rewrite, slot, substitute
+from symrel.formula.passes import derivative, rewrite, slot, substitute
 from symrel.laws.delays import DelaySeries, with_delays
 from symrel.laws.family import Law
 from symrel.laws.matrix import MatrixEntry

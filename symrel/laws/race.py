@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from symrel.formula.elementary import minimum
+from symrel.atoms.piecewise import minimum
 from symrel.formula.nodes import INFINITY, ONE, ZERO, Node, add, mul
 from symrel.laws.families import Deterministic, Mixture, deterministic
 from symrel.laws.family import Family, Law, Points

@@ -10,9 +10,8 @@ from flint import fmpq, fmpq_mat
 
 from symrel.formula.algebra import Budget, Field, Polynomial, Ratio, TooLarge, coefficient, factored, normal
 from symrel.formula.determinants import by_minors
-from symrel.formula.elementary import sqrt
 from symrel.formula.fingerprint import equal, is_zero
-from symrel.formula.nodes import ONE, ZERO, Node, Role, add, alternate, step, symbol
+from symrel.formula.nodes import ONE, ZERO, Node, Role, add, alternate, sqrt, step, symbol
 from symrel.formula.readable import Writer, tidy
 
 Matrix = list[list[Node]]

@@ -8,8 +8,9 @@ from __future__ import annotations
 from collections.abc import Callable
 from fractions import Fraction
 
+from symrel.atoms.special import gamma_at
 from symrel.formula.contents import free_names
-from symrel.formula.elementary import Exp, exp, gamma_at
+from symrel.formula.exponential import Exp, exp
 from symrel.formula.nodes import ZERO, Node, add, number, walk
 from symrel.formula.passes import derivative
 from symrel.formula.powers import powers_of

@@ -19,10 +19,11 @@ from flint import acb, arb, ctx, fmpq
 from symrel.formula.algebra import normal
 from symrel.formula.atom import Atom, Ball, Expr, Partial
 from symrel.formula.balls import Evaluator, key
+from symrel.formula.binder import Binder
 from symrel.formula.contents import atoms_in
 from symrel.formula.fingerprint import fingerprint
 from symrel.formula.nodes import ONE, UNDEFINED, ZERO, Node, add, call, symbol
-from symrel.formula.passes import Binder, rewrite, slot
+from symrel.formula.passes import rewrite, slot
 from symrel.laws.family import Abstract, Family, Law
 
 if TYPE_CHECKING:

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy
 
+from symrel.atoms.thresholds import indicator, ranges
 from symrel.backends.arrays import Array
 from symrel.backends.lowering import NeedsPrecision
 from symrel.backends.precise import rational_point
@@ -19,7 +20,6 @@ from symrel.backends.sweeps import Sweeper
 from symrel.errors import SymrelError, suggestion
 from symrel.formula.atom import Table, entries
 from symrel.formula.contents import atoms_in, free_names
-from symrel.formula.guards import indicator, ranges
 from symrel.formula.nodes import Node, building, symbol, walk
 from symrel.formula.passes import unnamed
 from symrel.language.declarations import VARIABLES

@@ -5,13 +5,14 @@ from __future__ import annotations
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
+from symrel.atoms.thresholds import Range, has_thresholds, ranges
 from symrel.backends.precise import Number, described, plain_values
 from symrel.errors import SymrelError
 from symrel.formula.algebra import normal
 from symrel.formula.atom import Expr, Sets, entries
 from symrel.formula.contents import free_names
 from symrel.formula.fingerprint import equal
-from symrel.formula.guards import Guard, Range, has_thresholds, ranges
+from symrel.formula.guards import Guard
 from symrel.formula.limits import at_values
 from symrel.formula.nodes import ZERO, Node, add
 from symrel.formula.passes import sign

@@ -6,11 +6,11 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from symrel.atoms.thresholds import indicator, ranges
 from symrel.backends.dialects import DIALECTS, Identifiers, comment
 from symrel.backends.source import Source
 from symrel.formula.atom import Table
 from symrel.formula.contents import free_names
-from symrel.formula.guards import indicator, ranges
 from symrel.formula.nodes import ZERO, Node
 from symrel.formula.passes import sign
 from symrel.resources import rendered

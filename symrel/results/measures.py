@@ -7,10 +7,11 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
+from symrel.atoms.thresholds import threshold_guards
 from symrel.errors import Problems, SymrelError, suggestion
 from symrel.formula.atom import Sets, Table
 from symrel.formula.contents import free_names
-from symrel.formula.guards import Guard, threshold_guards
+from symrel.formula.guards import Guard
 from symrel.formula.nodes import ZERO, Label, Node, Role, labelled, node, symbol, walk
 from symrel.formula.passes import derivative, substitute
 from symrel.language.catalogue import AMBIGUOUS, AT_TIME, MEASURES

@@ -7,12 +7,13 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
+from symrel.atoms.piecewise import Compare, Extreme, choice, compare
+from symrel.atoms.thresholds import branches, is_always_zero, threshold_guards
 from symrel.formula import readable
 from symrel.formula.atom import Table, entries
 from symrel.formula.contents import free_names
-from symrel.formula.elementary import Compare, Extreme, choice, compare
 from symrel.formula.fingerprint import fingerprint
-from symrel.formula.guards import Beside, Guard, branches, is_always_zero, threshold_guards
+from symrel.formula.guards import Beside, Guard
 from symrel.formula.limits import at_values
 from symrel.formula.nodes import Label, Node, Role, add, number, step, symbol
 from symrel.formula.passes import derivative, rewrite, sign, substitute

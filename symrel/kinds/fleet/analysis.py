@@ -10,7 +10,7 @@ from typing import Any
 from symrel.engine.analysis import ProcessAnalysis
 from symrel.engine.elimination import Elimination
 from symrel.errors import SymrelError
-from symrel.formula.elementary import exp
+from symrel.formula.exponential import exp
 from symrel.formula.nodes import ONE, ZERO, Node, Role, add, mul, step, symbol
 from symrel.kinds.fleet.reader import Environment, Fleet, Queue, Unit
 from symrel.language.declarations import Declarations

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from symrel.engine.analysis import ProcessAnalysis
 from symrel.engine.transient import T
 from symrel.errors import SymrelError
-from symrel.formula.elementary import exp
+from symrel.formula.exponential import exp
 from symrel.formula.nodes import ONE, ZERO, Node, Role, alternate, step
 from symrel.formula.passes import derivative
 from symrel.kinds.network.reader import Component, Network

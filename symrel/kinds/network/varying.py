@@ -11,14 +11,15 @@ from dataclasses import dataclass
 from functools import cache, partial
 from itertools import pairwise
 
+from symrel.atoms.piecewise import compare, floor, maximum, minimum
+from symrel.atoms.sums import GeometricSum
 from symrel.engine.transient import T
 from symrel.errors import SymrelError
 from symrel.formula.algebra import normal
 from symrel.formula.atom import Sets
-from symrel.formula.elementary import compare, exp, floor, maximum, minimum
+from symrel.formula.exponential import exp
 from symrel.formula.fingerprint import is_zero
 from symrel.formula.guards import Guard
-from symrel.formula.implicit import GeometricSum
 from symrel.formula.nodes import ONE, ZERO, Node, Role, add, alternate, mul, number, step, symbol, walk
 from symrel.formula.passes import derivative, substitute
 from symrel.kinds.network.analysis import FlowAnalysis

@@ -7,13 +7,14 @@ from dataclasses import dataclass
 
 from flint import arb, ctx, fmpq
 
+from symrel.atoms.piecewise import choice, compare
+from symrel.atoms.roots import FixedPoint
 from symrel.formula.algebra import normal
 from symrel.formula.atom import Atom, Ball, Expr
 from symrel.formula.balls import evaluate
 from symrel.formula.contents import free_names
-from symrel.formula.elementary import choice, compare, exp, sqrt
-from symrel.formula.implicit import FixedPoint
-from symrel.formula.nodes import ONE, Node, Role, add, alternate, step, symbol
+from symrel.formula.exponential import exp
+from symrel.formula.nodes import ONE, Node, Role, add, alternate, sqrt, step, symbol
 from symrel.formula.passes import derivative, sign, substitute
 from symrel.kinds.standby.series import Coefficients
 from symrel.laws.families import deterministic

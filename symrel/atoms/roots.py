@@ -1,16 +1,17 @@
-"""Values that an equation or an infinite sum defines."""
+"""Values that the roots of an equation define."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-from flint import arb, ctx, fmpq
+from flint import acb, arb, ctx, fmpq, fmpq_poly
 
 from symrel.formula.atom import Ball, Expr
 from symrel.formula.balls import Evaluator, is_finite, midpoint
-from symrel.formula.nodes import ZERO, Node, call
-from symrel.formula.passes import Binder, derivative, slot, substitute
+from symrel.formula.binder import Binder
+from symrel.formula.nodes import ZERO, Node, add, call
+from symrel.formula.passes import derivative, slot, substitute
 
 
 @dataclass(frozen=True, repr=False)
@@ -53,41 +54,38 @@ class FixedPoint(Binder):
 
 
 @dataclass(frozen=True, repr=False)
-class GeometricSum(Binder):
-    """The sum over j >= 0 of z^j times the body, whose size falls in the end. z follows the slots, and is below 1."""
-
-    @property
-    def costly(self) -> bool:
-        return True
-
-    def apply(self, args: Sequence[Node]) -> Node:
-        return substitute(self.opened(args), {self.variable: ZERO}) if args[-1] is ZERO else call(self, *args)
+class RootSum(Binder):
+    """The sum of the body over the roots of a polynomial, whose coefficients follow the slots, lowest first."""
 
     def ball(self, args: Sequence[Ball]) -> Ball:
-        body, z = Evaluator([self.body]), args[-1]
-        point = {slot(i).data: args[i] for i in range(self.slots)}
-        total, before = arb(0), arb.pos_inf()
-        for j in range(100_000):
-            term = arb(body(point | {self.variable.data: fmpq(j)})[0] * z**j)
-            total += term
-            rest = abs(term) / (1 - z)
-            is_spent = rest.lower() <= abs(total) * arb(2) ** -ctx.prec and not abs(term) > before
-            if not is_finite(term) or (j > 1 and is_spent):
-                return total + arb(0, rest.upper())
-            before = arb(midpoint(abs(term)))
-        return arb.nan()
+        if not all(map(is_finite, args)):
+            return arb.nan()
+        point, body = {slot(i).data: args[i] for i in range(self.slots)}, Evaluator([self.body])
+        roots = fmpq_poly([midpoint(each) for each in args[self.slots :]]).complex_roots()
+        return sum(count * acb(body(point | {self.variable.data: x})[0]) for x, count in roots).real
 
-    def partial(self, args: Sequence[Node], index: int) -> Node:
-        if index < self.slots:
-            changed = derivative(self.body, slot(index))
-            return ZERO if changed is ZERO else call(replace(self, body=changed), *args)
-        return call(replace(self, body=self.variable * self.body), *args) / args[-1]
+    def differentiate(self, args: Sequence[Node], slopes: Sequence[Node]) -> Node:
+        x, body = self.variable, self.opened(args)
+        polynomial, drift = (polynomial_in(each[self.slots :], x) for each in (args, slopes))
+        direct = (
+            slopes[i] * RootSum(derivative(self.body, slot(i)), x, self.slots).opened(args)
+            for i in range(self.slots)
+            if slopes[i] is not ZERO
+        )
+        moved = derivative(body, x) * drift / derivative(polynomial, x)
+        return RootSum.over(add(*direct) - moved, x, *args[self.slots :])
 
     def shown(self, args: Sequence[Expr]) -> Expr:
         import sympy
 
         from symrel.formula.opaque import Notation
 
-        j = sympy.Symbol("j", positive=True)
-        term = sympy.Pow(args[-1], j) * self.body_in_sympy(self.body, args, j)
-        return Notation("sum(#0 for #1 in 0, 1, ...)", r"\sum_{#1=0}^{\infty} #0", term, j)
+        taken = {each.name for arg in args for each in arg.free_symbols}
+        x = sympy.Symbol(next(name for name in ("x", "xi", "zeta", "x_r") if name not in taken))
+        polynomial = sympy.Add(*(each * x**k for k, each in enumerate(args[self.slots :])))
+        latex = r"\sum_{#1 :\, #2 = 0} #0"
+        return Notation("sum(#0 for #1 in roots(#2))", latex, self.body_in_sympy(self.body, args, x), x, polynomial)
+
+
+def polynomial_in(coefficients: Sequence[Node], x: Node) -> Node:
+    return add(*(each * x**k for k, each in enumerate(coefficients)))

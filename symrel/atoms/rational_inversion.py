@@ -4,61 +4,18 @@ from __future__ import annotations
 
 import math
 import random
-from collections.abc import Sequence
-from dataclasses import dataclass
 
-from flint import acb, arb, fmpq_poly
-
+from symrel.atoms.roots import RootSum, polynomial_in
 from symrel.formula.algebra import Budget, Field, Polynomial, Ratio, TooLarge, coefficient, factored
-from symrel.formula.atom import Ball, Expr
-from symrel.formula.balls import Evaluator, is_finite, midpoint
 from symrel.formula.contents import free_names
-from symrel.formula.elementary import exp, sqrt
-from symrel.formula.nodes import ONE, ZERO, Node, Role, add, mul, step, symbol, walk
-from symrel.formula.passes import Binder, derivative, slot, substitute
+from symrel.formula.exponential import exp
+from symrel.formula.nodes import ONE, ZERO, Node, Role, add, mul, sqrt, step, symbol, walk
+from symrel.formula.passes import derivative, substitute
 from symrel.formula.readable import Writer, tidy
 
 _ROOT = symbol("#root")
 _MOST_TERMS = 600
 _MOST_DEGREE = 40
-
-
-@dataclass(frozen=True, repr=False)
-class RootSum(Binder):
-    """The sum of the body over the roots of a polynomial, whose coefficients follow the slots, lowest first."""
-
-    def ball(self, args: Sequence[Ball]) -> Ball:
-        if not all(map(is_finite, args)):
-            return arb.nan()
-        point, body = {slot(i).data: args[i] for i in range(self.slots)}, Evaluator([self.body])
-        roots = fmpq_poly([midpoint(each) for each in args[self.slots :]]).complex_roots()
-        return sum(count * acb(body(point | {self.variable.data: x})[0]) for x, count in roots).real
-
-    def differentiate(self, args: Sequence[Node], slopes: Sequence[Node]) -> Node:
-        x, body = self.variable, self.opened(args)
-        polynomial, drift = (_polynomial(each[self.slots :], x) for each in (args, slopes))
-        direct = (
-            slopes[i] * RootSum(derivative(self.body, slot(i)), x, self.slots).opened(args)
-            for i in range(self.slots)
-            if slopes[i] is not ZERO
-        )
-        moved = derivative(body, x) * drift / derivative(polynomial, x)
-        return RootSum.over(add(*direct) - moved, x, *args[self.slots :])
-
-    def shown(self, args: Sequence[Expr]) -> Expr:
-        import sympy
-
-        from symrel.formula.opaque import Notation
-
-        taken = {each.name for arg in args for each in arg.free_symbols}
-        x = sympy.Symbol(next(name for name in ("x", "xi", "zeta", "x_r") if name not in taken))
-        polynomial = sympy.Add(*(each * x**k for k, each in enumerate(args[self.slots :])))
-        latex = r"\sum_{#1 :\, #2 = 0} #0"
-        return Notation("sum(#0 for #1 in roots(#2))", latex, self.body_in_sympy(self.body, args, x), x, polynomial)
-
-
-def _polynomial(coefficients: Sequence[Node], x: Node) -> Node:
-    return add(*(each * x**k for k, each in enumerate(coefficients)))
 
 
 def inverse_laplace(transform: Node, s: Node, t: Node) -> Node | None:
@@ -109,7 +66,7 @@ class _PartialFractions:
             for k, each in enumerate(written)
         ]
         # The factor over (s - root), by Taylor's formula at the root.
-        quotient, slope = ZERO, _polynomial(names, _ROOT)
+        quotient, slope = ZERO, polynomial_in(names, _ROOT)
         for k in range(1, min(len(c), count + 1)):
             slope = derivative(slope, _ROOT)
             quotient += slope * (self.s - _ROOT) ** (k - 1) / math.factorial(k)

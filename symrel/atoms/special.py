@@ -1,0 +1,133 @@
+"""The gamma function and its relatives."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+from flint import acb
+
+from symrel.formula.atom import Atom, Ball, Expr, load_sympy
+from symrel.formula.balls import inexact
+from symrel.formula.exponential import exp
+from symrel.formula.nodes import (
+    ONE,
+    PI,
+    ZERO,
+    Node,
+    add,
+    call,
+    integer,
+    node,
+    number,
+    sqrt,
+)
+from symrel.formula.series import Expansion, Series, no_series
+
+
+@dataclass(frozen=True)
+class Gamma(Atom):
+    """Euler's function, of a positive argument."""
+
+    nonnegative = True
+
+    def apply(self, args: Sequence[Node]) -> Node:
+        whole = integer(args[0])
+        return number(math.factorial(whole - 1)) if whole and 0 < whole < 200 else call(self, *args)
+
+    def ball(self, args: Sequence[Ball]) -> Ball:
+        return inexact(args[0]).gamma()
+
+    def partial(self, args: Sequence[Node], index: int) -> Node:
+        return self(*args) * Polygamma(0)(*args)
+
+    def series(self, args: Sequence[Node], expansion: Expansion) -> Series:
+        (x,) = args
+        return expansion.of(self(1 + x) / x) if expansion.size(x) > 0 else expansion.taylor(self, args)
+
+    def symbolic(self, args: Sequence[Expr]) -> Expr:
+        return load_sympy().gamma(*args)
+
+
+@dataclass(frozen=True)
+class Polygamma(Atom):
+    """The derivative of log gamma of one more than this order."""
+
+    order: int
+
+    def ball(self, args: Sequence[Ball]) -> Ball:
+        return acb(inexact(args[0])).polygamma(self.order).real
+
+    def partial(self, args: Sequence[Node], index: int) -> Node:
+        return Polygamma(self.order + 1)(*args)
+
+    def series(self, args: Sequence[Node], expansion: Expansion) -> Series:
+        (x,), n = args, self.order
+        if expansion.size(x) > 0:
+            return expansion.of(self(1 + x) + math.factorial(n) * (-x) ** (-n - 1))
+        return expansion.taylor(self, args)
+
+    def symbolic(self, args: Sequence[Expr]) -> Expr:
+        return load_sympy().polygamma(self.order, *args)
+
+
+@dataclass(frozen=True)
+class GammaTail(Atom):
+    """The regularised upper incomplete gamma function Q(shape, x)."""
+
+    nonnegative = True
+
+    def ball(self, args: Sequence[Ball]) -> Ball:
+        return inexact(args[1]).gamma_upper(inexact(args[0]), regularized=1)
+
+    def partial(self, args: Sequence[Node], index: int) -> Node:
+        shape, x = args
+        return -(x ** (shape - 1)) * exp(-x) / gamma(shape) if index else super().partial(args, index)
+
+    def series(self, args: Sequence[Node], expansion: Expansion) -> Series:
+        shape, x = args
+        if expansion.size(shape):
+            raise no_series("a gamma law's survival function has no power series in this limit of its shape")
+        size = expansion.size(x)
+        if size <= 0:
+            return expansion.of(ZERO) if size else expansion.taylor(self, args)
+        count = math.ceil(expansion.width / size) or 1
+        terms = add(*((-x) ** k / (math.factorial(k) * (shape + k)) for k in range(count)))
+        below = expansion.product(expansion.of(-(x**shape) / gamma(shape)), expansion.up_to(terms, count * size))
+        return expansion.sum([expansion.of(ONE), below])
+
+    def symbolic(self, args: Sequence[Expr]) -> Expr:
+        return load_sympy().uppergamma(*args) / load_sympy().gamma(args[0])
+
+
+@dataclass(frozen=True)
+class Erfc(Atom):
+    nonnegative = True
+
+    def ball(self, args: Sequence[Ball]) -> Ball:
+        return inexact(args[0]).erfc()
+
+    def partial(self, args: Sequence[Node], index: int) -> Node:
+        return -2 * exp(-(args[0] ** 2)) / sqrt(PI)
+
+    def series(self, args: Sequence[Node], expansion: Expansion) -> Series:
+        side = expansion.runs_to(args[0])
+        return expansion.of(node(1 - side)) if side else expansion.taylor(self, args)
+
+    def symbolic(self, args: Sequence[Expr]) -> Expr:
+        return load_sympy().erfc(*args)
+
+
+gamma, gamma_tail, erfc = Gamma(), GammaTail(), Erfc()
+
+
+def gamma_at(value: Fraction) -> Node:
+    """Euler's function as a multiple of its value in (0, 1], so that related ones cancel. It is not for poles."""
+    shift = math.ceil(value) - 1
+    start = value - shift
+    factor = math.prod(start + k for k in range(shift)) / math.prod(
+        (start + k for k in range(shift, 0)), start=Fraction(1)
+    )
+    return number(factor) * gamma(number(start))

@@ -1,0 +1,83 @@
+"""exp and log, the only particular atoms that the graph's own passes know.
+
+They belong to its arithmetic: x^y is exp(y log x), so the derivative and the series of a power need both.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from flint import fmpq
+
+from symrel.formula.atom import Atom, Ball, Expr, load_sympy
+from symrel.formula.balls import inexact
+from symrel.formula.nodes import (
+    INFINITY,
+    ONE,
+    ZERO,
+    Node,
+    call,
+    power,
+)
+
+
+@dataclass(frozen=True)
+class Exp(Atom):
+    nonnegative = True
+
+    def apply(self, args: Sequence[Node]) -> Node:
+        (x,) = args
+        if isinstance(x.data, Log):
+            return x.args[0]
+        if x.op == "mul" and len(x.args) == 2 and isinstance(x.args[1].data, Log):
+            return power(x.args[1].args[0], x.args[0])
+        return ONE if x is ZERO else ZERO if x is -INFINITY else call(self, x)
+
+    def ball(self, args: Sequence[Ball]) -> Ball:
+        return fmpq(1) if args[0] == 0 else inexact(args[0]).exp()
+
+    def is_probability(self, args: Sequence[Node]) -> bool:
+        return True
+
+    def partial(self, args: Sequence[Node], index: int) -> Node:
+        return self(*args)
+
+    def series(self, args: Sequence[Node], expansion: Any) -> Any:
+        return expansion.exp(args[0])
+
+    def symbolic(self, args: Sequence[Expr]) -> Expr:
+        return load_sympy().exp(_collected(args[0]))
+
+
+@dataclass(frozen=True)
+class Log(Atom):
+    def apply(self, args: Sequence[Node]) -> Node:
+        (x,) = args
+        return ZERO if x is ONE else x.args[0] if isinstance(x.data, Exp) else call(self, x)
+
+    def ball(self, args: Sequence[Ball]) -> Ball:
+        return fmpq(0) if args[0] == 1 else inexact(args[0]).log()
+
+    def partial(self, args: Sequence[Node], index: int) -> Node:
+        return 1 / args[0]
+
+    def series(self, args: Sequence[Node], expansion: Any) -> Any:
+        return expansion.log(args[0])
+
+    def symbolic(self, args: Sequence[Expr]) -> Expr:
+        return load_sympy().log(*args)
+
+
+exp, log = Exp(), Log()
+
+
+def _collected(exponent: Expr) -> Expr:
+    """-t (a + b) for -a t - b t."""
+    sympy = load_sympy()
+    factored = sympy.factor_terms(exponent, clear=False) if exponent.is_Add and len(exponent.args) < 8 else exponent
+    if not factored.is_Mul or sum(not factor.is_Number for factor in factored.args) < 2:
+        return exponent
+    sums = [factor for factor in factored.args if factor.is_Add and factor.as_coeff_Add()[0] < 0]
+    return sympy.Mul(-1, -sums[0], *(factor for factor in factored.args if factor is not sums[0])) if sums else factored
