@@ -5,7 +5,7 @@ from oracles import random_process
 from support import REFERENCE, close, diagram, run
 
 import symrel
-from symrel.engine.analysis import ProcessAnalysis
+from symrel.engine.first_failure import FirstFailure
 
 EVENTS = 60_000
 
@@ -48,8 +48,8 @@ def test_random_processes_with_general_laws(seed):
 
 
 def test_a_planted_error_is_caught(monkeypatch):
-    right = ProcessAnalysis.mttf
-    monkeypatch.setattr(ProcessAnalysis, "mttf", lambda self: right(self) * 21 / 20)
+    right = FirstFailure.accumulated
+    monkeypatch.setattr(FirstFailure, "accumulated", lambda *args: right(*args) * 21 / 20)
     result = run("check", "nakagawa", "-m", "mttf", "-m", "availability")
     assert result.exit_code == 1
     assert [line.split()[-1] for line in result.stdout.splitlines()[1:]] == ["DISAGREES", "agrees"]

@@ -9,7 +9,6 @@ from support import ROOT, run
 
 import symrel
 import symrel.api.model
-from symrel.language.catalogue import MEASURES
 from symrel.size_limits import DEFAULTS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -70,7 +69,9 @@ def test_links(page):
 
 def test_the_references_are_whole():
     measures, files = ((ROOT / "docs" / name).read_text() for name in ("measures.md", "model-files.md"))
-    assert [name for name in MEASURES if not re.search(rf"`{name}[`(]", measures)] == []
+    assert [
+        name for name in symrel.load("raid5")._study.description.built_in if not re.search(rf"`{name}[`(]", measures)
+    ] == []
     assert [name for name, value in DEFAULTS.items() if f"| `{name}` | {value:,} |" not in files] == []
 
 

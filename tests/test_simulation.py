@@ -70,8 +70,8 @@ def test_what_runs_cannot_show_is_not_checked(name, seed):
 )
 def test_an_error_is_found_where_the_rare_and_the_long_do_not_count(model, measure, monkeypatch):
     assert [row.verdict for row in symrel.check(model, measures=measure, events=EVENTS).rows] == ["agrees"]
-    right = getattr(ProcessAnalysis, measure)
-    monkeypatch.setattr(ProcessAnalysis, measure, lambda self: right(self) * 6 / 5)
+    right = ProcessAnalysis.derive
+    monkeypatch.setattr(ProcessAnalysis, "derive", lambda *args: right(*args) * 6 / 5)
     fresh = symrel.Model(Study(model._study.description))
     assert [row.verdict for row in symrel.check(fresh, measures=measure, events=EVENTS).rows] == ["DISAGREES"]
 

@@ -9,6 +9,7 @@ from typing import Any, overload
 
 from symrel.api.formula import Formula, merged
 from symrel.errors import Problems, SymrelError
+from symrel.kinds import all_kinds
 from symrel.language.description import describe
 from symrel.language.table import Source
 from symrel.results.study import Study, read_study
@@ -37,7 +38,9 @@ class Model:
         """The tables of a model file, built in code. SymPy expressions may stand where formulas do."""
         if not isinstance(tables, Mapping):
             raise SymrelError("Model.from_dict", "the tables are not a mapping", "Pass a dict shaped like a model file")
-        return cls(Study(describe(Source("the model", copy.deepcopy(dict(tables))), merged(settings, named), case)))
+        return cls(
+            Study(describe(Source("the model", copy.deepcopy(dict(tables))), all_kinds, merged(settings, named), case))
+        )
 
     @property
     def title(self) -> str:
@@ -103,7 +106,7 @@ def load(
     >>> load("kumagai", n=2, r=1, F="exponential(lambda)").derive("mttf")
     T = (2*lambda + mu)/lambda^2
     """
-    return Model(read_study(model, merged(settings, named), case))
+    return Model(read_study(model, all_kinds, merged(settings, named), case))
 
 
 def study_of(model: Model | str | os.PathLike[str]) -> Study:
@@ -113,4 +116,4 @@ def study_of(model: Model | str | os.PathLike[str]) -> Study:
             f"a {type(model).__name__} is not a model",
             "Pass what symrel.load returns, a path or a bundled name",
         )
-    return model._study if isinstance(model, Model) else read_study(model, {})
+    return model._study if isinstance(model, Model) else read_study(model, all_kinds, {})

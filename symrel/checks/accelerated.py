@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from fractions import Fraction
 from random import Random
 
-from symrel.checks.simulation import Simulator, dynamics_of
+from symrel.checks.simulation import Simulator
 from symrel.errors import SymrelError
 from symrel.language.declarations import VARIABLES
 from symrel.results.study import Study
@@ -22,15 +22,15 @@ def accelerated_values(model: Study, values: Values) -> dict[str, Fraction]:
 
     The derived formula only steers the search. Whatever it finds, the check there is as independent as any.
     """
-    is_static = model.kind == "network"
-    formula = model.derive("1 / unavailability" if is_static else "mttf")
+    is_static = model.description.kind.is_combinatorial
+    formula = model.derive("1 / unavailability()" if is_static else "mttf()")
 
     def effort(point: Values) -> float:
         try:
             size = float(formula.evaluate(point, digits=3))
             if is_static:
                 return size
-            simulator = Simulator(dynamics_of(model.with_settings(point).description), Random(0))
+            simulator = Simulator(model.with_settings(point).description.dynamics(), Random(0))
             runs = [simulator.run(40, until_failure=True) for _ in range(15)]
             return size * sum(run.events for run in runs) / sum(run.time for run in runs)
         except (SymrelError, ZeroDivisionError):

@@ -19,13 +19,11 @@ from symrel.errors import Problems, SymrelError, SymrelWarning
 from symrel.formula.atom import Sets, Table
 from symrel.formula.nodes import rational
 from symrel.language.declarations import VARIABLES
-from symrel.language.grammar import Term
 from symrel.results.study import Study
 
 EVENTS = 400_000
 # Student's t for 39 degrees of freedom, at 99.9% on both sides.
 _QUANTILE = 3.558
-_NEEDS = {"t": ("reliab", "point_", "expected_failures", "probability"), "s": ("lst",)}
 _NOTHING = "Nothing was checked: no derived value could be compared with a simulated one."
 
 
@@ -166,10 +164,8 @@ class _Comparison:
         try:
             usual = self.model.usual_measures
         except NoRegeneration:
-            usual = [*self.model.measures.analysis.usual, *self.model.description.measures]
-        if not measures and "asymptotic_rate" in usual:
-            usual = ["unavailability", *self.model.description.measures]
-        for measure in measures or usual:
+            usual = [*(each.name for each in self.model.measures.analysis.usual), *self.model.description.measures]
+        for measure in measures or filter(self._is_simulated, usual):
             try:
                 self.outcome.rows += self._rows(measure)
             except NotSimulated:
@@ -184,37 +180,19 @@ class _Comparison:
                         )
                     )
 
+    def _is_simulated(self, measure: str) -> bool:
+        return all(each.definition for each in self.model.description.measures_in(self.model.parse(measure).term))
+
     def _derived(self, measure: str, values: Mapping[str, Fraction]) -> float | None:
         try:
             formula = self.model.derive(measure)
         except NoRegeneration as error:
             note = f"There is no formula, because {error.cause}."
             self.outcome.notes += [note] * (note not in self.outcome.notes)
-            self._refuse_missing_variables(measure)
             return None
         if isinstance(formula.root.data, Table | Sets):
             return None
         return float(formula.evaluate(values, digits=9))
-
-    def _refuse_missing_variables(self, measure: str) -> None:
-        terms: list[Term] = [
-            self.model.parse(measure).term,
-            *(each.term for each in self.model.description.measures.values() if each.text in measure),
-        ]
-        words = [str(part.value) for term in terms for part in term.everything()]
-        needed = (
-            "s"
-            if any("lst" in word for word in words)
-            else "t"
-            if any(mark in word for word in words for mark in _NEEDS["t"])
-            else None
-        )
-        if needed and needed not in self.values and needed not in self.model.description.declarations.settings:
-            raise SymrelError(
-                f"measure '{measure}'",
-                f"{needed} has no value, and a number needs one",
-                f"Give one, as in --set {needed}=1",
-            )
 
     def _estimate(self, measure: str, values: Mapping[str, Fraction], again: bool = False) -> Estimate:
         key = (again, *values.items())

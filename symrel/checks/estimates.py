@@ -10,15 +10,25 @@ from functools import cache, partial
 from random import Random
 from typing import Any, NamedTuple
 
-from symrel.checks.simulation import History, Simulator, Site, as_float, dynamics_of
+from symrel.checks.simulation import History, Simulator, Site
 from symrel.checks.unseen import Survey, Unsure, Worth
-from symrel.formula.nodes import INFINITY, Node, number
-from symrel.kinds.network.dynamics import NetworkDynamics
-from symrel.language.catalogue import AT_TIME, MEASURES
+from symrel.errors import SymrelError
+from symrel.formula.contents import free_names
+from symrel.formula.nodes import INFINITY, ONE, Node, node, number
 from symrel.language.description import Description
-from symrel.language.dynamics import Move
+from symrel.language.dynamics import Move, as_float
 from symrel.language.grammar import Expression, Term
-from symrel.language.scope import Scope, Value, count_of, name_of
+from symrel.language.measures import (
+    OPERATORS,
+    AtTime,
+    Definition,
+    FailureTime,
+    LongRun,
+    Quantity,
+    StateFunction,
+    UntilFailure,
+)
+from symrel.language.scope import Scope, Value, count_of
 from symrel.progress import advance
 
 BATCHES = 40
@@ -47,15 +57,14 @@ class Estimate(NamedTuple):
     error: float
 
 
-_RATIOS = {
-    "availability": ("up", "time"),
-    "unavailability": ("down", "time"),
-    "failure_frequency": ("failures", "time"),
-    "mean_up_time": ("up", "failures"),
-    "mean_down_time": ("down", "failures"),
-    "conditional_failure_intensity": ("failures", "up"),
-    "conditional_repair_intensity": ("failures", "down"),
-}
+def _not_simulated(scope: Scope, term: Term) -> Value:
+    raise NotSimulated
+
+
+def _number(value: Value, place: str = "") -> float:
+    for name in sorted(free_names(node(value))):
+        raise SymrelError(place, f"{name} has no value, and a number needs one", f"Give one, as in --set {name}=1")
+    return as_float(value)
 
 
 def _error(parts: Sequence[float]) -> float:
@@ -73,35 +82,28 @@ def _refuse_skewed(whole: float, parts: Sequence[float]) -> None:
 class Estimator:
     def __init__(self, description: Description, seed: str, events: int) -> None:
         self.description, self.declarations, self.events = description, description.declarations, events
-        self.dynamics = dynamics_of(description)
+        self.dynamics = description.dynamics()
         self.simulator = Simulator(self.dynamics, Random(seed))
         self._histories = cache(self._run)
         self._survey = cache(self._surveyed)
         self._means: dict[Any, dict[int | None, float]] = {}
         self._left_out: int | None = None
-        names: dict[str, Any] = {
-            name: partial(self._measure, None, Term("call", name))
-            for name in MEASURES
-            if name not in self.declarations.declared
-        }
-        names |= {
-            name: partial(lambda own: self._scope(own), expression) for name, expression in description.measures.items()
-        }
-        self._scope: Scope = self.declarations.scope.within(
-            names, dict.fromkeys((*MEASURES, "lst", "diff", "elasticity"), self._measure)
-        )
+        self._scope: Scope = description.scope(
+            lambda measure, call: self._measure(measure.definition, *call.args),
+            lambda own: self._scope(description.measures[own]),
+        ).within({}, dict.fromkeys(OPERATORS, _not_simulated) | {"lst": self._lst})
 
     def estimate(self, expression: Expression) -> Estimate:
         values = []
         for self._left_out in (None, *range(BATCHES)):
-            values.append(as_float(self._scope(expression)))
+            values.append(_number(self._scope(expression), expression.place))
         whole, *parts = values
         return Estimate(whole, 0.0 if math.isinf(whole) else _error(parts))
 
     def _run(self, experiment: Experiment) -> list[list[History]]:
         kind, stops = experiment
         share, left = self.events // BATCHES, 2 * self.events
-        variable = as_float(self.declarations.value(kind)) if kind in ("s", "t") else 0
+        variable = _number(self.declarations.value(kind)) if kind in ("s", "t") else 0
         batches: list[list[History]] = []
         for done in range(BATCHES):
             advance("Simulating", done, BATCHES)
@@ -128,7 +130,7 @@ class Estimator:
 
     def _surveyed(self, experiment: Experiment) -> Survey:
         kind, stops = experiment
-        variable = as_float(self.declarations.value(kind)) if kind in ("s", "t") else 0
+        variable = _number(self.declarations.value(kind)) if kind in ("s", "t") else 0
         ending = 1 / variable if kind == "t" and variable else variable
         histories = [history for batch in self._histories(experiment) for history in batch]
         return Survey(self.simulator, histories, kind == "long", stops, ending)
@@ -195,118 +197,101 @@ class Estimator:
             _refuse_skewed(whole, parts)
         return [whole, *parts]
 
-    def _pace(self, experiment: Experiment, event: str | None) -> Worth:
-        """About how often a site makes the named move, or if there is none, a move that fails the system."""
+    def _counter(self, experiment: Experiment, of: Quantity, args: tuple[Term, ...]) -> tuple[Statistic, Worth]:
+        """How many of the moves a history holds, and about how often a site makes one."""
+        event = self.dynamics.event(args[0]) if of is Quantity.MOVES else None
 
         def is_counted(site: Site, move: Move) -> bool:
             return move.name == event if event else not site.is_down and self.dynamics.is_down(move.target)
 
         paces = self._survey(experiment).paces
-        return cache(lambda site: sum(pace for move, pace in paces(site) if is_counted(site, move)))
-
-    def _in_state(self, term: Term, as_condition: bool) -> Callable[[Site], float]:
-        def value(site: Site) -> float:
-            scope = self.dynamics.scope(site.state)
-            return as_float(scope.condition(term) if as_condition else scope.value(term))
-
-        return cache(value)
-
-    def _is_critical(self, component: Term) -> Callable[[Site], float]:
-        dynamics = self.dynamics
-        if not isinstance(dynamics, NetworkDynamics):
-            raise NotSimulated
-        units = dynamics.network.units_of[name_of(component, "a component")]
-
-        def value(site: Site) -> float:  # averaged over like units, since the simulation fails them in one order
-            down, level = site.state[0], dynamics.level(site.state)
-            return sum(dynamics.flow(down - {unit}) >= level > dynamics.flow(down | {unit}) for unit in units) / len(
-                units
-            )
-
-        return cache(value)
-
-    def _measure(self, scope: Scope | None, term: Term) -> Value:
-        name, args = term.value, term.args
-        if name == "lst" and len(args) > 1 and scope:
-            return self.declarations.scope.function("lst")(scope, term)
-        if name in ("lst", "ttf_lst"):
-            inner = args[0] if args else Term("name", "unreliability")
-            return self._at_time(inner, "s") if inner.value in AT_TIME else self._unknown()
-        if name in (*AT_TIME, "point_importance"):
-            return self._at_time(term, "t")
-        if name in _RATIOS:
-            top, bottom = (self._long_run(Term("name", "#" + which)) for which in _RATIOS[name])
-            return top / bottom
-        if name in ("fraction", "average", "frequency", "importance"):
-            return self._long_run(term)
-        if name == "ttf_variance":
-            second = self._first_failure(Term("call", "ttf_moment", (Term("number", 2),)))
-            return second if second is INFINITY else second - self._first_failure(Term("call", "mttf")) ** 2
         return (
-            self._first_failure(term)
-            if name in ("mttf", "ttf_moment", "until_failure", "fails_by")
-            else self._unknown()
+            lambda history: history.named[event] if event else history.failures,
+            cache(lambda site: sum(pace for move, pace in paces(site) if is_counted(site, move))),
         )
 
-    @staticmethod
-    def _unknown() -> Node:
+    def _rate(self, of: Quantity | StateFunction, args: tuple[Term, ...]) -> Worth:
+        """How fast a quantity that is not a count builds up at each site."""
+        match of:
+            case Quantity.TIME:
+                return lambda site: 1.0
+            case Quantity.UP_TIME:
+                return lambda site: not site.is_down
+            case Quantity.DOWN_TIME:
+                return lambda site: site.is_down
+            case Quantity.TIME_WHERE:
+                return cache(lambda site: as_float(self.dynamics.scope(site.state).condition(args[0])))
+            case Quantity.INTEGRAL:
+                return cache(lambda site: as_float(self.dynamics.scope(site.state).value(args[0])))
+            case Quantity():
+                raise NotSimulated
+        in_state = of(self.dynamics, *args)
+        return cache(lambda site: in_state(site.state))
+
+    def _lst(self, scope: Scope, term: Term) -> Value:
+        if len(term.args) != 1:
+            return self.declarations.scope.function("lst")(scope, term)
+        inner = self.description.written_out(term.args[0])
+        measure = self.description.measure(inner)
+        return self._measure(measure.transform if measure else None, *inner.args)
+
+    def _measure(self, definition: Definition | None, *args: Term) -> Node:
+        match definition:
+            case UntilFailure(of):
+                return self._until_failure(of, args)
+            case FailureTime(variance=False):
+                return self._until_failure(Quantity.TIME, (), count_of(self.declarations.scope, args[0], 0))
+            case FailureTime():
+                second = self._until_failure(Quantity.TIME, (), 2)
+                return second if second is INFINITY else second - self._until_failure(Quantity.TIME, ()) ** 2
+            case LongRun(of, per):
+                return self._long_run(of, args) / (ONE if per is Quantity.TIME else self._long_run(per, args))
+            case AtTime(of, stops, transformed):
+                # s times a Laplace transform is the mean at a time that is exponential with the rate s.
+                return self._at_end(of, args, ("s" if transformed else "t", stops))
         raise NotSimulated
 
-    def _first_failure(self, term: Term) -> Node:
-        experiment = ("failure", True)
-        if term.value == "fails_by":
-            holds = self._in_state(term.args[0], as_condition=True)
-            return self._mean(term, experiment, lambda history: history.last.is_down and holds(history.last))
-        rate = self._in_state(term.args[0], as_condition=False) if term.value == "until_failure" else lambda _: 1.0
-        power = count_of(self.declarations.scope, term.args[0], 0) if term.value == "ttf_moment" else 1
+    def _until_failure(self, of: Quantity, args: tuple[Term, ...], power: int = 1) -> Node:
+        experiment, key = ("failure", True), (of, args, power)
+        if of is Quantity.FAILURES_WHERE:
+            holds = self._rate(Quantity.TIME_WHERE, args)
+            return self._mean(key, experiment, lambda history: history.last.is_down and holds(history.last))
+        if of.is_count:
+            return self._mean(key, experiment, *self._counter(experiment, of, args))
+        rate = self._rate(of, args)
 
         def total(history: History) -> float:
             endless = math.inf if history.stuck and rate(history.last) else 0.0
             return (sum(rate(site) * time for site, time in history.stays.items()) + endless) ** power
 
-        return self._mean(term, experiment, total, rate, power)
+        return self._mean(key, experiment, total, rate, power)
 
-    def _at_time(self, term: Term, variable: str) -> Node:
-        name = term.value
-        if name == "expected_failures":
-            experiment = (variable, False)
-            return self._mean(term, experiment, lambda history: history.failures, self._pace(experiment, None))
-        if name in ("probability", "point_importance"):
-            value = self._in_state(term.args[0], True) if name == "probability" else self._is_critical(term.args[0])
-            return self._mean(term, (variable, False), lambda history: value(history.last))
-        return self._mean(term, (variable, "reliab" in name), lambda history: history.last.is_down == ("un" in name))
+    def _at_end(self, of: Quantity | StateFunction, args: tuple[Term, ...], experiment: Experiment) -> Node:
+        if of is Quantity.FAILURES and experiment[1]:  # a run that stops has failed once if it ends down
+            of = Quantity.DOWN_TIME
+        if of in (Quantity.FAILURES, Quantity.MOVES):
+            return self._mean((of, args), experiment, *self._counter(experiment, of, args))
+        rate = self._rate(of, args)
+        return self._mean((of, args), experiment, lambda history: rate(history.last))
 
-    def _long_run(self, term: Term) -> Node:
-        if term.value == "#time":
-            return number(1)
-        is_count = term.value in ("frequency", "#failures")
-        return self._chosen(term, partial(self._frequency if is_count else self._average, term))
+    def _long_run(self, of: Quantity | StateFunction, args: tuple[Term, ...]) -> Node:
+        def frequency(of: Quantity) -> list[float]:
+            (count, pace), runs = self._counter(_LONG, of, args), self._survey(_LONG).running
+            return self._time_average(count, pace, True, lambda: sum(map(count, runs)) >= _ENOUGH)
 
-    def _frequency(self, term: Term) -> list[float]:
-        event = name_of(term.args[0], "a transition") if term.args else None
+        if of in (Quantity.FAILURES, Quantity.MOVES):
+            return self._chosen((of, args), partial(frequency, of))
+        return self._chosen((of, args), partial(self._average, of, args))
 
-        def count(history: History) -> int:
-            return history.named[event] if event else history.failures
-
-        runs = self._survey(_LONG).running
-        return self._time_average(count, self._pace(_LONG, event), True, lambda: sum(map(count, runs)) >= _ENOUGH)
-
-    def _average(self, term: Term) -> list[float]:
-        name = term.value
-        simple: dict[str, Worth] = {"#up": lambda site: not site.is_down, "#down": lambda site: site.is_down}
-        value = simple.get(name) or (
-            self._is_critical(term.args[0])
-            if name == "importance"
-            else self._in_state(term.args[0], name == "fraction")
-        )
-        runs = self._survey(_LONG).running
+    def _average(self, of: Quantity | StateFunction, args: tuple[Term, ...]) -> list[float]:
+        rate, runs = self._rate(of, args), self._survey(_LONG).running
 
         def is_seen() -> bool:
-            if name in simple:
+            if of in (Quantity.UP_TIME, Quantity.DOWN_TIME):
                 return sum(history.failures for history in runs) >= _ENOUGH
-            return sum(len({value(site) for site in history.stays}) > 1 for history in runs) >= 0.9 * len(runs)
+            return sum(len({rate(site) for site in history.stays}) > 1 for history in runs) >= 0.9 * len(runs)
 
         def amount(history: History) -> float:
-            return sum(value(site) * time for site, time in history.stays.items())
+            return sum(rate(site) * time for site, time in history.stays.items())
 
-        return self._time_average(amount, value, False, is_seen)
+        return self._time_average(amount, rate, False, is_seen)

@@ -6,52 +6,13 @@ import math
 from bisect import bisect
 from collections import defaultdict
 from dataclasses import dataclass, field
-from functools import cache
 from itertools import accumulate
 from random import Random
 from typing import Any
 
-from flint import ctx
-
 from symrel.errors import SymrelError
-from symrel.formula.balls import evaluate
-from symrel.formula.nodes import Node, number
-from symrel.kinds.fleet.reader import Fleet
-from symrel.kinds.network.dynamics import NetworkDynamics
-from symrel.kinds.network.reader import Network
-from symrel.language.description import Description
-from symrel.language.dynamics import Dynamics, Move, State
+from symrel.language.dynamics import Dynamics, Move, State, as_float
 from symrel.size_limits import enforce
-
-
-@cache
-def as_float(value: Node | int) -> float:
-    if isinstance(value, int):
-        return value
-    with ctx.workprec(200):
-        return float(evaluate(value, {}))
-
-
-def dynamics_of(description: Description) -> Dynamics:
-    system = description.system
-    if isinstance(system, Network):
-        return NetworkDynamics(system)
-    if isinstance(system, Fleet):
-        return system.variant({name: _settled(rates) for name, rates in system.environments.items()}, in_detail=True)
-    dynamics: Dynamics = system
-    return dynamics
-
-
-def _settled(rates: dict[str, dict[str, Node]]) -> list[Node]:
-    """An environment's stationary law, by plain linear algebra."""
-    from fractions import Fraction
-
-    import numpy
-
-    generator = numpy.array([[as_float(row.get(target, 0)) for target in rates] for row in rates.values()], float)
-    generator -= numpy.diag(generator.sum(axis=1))
-    law = numpy.linalg.lstsq(numpy.vstack([generator.T, numpy.ones(len(rates))]), numpy.eye(len(rates) + 1)[-1])[0]
-    return [number(Fraction(max(0.0, float(chance)))) for chance in law]
 
 
 class Site:
@@ -151,8 +112,7 @@ class Simulator:
         return history
 
     def _refuse_ties(self, site: Site, due: dict[str, float], winner: str) -> None:
-        # Independent parts of a network may well change at one instant; the order then makes no difference.
-        if len(due) > 1 and not isinstance(self.dynamics, NetworkDynamics):
+        if len(due) > 1 and not self.dynamics.allows_ties:
             for other in (
                 clock
                 for clock, left in due.items()

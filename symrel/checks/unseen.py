@@ -17,10 +17,10 @@ from typing import Any
 
 import numpy
 
-from symrel.checks.simulation import History, Simulator, Site, as_float
+from symrel.checks.simulation import History, Simulator, Site
 from symrel.errors import SymrelError
 from symrel.formula.nodes import ZERO, number
-from symrel.language.dynamics import Move
+from symrel.language.dynamics import Move, as_float
 from symrel.laws.family import Law
 
 Worth = Callable[[Site], float]  # what each unit of time in a site adds to a sum

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping
 from fractions import Fraction
 
-from symrel.checks.simulation import as_float
 from symrel.formula.contents import atoms_in, free_names
 from symrel.formula.nodes import Node, number, rational, symbol
 from symrel.formula.passes import substitute
 from symrel.language.declarations import Declarations
+from symrel.language.dynamics import as_float
 
 
 def own_values(declarations: Declarations, given: Mapping[str, Fraction]) -> dict[str, Fraction]:

@@ -138,12 +138,13 @@ class Request:
     expand: bool = False
 
     def load(self) -> Study:
+        from symrel.kinds import all_kinds
         from symrel.results.study import read_study
 
         case, others = (self.cases[0], self.cases[1:]) if self.cases else (None, [])
         if others:
             raise SymrelError(f"--case {others[0]}", "only one case can apply", "Give further settings with --set")
-        return read_study(self.model, assignments(self.settings, "--set"), case=case)
+        return read_study(self.model, all_kinds, assignments(self.settings, "--set"), case=case)
 
     @property
     def limit(self) -> dict[str, Any]:

@@ -1,10 +1,9 @@
-"""The measures of any system that moves between states. Each public method is the measure of its name."""
+"""The measures of any system that moves between states. They are derived from their definitions."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from functools import cache, cached_property
-from typing import ClassVar
+from functools import cache, cached_property, partial
 
 from symrel.engine.first_failure import FirstFailure
 from symrel.engine.kernel import Kernel, regenerate
@@ -12,31 +11,36 @@ from symrel.engine.long_run import LongRun
 from symrel.engine.paths import LeadingPaths
 from symrel.engine.renewal import TIME, Renewal, Reward
 from symrel.engine.transient import S, at_time
-from symrel.errors import SymrelError, suggestion, warn
+from symrel.errors import SymrelError, warn
 from symrel.formula.atom import Table
 from symrel.formula.contents import free_names
 from symrel.formula.guards import Guard
 from symrel.formula.nodes import INFINITY, ONE, ZERO, Node, Role, add, node, step
-from symrel.language.declarations import Declarations
+from symrel.language import measures as general
 from symrel.language.dynamics import Dynamics
 from symrel.language.grammar import ExpressionError, Term, written
-from symrel.language.scope import count_of, name_of
+from symrel.language.kind import Analysis, Routes
+from symrel.language.measures import Definition, Measure, Quantity
+from symrel.language.scope import count_of
 
 
-class ProcessAnalysis:
-    """A measure's arguments arrive unevaluated, since a condition has a value in each state."""
+class ProcessAnalysis(Analysis):
+    usual: tuple[Measure, ...] = (general.MTTF, general.AVAILABILITY, general.UNAVAILABILITY, general.FAILURE_FREQUENCY)
 
-    usual: ClassVar[tuple[str, ...]] = ("mttf", "availability", "unavailability", "failure_frequency")
-
-    def __init__(self, system: Dynamics, declarations: Declarations) -> None:
-        self.system, self.declarations = system, declarations
-        self._kernels: dict[tuple[bool, frozenset[str]], Kernel] = {}
+    def __init__(self, system: Dynamics) -> None:
+        self.system, self.declarations = system, system.declarations
+        # Those found so far, by whether they stop at the first failure, and by the clocks that are split into phases.
+        self.kernels: dict[tuple[bool, frozenset[str]], Kernel] = {}
         self.renewal = cache(Renewal)
-        self._standard = cache(self._standard_rewards)
+        self._reward = cache(self._new_reward)  # a Renewal keeps its sums by the reward
+
+    def routes(self) -> Routes:
+        defined: Routes = {each: partial(self.derive, each.definition) for each in general.GENERAL if each.definition}
+        return defined | {general.KERNEL: self._kernel_matrix}
 
     @property
     def guards(self) -> list[Guard]:
-        return [guard for kernel in self._kernels.values() for guard in kernel.guards]
+        return [guard for kernel in self.kernels.values() for guard in kernel.guards]
 
     def usual_measures(self) -> list[str]:
         """Those of a system that is never repaired are about its first failure alone."""
@@ -44,21 +48,17 @@ class ProcessAnalysis:
             return self.system.summaries()
         chain = self.regeneration(stops=True).chain
         down = (state for state, is_down in zip(chain.states, chain.down, strict=True) if is_down)
-        return list(self.usual) if any(map(chain.dynamics.can_leave, down)) else ["mttf"]
-
-    def for_terms(self, terms: tuple[Term, ...]) -> ProcessAnalysis:
-        """The analysis that can answer a measure with these arguments."""
-        return self
+        return super().usual_measures() if any(map(chain.dynamics.can_leave, down)) else [general.MTTF.name]
 
     def regeneration(self, stops: bool, in_phases: bool = False) -> Kernel:
         """The kernel up to the first failure if `stops`, else for all time. `in_phases` asks for a Markov chain."""
         clocks = self.system.clocks
         phased = frozenset(clocks if in_phases and all(law.phases for law in clocks.values()) else ())
-        if (stops, phased) not in self._kernels:
-            self._kernels[stops, phased] = kernel = regenerate(self.system, stops, phased)
+        if (stops, phased) not in self.kernels:
+            self.kernels[stops, phased] = kernel = regenerate(self.system, stops, phased)
             if not (stops or kernel.chain.has_idle_moves):
                 self.system.note_unused()
-        return self._kernels[stops, phased]
+        return self.kernels[stops, phased]
 
     def _failing(self, kernel: Kernel) -> Kernel:
         """The kernel, checked for what measures of failure need."""
@@ -97,16 +97,53 @@ class ProcessAnalysis:
         value(0)
         return value
 
-    @staticmethod
-    def _standard_rewards(kernel: Kernel) -> dict[str, Reward]:
+    def _new_reward(self, kernel: Kernel, quantity: Quantity, *args: Term) -> Reward:
         down = kernel.chain.down
-        return {
-            "up": Reward("u", "mean up time", lambda i: ZERO if down[i] else ONE),
-            "down": Reward("d", "mean down time", lambda i: ONE if down[i] else ZERO),
-            "failures": Reward(
-                "n", "mean number of failures", worth=lambda i, arc: ONE if down[arc.target] and not down[i] else ZERO
-            ),
-        }
+        match quantity:
+            case Quantity.TIME:
+                return TIME
+            case Quantity.UP_TIME:
+                return Reward("u", "mean up time", lambda i: ZERO if down[i] else ONE)
+            case Quantity.DOWN_TIME:
+                return Reward("d", "mean down time", lambda i: ONE if down[i] else ZERO)
+            case Quantity.FAILURES:
+                what = "mean number of failures"
+                return Reward("n", what, worth=lambda i, arc: ONE if down[arc.target] and not down[i] else ZERO)
+            case Quantity.TIME_WHERE:
+                what = f"mean time spent where {written(args[0])} holds"
+                return Reward("c", what, self._in_states(kernel, args[0], True))
+            case Quantity.INTEGRAL:
+                return Reward("y", f"mean integral of {written(args[0])}", self._in_states(kernel, args[0], False))
+            case Quantity.MOVES:
+                name = self.system.event(args[0])
+                what = f"mean number of moves named {name}"
+                return Reward("e", what, worth=lambda _, arc: ONE if arc.name == name else ZERO)
+            case Quantity.FAILURES_WHERE:
+                return self._first.failing(self._in_states(kernel, args[0], True), written(args[0]))
+
+    def derive(self, definition: Definition, *args: Term) -> Node:
+        match definition:
+            case general.UntilFailure(of):
+                return self._first.accumulated(self._reward(self._first.kernel, of, *args))
+            case general.FailureTime(variance=False):
+                return self._first.moment(count_of(self.declarations.scope, args[0], 0, 20))
+            case general.FailureTime():
+                return self._variance()
+            case general.LongRun(Quantity() as of, per):
+                kernel = self._long.limit.kernel
+                if of.needs_down or per.needs_down:
+                    self._failing(kernel)
+                return self._long.ratio(self._reward(kernel, of, *args), self._reward(kernel, per, *args))
+            case general.AtTime(Quantity() as of, stops, transformed):
+                kernel = self.regeneration(stops, in_phases=not transformed)
+                reward = self._reward(self._failing(kernel) if stops or of.needs_down else kernel, of, *args)
+                if transformed:
+                    return self.renewal(kernel, S).transform(reward) * (1 if reward.worth else S)
+                return at_time(self.renewal(kernel, S), reward)
+        raise TypeError(f"{definition} needs a route in its kind's analysis")
+
+    def transform(self, definition: general.AtTime, *args: Term) -> Node:
+        return self.derive(definition, *args)
 
     @cached_property
     def _first(self) -> FirstFailure:
@@ -116,116 +153,17 @@ class ProcessAnalysis:
         heading = "Paths to failure that make up the leading term of the failure rate, with their shares"
         return heading, LeadingPaths(self._first.kernel, scaling).weights()
 
-    def mttf(self) -> Node:
-        return self._first.accumulated(TIME)
-
-    def ttf_moment(self, order: Term) -> Node:
-        return self._first.moment(count_of(self.declarations.scope, order, 0, 20))
-
-    def ttf_variance(self) -> Node:
+    def _variance(self) -> Node:
         if not self._first.is_certain:
             return INFINITY
         second = step("M_2", self._first.moment(2), "the second moment of the time to failure", Role.SOLUTION)
         return second - step("M_1", self._first.moment(1), "the mean time to failure", Role.SOLUTION) ** 2
 
-    def ttf_lst(self) -> Node:
-        return self.lst("unreliability")
-
-    def _amount(self, kernel: Kernel, amount: Term) -> Reward:
-        return Reward("y", f"mean integral of {written(amount)}", self._in_states(kernel, amount, False))
-
-    def until_failure(self, amount: Term) -> Node:
-        return self._first.accumulated(self._amount(self._first.kernel, amount))
-
-    def fails_by(self, condition: Term) -> Node:
-        chosen = self._in_states(self._first.kernel, condition, True)
-        return self._first.accumulated(self._first.failing(chosen, written(condition)))
-
     @cached_property
     def _long(self) -> LongRun:
         return LongRun(self.renewal(self.regeneration(stops=False)))
 
-    def _ratio(self, top: str, bottom: str | None = None) -> Node:
-        rewards = self._standard(self._failing(self._long.limit.kernel))
-        return self._long.ratio(rewards[top], rewards[bottom] if bottom else TIME)
-
-    def availability(self) -> Node:
-        return self._ratio("up")
-
-    def unavailability(self) -> Node:
-        return self._ratio("down")
-
-    def failure_frequency(self) -> Node:
-        return self._ratio("failures")
-
-    def mean_up_time(self) -> Node:
-        return self._ratio("up", "failures")
-
-    def mean_down_time(self) -> Node:
-        return self._ratio("down", "failures")
-
-    def conditional_failure_intensity(self) -> Node:
-        return self._ratio("failures", "up")
-
-    def conditional_repair_intensity(self) -> Node:
-        return self._ratio("failures", "down")
-
-    def _time_where(self, kernel: Kernel, condition: Term) -> Reward:
-        return Reward(
-            "c", f"mean time spent where {written(condition)} holds", self._in_states(kernel, condition, True)
-        )
-
-    def fraction(self, condition: Term) -> Node:
-        return self._long.ratio(self._time_where(self._long.limit.kernel, condition))
-
-    def average(self, amount: Term) -> Node:
-        return self._long.ratio(self._amount(self._long.limit.kernel, amount))
-
-    def frequency(self, transition: Term) -> Node:
-        name = name_of(transition, "a transition")
-        if name not in self.system.events:
-            remedy = suggestion(name, self.system.events, f'Give the transitions to be counted name = "{name}"')
-            raise ExpressionError(f"no transition is named '{name}'", remedy)
-        return self._long.ratio(
-            Reward("e", f"mean number of moves named {name}", worth=lambda _, arc: ONE if arc.name == name else ZERO)
-        )
-
-    def _timed(self, measure: str, args: tuple[Term, ...], in_phases: bool) -> tuple[Renewal, Reward]:
-        kernel = self.regeneration(measure in ("reliability", "unreliability"), in_phases)
-        if measure == "probability":
-            return self.renewal(kernel, S), self._time_where(kernel, args[0])
-        which = {"reliability": "up", "point_availability": "up", "point_unavailability": "down"}.get(
-            measure, "failures"
-        )
-        return self.renewal(kernel, S), self._standard(self._failing(kernel))[which]
-
-    def lst(self, measure: str, *args: Term) -> Node:
-        """s times the Laplace transform of a measure at time t."""
-        discounted, reward = self._timed(measure, args, in_phases=False)
-        return discounted.transform(reward) * (1 if reward.worth else S)
-
-    def _at_time(self, measure: str, *args: Term) -> Node:
-        return at_time(*self._timed(measure, args, in_phases=True))
-
-    def reliability(self) -> Node:
-        return self._at_time("reliability")
-
-    def unreliability(self) -> Node:
-        return self._at_time("unreliability")
-
-    def point_availability(self) -> Node:
-        return self._at_time("point_availability")
-
-    def point_unavailability(self) -> Node:
-        return self._at_time("point_unavailability")
-
-    def expected_failures(self) -> Node:
-        return self._at_time("expected_failures")
-
-    def probability(self, condition: Term) -> Node:
-        return self._at_time("probability", condition)
-
-    def kernel(self, *ends: Term) -> Node:
+    def _kernel_matrix(self, *ends: Term) -> Node:
         kernel = self.regeneration(stops=False)
 
         def entry(i: int, j: int) -> Node:

@@ -3,25 +3,26 @@
 from __future__ import annotations
 
 import glob
-import importlib
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from symrel.errors import Problems, SymrelError, suggestion, warn
-from symrel.language.catalogue import MEASURES, OPERATORS
 from symrel.language.declarations import Declarations, Declared, Idle, read_declared, read_settings
-from symrel.language.grammar import KEYWORDS, Expression, canonical
+from symrel.language.dynamics import Dynamics
+from symrel.language.grammar import KEYWORDS, Expression, Term, canonical
+from symrel.language.kind import Kind, Kinds
+from symrel.language.measures import GENERAL, OPERATORS, Measure
+from symrel.language.scope import Scope, Value
 from symrel.language.sweep import Sweep, read_sweep
 from symrel.language.table import Item, Reading, Source, phrases_among
 from symrel.language.text import read_tables, read_text
 from symrel.resources import bundled
 
 FORMAT = 1
-# Each kind is read by `read` in the module of its name.
-KINDS = ("process", "standby", "fleet", "network", "prism")
 _KEYS = (
     "format",
     "title",
@@ -53,8 +54,10 @@ class Description:
     description: str
     citation: str
     declarations: Declarations
-    kind: str
-    system: Any
+    kinds: Kinds
+    kind: Kind[Any]
+    system: Any  # what the kind has read
+    built_in: dict[str, Measure]  # also those of other kinds, so that they can be refused by name
     cases: dict[str, dict[str, Expression]]
     measures: dict[str, Expression]
     notation: dict[str, str]
@@ -64,9 +67,44 @@ class Description:
     def parse_measure(self, text: Any, place: str) -> Expression:
         return self.declarations.parse(text, place, [*self.system.phrases, *phrases_among(self.measures)])
 
+    def dynamics(self) -> Dynamics:
+        return self.kind.dynamics(self.system)
 
-def find_source(model: str | os.PathLike[str]) -> Source:
-    """A model file, a PRISM or JANI file, or a bundled derivation."""
+    def own(self, term: Term) -> Expression | None:
+        """The definition of the file's own measure that the term names."""
+        return self.measures.get(term.value) if term.kind == "name" else None
+
+    def measure(self, term: Term) -> Measure | None:
+        """The built-in measure that the term names or calls. A name of the user's comes first, but is never called."""
+        is_free = (
+            term.kind == "name" and term.value not in self.measures and term.value not in self.declarations.declared
+        )
+        return self.built_in.get(term.value) if is_free or term.kind == "call" else None
+
+    def scope(self, built_in: Callable[[Measure, Term], Value], own: Callable[[str], Value]) -> Scope:
+        """The scope of measure expressions, given the values of built-in measures and of the file's own."""
+        free = {name: each for name, each in self.built_in.items() if self.measure(Term("name", name))}
+        names = {name: partial(built_in, each, Term("call", name)) for name, each in free.items()}
+        return self.declarations.scope.within(
+            names | {name: partial(own, name) for name in self.measures},
+            dict.fromkeys(self.built_in, lambda _, call: built_in(self.built_in[call.value], call)),
+        )
+
+    def written_out(self, term: Term) -> Term:
+        """The term, or what it stands for if it names one of the file's own measures."""
+        return self.written_out(own.term) if (own := self.own(term)) else term
+
+    def measures_in(self, term: Term) -> list[Measure]:
+        """The built-in measures that the term is made of, also by way of the file's own."""
+        parts = list(term.everything())
+        for part in parts:
+            if own := self.own(part):
+                parts += [each for each in own.term.everything() if each not in parts]
+        return list(dict.fromkeys(filter(None, map(self.measure, parts))))
+
+
+def find_source(model: str | os.PathLike[str], kinds: Kinds) -> Source:
+    """A model file, a file that some kind reads by itself, or a bundled derivation."""
     if not isinstance(model, str | os.PathLike) or "\n" in os.fspath(model):
         remedy = "Give a path or a bundled name; for tables built in code use Model.from_dict"
         raise SymrelError("the model", "this is not the name of a file", remedy)
@@ -77,19 +115,19 @@ def find_source(model: str | os.PathLike[str]) -> Source:
         near = [*bundled(), *glob.glob(os.path.join(glob.escape(os.path.dirname(name)), "*.toml"))]
         remedy = suggestion(name, near, "Give the path of a model file, or a name from `symrel list`")
         raise SymrelError(name, "there is no such file or bundled derivation", remedy)
-    if path.suffix.lower() in (".prism", ".sm", ".jani"):
-        from symrel.kinds.prism.reader import tables_for
-
-        return Source(name, tables_for(path), folder=path.resolve().parent)
+    for kind in kinds():
+        if kind.tables_for and path.suffix.lower() in kind.endings:
+            return Source(name, kind.tables_for(path), folder=path.resolve().parent)
     return Source(name, *read_tables(read_text(path), name), folder=path.resolve().parent)
 
 
 def describe(
-    source: Source, given: Mapping[str, Any], case: str | None = None, idle: Idle = frozenset()
+    source: Source, kinds: Kinds, given: Mapping[str, Any], case: str | None = None, idle: Idle = frozenset()
 ) -> Description:
     reading = Reading(source)
     problems, top = reading.problems, Item(source.tables, (), reading)
-    top.table(*_KEYS, *KINDS)
+    known = {kind.name: kind for kind in kinds()}
+    top.table(*_KEYS, *known)
     if top["format"] and str(top["format"].value) != str(FORMAT):
         cause = f"this symrel reads format {FORMAT}, not {top['format'].value!r}"
         raise top["format"].refusal(
@@ -109,21 +147,23 @@ def describe(
             given, declared, "the setting of"
         )
     declarations = Declarations(declared, settings, problems, idle)
-    kinds = [kind for kind in KINDS if top[kind]]
+    present = [name for name in known if top[name]]
     system = None
     with problems.gather():
-        if len(kinds) != 1:
-            cause = f"the file has both [{'] and ['.join(kinds)}]" if kinds else "the file describes no system"
-            raise top.refusal(cause, f"Give exactly one of [{'], ['.join(KINDS)}]")
-        if not top[kinds[0]].is_table:
-            raise top[kinds[0]].refusal("this is not a table", f"Write [{kinds[0]}] on a line of its own")
-        system = importlib.import_module(f"symrel.kinds.{kinds[0]}.reader").read(top[kinds[0]], declarations)
+        if len(present) != 1:
+            cause = f"the file has both [{'] and ['.join(present)}]" if present else "the file describes no system"
+            raise top.refusal(cause, f"Give exactly one of [{'], ['.join(known)}]")
+        kind = known[present[0]]
+        if not top[kind.name].is_table:
+            raise top[kind.name].refusal("this is not a table", f"Write [{kind.name}] on a line of its own")
+        system = kind.read(top[kind.name], declarations)
+    of_any_kind = [*GENERAL, *(measure for each in known.values() for measure in each.measures)]
     reading.phrases += system.phrases if system else []
     measures, notation, plots = {}, {}, []
     with problems.gather():
         measures = _read_measures(top["measures"], declarations)
     with problems.gather():
-        notation = _read_notation(top["notation"], measures, declared)
+        notation = _read_notation(top["notation"], [*(each.name for each in of_any_kind), *measures], declared)
     with problems.gather():
         for item in top["plots"] or ():
             with problems.gather():
@@ -131,9 +171,23 @@ def describe(
     with problems.gather():
         asymptotics = _read_asymptotics(top["asymptotics"], declarations)
     problems.refuse()
+    built_in = {measure.name: measure for measure in (*of_any_kind, *GENERAL, *kind.measures)}
     title, about, citation = texts.values()
     return Description(
-        source, title, about, citation, declarations, kinds[0], system, cases, measures, notation, plots, asymptotics
+        source,
+        title,
+        about,
+        citation,
+        declarations,
+        kinds,
+        kind,
+        system,
+        built_in,
+        cases,
+        measures,
+        notation,
+        plots,
+        asymptotics,
     )
 
 
@@ -163,7 +217,7 @@ def _read_measures(item: Item, declarations: Declarations) -> dict[str, Expressi
     item.reading.phrases += phrases_among(items)
     measures = {}
     for name, each in items.items():
-        if name in (*MEASURES, *OPERATORS, *KEYWORDS, *declarations.declared):
+        if name in (*KEYWORDS, *declarations.declared):
             each.complain(f"the name '{name}' is used twice", "Give the measure a name of its own")
         with problems.gather():
             measures[name] = each.expression()
@@ -184,12 +238,12 @@ def _refuse_circles(measures: Mapping[str, Expression], problems: Problems) -> N
         problems.add(measures[next(iter(pending))].place, cause, "Define one of them from built-in measures alone")
 
 
-def _read_notation(item: Item, measures: Mapping[str, Expression], declared: Mapping[str, Declared]) -> dict[str, str]:
+def _read_notation(item: Item, measures: Collection[str], declared: Mapping[str, Declared]) -> dict[str, str]:
     notation = {}
     for name, each in item.named().items():
         head = name.partition("(")[0].strip()
-        if head not in (*MEASURES, *OPERATORS, *measures):
-            each.complain(f"there is no measure '{name}'", suggestion(head, [*MEASURES, *measures]))
+        if head not in (*measures, *OPERATORS):
+            each.complain(f"there is no measure '{name}'", suggestion(head, measures))
         with item.reading.problems.gather():
             notation[name.replace(" ", "")] = letter = each.name()
             if letter in declared:

@@ -3,11 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Hashable, Mapping, Sequence
+from functools import cache
 from typing import Any, NamedTuple
 
+from flint import ctx
+
+from symrel.errors import SymrelError, suggestion
+from symrel.formula.balls import evaluate
+from symrel.formula.contents import free_names
 from symrel.formula.nodes import ZERO, Node
-from symrel.language.declarations import Declarations
-from symrel.language.scope import Scope
+from symrel.language.declarations import VARIABLES, Declarations
+from symrel.language.grammar import ExpressionError, Term
+from symrel.language.scope import Scope, name_of
 from symrel.laws.family import Law
 
 State = Any  # anything hashable
@@ -32,6 +39,7 @@ class Dynamics:
     events: Collection[str] = ()  # the names that moves may carry
     has_down = True  # whether the description says what is down
     phrases: Sequence[str] = ()  # names in conditions that hold spaces or signs
+    allows_ties = False  # whether clocks may fire at one instant, since their order makes no difference
 
     def initial(self) -> Mapping[State, Node]:
         """The states at time 0, with their probabilities."""
@@ -42,6 +50,14 @@ class Dynamics:
 
     def can_leave(self, state: State) -> bool:
         return any(move.weight is not ZERO for move in self.moves(state))
+
+    def event(self, term: Term) -> str:
+        """The name of moves that a measure's argument gives."""
+        name = name_of(term, "a transition")
+        if name not in self.events:
+            remedy = suggestion(name, self.events, f'Give the transitions to be counted name = "{name}"')
+            raise ExpressionError(f"no transition is named '{name}'", remedy)
+        return name
 
     def note_unused(self) -> None:
         """Warn of what the description holds and no state has used. Called once all states have been found."""
@@ -66,3 +82,35 @@ class Dynamics:
 
     def describe_route(self, states: Sequence[State]) -> str:
         return " → ".join(map(self.describe, states))
+
+
+class Weights:
+    """Checks each distinct rate or probability once."""
+
+    def __init__(self, declarations: Declarations) -> None:
+        self._declarations = declarations
+        self._checked: dict[Node, Node] = {}
+
+    def __call__(self, value: Node, what: str, place: str) -> Node:
+        if value not in self._checked:
+            is_multiple = value.op == "mul" and value.args[0].op == "number" and value.args[0].data > 0
+            if is_multiple and len(value.args) == 2:
+                self._checked[value] = ZERO if self(value.args[1], what, place) is ZERO else value
+            else:
+                refuse_variables(value, what, place)
+                self._checked[value] = self._declarations.require(value, True, what, place)
+        return self._checked[value]
+
+
+def refuse_variables(value: Node, what: str, place: str) -> None:
+    for name in sorted(free_names(value) & set(VARIABLES)):
+        remedy = "Use a law for a rate that changes with age, or rename the parameter"
+        raise SymrelError(place, f"{what} depends on {name}, which is the {VARIABLES[name]}", remedy)
+
+
+@cache
+def as_float(value: Node | int) -> float:
+    if isinstance(value, int):
+        return value
+    with ctx.workprec(200):
+        return float(evaluate(value, {}))

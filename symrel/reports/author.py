@@ -18,8 +18,7 @@ from symrel.formula.readable import tidy
 from symrel.formula.spelling import latex_name
 from symrel.formula.steps import A_RESULT, Step, StepList, StepNames
 from symrel.formula.symbolic import to_sympy
-from symrel.language.catalogue import MEASURES, without_source
-from symrel.language.quotations import Quotation
+from symrel.language.measures import Quotation, without_source
 from symrel.laws.family import Law
 from symrel.laws.notation import law_notation
 from symrel.reports.document import Code, Document, Math, Ref, Rich, from_reason, listed, rich
@@ -90,7 +89,7 @@ class Author:
         self.model, self.formulas, self.description = model, formulas, model.description
         self.declarations, self.system = self.description.declarations, self.description.system
         shaped = next((formula.made_by.described() for formula in formulas if formula.vanished), model)
-        self.analysis = shaped.measures.analysis
+        self.analysis: Any = shaped.measures.analysis
         self.document = Document(
             self.description.title or "Reliability of a repairable system",
             self.description.description,
@@ -111,9 +110,11 @@ class Author:
 
     def meaning(self, formula: Result) -> Rich:
         is_own = formula.measure in self.description.measures
-        if is_own and formula.label.reason in MEASURES:
+        if is_own and formula.label.reason in self.description.built_in:
             return from_reason(
-                re.sub(r"\btime t\b", "time $t$", without_source(MEASURES[formula.label.reason].meaning))
+                re.sub(
+                    r"\btime t\b", "time $t$", without_source(self.description.built_in[formula.label.reason].meaning)
+                )
             )
         if is_own or formula.label.reason == "the measure":
             return rich("measure {}", Code(formula.measure)) + (

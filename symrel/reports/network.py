@@ -11,10 +11,10 @@ from symrel.formula.steps import StepList
 from symrel.kinds.network.aggregation import Aggregation
 from symrel.kinds.network.analysis import law_matrix
 from symrel.kinds.network.demand import Schedule
+from symrel.kinds.network.measures import CLASS_1, CLASS_2, MAIN_TERM, MEASURES
 from symrel.kinds.network.reader import Network
 from symrel.kinds.network.structure import Graph
 from symrel.kinds.network.varying import quiet_stretches
-from symrel.language.quotations import CLASS_1, CLASS_2, MAIN_TERM, QUOTED
 from symrel.laws.family import Law
 from symrel.reports import process
 from symrel.reports.author import Author, as_math, first_rows, law_math, number_math
@@ -270,7 +270,7 @@ def network_derivation(author: Author) -> None:
 def _varying(author: Author) -> None:
     document, analysis = author.document, author.analysis
     asked = {name for formula in author.formulas for name in built_ins(author.model, formula.measure)}
-    if not asked & {*QUOTED["network"], "exact_rate", "reliability", "unreliability"}:
+    if not asked & {*(each.name for each in MEASURES if each.quoted), "exact_rate", "reliability", "unreliability"}:
         return
     author.methods["diagrams"] = None
     author.quote(CLASS_1, CLASS_2)
@@ -298,7 +298,7 @@ def _varying(author: Author) -> None:
             windows += [
                 [str(k), f"{low} to under {high}", as_math(quiet_stretches(before, low)[-1])]
                 for low, high in bands
-                if before[-1].level <= low < step.level and analysis._in_band(low, high, ONE).new is not ZERO
+                if before[-1].level <= low < step.level and analysis.in_band(low, high, ONE).new is not ZERO
             ]
     document.grid(
         rich("The steps at which class II failures can happen."),

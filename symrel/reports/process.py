@@ -20,7 +20,7 @@ from symrel.formula.readable import tidy
 from symrel.formula.spelling import latex_name
 from symrel.formula.steps import StepList
 from symrel.formula.symbolic import to_sympy
-from symrel.language.catalogue import AT_TIME
+from symrel.language.measures import GENERAL, Topic
 from symrel.laws.families import deterministic
 from symrel.laws.notation import time_letter
 from symrel.laws.transforms import complement
@@ -29,19 +29,7 @@ from symrel.reports.diagrams import state_diagram
 from symrel.reports.document import Code, Math, Ref, Rich, listed, rich
 from symrel.results.result import Result
 
-_FIRST_FAILURE = ("mttf", "ttf_variance", "ttf_moment", "ttf_lst", "until_failure", "fails_by")
-_LONG_RUN = (
-    "availability",
-    "unavailability",
-    "failure_frequency",
-    "mean_up_time",
-    "mean_down_time",
-    "fraction",
-    "average",
-    "frequency",
-    "conditional_failure_intensity",
-    "conditional_repair_intensity",
-)
+_FIRST_FAILURE, _LONG_RUN, AT_TIME = ([each.name for each in GENERAL if each.topic is topic] for topic in Topic)
 _LARGEST_WRITTEN_OUT = 8
 _MOST_ENTRIES = 26
 
@@ -59,7 +47,7 @@ def about(author: Author, names: Iterable[str]) -> list[Result]:
 
 def main_kernel(author: Author) -> Kernel:
     """The whole process, unless only the part before the first failure was needed."""
-    stops = not any(not stops for stops, _ in author.analysis._kernels)
+    stops = not any(not stops for stops, _ in author.analysis.kernels)
     kernel: Kernel = author.analysis.regeneration(stops)
     return kernel
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from symrel.language.grammar import Term
-from symrel.language.quotations import QUOTED, Quotation
+from symrel.language.measures import Quotation
 from symrel.reports.document import Document, rich
 from symrel.results.study import Study
 
@@ -62,10 +62,7 @@ def built_ins(model: Study, measure: str) -> list[str]:
 
 def quotations(model: Study, measure: str) -> list[Quotation]:
     """The papers' results that a measure of this model rests on."""
-    if model.kind == "standby" and not model.measures.analysis._is_regular:  # the engine does it all
-        return []
-    quoted = QUOTED.get(model.kind, {})
-    return [each for name in built_ins(model, measure) for each in quoted.get(name, ())]
+    return model.measures.quotations(model.parse(measure).term)
 
 
 def sources(document: Document, methods: Iterable[str], quoted: Iterable[Quotation]) -> None:

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from symrel.formula.nodes import node
 from symrel.formula.spelling import latex_name
+from symrel.kinds.fleet.measures import FAST_REPAIR
 from symrel.kinds.fleet.reader import Fleet, Rate
+from symrel.kinds.standby.measures import DETERMINANT_FORM, GENERATING_FUNCTION, LARGE_MEAN, LIMIT_LAW
 from symrel.kinds.standby.reader import Standby
-from symrel.language.catalogue import AT_TIME
-from symrel.language.quotations import DETERMINANT_FORM, FAST_REPAIR, GENERATING_FUNCTION, LARGE_MEAN, LIMIT_LAW
 from symrel.reports import process
 from symrel.reports.author import Author, as_math, first_rows, law_math
 from symrel.reports.document import Code, Math, Rich, listed, rich
@@ -46,7 +46,7 @@ def standby_model(author: Author) -> None:
 
 def standby_derivation(author: Author) -> None:
     document, system = author.document, author.system
-    if not author.analysis._is_regular:
+    if not author.analysis.is_regular:
         process.derivation(author)
         return
     author.methods["renewal"] = None
@@ -95,7 +95,7 @@ def standby_derivation(author: Author) -> None:
     )
     for measure in ("asymptotic_mttf", "limit_lst"):
         _extra(author, measure)
-    if timed := process.about(author, (*AT_TIME, "lst")):
+    if timed := process.about(author, (*process.AT_TIME, "lst")):
         process.at_time(author, timed)
 
 
@@ -163,7 +163,7 @@ def fleet_model(author: Author) -> None:
         for target, rate in row.items()
     )
     document.grid(rich("The environments."), ["Environment", "From", "To", "Rate"], first_rows(moves, author, "moves"))
-    if author.analysis._kernels:
+    if author.analysis.kernels:
         process.states(author)
 
 
@@ -184,7 +184,7 @@ def fleet_derivation(author: Author) -> None:
             rf"\sum_k \frac{{\lambda_{{k_1}} \cdots \lambda_{{k_{{m+1}}}}}}{{R_1 \cdots R_m}} \right\rangle"
         )
         author.derive(formulas)
-        rate, exact = (author.optional(name) if author.analysis._kernels else None for name in ("leading_rate", "mttf"))
+        rate, exact = (author.optional(name) if author.analysis.kernels else None for name in ("leading_rate", "mttf"))
         if rate and exact and (ratio := author.value(author.model.derive("mttf * leading_rate"), digits=4)):
             document.say(
                 "At the given values the exact mean time to failure is {} times the inverse of that rate.", ratio

@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-import importlib
-from collections.abc import Callable, Iterable
-from functools import partial
-from typing import Any
+from collections.abc import Iterable
 
 from symrel.atoms.thresholds import threshold_guards
 from symrel.errors import Problems, SymrelError, suggestion
@@ -14,18 +11,18 @@ from symrel.formula.contents import free_names
 from symrel.formula.guards import Guard
 from symrel.formula.nodes import ZERO, Label, Node, Role, labelled, node, symbol, walk
 from symrel.formula.passes import derivative, substitute
-from symrel.language.catalogue import AMBIGUOUS, AT_TIME, MEASURES
 from symrel.language.declarations import VARIABLES, Settings
 from symrel.language.description import Description
 from symrel.language.grammar import Expression, ExpressionError, Term
-from symrel.language.scope import Handler, Scope, Value, arguments, name_of
+from symrel.language.measures import Measure, Quotation
+from symrel.language.scope import Scope, Value, arguments, name_of
 
-_ANALYSES = {
-    "process": "symrel.engine.analysis:ProcessAnalysis",
-    "standby": "symrel.kinds.standby.analysis:StandbyAnalysis",
-    "fleet": "symrel.kinds.fleet.analysis:FleetAnalysis",
-    "network": "symrel.kinds.network.analysis:analysis_of",
-    "prism": "symrel.engine.analysis:ProcessAnalysis",
+# Names that the field uses in several senses, so that the user must choose.
+_AMBIGUOUS = {
+    "mttr": "Use mean_down_time for the system's, or mean(G) for one repair's",
+    "mtbf": "Use mean_up_time, or 1 / failure_frequency to count the down time too",
+    "mttff": "Use mttf",
+    "mtsf": "Use mttf",
 }
 
 
@@ -34,21 +31,13 @@ class Measures:
 
     def __init__(self, description: Description) -> None:
         self.description, self.declarations = description, description.declarations
-        module, name = _ANALYSES[description.kind].split(":")
-        self.analysis = getattr(importlib.import_module(module), name)(description.system, self.declarations)
+        self.analysis = description.kind.analysis(description.system)
         self._derived: dict[Term, Node] = {}
         self.used_variables: set[str] = set()  # those of s, t and z that are set, and that a measure has needed
         self.thresholds: dict[str, list[Guard]] = {}  # of what has been differentiated, by the parameter
         self.held: Settings = {}  # settings that are put in only after the derivatives are taken
-        # A parameter may share its name with a built-in measure, and then comes first.
-        plain = [name for name in MEASURES if name not in self.declarations.declared]
-        names: dict[str, Any] = {name: partial(self._built_in, None, Term("call", name)) for name in plain}
-        names |= {name: partial(self._own, name) for name in description.measures} | {
-            name: symbol(name) for name in VARIABLES
-        }
-        functions: dict[str, Handler] = dict.fromkeys(MEASURES, self._built_in)
-        self.scope = self.declarations.scope.within(
-            names, functions | {"lst": self._lst, "diff": self._diff, "elasticity": self._diff}
+        self.scope = description.scope(self._built_in, self._own).within(
+            {name: symbol(name) for name in VARIABLES}, {"lst": self._lst, "diff": self._diff, "elasticity": self._diff}
         )
         problems = Problems()
         for expression in description.measures.values():
@@ -69,10 +58,10 @@ class Measures:
         term = expression.term
         if term.kind == "name" and not self.scope.knows(term.value):
             name = self.by_symbol.get(term.value)
-            if remedy := AMBIGUOUS.get(term.value.lower()) or (name and f"Use its name, {name}"):
+            if remedy := _AMBIGUOUS.get(term.value.lower()) or (name and f"Use its name, {name}"):
                 raise SymrelError(expression.place, f"there is no measure '{term.value}'", remedy)
         root = node(self.scope(expression))
-        is_plain = term.kind in ("name", "call") and term.value in MEASURES
+        is_plain = self.description.measure(term) is not None
         if not is_plain and any(isinstance(part.data, Table | Sets) for part in walk([root], "shown")[:-1]):
             raise SymrelError(
                 expression.place, "a matrix or a list is used as a number", "Ask for it alone, or for one entry"
@@ -85,19 +74,18 @@ class Measures:
         if names:
             self.used_variables |= free_names(value) & set(names)
         if not keep_constants:
-            values |= {symbol(name): node(size) for name, size in self.constants_as_symbols.items()}
+            values |= {symbol(name): node(size) for name, size in self.analysis.constants_as_symbols.items()}
         return substitute(value, values) if values else value
 
-    @property
-    def constants_as_symbols(self) -> dict[str, int]:
-        """Constants that a formula asked for by itself may keep as symbols, as one for large n does."""
-        return getattr(self.analysis, "constants_as_symbols", {})
-
     def guards_of(self, expression: Expression, varied: Iterable[str]) -> list[Guard]:
-        advice = getattr(self.analysis, "advice", {})
-        advised = [guard for name in expression.term.names() for guard in advice.get(name, ())]
+        measures = self.description.measures_in(expression.term)
+        advised = [guard for measure in measures for guard in self.analysis.advice(measure)]
         own = [*advised, *(guard for name in varied for guard in self.thresholds.get(name, ()))]
         return [*self.guards, *(guard._replace(value=self._finished(guard.value, True)) for guard in own)]
+
+    def quotations(self, term: Term) -> list[Quotation]:
+        """The papers' results that a measure expression rests on."""
+        return [each for measure in self.description.measures_in(term) for each in self.analysis.quotations(measure)]
 
     def label(self, expression: Expression) -> Label:
         """The symbol and the meaning that a measure is printed with."""
@@ -108,11 +96,11 @@ class Measures:
     def _label(self, term: Term) -> Label:
         notation, name = self.description.notation, term.value if term.kind in ("name", "call") else None
         words = [str(arg.value) for arg in term.args if arg.kind in ("name", "number")]
-        if name in self.description.measures:
-            return Label(notation.get(name, name), self.description.measures[name].text, Role.RESULT)
-        if name in MEASURES and name not in self.declarations.declared:
-            letter = "_".join([notation.get(name, MEASURES[name].symbol), *words])
-            return Label(self._unused(letter), MEASURES[name].meaning, Role.RESULT)
+        if own := self.description.own(term):
+            return Label(notation.get(term.value, term.value), own.text, Role.RESULT)
+        if measure := self.description.measure(term):
+            letter = "_".join([notation.get(measure.name, measure.symbol), *words])
+            return Label(self._unused(letter), measure.meaning, Role.RESULT)
         if name in ("lst", "diff", "elasticity") and term.args:
             inner = self._label(term.args[0])
             if name == "lst":
@@ -128,33 +116,31 @@ class Measures:
         return self._unused(name + "_s") if name in self.declarations.declared else name
 
     @property
-    def offered(self) -> list[str]:
-        return [name for name in MEASURES if getattr(self.analysis, name, None)]
+    def offered(self) -> list[Measure]:
+        routes = self.analysis.routes()
+        return [measure for measure in self.description.built_in.values() if measure in routes]
 
     @property
     def by_symbol(self) -> dict[str, str]:
         """The measure that each symbol stands for in print."""
-        plain = [name for name in self.offered if not MEASURES[name].arguments]
+        plain = [measure.name for measure in self.offered if not measure.arguments]
         own = {letter: measure for measure, letter in self.description.notation.items()}
         return {self._label(Term("name", name)).name: name for name in reversed(plain)} | own
 
-    def _method(self, name: str, args: tuple[Term, ...]) -> Callable[..., Node]:
-        method: Callable[..., Node] | None = getattr(self.analysis.for_terms(args), name, None)
-        if method is None:
-            kind = getattr(self.analysis, "kind", f"a [{self.description.kind}] model")
-            raise ExpressionError(f"{kind} has no measure '{name}'", f"Use one of: {', '.join(self.offered)}")
-        return method
-
-    def _built_in(self, _: Scope | None, term: Term) -> Node:
+    def _built_in(self, measure: Measure, term: Term) -> Node:
         if term not in self._derived:
-            method, wanted = self._method(term.value, term.args), MEASURES[term.value].arguments
-            if len(term.args) != len(wanted) and not (term.value == "kernel" and not term.args):
+            route, wanted = self.analysis.for_terms(term.args).routes().get(measure), measure.arguments
+            if route is None:
+                subject = self.analysis.subject or f"a [{self.description.kind.name}] model"
+                offered = ", ".join(each.name for each in self.offered)
+                raise ExpressionError(f"{subject} has no measure '{measure.name}'", f"Use one of: {offered}")
+            if len(term.args) != len(wanted) and (term.args or not measure.is_matrix):
                 usage = f"{term.value}({', '.join(wanted)})" if wanted else term.value
-                usage += ", and give the time as in --set t=100" * (term.value in AT_TIME)
+                usage += ", and give the time as in --set t=100" * bool(measure.transform)
                 raise ExpressionError(
                     f"{term.value} takes {len(wanted) or 'no'} argument{'s' * (len(wanted) != 1)}", f"Write {usage}"
                 )
-            self._derived[term] = self._named(term, method(*term.args))
+            self._derived[term] = self._named(term, route(*term.args))
         return self._derived[term]
 
     def _named(self, term: Term, value: Node) -> Node:
@@ -169,15 +155,14 @@ class Measures:
     def _lst(self, scope: Scope, term: Term) -> Value:
         if len(term.args) != 1:
             return self.declarations.scope.function("lst")(scope, term)
-        (measure,) = term.args
-        while measure.kind == "name" and measure.value in self.description.measures:
-            measure = self.description.measures[measure.value].term
-        if measure.value not in AT_TIME or len(measure.args) != len(MEASURES[measure.value].arguments):
+        inner = self.description.written_out(term.args[0])
+        measure = self.description.measure(inner)
+        if not (measure and measure.transform and len(inner.args) == len(measure.arguments)):
+            timed = ", ".join(name for name, each in self.description.built_in.items() if each.transform)
             raise ExpressionError(
-                "lst with one argument needs a measure at time t",
-                f"Use one of {', '.join(AT_TIME)}; for a law, lst(G, x)",
+                "lst with one argument needs a measure at time t", f"Use one of {timed}; for a law, lst(G, x)"
             )
-        return self._named(term, self._method("lst", measure.args)(measure.value, *measure.args))
+        return self._named(term, self.analysis.for_terms(inner.args).transform(measure.transform, *inner.args))
 
     def _diff(self, scope: Scope, term: Term) -> Node:
         measure, by = arguments(term, 2)

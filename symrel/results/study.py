@@ -13,6 +13,7 @@ from symrel.formula.nodes import building
 from symrel.language.declarations import Idle, Settings, read_settings
 from symrel.language.description import Description, describe, find_source
 from symrel.language.grammar import Expression
+from symrel.language.kind import Kinds
 from symrel.language.table import Source
 from symrel.results.conditions import as_shown
 from symrel.results.measures import Measures
@@ -34,13 +35,13 @@ class Study:
 
     @property
     def kind(self) -> str:
-        """process, standby, fleet, network or prism."""
-        return self.description.kind
+        """The name of its kind's table."""
+        return self.description.kind.name
 
     @property
     def usual_measures(self) -> list[str]:
         """The usual measures of this kind of model, then the file's own."""
-        return [*self.measures.analysis.usual_measures(), *self.description.measures]
+        return list(dict.fromkeys([*self.measures.analysis.usual_measures(), *self.description.measures]))
 
     def derive(self, measure: str) -> Result:
         """The formula of a measure, such as "mttf", "fraction(failed > 0)" or "1 / mttf"."""
@@ -67,8 +68,9 @@ class Study:
         measures = self.measures
         root = measures.derive(expression)
         declarations = measures.declarations
-        if measures.constants_as_symbols and (kept := measures.constants_as_symbols.keys() & free_names(root)):
-            declarations = declarations.with_parameters({name: measures.constants_as_symbols[name] for name in kept})
+        constants = measures.analysis.constants_as_symbols
+        if constants and (kept := constants.keys() & free_names(root)):
+            declarations = declarations.with_parameters({name: constants[name] for name in kept})
         return Result(
             root, measures.label(expression), expression.text, declarations, measures.guards_of(expression, varied)
         )
@@ -85,7 +87,9 @@ class Study:
             kept = {name: value for name, value in settings.items() if name not in held}
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", SymrelWarning)  # the file's slips have been pointed out
-                model = self._shapes[key] = Study(describe(self.description.source, kept, idle=idle))
+                model = self._shapes[key] = Study(
+                    describe(self.description.source, self.description.kinds, kept, idle=idle)
+                )
             model.measures.held, model.measures.used_variables = held, self.measures.used_variables
             model.measures.used_variables.update(held)
         return self._shapes[key]
@@ -100,7 +104,7 @@ class Study:
         # Each measure's numbers come from the model at its default laws, which is worth analysing only once.
         variant = self._variant
         if variant is None or variant.description.declarations.settings != given:
-            variant = self._variant = Study(describe(self.description.source, given))
+            variant = self._variant = Study(describe(self.description.source, self.description.kinds, given))
         return variant
 
     def concrete(self) -> Study:
@@ -108,13 +112,15 @@ class Study:
         return self.with_settings(self.description.declarations.default_laws())
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _restored, (self.description.source, self.description.declarations.settings)
+        return _restored, (self.description.source, self.description.kinds, self.description.declarations.settings)
 
 
 @exclusive()
-def _restored(source: Source, settings: Mapping[str, Expression]) -> Study:
-    return Study(describe(source, settings))
+def _restored(source: Source, kinds: Kinds, settings: Mapping[str, Expression]) -> Study:
+    return Study(describe(source, kinds, settings))
 
 
-def read_study(model: str | os.PathLike[str], settings: Mapping[str, Any], case: str | None = None) -> Study:
-    return Study(describe(find_source(model), settings, case))
+def read_study(
+    model: str | os.PathLike[str], kinds: Kinds, settings: Mapping[str, Any], case: str | None = None
+) -> Study:
+    return Study(describe(find_source(model, kinds), kinds, settings, case))

@@ -12,10 +12,11 @@ from symrel.engine.elimination import Elimination
 from symrel.errors import SymrelError
 from symrel.formula.exponential import exp
 from symrel.formula.nodes import ONE, ZERO, Node, Role, add, mul, step, symbol
+from symrel.kinds.fleet import measures as own
 from symrel.kinds.fleet.reader import Environment, Fleet, Queue, Unit
-from symrel.language.declarations import Declarations
+from symrel.language import measures as general
 from symrel.language.grammar import ExpressionError, Term
-from symrel.language.quotations import FAST_REPAIR
+from symrel.language.kind import Routes
 from symrel.laws.spectrum import components
 from symrel.size_limits import enforce
 
@@ -44,13 +45,20 @@ def stationary_law(name: str, rates: Environment, place: str) -> list[Node]:
 
 
 class FleetAnalysis(ProcessAnalysis):
-    usual = ("mttf", "leading_rate", "availability", "unavailability", "asymptotic_availability")
+    usual = (general.MTTF, own.LEADING_RATE, general.AVAILABILITY, general.UNAVAILABILITY, own.ASYMPTOTIC_AVAILABILITY)
     system: Fleet
 
-    def __init__(self, fleet: Fleet, declarations: Declarations, in_detail: bool = False) -> None:
+    def __init__(self, fleet: Fleet, in_detail: bool = False) -> None:
         laws = {name: stationary_law(name, rates, fleet.place) for name, rates in fleet.environments.items()}
-        super().__init__(fleet.variant(laws, in_detail), declarations)
+        super().__init__(fleet.variant(laws, in_detail))
         self._fleet, self._is_detailed = fleet, in_detail
+
+    def routes(self) -> Routes:
+        return super().routes() | {
+            own.LEADING_RATE: lambda: self._sum.rate(),
+            own.ASYMPTOTIC_RELIABILITY: self._asymptotic_reliability,
+            own.ASYMPTOTIC_AVAILABILITY: self._asymptotic_availability,
+        }
 
     def usual_measures(self) -> list[str]:
         """The exact ones are left out where the states would be too many."""
@@ -59,7 +67,7 @@ class FleetAnalysis(ProcessAnalysis):
             math.factorial(unit.count) for unit in fleet.units
         )
         is_small = queues * math.prod(map(len, fleet.environments.values())) <= 300
-        return [name for name in self.usual if is_small or name.startswith(("leading", "asymptotic"))]
+        return [measure.name for measure in self.usual if is_small or measure.quoted]
 
     def for_terms(self, terms: tuple[Term, ...]) -> ProcessAnalysis:
         """A measure that names a unit needs the fleet with nothing lumped."""
@@ -68,20 +76,17 @@ class FleetAnalysis(ProcessAnalysis):
 
     @cached_property
     def _detailed(self) -> FleetAnalysis:
-        return FleetAnalysis(self._fleet, self.declarations, in_detail=True)
+        return FleetAnalysis(self._fleet, in_detail=True)
 
     @cached_property
     def _sum(self) -> FastRepair:
         return FastRepair(self.system)
 
-    def leading_rate(self) -> Node:
-        return self._sum.rate()
-
-    def asymptotic_reliability(self) -> Node:
-        reason = f"the failure rate under fast repair, {FAST_REPAIR}"
+    def _asymptotic_reliability(self) -> Node:
+        reason = f"the failure rate under fast repair, {own.FAST_REPAIR}"
         return exp(-step("Lambda_0", self._sum.rate(), reason, Role.SOLUTION) * symbol("t"))
 
-    def asymptotic_availability(self) -> Node:
+    def _asymptotic_availability(self) -> Node:
         return 1 / (1 + step("rho_d", self._sum.time_down(), "the time down for each unit of time up", Role.SOLUTION))
 
 

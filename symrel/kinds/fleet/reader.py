@@ -12,9 +12,8 @@ from functools import cache
 
 from symrel.errors import suggestion
 from symrel.formula.nodes import Node, mul, node
-from symrel.kinds.process.reader import Weights
 from symrel.language.declarations import Declarations
-from symrel.language.dynamics import Dynamics, Move, State
+from symrel.language.dynamics import Dynamics, Move, State, Weights
 from symrel.language.grammar import Expression, ExpressionError, Term
 from symrel.language.scope import Scope, arguments, name_of
 from symrel.language.table import Item, phrases_among
@@ -242,6 +241,3 @@ class Fleet(Dynamics):
             return super().describe_route(states)
         failing = [group for before, after in itertools.pairwise(queues) for group in (after - before).elements()]
         return " → ".join(self.units[group].name for group in failing) + self._weather(states[-1])
-
-
-read = Fleet

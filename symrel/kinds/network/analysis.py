@@ -1,26 +1,29 @@
-"""The measures of a network under a constant demand. A method named like a measure is that measure."""
+"""The measures of a network under a constant demand."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 from symrel.engine.analysis import ProcessAnalysis
 from symrel.engine.transient import S
-from symrel.errors import SymrelError, suggestion
+from symrel.errors import SymrelError
 from symrel.formula.atom import Sets, Table
 from symrel.formula.guards import Guard
 from symrel.formula.nodes import ONE, ZERO, Node, Role, add, alternate, mul, node, number, step
 from symrel.formula.series import Expansion
+from symrel.kinds.network import measures as own
 from symrel.kinds.network.aggregation import Aggregation
 from symrel.kinds.network.components import behaviours, needs_rates, subscripts
 from symrel.kinds.network.demand import Amount, Schedule
 from symrel.kinds.network.dynamics import NetworkDynamics
 from symrel.kinds.network.reader import Network
-from symrel.language.declarations import Declarations
+from symrel.language import measures as general
 from symrel.language.grammar import ExpressionError, Term
-from symrel.language.scope import count_of, name_of
+from symrel.language.kind import Analysis, Routes
+from symrel.language.measures import AtTime, Measure, Topic
+from symrel.language.scope import count_of
 
 if TYPE_CHECKING:
     from symrel.kinds.network.bdd import Bdds
@@ -29,22 +32,28 @@ if TYPE_CHECKING:
 _UNITS_FOR_PROCESS = 9
 
 
-class FlowAnalysis:
+class FlowAnalysis(Analysis):
     """What the analyses of a constant and of a varying demand share."""
 
-    def __init__(self, network: Network, declarations: Declarations) -> None:
-        self.network, self.declarations = network, declarations
+    def __init__(self, network: Network) -> None:
+        self.network, self.declarations = network, network.declarations
         self.units = cache(lambda at_time: behaviours(network, at_time))
         self.engine = cache(self._engine)
         self._diagrams = cache(self._make_diagrams)
-        self._subscripts = subscripts(network)
+        self.subscripts = subscripts(network)
+        self.peak = network.demand.levels[-1] if isinstance(network.demand, Schedule) else network.demand
 
-    @property
-    def guards(self) -> list[Guard]:
-        return []
-
-    def for_terms(self, terms: tuple[Term, ...]) -> FlowAnalysis:
-        return self
+    def routes(self) -> Routes:
+        return {
+            general.FRACTION: partial(self._expected, as_condition=True),
+            general.AVERAGE: partial(self._expected, as_condition=False),
+            general.PROBABILITY: partial(self._expected, as_condition=True, at_time=True),
+            own.AVAILABILITIES: self._availabilities,
+            own.FLOW_MATRIX: self._flow_matrix,
+            own.MINIMAL_CUTS: lambda: Sets(
+                tuple(tuple(map(self.network.unit_name, cut)) for cut in self.cuts_at(self.peak))
+            )(),
+        }
 
     @cached_property
     def intact(self) -> Amount:
@@ -56,9 +65,8 @@ class FlowAnalysis:
         return Bdds(self.network, top)
 
     def diagrams(self, level: Amount | None) -> Bdds:
-        demand = self.network.demand
-        peak = demand.levels[-1] if isinstance(demand, Schedule) else demand
-        return self._diagrams(peak if level is not None and level <= peak else max(self.intact, level or 0))
+        is_within = level is not None and level <= self.peak
+        return self._diagrams(self.peak if is_within else max(self.intact, level or 0))
 
     def _engine(self, at_time: bool) -> Any:
         if self.network.is_series_parallel:
@@ -72,7 +80,7 @@ class FlowAnalysis:
         reason = f"probability that {name} is critical: up or down, it decides whether the flow is {level} or more"
         suffix = f"__{level}" if isinstance(self.network.demand, Schedule) else ""
         return step(
-            f"I_{self._subscripts[name]}{suffix}",
+            f"I_{self.subscripts[name]}{suffix}",
             self.engine(at_time).importance(unit, level),
             reason,
             Role.NAMED,
@@ -84,9 +92,11 @@ class FlowAnalysis:
         needs_rates(self.network)
         terms = []
         for first, *others in self.network.units_of.values():
-            own = self.units(at_time)[first].mending if upward else self.units(at_time)[first].failing
+            rate = self.units(at_time)[first].mending if upward else self.units(at_time)[first].failing
             terms.append(
-                ZERO if own is ZERO else mul(1 + len(others), own or ZERO, self.unit_importance(first, level, at_time))
+                ZERO
+                if rate is ZERO
+                else mul(1 + len(others), rate or ZERO, self.unit_importance(first, level, at_time))
             )
         return add(*terms)
 
@@ -101,16 +111,7 @@ class FlowAnalysis:
             chances.setdefault(node(scope.condition(term) if as_condition else scope.value(term)), []).append(chance)
         return add(*(value * (add(*each) if len(chances) > 1 else 1) for value, each in chances.items()))
 
-    def fraction(self, condition: Term) -> Node:
-        return self._expected(condition, as_condition=True)
-
-    def average(self, amount: Term) -> Node:
-        return self._expected(amount, as_condition=False)
-
-    def probability(self, condition: Term) -> Node:
-        return self._expected(condition, as_condition=True, at_time=True)
-
-    def availabilities(self) -> Node:
+    def _availabilities(self) -> Node:
         law = self.engine(False).law()
         levels = _axis([observed["flow"] for observed, _ in law])
         values = (
@@ -119,7 +120,7 @@ class FlowAnalysis:
         )
         return Table(tuple(f"d={level}" for level in levels), ("up",))(*values)
 
-    def flow_matrix(self) -> Node:
+    def _flow_matrix(self) -> Node:
         if not self.network.is_series_parallel:
             raise ExpressionError(
                 "only a series-parallel structure has a feeding capacity", "Use availabilities, or fraction(flow == 3)"
@@ -129,7 +130,7 @@ class FlowAnalysis:
     def leading_paths(self, scaling: Mapping[Node, int]) -> tuple[str, dict[str, Node]]:
         demand = self.network.demand
         expansion, units = Expansion(scaling, 1), self.units(False)
-        cuts = self.cuts_at(demand.levels[-1] if isinstance(demand, Schedule) else demand)
+        cuts = self.cuts_at(self.peak)
         firsts = {
             cut: series.terms[0]
             for cut in cuts
@@ -169,10 +170,10 @@ def law_matrix(law: Sequence[tuple[dict[str, Amount], Node]]) -> Node:
 
 
 class NetworkAnalysis(FlowAnalysis):
-    kind = "a network with a constant demand"
+    subject = "a network with a constant demand"
 
-    def __init__(self, network: Network, declarations: Declarations, level: Amount) -> None:
-        super().__init__(network, declarations)
+    def __init__(self, network: Network, level: Amount) -> None:
+        super().__init__(network)
         self.level = level
         self._is_repaired = any(unit.repair or unit.failure is None for unit in network.units)
 
@@ -180,18 +181,50 @@ class NetworkAnalysis(FlowAnalysis):
     def guards(self) -> list[Guard]:
         return self._process.guards if "_process" in vars(self) else []
 
+    def routes(self) -> Routes:
+        # What depends on the order of events is left to the engine, unless a route below knows better.
+        first_failure = (each for each in general.GENERAL if each.topic is Topic.FIRST_FAILURE)
+        return super().routes() | {
+            **{measure: partial(self._by_process, measure) for measure in first_failure},
+            general.MTTF: partial(self._of_first_failure, general.MTTF, lambda: self._lifetime.integral(0)),
+            general.TTF_MOMENT: partial(self._of_first_failure, general.TTF_MOMENT, self._moment),
+            general.TTF_VARIANCE: partial(
+                self._of_first_failure,
+                general.TTF_VARIANCE,
+                lambda: 2 * self._lifetime.integral(1) - self._lifetime.integral(0) ** 2,
+            ),
+            general.TTF_LST: partial(
+                self._of_first_failure, general.TTF_LST, lambda: 1 - S * self._lifetime.integral(0, S)
+            ),
+            general.RELIABILITY: partial(self._up_to_time, general.RELIABILITY, up=True),
+            general.UNRELIABILITY: partial(self._up_to_time, general.UNRELIABILITY, up=False),
+            general.EXPECTED_FAILURES: partial(self._up_to_time, general.EXPECTED_FAILURES, up=False),
+            general.AVAILABILITY: partial(self._chance, up=True, at_time=False),
+            general.UNAVAILABILITY: partial(self._chance, up=False, at_time=False),
+            general.POINT_AVAILABILITY: partial(self._chance, up=True, at_time=True),
+            general.POINT_UNAVAILABILITY: partial(self._chance, up=False, at_time=True),
+            general.FAILURE_FREQUENCY: partial(self.crossings, self.level),
+            own.POINT_FAILURE_FREQUENCY: partial(self.crossings, self.level, at_time=True),
+            own.POINT_REPAIR_FREQUENCY: partial(self.crossings, self.level, at_time=True, upward=True),
+            general.MEAN_UP_TIME: partial(self._mean_period, up=True),
+            general.MEAN_DOWN_TIME: partial(self._mean_period, up=False),
+            general.FAILURE_INTENSITY: partial(self._intensity, up=True, at_time=False),
+            general.REPAIR_INTENSITY: partial(self._intensity, up=False, at_time=False),
+            own.POINT_FAILURE_INTENSITY: partial(self._intensity, up=True, at_time=True),
+            own.POINT_REPAIR_INTENSITY: partial(self._intensity, up=False, at_time=True),
+            own.IMPORTANCE: partial(self._importance, at_time=False),
+            own.POINT_IMPORTANCE: partial(self._importance, at_time=True),
+        }
+
     def usual_measures(self) -> list[str]:
         if not self._is_repaired:
-            return [
-                "mttf",
-                *(["reliability"] if "t" in {*self.declarations.defaults, *self.declarations.settings} else []),
-            ]
-        has_rates = all(unit.failure for unit in self.network.units)
-        return [
-            "availability",
-            "unavailability",
-            *(["failure_frequency", "mean_up_time", "mean_down_time"] if has_rates else []),
-        ]
+            has_time = "t" in {*self.declarations.defaults, *self.declarations.settings}
+            usual = [general.MTTF, *[general.RELIABILITY] * has_time]
+        else:
+            usual = [general.AVAILABILITY, general.UNAVAILABILITY]
+            if all(unit.failure for unit in self.network.units):
+                usual += [general.FAILURE_FREQUENCY, general.MEAN_UP_TIME, general.MEAN_DOWN_TIME]
+        return [measure.name for measure in usual]
 
     def _chance(self, up: bool, at_time: bool) -> Node:
         value: Node = self.engine(at_time).chance(self.level, up)
@@ -217,70 +250,23 @@ class NetworkAnalysis(FlowAnalysis):
         reason = f"frequency with which the flow {'comes back to' if upward else 'falls below'} {self.level}"
         return step("W" if upward else "V", self.crossings(self.level, at_time, upward), reason, Role.SOLUTION)
 
-    def availability(self) -> Node:
-        return self._chance(up=True, at_time=False)
-
-    def unavailability(self) -> Node:
-        return self._chance(up=False, at_time=False)
-
-    def point_availability(self) -> Node:
-        return self._chance(up=True, at_time=True)
-
-    def point_unavailability(self) -> Node:
-        return self._chance(up=False, at_time=True)
-
-    def failure_frequency(self) -> Node:
-        return self.crossings(self.level)
-
-    def point_failure_frequency(self) -> Node:
-        return self.crossings(self.level, at_time=True)
-
-    def point_repair_frequency(self) -> Node:
-        return self.crossings(self.level, at_time=True, upward=True)
-
     def _mean_period(self, up: bool) -> Node:
         if up == bool(self.level):  # where it never changes, the other kind of period is endless
             self._refuse_if_unchanging()
         return self._part(up) / self._frequency()
 
-    def mean_up_time(self) -> Node:
-        return self._mean_period(up=True)
+    def _intensity(self, up: bool, at_time: bool) -> Node:
+        """In the long run the flow rises as often as it falls, so one frequency serves both intensities."""
+        return self._frequency(at_time, upward=at_time and not up) / self._part(up, at_time)
 
-    def mean_down_time(self) -> Node:
-        return self._mean_period(up=False)
-
-    def conditional_failure_intensity(self) -> Node:
-        return self._frequency() / self._part(up=True)
-
-    def conditional_repair_intensity(self) -> Node:
-        return self._frequency() / self._part(up=False)
-
-    def point_conditional_failure_intensity(self) -> Node:
-        return self._frequency(at_time=True) / self._part(up=True, at_time=True)
-
-    def point_conditional_repair_intensity(self) -> Node:
-        return self._frequency(at_time=True, upward=True) / self._part(up=False, at_time=True)
-
-    def _unit(self, component: Term) -> int:
-        name = name_of(component, "a component")
-        if name not in self.network.components:
-            raise ExpressionError(f"there is no component '{name}'", suggestion(name, self.network.components))
-        return self.network.units_of[name][0]
-
-    def importance(self, component: Term) -> Node:
-        return self.engine(False).importance(self._unit(component), self.level)  # type: ignore[no-any-return]
-
-    def point_importance(self, component: Term) -> Node:
-        return self.engine(True).importance(self._unit(component), self.level)  # type: ignore[no-any-return]
-
-    def minimal_cuts(self) -> Node:
-        return Sets(tuple(tuple(map(self.network.unit_name, cut)) for cut in self.cuts_at(self.level)))()
+    def _importance(self, component: Term, at_time: bool) -> Node:
+        return self.engine(at_time).importance(self.network.units_named(component)[0], self.level)  # type: ignore
 
     @cached_property
     def _process(self) -> ProcessAnalysis:
         needs_rates(self.network)
         self._refuse_if_unchanging()
-        return ProcessAnalysis(NetworkDynamics(self.network), self.declarations)
+        return ProcessAnalysis(NetworkDynamics(self.network))
 
     @cached_property
     def _lifetime(self) -> Any:
@@ -289,55 +275,26 @@ class NetworkAnalysis(FlowAnalysis):
         diagrams = self.diagrams(self.level)
         return Lifetime(self.network, diagrams, diagrams.band(self.level))
 
-    def _of_first_failure(self, by_process: Callable[[], Node], by_integral: Callable[[], Node]) -> Node:
-        if self._is_repaired:
-            return by_process()
-        if (ZERO, ()) in self._lifetime.terms:  # some path never fails
-            return by_process()
+    def _by_process(self, measure: Measure, *args: Term) -> Node:
+        return self._process.routes()[measure](*args)
+
+    def _of_first_failure(self, measure: Measure, by_integral: Callable[..., Node], *args: Term) -> Node:
+        """Without repair, the measure is an integral of the reliability, unless some path never fails."""
+        by_process = self._process.routes()[measure]
+        if self._is_repaired or (ZERO, ()) in self._lifetime.terms:
+            return by_process(*args)
         is_small = len(self.network.units) <= _UNITS_FOR_PROCESS and all(
             unit.failure and unit.failure.rate for unit in self.network.units
         )
-        return alternate(by_integral(), "numeric", by_process()) if is_small else by_integral()
+        return alternate(by_integral(*args), "numeric", by_process(*args)) if is_small else by_integral(*args)
 
-    def mttf(self) -> Node:
-        return self._of_first_failure(self._process.mttf, lambda: self._lifetime.integral(0))
-
-    def ttf_moment(self, order: Term) -> Node:
+    def _moment(self, order: Term) -> Node:
         k = count_of(self.declarations.scope, order, 0, 20)
-        return self._of_first_failure(
-            lambda: self._process.ttf_moment(order), lambda: k * self._lifetime.integral(k - 1) if k else ONE
-        )
+        return k * self._lifetime.integral(k - 1) if k else ONE
 
-    def ttf_variance(self) -> Node:
-        return self._of_first_failure(
-            self._process.ttf_variance, lambda: 2 * self._lifetime.integral(1) - self._lifetime.integral(0) ** 2
-        )
+    def _up_to_time(self, measure: Measure, up: bool) -> Node:
+        """Without repair, a network that is up at time t has been up all along, and one that is down failed once."""
+        return self._by_process(measure) if self._is_repaired else self._chance(up, at_time=True)
 
-    def ttf_lst(self) -> Node:
-        return self._of_first_failure(self._process.ttf_lst, lambda: 1 - S * self._lifetime.integral(0, S))
-
-    def until_failure(self, amount: Term) -> Node:
-        return self._process.until_failure(amount)
-
-    def fails_by(self, condition: Term) -> Node:
-        return self._process.fails_by(condition)
-
-    def reliability(self) -> Node:
-        return self._process.reliability() if self._is_repaired else self.point_availability()
-
-    def unreliability(self) -> Node:
-        return self._process.unreliability() if self._is_repaired else self.point_unavailability()
-
-    def expected_failures(self) -> Node:
-        return self._process.expected_failures() if self._is_repaired else self.point_unavailability()
-
-    def lst(self, measure: str, *args: Term) -> Node:
-        return self._process.lst(measure, *args)
-
-
-def analysis_of(network: Network, declarations: Declarations) -> FlowAnalysis:
-    if isinstance(network.demand, Schedule):
-        from symrel.kinds.network.varying import VaryingDemand
-
-        return VaryingDemand(network, declarations, network.demand)
-    return NetworkAnalysis(network, declarations, network.demand)
+    def transform(self, definition: AtTime, *args: Term) -> Node:
+        return self._process.transform(definition, *args)

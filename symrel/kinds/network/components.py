@@ -15,6 +15,7 @@ from symrel.formula.passes import derivative
 from symrel.kinds.network.reader import Component, Network
 from symrel.language.declarations import Declarations
 from symrel.language.dynamics import Dynamics, Move, State
+from symrel.language.measures import EXPECTED_FAILURES, POINT_AVAILABILITY, POINT_UNAVAILABILITY
 from symrel.laws.families import deterministic
 from symrel.laws.family import Law
 from symrel.laws.race import race
@@ -97,9 +98,9 @@ def _at_time(component: Component, named: Namer, network: Network) -> Behaviour:
             failed if has_atoms else alternate(failed, "numeric", moment(race(life, [deterministic(T)]), 0)),
         )
         return Behaviour(p, q, Tail(life.family, 1)(*life.parameters, T), ZERO)
-    alone = ProcessAnalysis(_Alternating(life, repair, component.place, network.declarations), network.declarations)
-    p, q = named(alone.point_availability(), alone.point_unavailability())
-    failing = life.rate * p if life.rate else derivative(alone.expected_failures(), T)
+    alone = ProcessAnalysis(_Alternating(life, repair, component.place, network.declarations)).routes()
+    p, q = named(alone[POINT_AVAILABILITY](), alone[POINT_UNAVAILABILITY]())
+    failing = life.rate * p if life.rate else derivative(alone[EXPECTED_FAILURES](), T)
     return Behaviour(p, q, failing, repair.rate * q if repair.rate else failing - derivative(q, T))
 
 

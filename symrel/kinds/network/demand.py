@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from symrel.formula.fingerprint import equal, is_zero
 from symrel.formula.nodes import ONE, ZERO, Node, add, node, rational
-from symrel.kinds.process.reader import refuse_variables
 from symrel.language.declarations import Declarations
+from symrel.language.dynamics import refuse_variables
 from symrel.language.table import Item
 
 Amount = int | Fraction

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 
 from symrel.formula.nodes import ONE, Node, number
 from symrel.kinds.network.demand import Amount, Schedule
 from symrel.kinds.network.reader import Component, Network
 from symrel.language.dynamics import Dynamics, Move, State
+from symrel.language.grammar import Term
 from symrel.language.scope import Scope
 from symrel.laws.families import deterministic, exponential
 from symrel.laws.family import Law
@@ -25,6 +26,7 @@ class NetworkDynamics(Dynamics):
     """Its state is the set of down units, the demand's pattern and its step. Like exponential units are counted."""
 
     events = ("failure", "repair")
+    allows_ties = True
 
     def __init__(self, network: Network) -> None:
         self.network, self.place, self.phrases = network, network.place, network.phrases
@@ -87,6 +89,16 @@ class NetworkDynamics(Dynamics):
 
     def is_down(self, state: State) -> bool:
         return self.flow(state[0]) < self.level(state)
+
+    def criticality(self, component: Term) -> Callable[[State], float]:
+        """The share of the component's units that decide whether a state is up. Like units fail in one order here."""
+        units = self.network.units_named(component)
+
+        def share(state: State) -> float:
+            down, level = state[0], self.level(state)
+            return sum(self.flow(down - {unit}) >= level > self.flow(down | {unit}) for unit in units) / len(units)
+
+        return share
 
     def scope(self, state: State) -> Scope:
         return self.network.declarations.scope.within(

@@ -22,11 +22,11 @@ from symrel.kinds.network.structure import (
     unit_flows,
     units_in,
 )
-from symrel.kinds.process.reader import refuse_variables
 from symrel.language.declarations import Declarations
+from symrel.language.dynamics import refuse_variables
 from symrel.language.grammar import ExpressionError, Term
 from symrel.language.law_syntax import is_law_call
-from symrel.language.scope import count_of
+from symrel.language.scope import count_of, name_of
 from symrel.language.table import Item, phrases_among
 from symrel.laws.families import exponential
 from symrel.laws.family import Law
@@ -168,10 +168,7 @@ class Network:
 
     def _parts(self, term: Term, inside: str) -> list[Part]:
         if term.kind in ("name", "number"):
-            name = str(term.value)
-            if name not in self.components:
-                raise ExpressionError(f"there is no component '{name}'", suggestion(name, self.components))
-            units = self.units_of[name]
+            units = self.units_named(term)
             return [*units] if len(units) == 1 or inside != "series" else [Block("parallel", tuple(units))]
         if term.kind != "call" or term.value not in _BLOCKS:
             remedy = (
@@ -242,6 +239,12 @@ class Network:
             {"feeding": flows[THROUGH] - flows[MET]} if self.is_series_parallel else {}
         )
 
+    def units_named(self, component: Term) -> list[int]:
+        name = name_of(component, "a component")
+        if name not in self.components:
+            raise ExpressionError(f"there is no component '{name}'", suggestion(name, self.components))
+        return self.units_of[name]
+
     def unit_name(self, unit: int) -> str:
         component = self.units[unit]
         return (
@@ -257,6 +260,3 @@ def is_series_parallel(block: Block) -> bool:
 
     units = list(units_in(block))
     return is_plain(block) and len(units) == len(set(units))
-
-
-read = Network

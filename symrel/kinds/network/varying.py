@@ -16,21 +16,22 @@ from symrel.atoms.sums import GeometricSum
 from symrel.engine.transient import T
 from symrel.errors import SymrelError
 from symrel.formula.algebra import normal
-from symrel.formula.atom import Sets
 from symrel.formula.exponential import exp
 from symrel.formula.fingerprint import is_zero
 from symrel.formula.guards import Guard
 from symrel.formula.nodes import ONE, ZERO, Node, Role, add, alternate, mul, number, step, symbol, walk
 from symrel.formula.passes import derivative, substitute
+from symrel.kinds.network import measures as own
 from symrel.kinds.network.analysis import FlowAnalysis
 from symrel.kinds.network.bdd import FALSE, TRUE
 from symrel.kinds.network.components import needs_rates
 from symrel.kinds.network.demand import Amount, DemandStep, Schedule
 from symrel.kinds.network.exact import ExactSurvival
 from symrel.kinds.network.reader import Component, Network
-from symrel.language.declarations import Declarations
+from symrel.language import measures as general
 from symrel.language.grammar import ExpressionError
-from symrel.language.quotations import TOTAL_RATE
+from symrel.language.kind import Routes
+from symrel.language.measures import Measure
 from symrel.laws.families import deterministic
 from symrel.laws.race import race
 from symrel.laws.transforms import LawAtom, complement, difference, mean
@@ -56,29 +57,49 @@ class Onset:
 
 
 class VaryingDemand(FlowAnalysis):
-    kind = "a network with a varying demand"
+    subject = "a network with a varying demand"
 
-    def __init__(self, network: Network, declarations: Declarations, schedule: Schedule) -> None:
-        super().__init__(network, declarations)
+    def __init__(self, network: Network, schedule: Schedule) -> None:
+        super().__init__(network)
         self.schedule, self.lasting = schedule, schedule.lasting
-        self.period, self.peak = self.lasting.patterns[0].period, schedule.levels[-1]
+        self.period = self.lasting.patterns[0].period
         if self.peak > self.intact:
             cause = (
                 f"the peak demand of {self.peak} exceeds the intact network's flow of {self.intact}, so failure is "
                 "certain"
             )
             raise SymrelError(network.place, cause, "Lower the demand, or add capacity")
-        self._outstanding, self._in_band, self._rate_at = (
+        self._outstanding, self.in_band, self._rate_at = (
             cache(self._repair_tail),
             cache(self._band_onset),
             cache(self._class1),
         )
-        self.advice: dict[str, list[Guard]] = {}
+        self._advice: dict[Measure, list[Guard]] = {}
+
+    def routes(self) -> Routes:
+        return super().routes() | {
+            general.AVAILABILITY: lambda: self._averaged(lambda level: self.engine(False).chance(level, True)),
+            general.UNAVAILABILITY: self._unavailability,
+            general.RELIABILITY: lambda: ExactSurvival.of(self.network, self.schedule, T),
+            general.UNRELIABILITY: lambda: 1 - ExactSurvival.of(self.network, self.schedule, T),
+            own.EXACT_RATE: lambda: ExactSurvival.of(self.network, self.lasting, None),
+            own.REPAIRMEN_NEEDED: self._repairmen_needed,
+            own.CLASS1_RATE: self._class1_rate,
+            own.CLASS2_RATE: self._class2_rate,
+            own.ASYMPTOTIC_RATE: self._asymptotic_rate,
+            own.LEADING_RATE: self._leading_rate,
+            own.ASYMPTOTIC_RELIABILITY: self._asymptotic_reliability,
+            own.STEPWISE_RELIABILITY: self._stepwise_reliability,
+        }
 
     def usual_measures(self) -> list[str]:
         if not all(unit.failure and (unit.repair or unit.failure.never_ends) for unit in self.network.units):
-            return ["unavailability"]
-        return ["asymptotic_rate", "class1_rate", "class2_rate", "leading_rate", "unavailability", "repairmen_needed"]
+            return [general.UNAVAILABILITY.name]
+        rates = (own.ASYMPTOTIC_RATE, own.CLASS1_RATE, own.CLASS2_RATE, own.LEADING_RATE)
+        return [measure.name for measure in (*rates, general.UNAVAILABILITY, own.REPAIRMEN_NEEDED)]
+
+    def advice(self, measure: Measure) -> Sequence[Guard]:
+        return self._advice.get(measure, ())
 
     def _averaged(self, at_level: Callable[[Amount], Node]) -> Node:
         times: dict[Amount, Node] = {}
@@ -87,7 +108,7 @@ class VaryingDemand(FlowAnalysis):
                 times[level] = times.get(level, ZERO) + chance * duration
         return add(*(time * at_level(level) for level, time in times.items())) / self.period
 
-    def unavailability(self) -> Node:
+    def _unavailability(self) -> Node:
         reason = "probability that the flow is under {}"
         return self._averaged(
             lambda level: step(
@@ -95,24 +116,18 @@ class VaryingDemand(FlowAnalysis):
             )
         )
 
-    def availability(self) -> Node:
-        return self._averaged(lambda level: self.engine(False).chance(level, True))
-
-    def repairmen_needed(self) -> Node:
+    def _repairmen_needed(self) -> Node:
         diagrams = self.diagrams(self.peak)
         return number(int(diagrams.units_down(diagrams.band(self.schedule.levels[0]), TRUE, max)))
-
-    def minimal_cuts(self) -> Node:
-        return Sets(tuple(tuple(map(self.network.unit_name, cut)) for cut in self.cuts_at(self.peak)))()
 
     def _fewest_failures(self, level: Amount) -> float:
         diagrams = self.diagrams(self.peak)
         return diagrams.units_down(diagrams.band(level), FALSE, min)
 
-    def _assume(self, measure: str, over_time: bool = False) -> None:
+    def _assume(self, measure: Measure, over_time: bool = False) -> None:
         """Check the paper's assumptions, and note for the measure those that a value may break."""
         needs_rates(self.network, repaired=True)
-        place, advice = self.network.place, self.advice.setdefault(measure, [])
+        place, advice = self.network.place, self._advice.setdefault(measure, [])
         advice.clear()
         if self._fewest_failures(self.peak) == 1:
             cause = "one failure is enough to fall below the peak, but the approximation assumes redundancy"
@@ -154,7 +169,7 @@ class VaryingDemand(FlowAnalysis):
             old = 1 - new
         if window.op == "number":
             reason = f"probability that a repair of {component.name} under way began over {window} ago"
-            old = step(f"S_{self._subscripts[component.name]}_{window}", old, reason, Role.TRANSFORM)
+            old = step(f"S_{self.subscripts[component.name]}_{window}", old, reason, Role.TRANSFORM)
         return Onset(old, alternate(1 - old, "numeric", new))
 
     def _band_onset(self, low: Amount, high: Amount, window: Node) -> Onset:
@@ -182,11 +197,11 @@ class VaryingDemand(FlowAnalysis):
             for head, b in heads.items():
                 # A stretch that touches the period's end runs on through any number of quiet periods.
                 length = tail + head
-                own = ZERO if length is ZERO else name(onset(length).new)
+                total = ZERO if length is ZERO else name(onset(length).new)
                 if quiet is not ZERO:
                     whole, later = onset(self.period), onset(length + (_J + 1) * self.period).old
-                    own += quiet * ((whole.old + whole.new) / (1 - quiet) - _geometric(later, quiet))
-                terms.append(a * b * own)
+                    total += quiet * ((whole.old + whole.new) / (1 - quiet) - _geometric(later, quiet))
+                terms.append(a * b * total)
         return add(*terms)
 
     @staticmethod
@@ -194,35 +209,36 @@ class VaryingDemand(FlowAnalysis):
         reason = f"probability that the flow is from {low} to under {high} by a failure within the window"
         return step(f"pi_{low}", value, reason, Role.NAMED, "demand")
 
-    def class1_rate(self) -> Node:
-        self._assume("class1_rate")
+    def _class1_rate(self) -> Node:
+        self._assume(own.CLASS1_RATE)
         return self._averaged(self._rate_at)
 
-    def class2_rate(self) -> Node:
-        self._assume("class2_rate")
+    def _class2_rate(self) -> Node:
+        self._assume(own.CLASS2_RATE)
         bands = pairwise(self.lasting.levels)
         terms = (
-            self._over_stretches(band[0], partial(self._in_band, *band), partial(self._probability, *band))
+            self._over_stretches(band[0], partial(self.in_band, *band), partial(self._probability, *band))
             for band in bands
         )
         return add(*terms) / self.period
 
-    def asymptotic_rate(self) -> Node:
-        self._assume("asymptotic_rate")
+    def _asymptotic_rate(self) -> Node:
+        self._assume(own.ASYMPTOTIC_RATE)
         first = step(
-            "Lambda_I", self.class1_rate(), "rate of class I failures, averaged over the period", Role.SOLUTION
+            "Lambda_I", self._class1_rate(), "rate of class I failures, averaged over the period", Role.SOLUTION
         )
-        return first + step("Lambda_II", self.class2_rate(), "rate of class II failures", Role.SOLUTION)
+        return first + step("Lambda_II", self._class2_rate(), "rate of class II failures", Role.SOLUTION)
 
-    def asymptotic_reliability(self) -> Node:
-        self._assume("asymptotic_reliability", over_time=True)
+    def _asymptotic_reliability(self) -> Node:
+        self._assume(own.ASYMPTOTIC_RELIABILITY, over_time=True)
         return exp(
-            -step("Lambda", self.asymptotic_rate(), f"the asymptotic failure rate, {TOTAL_RATE}", Role.SOLUTION) * T
+            -step("Lambda", self._asymptotic_rate(), f"the asymptotic failure rate, {own.TOTAL_RATE}", Role.SOLUTION)
+            * T
         )
 
-    def leading_rate(self) -> Node:
+    def _leading_rate(self) -> Node:
         """Only the least cuts count, each with the product of its units' rho."""
-        self._assume("leading_rate")
+        self._assume(own.LEADING_RATE)
         levels = self.lasting.levels
         fewest = self._fewest_failures(levels[-1])
         if math.isinf(fewest):
@@ -240,7 +256,7 @@ class VaryingDemand(FlowAnalysis):
         assert component.failure and component.repair
         value = mean(component.repair) * (component.failure.rate or 1 / mean(component.failure))
         return step(
-            f"rho_{self._subscripts[component.name]}",
+            f"rho_{self.subscripts[component.name]}",
             value,
             f"mean repair time of {component.name} over its mean life",
             Role.NAMED,
@@ -251,12 +267,12 @@ class VaryingDemand(FlowAnalysis):
         assert component.repair
         reason = f"1 over the mean repair time of {component.name}"
         return component.repair.rate or step(
-            f"mu_{self._subscripts[component.name]}", 1 / mean(component.repair), reason, Role.NAMED, "load"
+            f"mu_{self.subscripts[component.name]}", 1 / mean(component.repair), reason, Role.NAMED, "load"
         )
 
     def _of_cut(self, cut: tuple[int, ...], met: Amount | None) -> Node:
         components = [self.network.units[unit] for unit in cut]
-        weight, label = mul(*map(self._rho, cut)), "_".join(self._subscripts[each.name] for each in components)
+        weight, label = mul(*map(self._rho, cut)), "_".join(self.subscripts[each.name] for each in components)
         ending = add(*map(self._mu, components))
         exposed = self._averaged(lambda level: ONE if met is None or level > met else ZERO)
 
@@ -279,9 +295,9 @@ class VaryingDemand(FlowAnalysis):
             ZERO if met is None else self._over_stretches(met, onset, name) / self.period
         )
 
-    def stepwise_reliability(self) -> Node:
+    def _stepwise_reliability(self) -> Node:
         """(45), and without repeats his Remark 14."""
-        self._assume("stepwise_reliability", over_time=True)
+        self._assume(own.STEPWISE_RELIABILITY, over_time=True)
         if len(self.schedule.patterns) > 1:
             raise ExpressionError(
                 "with patterns drawn at random there is no one sequence of steps",
@@ -306,17 +322,8 @@ class VaryingDemand(FlowAnalysis):
         bands = [
             (low, high) for low, high in pairwise(self.schedule.levels) if before[-1].level <= low < steps[k].level
         ]
-        value = add(*(self._in_band(low, high, quiet_stretches(before, low)[-1]).new for low, high in bands))
+        value = add(*(self.in_band(low, high, quiet_stretches(before, low)[-1]).new for low, high in bands))
         return step(f"pi_{k}", value, f"probability of a class II failure as step {k} begins", Role.NAMED, "demand")
-
-    def exact_rate(self) -> Node:
-        return ExactSurvival.of(self.network, self.lasting, None)
-
-    def reliability(self) -> Node:
-        return ExactSurvival.of(self.network, self.schedule, T)
-
-    def unreliability(self) -> Node:
-        return 1 - self.reliability()
 
 
 def quiet_stretches(steps: Sequence[DemandStep], level: Amount) -> list[Node]:

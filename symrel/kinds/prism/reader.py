@@ -12,9 +12,8 @@ from typing import Any
 
 from symrel.errors import SymrelError, suggestion
 from symrel.formula.nodes import ONE, ZERO, Node, add, mul, node, number, rational
-from symrel.kinds.process.reader import Weights
 from symrel.language.declarations import VARIABLES, Declarations
-from symrel.language.dynamics import Dynamics, Move, State
+from symrel.language.dynamics import Dynamics, Move, State, Weights
 from symrel.language.grammar import ExpressionError, Term, canonical
 from symrel.language.scope import Scope, arguments, name_of
 from symrel.language.table import Item, phrases_among
@@ -283,6 +282,3 @@ def _is_too_large(storm: Any, description: Any) -> bool:
         tools.SymbolicModelDescription(description), tools.BuilderOptions(False, False), None, exploring
     )
     return bool(builder.build().nr_states > limit("states"))
-
-
-read = Prism

@@ -8,11 +8,10 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from symrel.errors import SymrelError, suggestion, warn
-from symrel.formula.contents import free_names
 from symrel.formula.fingerprint import is_zero
 from symrel.formula.nodes import ONE, ZERO, Node, add, node
 from symrel.language.declarations import VARIABLES, Declarations
-from symrel.language.dynamics import Dynamics, Move, State
+from symrel.language.dynamics import Dynamics, Move, State, Weights, refuse_variables
 from symrel.language.grammar import KEYWORDS, Expression
 from symrel.language.scope import Scope
 from symrel.language.table import Item, phrases_among
@@ -30,30 +29,6 @@ class Transition:
     target: str = ""
     when: Expression | None = None
     updates: tuple[tuple[int, Expression], ...] = ()
-
-
-class Weights:
-    """Checks each distinct rate or probability once."""
-
-    def __init__(self, declarations: Declarations) -> None:
-        self._declarations = declarations
-        self._checked: dict[Node, Node] = {}
-
-    def __call__(self, value: Node, what: str, place: str) -> Node:
-        if value not in self._checked:
-            is_multiple = value.op == "mul" and value.args[0].op == "number" and value.args[0].data > 0
-            if is_multiple and len(value.args) == 2:
-                self._checked[value] = ZERO if self(value.args[1], what, place) is ZERO else value
-            else:
-                refuse_variables(value, what, place)
-                self._checked[value] = self._declarations.require(value, True, what, place)
-        return self._checked[value]
-
-
-def refuse_variables(value: Node, what: str, place: str) -> None:
-    for name in sorted(free_names(value) & set(VARIABLES)):
-        remedy = "Use a law for a rate that changes with age, or rename the parameter"
-        raise SymrelError(place, f"{what} depends on {name}, which is the {VARIABLES[name]}", remedy)
 
 
 class Process(Dynamics):

@@ -5,9 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 
 from symrel.formula.nodes import ONE, Node, add, node
-from symrel.kinds.process.reader import Weights, refuse_variables
 from symrel.language.declarations import Declarations
-from symrel.language.dynamics import Dynamics, Move, State
+from symrel.language.dynamics import Dynamics, Move, State, Weights, refuse_variables
 from symrel.language.scope import Scope
 from symrel.language.table import Item
 
@@ -56,6 +55,3 @@ class Standby(Dynamics):
 
     def describe(self, state: State) -> str:
         return f"failed={state}"
-
-
-read = Standby

@@ -7,7 +7,7 @@ from functools import cached_property
 
 from symrel.formula.nodes import ONE, ZERO, Node, Role, add, alternate, mul, step
 from symrel.formula.readable import single_fraction
-from symrel.language.quotations import GENERATING_FUNCTION
+from symrel.kinds.standby.measures import GENERATING_FUNCTION
 from symrel.laws.family import Law
 from symrel.laws.transforms import complement, difference, transform
 

@@ -1,0 +1,91 @@
+"""What a kind of model gives the rest of the package. The kinds themselves are in symrel.kinds."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Generic, Protocol, TypeVar
+
+from symrel.formula.guards import Guard
+from symrel.formula.nodes import Node
+from symrel.language.declarations import Declarations
+from symrel.language.dynamics import Dynamics
+from symrel.language.grammar import ExpressionError, Term
+from symrel.language.measures import AtTime, Measure, Quotation
+from symrel.language.table import Item
+
+# Each gets the measure's arguments as Terms, since a condition has a value only in a state.
+Routes = dict[Measure, Callable[..., Node]]
+
+
+class System(Protocol):
+    """What a kind's reader makes of its table."""
+
+    @property
+    def phrases(self) -> Sequence[str]:
+        """The names that it brings into expressions, and that hold spaces or signs."""
+
+
+class Analysis:
+    """Derives the built-in measures of one system."""
+
+    subject = ""  # what messages call the system, if not "a [table] model"
+    usual: tuple[Measure, ...] = ()
+    constants_as_symbols: Mapping[str, int] = {}  # what a formula may keep as a symbol, as one for large n does
+
+    def routes(self) -> Routes:
+        """The measures that it offers, each with the way to its formula."""
+        raise NotImplementedError
+
+    def transform(self, definition: AtTime, *args: Term) -> Node:
+        """lst(measure), from the measure's `transform`."""
+        raise ExpressionError(f"{self.subject or 'this model'} has no measure 'lst'", "Ask for the measure at a time t")
+
+    def usual_measures(self) -> list[str]:
+        """What to derive if the user names nothing."""
+        return [measure.name for measure in self.usual]
+
+    def for_terms(self, terms: tuple[Term, ...]) -> Analysis:
+        """The analysis that can answer a measure with these arguments."""
+        return self
+
+    @property
+    def guards(self) -> list[Guard]:
+        """What the formulas derived so far assume of the parameters."""
+        return []
+
+    def advice(self, measure: Measure) -> Sequence[Guard]:
+        """The assumptions of an approximation that has been derived. Values that break them get a warning."""
+        return ()
+
+    def quotations(self, measure: Measure) -> tuple[Quotation, ...]:
+        """The papers' results that the measure's formula rests on."""
+        return measure.quoted
+
+    def leading_paths(self, scaling: Mapping[Node, int]) -> tuple[str, dict[str, Node]]:
+        """A heading, and the ways to fail that dominate as each parameter scales with that power of a small number."""
+        return "", {}
+
+
+_S = TypeVar("_S", bound=System)
+Section = Callable[[Any], None]  # writes a part of a report; what it writes to is defined in a higher layer
+
+
+@dataclass(frozen=True)
+class Kind(Generic[_S]):
+    """A kind of model. Its functions import what they need when called, so a run loads only the kind that it uses."""
+
+    name: str  # of its table in a model file
+    read: Callable[[Item, Declarations], _S]
+    analysis: Callable[[_S], Analysis]
+    dynamics: Callable[[_S], Dynamics]  # for the simulation, so it must use nothing of the analysis
+    explanation: Callable[[], tuple[Section, Section]] | None = None  # of the model, and of its derivation
+    measures: tuple[Measure, ...] = ()  # its own, and the general ones for which it quotes a paper
+    endings: tuple[str, ...] = ()  # of files that are models by themselves
+    tables_for: Callable[[Path], Mapping[str, Any]] | None = None  # the model file that such a file stands for
+    is_combinatorial: bool = False  # whether the unavailability is cheap to derive, while the MTTF needs all states
+
+
+# The registry is handed down as a function, which a pickled model can refer to by name.
+Kinds = Callable[[], Sequence[Kind[Any]]]

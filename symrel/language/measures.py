@@ -1,0 +1,199 @@
+"""What a built-in measure is, and those that every system of states and moves has.
+
+A measure's definition is data. The engine turns it into a formula and the simulation into an estimate, each by its
+own method.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from typing import Any, NamedTuple
+
+from symrel.language.dynamics import State
+from symrel.language.grammar import Term
+
+
+class Quotation(NamedTuple):
+    """A paper's result that is typed in: symrel fills in the model, but does not derive it."""
+
+    paper: str  # its first author
+    what: str
+    equations: str
+
+    def __str__(self) -> str:
+        return f"quoted from {self.paper}'s {self.equations}"
+
+    def measure(
+        self, name: str, symbol: str, meaning: str, *arguments: str, using: tuple[Quotation, ...] = ()
+    ) -> Measure:
+        """The measure that this result is. It builds on those in `using`."""
+        return Measure(name, symbol, f"{meaning} [{self}]", None, arguments, quoted=(*using, self))
+
+
+def without_source(meaning: str) -> str:
+    """For text that cites its sources in sentences of its own."""
+    return re.sub(r" \[(a )?quoted [^\]]*\]", "", meaning)
+
+
+class Quantity(Enum):
+    """What builds up along a history: at a rate in each state, or by a count of moves."""
+
+    TIME = auto()
+    UP_TIME = auto()
+    DOWN_TIME = auto()
+    FAILURES = auto()
+    # These take the measure's argument.
+    TIME_WHERE = auto()  # the condition holds
+    INTEGRAL = auto()  # of the amount
+    MOVES = auto()  # that carry the name
+    FAILURES_WHERE = auto()  # the condition holds in the down state; only until the first failure
+
+    @property
+    def needs_down(self) -> bool:
+        return self in (Quantity.UP_TIME, Quantity.DOWN_TIME, Quantity.FAILURES, Quantity.FAILURES_WHERE)
+
+    @property
+    def is_count(self) -> bool:
+        return self in (Quantity.FAILURES, Quantity.MOVES, Quantity.FAILURES_WHERE)
+
+
+# A rate in each state that only one kind knows, from its dynamics and the measure's argument. The simulation can
+# observe it, and the kind's analysis brings the formula.
+StateFunction = Callable[[Any, Term], Callable[[State], float]]
+
+
+class LongRun(NamedTuple):
+    """The limit of one quantity over another."""
+
+    of: Quantity | StateFunction
+    per: Quantity = Quantity.TIME
+
+
+class UntilFailure(NamedTuple):
+    """The mean of a quantity at the first failure."""
+
+    of: Quantity
+
+
+class FailureTime(NamedTuple):
+    """The variance of the time to the first failure, or else its moment of the order that the argument gives."""
+
+    variance: bool
+
+
+class AtTime(NamedTuple):
+    """The mean at time t: of the rate of a quantity, or of a count so far."""
+
+    of: Quantity | StateFunction
+    stops: bool = False  # whether down states absorb
+    transformed: bool = False  # whether s times its Laplace transform is meant
+
+
+Definition = LongRun | UntilFailure | FailureTime | AtTime
+
+
+class Topic(Enum):
+    """The part of a report that derives a measure."""
+
+    FIRST_FAILURE = auto()
+    LONG_RUN = auto()
+    AT_TIME = auto()
+
+
+@dataclass(frozen=True, eq=False)
+class Measure:
+    """One with no `definition` is not simulated, and is derived only by an analysis that has a route for it.
+
+    A kind may put its own copy of a general measure in its place, to say what it quotes. The two are equal.
+    """
+
+    name: str
+    symbol: str
+    meaning: str
+    definition: Definition | None = None
+    arguments: tuple[str, ...] = ()
+    quoted: tuple[Quotation, ...] = field(default=(), kw_only=True)  # all that the formula rests on
+    is_matrix: bool = field(default=False, kw_only=True)  # whether it may go without the arguments that pick an entry
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Measure) and self.name == other.name
+
+    def __hash__(self) -> int:
+        return hash(self.name)
+
+    @property
+    def topic(self) -> Topic | None:
+        match self.definition:
+            case LongRun():
+                return Topic.LONG_RUN
+            case AtTime(transformed=False) | AtTime(stops=False):
+                return Topic.AT_TIME
+        return Topic.FIRST_FAILURE if self.definition else None
+
+    @property
+    def transform(self) -> AtTime | None:
+        """The definition of lst(measure), if it has one."""
+        match self.definition:
+            case AtTime(Quantity() as of, stops, False):
+                return AtTime(of, stops, transformed=True)
+        return None
+
+
+GENERAL: list[Measure] = []
+
+
+def _general(name: str, symbol: str, meaning: str, definition: Definition, *arguments: str) -> Measure:
+    GENERAL.append(Measure(name, symbol, meaning, definition, arguments))
+    return GENERAL[-1]
+
+
+_UP, _DOWN, _FAILURES = Quantity.UP_TIME, Quantity.DOWN_TIME, Quantity.FAILURES
+MTTF = _general("mttf", "MTTF", "mean time to first failure", UntilFailure(Quantity.TIME))
+TTF_VARIANCE = _general("ttf_variance", "Var", "variance of the time to first failure", FailureTime(variance=True))
+TTF_MOMENT = _general("ttf_moment", "M", "moment of the time to first failure", FailureTime(variance=False), "k")
+TTF_LST = _general(
+    "ttf_lst", "phi", "transform of the time to first failure", AtTime(_FAILURES, stops=True, transformed=True)
+)
+_general("until_failure", "Y", "amount accumulated up to the first failure", UntilFailure(Quantity.INTEGRAL), "x")
+_general(
+    "fails_by",
+    "B",
+    "probability of a first failure in such a state",
+    UntilFailure(Quantity.FAILURES_WHERE),
+    "condition",
+)
+AVAILABILITY = _general("availability", "A", "long-run availability", LongRun(_UP))
+UNAVAILABILITY = _general("unavailability", "U", "long-run unavailability", LongRun(_DOWN))
+FAILURE_FREQUENCY = _general("failure_frequency", "nu", "long-run number of failures per unit time", LongRun(_FAILURES))
+MEAN_UP_TIME = _general("mean_up_time", "MUT", "mean length of an up period", LongRun(_UP, per=_FAILURES))
+MEAN_DOWN_TIME = _general("mean_down_time", "MDT", "mean length of a down period", LongRun(_DOWN, per=_FAILURES))
+FAILURE_INTENSITY = _general(
+    "conditional_failure_intensity", "Lambda_f", "failures per unit of up time", LongRun(_FAILURES, per=_UP)
+)
+REPAIR_INTENSITY = _general(
+    "conditional_repair_intensity", "Lambda_r", "restorations per unit of down time", LongRun(_FAILURES, per=_DOWN)
+)
+FRACTION = _general("fraction", "P", "long-run fraction of time", LongRun(Quantity.TIME_WHERE), "condition")
+AVERAGE = _general("average", "Xbar", "long-run average", LongRun(Quantity.INTEGRAL), "x")
+_general(
+    "frequency", "nu_e", "long-run number of such transitions per unit time", LongRun(Quantity.MOVES), "transition"
+)
+RELIABILITY = _general("reliability", "R", "probability of no failure up to time t", AtTime(_UP, stops=True))
+UNRELIABILITY = _general("unreliability", "Rbar", "probability of a failure by time t", AtTime(_FAILURES, stops=True))
+POINT_AVAILABILITY = _general("point_availability", "A_t", "probability of being up at time t", AtTime(_UP))
+POINT_UNAVAILABILITY = _general("point_unavailability", "U_t", "probability of being down at time t", AtTime(_DOWN))
+EXPECTED_FAILURES = _general("expected_failures", "N_t", "expected number of failures up to time t", AtTime(_FAILURES))
+PROBABILITY = _general("probability", "P_t", "probability at time t", AtTime(Quantity.TIME_WHERE), "condition")
+KERNEL = Measure("kernel", "q", "transform of the semi-Markov kernel", arguments=("from", "to"), is_matrix=True)
+GENERAL.append(KERNEL)
+
+# Approximations that several kinds offer, each from its own paper. A name means one thing in every kind.
+LEADING_RATE = Measure("leading_rate", "Lambda_0", "leading term of the system's failure rate [a quoted formula]")
+ASYMPTOTIC_RELIABILITY = Measure(
+    "asymptotic_reliability", "R_a", "exponential approximation of the reliability at time t [a quoted formula]"
+)
+
+OPERATORS = ("lst", "diff", "elasticity")  # the functions that take a measure
