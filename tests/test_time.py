@@ -189,6 +189,6 @@ def test_too_early_and_too_late_for_two_stages():
 
 
 def test_an_inversion_that_runs_out_of_time_is_refused(monkeypatch):
-    monkeypatch.setattr("symrel.laws.inversion.limit", lambda name: -1)
+    monkeypatch.setattr("symrel.atoms.inversion.limit", lambda name: -1)
     with pytest.raises(symrel.SymrelError, match="--limit inversion_seconds=N"):
         alternating("weibull(2, 1)", "exponential(1)").derive("point_availability").evaluate(t=3)

@@ -1,1 +1,1 @@
-"""The particular functions of the graph, except those of laws. Each class holds all its own back ends."""
+"""The particular functions of the graph, those of laws included. Each class holds all its own back ends."""

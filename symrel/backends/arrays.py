@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy
 
+from symrel.atoms.family import Deterministic, deterministic
+from symrel.atoms.matrix import MatrixEntry
+from symrel.atoms.transforms import DividedDifference, TransformDerivative, difference, moment
 from symrel.backends.lowering import lowered
 from symrel.backends.program import FLOOR, Program
 from symrel.formula.nodes import INFINITY, ZERO, Node, call, symbol
-from symrel.laws.families import Deterministic, deterministic
-from symrel.laws.matrix import MatrixEntry
-from symrel.laws.transforms import DividedDifference, TransformDerivative, difference, moment
 
 Array = Any
 Values = Mapping[Node, Array]  # each a scalar, or a column with one value a point

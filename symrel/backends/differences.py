@@ -12,15 +12,14 @@ from collections.abc import Sequence
 from fractions import Fraction
 from functools import cache
 
+from symrel.atoms.family import Law
 from symrel.atoms.piecewise import maximum, minimum
+from symrel.atoms.transforms import moment, partial_fractions
 from symrel.backends.primitives import BELOW, GAP, SEALED
 from symrel.formula.algebra import normal
 from symrel.formula.exponential import exp
 from symrel.formula.nodes import ONE, ZERO, Node, add, call, mul, number, rational
 from symrel.formula.passes import sign
-from symrel.laws.families import Gamma
-from symrel.laws.family import Law
-from symrel.laws.transforms import moment, partial_fractions
 
 _MOST_IN_LINE = 11
 _MOST_SCATTERED = 7
@@ -98,8 +97,9 @@ class _Unit:
     """What the two families differ in."""
 
     def __init__(self, law: Law) -> None:
-        self.is_gamma = isinstance(law.family, Gamma)
-        self.shape = law.parameters[0] if self.is_gamma else None
+        power = law.family.as_power(law.parameters)
+        self.shape = power[0] if power else None
+        self.rate = power[1] if power else None
         self.planned: Shape = (rational(self.shape) or _USUAL_SHAPE) if self.shape else None
         self.haste = maximum(1, self.shape / number(_USUAL_SHAPE)) if self.shape and self.shape.op != "number" else ONE
         self._coefficients = [ONE]
@@ -116,7 +116,7 @@ def _along_line(law: Law, points: Sequence[Node], spread: Node, shares: tuple[Fr
     top = points[shares.index(Fraction(0))]
 
     def scale(x: Node) -> Node:
-        return 1 / (law.parameters[1] + x) if unit.is_gamma else law.parameters[0]
+        return 1 / (unit.rate + x) if unit.rate else law.parameters[0]
 
     w = spread * scale(top)
     limit, count = _plan(unit.planned, shares)
@@ -156,7 +156,7 @@ def _polynomial(coefficients: list[Node], w: Node) -> Node:
 
 def _scattered(law: Law, points: Sequence[Node]) -> Node:
     unit = _Unit(law)
-    time = 1 / law.parameters[1] if unit.is_gamma else law.parameters[0]
+    time = 1 / unit.rate if unit.rate else law.parameters[0]
     ys = [x * time for x in points]
     for i, j in itertools.combinations(range(len(ys)), 2):
         ys[i], ys[j] = minimum(ys[i], ys[j]), maximum(ys[i], ys[j])

@@ -8,8 +8,12 @@ from functools import reduce
 from flint import arb
 
 from symrel.atoms import special
+from symrel.atoms.family import Deterministic, Law, deterministic
+from symrel.atoms.matrix import MatrixEntry
 from symrel.atoms.piecewise import Choice, Compare, Extreme, Floor
+from symrel.atoms.race import Race
 from symrel.atoms.special import Erfc, GammaTail
+from symrel.atoms.transforms import DividedDifference, TransformDerivative
 from symrel.backends.differences import stable_difference
 from symrel.backends.primitives import COMPLEMENT, Primitive
 from symrel.backends.rounding import MILD_POWER
@@ -18,11 +22,6 @@ from symrel.formula.contents import atoms_in
 from symrel.formula.exponential import Exp, Log
 from symrel.formula.nodes import INFINITY, PI, UNDEFINED, Node, add, call, integer, mul, number, walk
 from symrel.formula.passes import rewrite, unnamed
-from symrel.laws.families import Deterministic, Gamma, deterministic
-from symrel.laws.family import Law
-from symrel.laws.matrix import MatrixEntry
-from symrel.laws.race import Race
-from symrel.laws.transforms import DividedDifference, TransformDerivative
 
 PLAIN = (Primitive, Exp, Log, special.Gamma, GammaTail, Erfc, Floor, Extreme, Compare, Choice)
 TIMED = (Deterministic(), Race(None, (Deterministic(),)))
@@ -79,9 +78,12 @@ def _open_atom(old: Node, args: list[Node]) -> Node | None:
     function = old.data
     if old.op != "call" or isinstance(function, PLAIN):
         return None
+    elementary: Node | None = function.in_floats(args)
+    if elementary is not None:
+        return elementary
     if isinstance(function, DividedDifference):
         law = Law(function.family, function.split(args)[0])
-        is_closed = isinstance(function.family, Deterministic | Gamma)
+        is_closed = law.family.is_fixed or law.family.as_power(law.parameters)
         stable = stable_difference(law if is_closed else deterministic(args[0]), function.points(args))
         if stable is None:
             raise NeedsPrecision

@@ -8,9 +8,12 @@ from functools import reduce
 
 import sympy
 
+from symrel.atoms.family import Deterministic, deterministic
+from symrel.atoms.matrix import MatrixEntry
 from symrel.atoms.piecewise import Choice, Compare, Extreme
 from symrel.atoms.roots import FixedPoint
 from symrel.atoms.special import Erfc, Gamma, GammaTail
+from symrel.atoms.transforms import DividedDifference, TransformDerivative, moment
 from symrel.backends.dialects import DIALECTS, Identifiers, comment, spelt
 from symrel.backends.lowering import PLAIN
 from symrel.backends.rounding import MOST_ROUNDINGS, RoundingErrors
@@ -22,9 +25,6 @@ from symrel.formula.nodes import INFINITY, ONE, ZERO, Label, Node, add, call, sy
 from symrel.formula.passes import rewrite
 from symrel.formula.steps import choose_steps
 from symrel.formula.symbolic import Converter
-from symrel.laws.families import Deterministic, deterministic
-from symrel.laws.matrix import MatrixEntry
-from symrel.laws.transforms import DividedDifference, TransformDerivative, moment
 
 _TIME = symbol("#time")
 _SPELT = {Gamma: "gamma", Erfc: "erfc", GammaTail: "gamma_tail", Choice: "choose"}
@@ -71,7 +71,7 @@ class Source:
         domain: Sequence[Node] = (),
     ) -> Routine:
         """`inputs` gives the identifier of each symbol. `domain` is among the `positive` values."""
-        result, *conditions = rewrite([root, *positive], lambda *_: None, "numeric")
+        result, *conditions = rewrite([root, *positive], self._written_out, "numeric")
         errors = RoundingErrors([result, *conditions], conditions).errors if watched and result.args else []
         body = _Body(self, [result, *conditions, *errors], inputs)
         statements, value = body.statements([result]), body.text(result)
@@ -82,12 +82,15 @@ class Source:
         limits = [body.text(new) for old, new in zip(positive, conditions, strict=True) if old in domain]
         return Routine(name, list(inputs.values()), statements, value, checks=checks, doubts=doubts, domain=limits)
 
+    def _written_out(self, old: Node, args: list[Node]) -> Node | None:
+        return old.data.in_floats(args) if old.op == "call" and self.language != "mpmath" else None
+
     def inner_function(self, stem: str, variable: Node, value: Node, weight: Node = ONE) -> tuple[Expr, list[Node]]:
         """A function of y_ and a list p_, for a helper to call; and the symbols that the list must hold."""
         names = sorted(free_names(value, weight) - {variable.data})
         spell = Identifiers(self.language, self.names.taken)
         inputs = {name: spell(name) for name in names}
-        roots = rewrite([weight, value], lambda *_: None, "numeric")
+        roots = rewrite([weight, value], self._written_out, "numeric")
         body = _Body(self, roots, inputs | {variable.data: "y_"})
         first, weighed = body.statements(roots[:1]), body.text(roots[0])
         later, result = body.statements(roots[1:]), body.text(roots[1])

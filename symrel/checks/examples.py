@@ -14,6 +14,8 @@ from typing import Any
 import mpmath
 from flint import ctx
 
+from symrel.atoms.law_atom import LawAtom, abstract_laws
+from symrel.atoms.transforms import Tail, mean
 from symrel.checks.thresholds import Pieces, Point, gaps_in, rounded
 from symrel.checks.values import own_values
 from symrel.errors import SymrelError
@@ -23,7 +25,6 @@ from symrel.formula.contents import atoms_in, free_names
 from symrel.formula.nodes import Node, number, symbol, walk
 from symrel.formula.passes import substitute
 from symrel.language.dynamics import as_float
-from symrel.laws.transforms import LawAtom, Tail, abstract_laws, mean
 from symrel.results.conditions import has_ranges
 from symrel.results.result import Result
 

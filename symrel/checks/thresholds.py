@@ -9,13 +9,13 @@ from fractions import Fraction
 
 from flint import ctx
 
+from symrel.atoms.law_atom import LawAtom
 from symrel.atoms.piecewise import Choice, Compare, Extreme
 from symrel.formula.balls import Evaluator, exact
 from symrel.formula.binder import Binder
 from symrel.formula.contents import free_names
 from symrel.formula.fingerprint import fingerprint
 from symrel.formula.nodes import Node, integer, walk
-from symrel.laws.transforms import LawAtom
 
 Point = Mapping[str, Fraction]
 _MOST_PIECES = 48

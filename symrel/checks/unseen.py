@@ -17,11 +17,11 @@ from typing import Any
 
 import numpy
 
+from symrel.atoms.family import Law
 from symrel.checks.simulation import History, Simulator, Site
 from symrel.errors import SymrelError
 from symrel.formula.nodes import ZERO, number
 from symrel.language.dynamics import Move, as_float
-from symrel.laws.family import Law
 
 Worth = Callable[[Site], float]  # what each unit of time in a site adds to a sum
 _MOST_SITES = 1000  # of those seldom or never seen, the nearest are looked at

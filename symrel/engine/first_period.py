@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
+from symrel.atoms.family import Law, deterministic
 from symrel.atoms.piecewise import compare
+from symrel.atoms.race import race
+from symrel.atoms.transforms import distribution, survival
 from symrel.engine.chain import Arc, Chain
 from symrel.engine.kernel import Kernel
 from symrel.engine.renewal import Reward
 from symrel.formula.nodes import ONE, ZERO, Node, add, alternate, mul
-from symrel.laws.families import Deterministic, branches, deterministic
-from symrel.laws.family import Law
-from symrel.laws.race import race
-from symrel.laws.transforms import distribution, survival
 
 
 def in_first_period(kernel: Kernel, reward: Reward, t: Node) -> Node | None:
@@ -88,8 +87,8 @@ class _FirstPeriod:
         # A clock that fires at the very time t has fired, which it would not have in a race with t.
         counts = (
             weight * compare("<=", law.parameters[0], self.t) * self._entry(race(law, rivals), state)
-            if isinstance(law.family, Deterministic)
+            if law.family.is_fixed
             else weight * self._entry(race(law, [*rivals, timer]), state)
-            for weight, law in branches(self.laws[arc.clock])
+            for weight, law in self.laws[arc.clock].branches
         )
         return arc.weight * add(*counts)

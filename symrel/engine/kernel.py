@@ -10,6 +10,9 @@ import itertools
 from collections.abc import Callable
 from functools import cached_property
 
+from symrel.atoms.matrix import Generator
+from symrel.atoms.race import race
+from symrel.atoms.transforms import difference
 from symrel.engine.chain import Arc, Chain, Clocks, explore
 from symrel.engine.phases import Phased, phase_count
 from symrel.errors import SymrelError, TimeStandsStill
@@ -17,11 +20,6 @@ from symrel.formula.fingerprint import is_zero
 from symrel.formula.guards import Guard
 from symrel.formula.nodes import ONE, ZERO, Node, add
 from symrel.language.dynamics import Dynamics
-from symrel.laws.families import Deterministic
-from symrel.laws.family import Law
-from symrel.laws.matrix import Generator
-from symrel.laws.race import race
-from symrel.laws.transforms import difference
 
 _NO_CLOCKS: Clocks = frozenset()
 
@@ -76,7 +74,7 @@ class Kernel:
 
     def _refuse_ties(self, clocks: Clocks) -> None:
         for a, b in itertools.combinations(sorted(clocks), 2):
-            for first, second in itertools.product(_fixed_times(self.laws[a]), _fixed_times(self.laws[b])):
+            for first, second in itertools.product(self.laws[a].fixed_times, self.laws[b].fixed_times):
                 cause = f"the deterministic clocks {a} and {b} fire at the same instant"
                 guard = Guard(
                     first - second,
@@ -118,14 +116,6 @@ class Kernel:
         if (state, s) not in self._periods:
             self._periods[state, s] = (ClockPeriod if self.running[state] else Period)(self, state, s)
         return self._periods[state, s]
-
-
-def _fixed_times(law: Law) -> list[Node]:
-    return (
-        [*law.parameters]
-        if isinstance(law.family, Deterministic)
-        else [t for part in law.parts for t in _fixed_times(part)]
-    )
 
 
 class Period:

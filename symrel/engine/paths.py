@@ -5,11 +5,11 @@ from __future__ import annotations
 import heapq
 from collections.abc import Iterator, Mapping
 
+from symrel.atoms.spectrum import components
 from symrel.engine.elimination import Elimination
 from symrel.engine.kernel import Kernel
 from symrel.formula.nodes import ONE, Node, add
 from symrel.formula.series import Expansion, Power
-from symrel.laws.spectrum import components
 
 _MOST_PATHS = 30_000
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
+from symrel.atoms.family import Law
 from symrel.atoms.piecewise import compare, minimum
 from symrel.formula.nodes import INFINITY, ZERO, Node
 from symrel.language.dynamics import Dynamics
-from symrel.laws.family import Law
 
 
 def _first_end(laws: Mapping[str, Law], without: str | None) -> Node:

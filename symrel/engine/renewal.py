@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import NamedTuple
 
+from symrel.atoms.spectrum import components
 from symrel.engine.chain import Arc
 from symrel.engine.elimination import Elimination, from_start
 from symrel.engine.kernel import Kernel
 from symrel.formula.determinants import OUT
 from symrel.formula.nodes import ONE, ZERO, Node, Role, add, step
-from symrel.laws.spectrum import components
 
 
 class Reward(NamedTuple):

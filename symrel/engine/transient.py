@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
+from symrel.atoms.family import deterministic
+from symrel.atoms.inversion import LoopGain, inverse
+from symrel.atoms.matrix import Generator
 from symrel.atoms.piecewise import choice, compare, minimum
+from symrel.atoms.race import race
 from symrel.atoms.rational_inversion import inverse_laplace
+from symrel.atoms.schedule import Schedule
+from symrel.atoms.transforms import mean
 from symrel.engine.first_period import in_first_period
 from symrel.engine.renewal import Renewal, Reward
 from symrel.formula.determinants import OUT
 from symrel.formula.nodes import INFINITY, ONE, ZERO, Node, Role, add, alternate, step, symbol
-from symrel.laws.families import branches, deterministic
-from symrel.laws.inversion import LoopGain, inverse
-from symrel.laws.matrix import Generator
-from symrel.laws.race import race
-from symrel.laws.schedule import Schedule
-from symrel.laws.transforms import mean
 
 S, T = symbol("s"), symbol("t")
 # Beyond this many states a dense exponential costs more than inverting the steps of the transform.
@@ -85,7 +85,7 @@ def _schedule(discounted: Renewal, reward: Reward) -> Node:
                 target = nowhere if kernel.continues(i, arc) else arc.target
                 move = start, target, bool(counted and counted(i, arc) is not ZERO)
                 cap = minimum(INFINITY, *(ends[name] for name in sorted(ends) if name != arc.clock))
-                laws = [law for _, law in branches(kernel.laws[arc.clock])] if arc.clock else []
+                laws = [law for _, law in kernel.laws[arc.clock].branches] if arc.clock else []
                 for span in [(family.start(p), family.end(p)) for family, p in laws] or [(ZERO, INFINITY)]:
                     moves[move, (*span, cap)] = None
     schedule = Schedule(tuple(chain.initial), tuple(move for move, _ in moves), tuple(stay for stay, _ in stays))

@@ -52,6 +52,10 @@ class Atom:
         """From those of the arguments: 1 if plainly never negative, -1 if plainly never positive, else 0."""
         return int(self.nonnegative)
 
+    def in_floats(self, args: Sequence[Node]) -> Node | None:
+        """The value to double precision in elementary functions, for compiled and exported code."""
+        return None
+
     def closed_form(self, args: Sequence[Node]) -> Node | None:
         """The same value in simpler terms, for print and algebra. It may cancel, so numbers do not use it."""
         return None

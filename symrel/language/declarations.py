@@ -7,6 +7,9 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal
 
+from symrel.atoms import transforms
+from symrel.atoms.family import Abstract, Law
+from symrel.atoms.law_atom import abstract_laws
 from symrel.atoms.thresholds import is_always_zero
 from symrel.errors import Problems, SymrelError, suggestion
 from symrel.formula.balls import evaluate, is_finite, refine
@@ -18,8 +21,6 @@ from symrel.language.grammar import KEYWORDS, STAR, Expression, ExpressionError,
 from symrel.language.law_syntax import read_law
 from symrel.language.scope import BUILT_IN, Handler, Scope, Value, arguments, count_of
 from symrel.language.table import Item, as_text, phrases_among
-from symrel.laws import transforms
-from symrel.laws.family import Abstract, Law
 
 VARIABLES = {"s": "transform variable", "t": "time", "z": "generating-function variable"}
 Settings = Mapping[str, Expression]
@@ -225,12 +226,12 @@ class Declarations:
         """The law that a key of the system names or writes out."""
         return self._read_law(item.expression())
 
-    def require(self, value: Node, may_be_zero: bool, what: str, place: str) -> Node:
+    def require(
+        self, value: Node, may_be_zero: bool, what: str, place: str, complaint: tuple[str, str] | None = None
+    ) -> Node:
         """The value, or ZERO if it is taken as 0. It is refused if plainly out of range, and guarded if it may be."""
         cause = f"{what} is negative" if may_be_zero else f"{what} is not positive"
-        remedy = "Change the value or the expression"
-        if what == "whole":
-            cause, remedy = "the shape of an erlang law is not a whole number", "Use gamma(shape, rate)"
+        cause, remedy = complaint or (cause, "Change the value or the expression")
         guard = Guard(value, "nonnegative", place, cause, remedy, source=value)
         if not may_be_zero:
             guard = guard._replace(needs="positive", source=None)
@@ -242,7 +243,7 @@ class Declarations:
         side = sign(value)
         if value in self.idle or is_always_zero(value):
             side = 0
-        elif value.op != "number" and not free_names(value) and not transforms.abstract_laws(value):
+        elif value.op != "number" and not free_names(value) and not abstract_laws(value):
             (ball,) = refine(lambda: [evaluate(value, {})], 4, 1000)
             side = 1 if ball > 0 else 0 if is_finite(ball) and not ball < 0 else -1
         elif value.op != "number" and side >= 0:
@@ -251,7 +252,7 @@ class Declarations:
                 self.guards[value, guard.needs] = guard
             return value
         if guard.is_broken_by(side):
-            raise guard.refusal(f" ({value.data})" if value.op == "number" and what != "whole" else "")
+            raise guard.refusal(f" ({value.data})" if value.op == "number" and not complaint else "")
         return value if side else ZERO
 
     def _law_functions(self) -> dict[str, Handler]:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from flint import ctx
 
+from symrel.atoms.family import Law
 from symrel.errors import SymrelError, suggestion
 from symrel.formula.balls import evaluate
 from symrel.formula.contents import free_names
@@ -15,7 +16,6 @@ from symrel.formula.nodes import ZERO, Node
 from symrel.language.declarations import VARIABLES, Declarations
 from symrel.language.grammar import ExpressionError, Term
 from symrel.language.scope import Scope, name_of
-from symrel.laws.family import Law
 
 State = Any  # anything hashable
 

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from typing import Any
 
+from symrel.atoms.family import Law
 from symrel.errors import Problems
 from symrel.formula.contents import free_names
 from symrel.formula.nodes import Node, node, symbol
 from symrel.formula.passes import substitute
 from symrel.language.declarations import Declarations, Settings
 from symrel.language.scope import Value
-from symrel.laws.family import Law
 
 
 class Layered(Declarations):

@@ -1,1 +1,1 @@
-"""Distributions of life and repair times: their transforms, moments, tails and phases."""
+"""The families of life and repair times that a model may name, one class each."""

@@ -8,6 +8,8 @@ import warnings
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from typing import Any
 
+from symrel.atoms.family import Law
+from symrel.atoms.notation import law_notation
 from symrel.errors import SymrelError, SymrelWarning
 from symrel.formula.atom import Expr, Sets, Table
 from symrel.formula.fingerprint import fingerprint
@@ -19,8 +21,6 @@ from symrel.formula.spelling import latex_name
 from symrel.formula.steps import A_RESULT, Step, StepList, StepNames
 from symrel.formula.symbolic import to_sympy
 from symrel.language.measures import Quotation, without_source
-from symrel.laws.family import Law
-from symrel.laws.notation import law_notation
 from symrel.reports.document import Code, Document, Math, Ref, Rich, from_reason, listed, rich
 from symrel.reports.sources import quotations
 from symrel.results.display import equations, headline

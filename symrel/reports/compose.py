@@ -10,6 +10,10 @@ from typing import Any
 
 import mpmath
 
+from symrel.atoms.family import Abstract
+from symrel.atoms.notation import transform_name
+from symrel.atoms.race import Race
+from symrel.atoms.transforms import Tail
 from symrel.checks.check import check
 from symrel.errors import SymrelError, SymrelWarning
 from symrel.formula.atom import Sets, Table
@@ -22,10 +26,6 @@ from symrel.formula.spelling import latex_name
 from symrel.formula.symbolic import to_sympy
 from symrel.language.declarations import VARIABLES
 from symrel.language.grammar import canonical
-from symrel.laws.family import Abstract
-from symrel.laws.notation import transform_name
-from symrel.laws.race import Race
-from symrel.laws.transforms import Tail
 from symrel.reports import network, process, systems
 from symrel.reports.author import Author, as_math, first_rows, law_math, number_math
 from symrel.reports.document import Code, Document, Inline, Math, Ref, Rich, listed, rich

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from symrel.atoms.family import Law
 from symrel.errors import SymrelError
 from symrel.formula.fingerprint import fingerprint
 from symrel.formula.nodes import ONE, ZERO, Label, Node
@@ -15,7 +16,6 @@ from symrel.kinds.network.measures import CLASS_1, CLASS_2, MAIN_TERM, MEASURES
 from symrel.kinds.network.reader import Network
 from symrel.kinds.network.structure import Graph
 from symrel.kinds.network.varying import quiet_stretches
-from symrel.laws.family import Law
 from symrel.reports import process
 from symrel.reports.author import Author, as_math, first_rows, law_math, number_math
 from symrel.reports.diagrams import network_diagram

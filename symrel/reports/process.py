@@ -7,6 +7,9 @@ from collections.abc import Iterable, Sequence
 
 import sympy
 
+from symrel.atoms.family import deterministic
+from symrel.atoms.notation import time_letter
+from symrel.atoms.transforms import complement
 from symrel.engine.chain import Arc, Chain
 from symrel.engine.kernel import Kernel
 from symrel.engine.transient import S, T
@@ -21,9 +24,6 @@ from symrel.formula.spelling import latex_name
 from symrel.formula.steps import StepList
 from symrel.formula.symbolic import to_sympy
 from symrel.language.measures import GENERAL, Topic
-from symrel.laws.families import deterministic
-from symrel.laws.notation import time_letter
-from symrel.laws.transforms import complement
 from symrel.reports.author import MOST_ROWS, Author, as_math, first_rows
 from symrel.reports.diagrams import state_diagram
 from symrel.reports.document import Code, Math, Ref, Rich, listed, rich

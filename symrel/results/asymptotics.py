@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from symrel.atoms.law_atom import substitute_laws
 from symrel.errors import SymrelError, SymrelWarning
 from symrel.formula.atom import Table
 from symrel.formula.nodes import Label, Node, add, symbol
@@ -13,7 +14,6 @@ from symrel.formula.readable import length, single_fraction
 from symrel.formula.series import Cancelled
 from symrel.language.declarations import setting_name
 from symrel.language.grammar import Expression
-from symrel.laws.transforms import substitute_laws
 from symrel.results.operations import Substitution
 from symrel.results.result import Result
 from symrel.results.study import Study

@@ -5,6 +5,7 @@ from __future__ import annotations
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
+from symrel.atoms.law_atom import abstract_laws
 from symrel.atoms.thresholds import Range, has_thresholds, ranges
 from symrel.backends.precise import Number, described, plain_values
 from symrel.errors import SymrelError
@@ -17,7 +18,6 @@ from symrel.formula.limits import at_values
 from symrel.formula.nodes import ZERO, Node, add
 from symrel.formula.passes import sign
 from symrel.language.grammar import Expression
-from symrel.laws.transforms import abstract_laws
 from symrel.results.edges import agree
 from symrel.results.evaluation import Evaluation
 

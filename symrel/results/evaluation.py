@@ -10,6 +10,8 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 from weakref import WeakKeyDictionary
 
+from symrel.atoms.inversion import Inverse
+from symrel.atoms.law_atom import abstract_laws
 from symrel.backends.precise import Number, Point, Precise, described, signs_at
 from symrel.errors import Problems, SymrelError, SymrelWarning, TimeStandsStill, suggestion, warn
 from symrel.formula.atom import Sets, entries
@@ -19,8 +21,6 @@ from symrel.formula.guards import Guard
 from symrel.formula.nodes import Node, node, symbol, walk
 from symrel.formula.passes import substitute
 from symrel.language.declarations import DIVIDES_BY_ZERO, Declarations, Idle, read_settings, setting_name
-from symrel.laws.inversion import Inverse
-from symrel.laws.transforms import abstract_laws
 from symrel.results.edges import at_edge
 from symrel.size_limits import enforce
 

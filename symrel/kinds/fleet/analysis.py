@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
+from symrel.atoms.spectrum import components
 from symrel.engine.analysis import ProcessAnalysis
 from symrel.engine.elimination import Elimination
 from symrel.errors import SymrelError
@@ -17,7 +18,6 @@ from symrel.kinds.fleet.reader import Environment, Fleet, Queue, Unit
 from symrel.language import measures as general
 from symrel.language.grammar import ExpressionError, Term
 from symrel.language.kind import Routes
-from symrel.laws.spectrum import components
 from symrel.size_limits import enforce
 
 Known = tuple[tuple[str, int], ...]  # the environments whose states a term of the sum has fixed

@@ -6,6 +6,9 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
+from symrel.atoms.family import Law, deterministic
+from symrel.atoms.race import race
+from symrel.atoms.transforms import Tail, difference, mean, moment, survival
 from symrel.engine.analysis import ProcessAnalysis
 from symrel.engine.transient import T
 from symrel.errors import SymrelError
@@ -16,10 +19,6 @@ from symrel.kinds.network.reader import Component, Network
 from symrel.language.declarations import Declarations
 from symrel.language.dynamics import Dynamics, Move, State
 from symrel.language.measures import EXPECTED_FAILURES, POINT_AVAILABILITY, POINT_UNAVAILABILITY
-from symrel.laws.families import deterministic
-from symrel.laws.family import Law
-from symrel.laws.race import race
-from symrel.laws.transforms import Tail, difference, mean, moment, survival
 
 
 class Behaviour(NamedTuple):
@@ -91,7 +90,7 @@ def _at_time(component: Component, named: Namer, network: Network) -> Behaviour:
         p, q = named(exp(-total * T) + mu * settling, life.rate * settling)
         return Behaviour(p, q, life.rate * p, mu * q)
     if repair is None:
-        has_atoms = any(law.family.name == "deterministic" for law in (life, *life.parts))
+        has_atoms = bool(life.fixed_times)
         failed = 1 - survival(life, T)
         p, q = named(
             survival(life, T),

@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 
+from symrel.atoms.family import Law, deterministic
 from symrel.formula.nodes import ONE, Node, number
 from symrel.kinds.network.demand import Amount, Schedule
 from symrel.kinds.network.reader import Component, Network
 from symrel.language.dynamics import Dynamics, Move, State
 from symrel.language.grammar import Term
 from symrel.language.scope import Scope
-from symrel.laws.families import deterministic, exponential
-from symrel.laws.family import Law
+from symrel.laws.gamma import exponential
 
 
 def laws_of(component: Component) -> tuple[Law | None, Law | None]:

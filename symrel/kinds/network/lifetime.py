@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
+from symrel.atoms.family import Law
+from symrel.atoms.race import race
+from symrel.atoms.transforms import difference
 from symrel.formula.algebra import normal
 from symrel.formula.nodes import ZERO, Node, add
 from symrel.kinds.network.bdd import FALSE, TRUE, Bdds, solve
 from symrel.kinds.network.reader import Network
-from symrel.laws.family import Law
-from symrel.laws.race import race
-from symrel.laws.transforms import difference
 from symrel.size_limits import enforce
 
 # A product of survival functions: the sum of the exponential ones' rates, and the others by their first unit.

@@ -6,6 +6,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 
+from symrel.atoms.family import Law
 from symrel.errors import SymrelError, suggestion, warn
 from symrel.formula.nodes import Node, add, node
 from symrel.kinds.network.demand import Amount, Schedule, read_amount, read_demand
@@ -28,8 +29,7 @@ from symrel.language.grammar import ExpressionError, Term
 from symrel.language.law_syntax import is_law_call
 from symrel.language.scope import count_of, name_of
 from symrel.language.table import Item, phrases_among
-from symrel.laws.families import exponential
-from symrel.laws.family import Law
+from symrel.laws.gamma import exponential
 from symrel.size_limits import enforce
 
 _BLOCKS = ("series", "parallel", "at_least")

@@ -11,8 +11,12 @@ from dataclasses import dataclass
 from functools import cache, partial
 from itertools import pairwise
 
+from symrel.atoms.family import deterministic
+from symrel.atoms.law_atom import LawAtom
 from symrel.atoms.piecewise import compare, floor, maximum, minimum
+from symrel.atoms.race import race
 from symrel.atoms.sums import GeometricSum
+from symrel.atoms.transforms import complement, difference, mean
 from symrel.engine.transient import T
 from symrel.errors import SymrelError
 from symrel.formula.algebra import normal
@@ -32,9 +36,6 @@ from symrel.language import measures as general
 from symrel.language.grammar import ExpressionError
 from symrel.language.kind import Routes
 from symrel.language.measures import Measure
-from symrel.laws.families import deterministic
-from symrel.laws.race import race
-from symrel.laws.transforms import LawAtom, complement, difference, mean
 
 _J = symbol("#days")
 

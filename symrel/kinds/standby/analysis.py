@@ -9,6 +9,7 @@ import copy
 from collections.abc import Callable
 from functools import cache, cached_property, partial
 
+from symrel.atoms.transforms import complement, mean, moment, transform
 from symrel.engine.analysis import ProcessAnalysis
 from symrel.engine.kernel import regenerate
 from symrel.engine.transient import S
@@ -24,7 +25,6 @@ from symrel.language.grammar import ExpressionError, Term
 from symrel.language.kind import Routes
 from symrel.language.measures import Measure, Quotation
 from symrel.language.scope import count_of
-from symrel.laws.transforms import complement, mean, moment, transform
 from symrel.size_limits import enforce
 
 # Up to these sizes the engine's subtraction-free steps are kept for numbers. Beyond, the recurrence runs alone, at

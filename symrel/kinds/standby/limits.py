@@ -7,8 +7,11 @@ from dataclasses import dataclass
 
 from flint import arb, ctx, fmpq
 
+from symrel.atoms.family import deterministic
+from symrel.atoms.law_atom import abstract_laws
 from symrel.atoms.piecewise import choice, compare
 from symrel.atoms.roots import FixedPoint
+from symrel.atoms.transforms import complement, mean, moment, transform
 from symrel.formula.algebra import normal
 from symrel.formula.atom import Atom, Ball, Expr
 from symrel.formula.balls import evaluate
@@ -17,8 +20,6 @@ from symrel.formula.exponential import exp
 from symrel.formula.nodes import ONE, Node, Role, add, alternate, sqrt, step, symbol
 from symrel.formula.passes import derivative, sign, substitute
 from symrel.kinds.standby.series import Coefficients
-from symrel.laws.families import deterministic
-from symrel.laws.transforms import abstract_laws, complement, mean, moment, transform
 
 _X = symbol("#x")
 

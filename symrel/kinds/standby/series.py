@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from functools import cached_property
 
+from symrel.atoms.family import Law
+from symrel.atoms.transforms import complement, difference, transform
 from symrel.formula.nodes import ONE, ZERO, Node, Role, add, alternate, mul, step
 from symrel.formula.readable import single_fraction
 from symrel.kinds.standby.measures import GENERATING_FUNCTION
-from symrel.laws.family import Law
-from symrel.laws.transforms import complement, difference, transform
 
 
 class Coefficients:

@@ -14,21 +14,22 @@ from typing import Any
 
 from flint import acb, acb_series, ctx
 
+from symrel.atoms.family import Deterministic, Family, Law
+from symrel.atoms.law_atom import LawAtom
+from symrel.atoms.matrix import MatrixEntry
+from symrel.atoms.piecewise import maximum
+from symrel.atoms.race import Race, race
+from symrel.atoms.transforms import DividedDifference, TransformDerivative, moment
 from symrel.formula.algebra import normal
 from symrel.formula.atom import Ball
 from symrel.formula.balls import Evaluator, evaluate, midpoint
+from symrel.formula.contents import free_names
 from symrel.formula.exponential import Exp, exp
-from symrel.formula.nodes import ONE, ZERO, Node, add, call, integer, mul, number, rational, symbol, walk
+from symrel.formula.nodes import INFINITY, ONE, ZERO, Node, add, call, integer, mul, number, rational, symbol, walk
 from symrel.formula.passes import derivative, rewrite, substitute
-from symrel.laws.families import Deterministic, Uniform
-from symrel.laws.family import Family, Law
-from symrel.laws.matrix import MatrixEntry
-from symrel.laws.race import Race, race
-from symrel.laws.transforms import DividedDifference, LawAtom, TransformDerivative, moment
 
 _MOST_SUMS = 150
 _MOST_SLOTS = 3000
-Ramp = tuple[Fraction, list[Node]]  # from this time on, the polynomial in t with these coefficients
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,8 @@ class Beyond(Family):
     """A law's density from some time on, with the clock put back to 0. That time is the first parameter."""
 
     base: Family
-    name = "race"  # like a race, it is a measure whose mass is not 1
+    name = "remainder"
+    is_proper = False
 
     @property
     def arity(self) -> int:
@@ -45,31 +47,31 @@ class Beyond(Family):
     def density(self, p: Sequence[Node], t: Node) -> Node | None:
         return self.base.density(p[1:], p[0] + t)
 
+    def knots(self, p: Sequence[Node]) -> list[Node]:
+        return [maximum(0, knot - p[0]) for knot in self.base.knots(p[1:])]
+
+    def end(self, p: Sequence[Node]) -> Node:
+        end = self.base.end(p[1:])
+        return end if end is INFINITY else maximum(0, end - p[0])
+
 
 def _value(constant: Node) -> Fraction:
     return rational(constant) or rational(number(midpoint(evaluate(constant, {})))) or Fraction(0)
 
 
-def _ramps(law: Law, as_winner: bool) -> list[Ramp]:
-    """The density or the survival function of a uniform or deterministic law."""
-    low, high = law.parameters[0], law.parameters[-1]
-    if isinstance(law.family, Deterministic):
-        return [(Fraction(0), [ONE]), (_value(low), [-ONE])]
-    slope = 1 / (high - low)
-    if as_winner:
-        return [(_value(low), [slope]), (_value(high), [-slope])]
-    return [(Fraction(0), [ONE]), (_value(low), [low * slope, -slope]), (_value(high), [-high * slope, slope])]
-
-
-def _race_in_pieces(family: Race, p: Sequence[Node], order: int, x: Node) -> Node:
+def _race_in_pieces(family: Race, p: Sequence[Node], order: int, x: Node) -> Node | None:
+    """The transform as a sum of delayed transforms of the runners that have no ramps; None if none has any."""
     winner, rivals = family.runners(p)
-    ramps: list[Ramp] = [(Fraction(0), [*[ZERO] * order, ONE])]
-    for i, law in enumerate(family.parts(p)):
-        if isinstance(law.family, Deterministic | Uniform):
-            factors = _ramps(law, as_winner=bool(winner) and not i)
-            ramps = [(max(a, b), _times(f, g)) for a, f in ramps for b, g in factors]
-    smooth_winner = None if winner is None or isinstance(winner.family, Uniform) else winner
-    smooth = race(smooth_winner, [law for law in rivals if not isinstance(law.family, Deterministic | Uniform)])
+    ramps = [(Fraction(0), [*[ZERO] * order, ONE])]
+    others = []
+    for law in [winner, *rivals] if winner else rivals:
+        if factors := law.family.ramps(law.parameters, of_density=law is winner):
+            ramps = [(max(a, _value(b)), _times(f, g)) for a, f in ramps for b, g in factors]
+        else:
+            others.append(law)
+    if len(others) == len(family.members):
+        return None
+    smooth = race(winner, others[1:]) if others and others[0] is winner else race(None, others)
     terms = []
     for start, coefficients in ramps:
         at = number(start)
@@ -114,7 +116,8 @@ def with_delays(transform: Node, s: Node) -> tuple[Node, dict[Fraction, Node]]:
         if old.op != "call" or s not in walk(args, "numeric"):
             return None
         if isinstance(function, Exp):
-            delay = -_value(normal(derivative(args[0], s)))
+            slope = normal(derivative(args[0], s))
+            delay = Fraction(0) if free_names(slope) else -_value(slope)
             return (
                 exp(substitute(args[0], {s: ZERO})) * delays.setdefault(delay, symbol(f"#delay_{delay}"))
                 if delay

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -9,16 +10,17 @@ from typing import Any
 
 from flint import acb, acb_mat, arb, arb_mat, ctx, fmpq, fmpq_mat
 
+from symrel.atoms.expansions import Limit
+from symrel.atoms.family import Abstract, Family, Law
+from symrel.atoms.law_atom import LawAtom
+from symrel.atoms.spectrum import Newton, components, newton_form
+from symrel.atoms.transforms import counted_difference, difference_ball, moment
 from symrel.formula.algebra import normal
 from symrel.formula.atom import Atom, Ball, Expr, Table
 from symrel.formula.balls import is_finite, key, midpoint
 from symrel.formula.fingerprint import is_zero
 from symrel.formula.nodes import ONE, ZERO, Node, Role, add, call, step
-from symrel.laws.families import Deterministic
-from symrel.laws.family import Abstract, Family, Law
-from symrel.laws.race import Race
-from symrel.laws.spectrum import Newton, components, newton_form
-from symrel.laws.transforms import LawAtom, counted_difference, difference_ball
+from symrel.formula.series import Expansion, Series
 
 Link = tuple[int, int]
 # A multiset of eigenvalues is an integer with this many bits for the count of each, so that union is addition.
@@ -62,7 +64,7 @@ class Generator:
         return self._reach[start]
 
     def entry(self, law: Law, shift: Node, start: int, end: int, signed: bool = False) -> Node:
-        """MatrixEntry (start, end) of g(shift I - Q)."""
+        """Entry (start, end) of g(shift I - Q)."""
         row = self._row(start)
         if row is not None:
             return add(*(weight * self._difference(law, shift, points) for points, weight in row.get(end, {}).items()))
@@ -176,10 +178,33 @@ class MatrixEntry(LawAtom):
         doubled = MatrixEntry(self.family, 2 * n, links, self.start, n + self.end, signed=True)
         return total + call(doubled, *p, shift, *upper, *leaks, *rates, *rates, *coupling.values())
 
+    def series(self, args: Sequence[Node], expansion: Expansion) -> Series:
+        limit = Limit(self, args, expansion, moment)
+        cause = "it holds a function of a matrix of rates, which has no series in this limit"
+        return limit.series(lambda: self._in_moves(limit), cause=cause)
+
+    def _in_moves(self, limit: Limit) -> Series | None:
+        """Where the moves are slow beside the law or the shift, the power series in the generator."""
+        _, shift, leaks, rates = self.unpack(limit.args)
+        least = min(map(limit.size, (*leaks, *rates)))
+        gain = limit.gain(least, shift)
+        if gain <= 0:
+            return None
+        generator = self.generator_rows(leaks, rates)
+        row, order = {self.start: ONE}, 0
+        terms: list[Node] = []
+        while len(terms) < limit.count(gain) and (terms or order < self.size):
+            if terms or self.end in row:
+                terms.append(row.get(self.end, ZERO) * moment(limit.law, order, shift) / math.factorial(order))
+            moved = (add(*(value * generator[i][j] for i, value in row.items())) for j in range(self.size))
+            row, order = {j: value for j, value in enumerate(moved) if value is not ZERO}, order + 1
+        rest = limit.expansion.of(moment(limit.law, order, shift)).valuation + order * least
+        return limit.expansion.up_to(add(*terms), rest)
+
     def ball(self, args: Sequence[Ball]) -> Ball:
         if not all(map(is_finite, args)):
             return arb.nan()
-        whole = isinstance(self.family, Deterministic)
+        whole = self.family.is_fixed
         identity = (self.family, self.links, None if whole else self.start, ctx.prec, *map(key, args))
         if identity not in _known:
             if len(_known) > 200:
@@ -236,7 +261,7 @@ _known: dict[Any, Any] = {}
 
 @dataclass(frozen=True)
 class _Printed(Atom):
-    """An MatrixEntry as a derivation shows it, with the generator as a step of its own."""
+    """A MatrixEntry as a derivation shows it, with the generator as a step of its own."""
 
     family: Family
     start: int
@@ -247,8 +272,8 @@ class _Printed(Atom):
         return False
 
     def shown(self, args: Sequence[Expr]) -> Expr:
+        from symrel.atoms.notation import TIME, law_notation, transform_name
         from symrel.formula.opaque import Notation
-        from symrel.laws.notation import TIME, law_notation, race_integral, transform_name
 
         *p, shift, matrix = args
         text, latex = ("-#0", "-#0") if shift == 0 else ("#1*I - #0", "#1 I - #0")
@@ -256,13 +281,13 @@ class _Printed(Atom):
         if isinstance(self.family, Abstract):
             name, letter = transform_name(self.family)
             return Notation(f"{name}({text}){where}", rf"\left[{letter}({latex})\right]{subscript}", matrix, shift)
-        if not isinstance(self.family, Race | Deterministic):
+        if self.family.is_proper and not self.family.is_fixed:
             law = law_notation(self.family, p)
             pattern = rf"\left[\mathcal{{L}}\left[#2\right]({latex})\right]{subscript}"
             return Notation(f"lst(#2, {text}){where}", pattern, matrix, shift, law)
         import sympy
 
-        time = TIME if isinstance(self.family, Race) else p[0]
+        time = p[0] if self.family.is_fixed else TIME
         entry = Notation(f"exp(#0){where}", rf"\left[e^{{#0}}\right]{subscript}", matrix * time)
         kernel = sympy.exp(-(shift * time)) * entry
-        return race_integral(self.family, p, kernel) if isinstance(self.family, Race) else kernel
+        return kernel if self.family.is_fixed else self.family.as_integral(p, kernel)

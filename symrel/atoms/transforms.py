@@ -9,48 +9,24 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any
 
 from flint import acb, arb, ctx, fmpq
 
+from symrel.atoms.expansions import Limit
+from symrel.atoms.family import Family, Law
+from symrel.atoms.law_atom import LawAtom
+from symrel.atoms.quadrature import integral
 from symrel.formula.algebra import normal
-from symrel.formula.atom import Atom, Ball, Expr, Partial
+from symrel.formula.atom import Atom, Ball, Expr
 from symrel.formula.balls import Evaluator, key
-from symrel.formula.binder import Binder
-from symrel.formula.contents import atoms_in
 from symrel.formula.fingerprint import fingerprint
 from symrel.formula.nodes import ONE, UNDEFINED, ZERO, Node, add, call, symbol
-from symrel.formula.passes import rewrite, slot
-from symrel.laws.family import Abstract, Family, Law
-
-if TYPE_CHECKING:
-    from symrel.formula.series import Expansion, Series
-
-
-@dataclass(frozen=True)
-class LawAtom(Atom):
-    """A function of a law. The law's parameters are its first arguments."""
-
-    family: Family
-    nonnegative = True
-
-    @property
-    def has_value(self) -> bool:
-        return not self.family.is_abstract
-
-    def split(self, args: Sequence[Any]) -> tuple[Any, Any]:
-        return tuple(args[: self.family.arity]), args[self.family.arity :]
-
-    def on(self, family: Family) -> Self:
-        return replace(self, family=family)
-
-    def series(self, args: Sequence[Node], expansion: Expansion) -> Series:
-        from symrel.laws.expansions import law_series
-
-        return law_series(self, args, expansion)
+from symrel.formula.passes import derivative, slot, substitute
+from symrel.formula.series import Expansion, Series
 
 
 @dataclass(frozen=True)
@@ -67,15 +43,18 @@ class TransformDerivative(LawAtom):
     def apply(self, args: Sequence[Node]) -> Node:
         p, (x,) = self.split(args)
         x = normal(x)
-        if x is ZERO and not self.order and self.family.name != "race":
+        if x is ZERO and not self.order and self.family.is_proper:
             return ONE
         return self.family.moment(p, self.order, x) or call(self, *p, x)
+
+    def points(self, args: Sequence[Any]) -> list[Any]:
+        return [args[-1]] * (self.order + 1)
 
     def closed_form(self, args: Sequence[Node]) -> Node | None:
         return self.family.printed_moment(args[:-1], self.order, args[-1])
 
     def is_probability(self, args: Sequence[Node]) -> bool:
-        return not self.order and not getattr(self.family, "is_duration", False)
+        return not self.order and not self.family.is_duration
 
     def ball(self, args: Sequence[Ball]) -> Ball:
         return moment_ball(self.family, args[:-1], self.order, args[-1])
@@ -83,20 +62,24 @@ class TransformDerivative(LawAtom):
     def partial(self, args: Sequence[Node], index: int) -> Node:
         if index == self.family.arity:
             return -TransformDerivative(self.family, self.order + 1)(*args)
-        slope = _by_parameter(self, args, [args[-1]] * (self.order + 1), index)
+        slope = _slope(self.law(args), self.points(args), index)
         return super().partial(args, index) if slope is None else math.factorial(self.order) * slope
+
+    def series(self, args: Sequence[Node], expansion: Expansion) -> Series:
+        limit = Limit(self, args, expansion, moment, math.factorial(self.order))
+        return limit.series(limit.in_moments, limit.in_closed_form, limit.near_time_zero)
 
     def symbolic(self, args: Sequence[Expr]) -> Expr:
         # An odd derivative of a transform is negative, and a reader expects -g'(x), not a new symbol.
-        if self.order % 2 and self.family.name != "race" and args[-1] != 0:
+        if self.order % 2 and self.family.is_proper and args[-1] != 0:
             return -SignedDerivative(self.family, self.order).symbolic(args)
         return super().symbolic(args)
 
     def special_value(self, args: Sequence[Expr]) -> Expr:
-        return args[-1] + 1 if args[-1] == 0 and not self.order and self.family.name != "race" else None
+        return args[-1] + 1 if args[-1] == 0 and not self.order and self.family.is_proper else None
 
     def shown(self, args: Sequence[Expr]) -> Expr:
-        from symrel.laws.notation import moment_notation
+        from symrel.atoms.notation import moment_notation
 
         return moment_notation(self.family, args[:-1], self.order, args[-1])
 
@@ -147,7 +130,11 @@ class DividedDifference(LawAtom):
         p, _ = self.split(args)
         if index >= len(p):
             return -self.counts[index - len(p)] * difference(Law(self.family, p), [*self.points(args), args[index]])
-        return _by_parameter(self, args, self.points(args), index) or super().partial(args, index)
+        return _slope(self.law(args), self.points(args), index) or super().partial(args, index)
+
+    def series(self, args: Sequence[Node], expansion: Expansion) -> Series:
+        limit = Limit(self, args, expansion, moment)
+        return limit.series(limit.in_moments, lambda: limit.far_out(difference), limit.in_closed_form)
 
     def symbolic(self, args: Sequence[Expr]) -> Expr:
         from symrel.formula.symbolic import to_sympy
@@ -163,8 +150,6 @@ class Tail(LawAtom):
     order: int = 0
 
     def apply(self, args: Sequence[Node]) -> Node:
-        from symrel.formula.passes import derivative, substitute
-
         p, (t,) = self.split(args)
         time = symbol("#time")
         value = self.family.survival(p, time)
@@ -180,8 +165,11 @@ class Tail(LawAtom):
     def partial(self, args: Sequence[Node], index: int) -> Node:
         return Tail(self.family, self.order + 1)(*args) * (1 if self.order else -1)
 
+    def series(self, args: Sequence[Node], expansion: Expansion) -> Series:
+        return Limit(self, args, expansion, moment).of_tail(self.order)
+
     def shown(self, args: Sequence[Expr]) -> Expr:
-        from symrel.laws.notation import tail_notation
+        from symrel.atoms.notation import tail_notation
 
         return tail_notation(self.family, self.order, args[-1])
 
@@ -277,8 +265,6 @@ _known_moments: dict[Any, Ball] = {}
 
 
 def moment_ball(family: Family, p: Sequence[Ball], order: int, x: Ball) -> Ball:
-    from symrel.laws.quadrature import integral
-
     identity = (family, order, ctx.prec, *map(key, (*p, x)))
     if identity not in _known_moments:
         if len(_known_moments) > 50_000:
@@ -289,60 +275,17 @@ def moment_ball(family: Family, p: Sequence[Ball], order: int, x: Ball) -> Ball:
     return _known_moments[identity]
 
 
-def _by_parameter(function: LawAtom, args: Sequence[Node], points: list[Node], index: int) -> Node | None:
-    from symrel.laws.sensitivity import difference_slope
-
-    return difference_slope(Law(function.family, function.split(args)[0]), points, index)
-
-
-def replaced(law: Law, laws: Mapping[str, Law]) -> Law:
-    """The law with these in the place of the abstract ones."""
-    if isinstance(law.family, Abstract):
-        return laws.get(law.family.label, law)
-    return law.family.with_parts(law.parameters, [replaced(part, laws) for part in law.parts])
+def _slope(law: Law, points: list[Node], index: int) -> Node | None:
+    """The derivative of the difference by a parameter of the law, where it has a closed form."""
+    if not law.family.is_fixed:
+        return law.family.slope(law.parameters, points, index)
+    earlier = difference(law, points[:-1]) if len(points) > 1 else 0
+    return earlier - points[-1] * difference(law, points)
 
 
-def substitute_laws(root: Node, laws: Mapping[str, Law]) -> Node:
-    def rule(old: Node, args: list[Node]) -> Node | None:
-        function = old.data
-        if isinstance(function, Binder) and abstract_laws(function.body):
-            return function.over(
-                substitute_laws(function.opened(args), laws), function.variable, *args[function.slots :]
-            )
-        if isinstance(function, Partial) and not function.has_value:
-            return _partial_with_laws(function, args, laws)
-        if isinstance(function, LawAtom) and function.family.is_abstract:
-            p, rest = function.split(args)
-            law = replaced(Law(function.family, p), laws)
-            return function.on(law.family)(*law.parameters, *rest)
-        return None
-
-    return rewrite([root], rule)[0]
-
-
-def _partial_with_laws(function: Partial, args: list[Node], laws: Mapping[str, Law]) -> Node:
-    from symrel.formula.passes import derivative, substitute
-
-    variable = symbol(f"#varied_{fingerprint(call(function, *args))}")
-    inner = call(function.function, *args[: function.index], variable, *args[function.index + 1 :])
-    return substitute(derivative(substitute_laws(inner, laws), variable), {variable: args[function.index]})
-
-
-def families(*roots: Node) -> set[Family]:
-    """Every family that the graph mentions, those inside others included."""
-    found: set[Family] = set()
-    for function in atoms_in(*roots):
-        while isinstance(function, Partial):
-            function = function.function
-        if isinstance(function, Binder):
-            found |= families(function.body)
-        elif isinstance(function, LawAtom):
-            pending = [function.family]
-            while pending:
-                found.add(pending[-1])
-                pending += pending.pop().members
-    return found
-
-
-def abstract_laws(*roots: Node) -> set[str]:
-    return {family.label for family in families(*roots) if isinstance(family, Abstract)}
+def scale_slope(law: Law, points: list[Node]) -> Node:
+    """The derivative of the difference by the logarithm of the law's scale, by Euler's relation."""
+    stretched = (len(points) - 1) * difference(law, points)
+    for x in points:
+        stretched -= x * difference(law, [*points, x])
+    return stretched

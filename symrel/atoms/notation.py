@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 import sympy
 
-from symrel.formula.atom import Expr
+from symrel.atoms.family import Abstract, Family, Law
+from symrel.formula.atom import Atom, Expr
+from symrel.formula.nodes import Node
 from symrel.formula.opaque import Notation
 from symrel.formula.passes import slot
 from symrel.formula.spelling import latex_name
 from symrel.formula.symbolic import to_sympy
-from symrel.laws.families import Deterministic, Gamma, Mixture, Uniform
-from symrel.laws.family import Abstract, Family, Law
-from symrel.laws.race import Race
-from symrel.laws.transforms import Tail
 
 TIME = sympy.Dummy("y", positive=True)  # gets a letter of its own once the integral is complete
 
@@ -27,13 +25,11 @@ def law_notation(family: Family, p: Sequence[Expr]) -> Expr:
     """The law as a model file writes it."""
     if isinstance(family, Abstract):
         return Notation(family.label, latex_name(family.label))
-    name, args = family.name, list(p)
-    if isinstance(family, Gamma) and p[0].is_Integer:
-        name, args = ("exponential", args[1:]) if p[0] == 1 else ("erlang", args)
-    if isinstance(family, Mixture):
-        args = [each for weight, law in zip(p, family.parts(p), strict=False) for each in (weight, law_notation(*law))]
+    name, given = family.written(p)
+    args = [law_notation(*each) if isinstance(each, Law) else each for each in given]
+    escaped = name.replace("_", r"\_")
     holes = ", ".join(f"#{i}" for i in range(len(args)))
-    return Notation(f"{name}({holes})", rf"\mathrm{{{name}}}\left({holes}\right)", *args)
+    return Notation(f"{name}({holes})", rf"\mathrm{{{escaped}}}\left({holes}\right)", *args)
 
 
 def transform_name(family: Family, order: int = 0) -> tuple[str, str]:
@@ -47,8 +43,8 @@ def transform_name(family: Family, order: int = 0) -> tuple[str, str]:
 
 
 def moment_notation(family: Family, p: Sequence[Expr], order: int, x: Expr) -> Expr:
-    if isinstance(family, Race):
-        return race_integral(family, p, TIME**order * sympy.exp(-(x * TIME)))
+    if not family.is_proper:
+        return family.as_integral(p, TIME**order * sympy.exp(-(x * TIME)))
     law = law_notation(family, p)
     if x == 0:
         power = f"^{{{order}}}" if order > 1 else ""
@@ -79,30 +75,31 @@ def tail_notation(family: Family, order: int, t: Expr) -> Expr:
     return Notation(f"survival({family.label}, #0)", rf"\overline{{{name}}}{_bracketed('#0', t)}", t)
 
 
-def _at_time(law: Law, order: int) -> Expr:
-    """The survival function (order 0) or the density (order 1), inside the law's support."""
-    family, p = law
-    if isinstance(family, Deterministic):
-        return sympy.S.One
-    if isinstance(family, Uniform):
-        low, high = map(sympy.S.One.__mul__, p)
-        return 1 / (high - low) if order else sympy.Min(1, (high - TIME) / (high - low))
-    slots = [slot(i) for i in range(family.arity + 1)]
-    return to_sympy(Tail(family, order)(*slots)).xreplace(dict(zip(map(to_sympy, slots), (*p, TIME), strict=True)))
+def _in_sympy(law: Law, quantity: Callable[[list[Node], Node], Node]) -> Expr:
+    """A function of parameters and a time, at the law's parameters, which are in SymPy, and at TIME."""
+    *p, t = slots = [slot(i) for i in range(law.family.arity + 1)]
+    return to_sympy(quantity(p, t)).xreplace(dict(zip(map(to_sympy, slots), (*law.parameters, TIME), strict=True)))
 
 
-def race_integral(family: Race, p: Sequence[Expr], kernel: Expr) -> Expr:
+def race_integral(family: Family, p: Sequence[Expr], kernel: Expr, tail: Callable[[Family, int], Atom]) -> Expr:
+    """`tail` gives a family's survival function (order 0) or its density (order 1)."""
+
+    def at_time(law: Law, order: int) -> Expr:
+        return _in_sympy(law, lambda p, t: law.family.on_support(p, t, bool(order)) or tail(law.family, order)(*p, t))
+
+    def support(law: Law) -> tuple[Expr, Expr]:
+        return _in_sympy(law, lambda p, _: law.family.start(p)), _in_sympy(law, lambda p, _: law.family.end(p))
+
     winner, rivals = family.runners(p)
-    ends = [law.parameters[-1] for law in family.parts(p) if isinstance(law.family, Deterministic | Uniform)]
-    low = winner.parameters[0] if winner and isinstance(winner.family, Uniform) else sympy.S.Zero
-    high = sympy.Min(*ends) if ends else sympy.oo
-    integrand = kernel * sympy.Mul(*(_at_time(rival, 0) for rival in rivals))
+    low = support(winner)[0] if winner and not winner.family.is_fixed and not winner.parts else sympy.S.Zero
+    high = sympy.Min(sympy.oo, *(support(law)[1] for law in family.parts(p) if not law.parts))
+    integrand = kernel * sympy.Mul(*(at_time(rival, 0) for rival in rivals))
     time = sympy.Symbol(
         time_letter({each.name for each in sympy.Tuple(*p, kernel).free_symbols - {TIME}}), positive=True
     )
     if winner and isinstance(winner.family, Abstract):
         label = winner.family.label
-        if integrand == 1 and ends:
+        if integrand == 1 and high != sympy.oo:
             return Notation(f"cdf({label}, #0)", latex_name(label) + _bracketed("#0", high), high)
         text = f"integral(#0, d{label}(#3), #1, #2)"
         return Notation(
@@ -113,7 +110,7 @@ def race_integral(family: Race, p: Sequence[Expr], kernel: Expr) -> Expr:
             high,
             time,
         )
-    integrand *= _at_time(winner, 1) if winner else 1
+    integrand *= at_time(winner, 1) if winner else 1
     return Notation(
         "integral(#0, d#3, #1, #2)", r"\int_{#1}^{#2} #0 \, d#3", integrand.xreplace({TIME: time}), low, high, time
     )

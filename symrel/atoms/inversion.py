@@ -10,29 +10,28 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import TYPE_CHECKING
 
 from flint import acb, arb, ctx, fmpq
 
+from symrel.atoms.delays import DelaySeries, with_delays
+from symrel.atoms.law_atom import LawAtom
+from symrel.atoms.matrix import MatrixEntry
+from symrel.atoms.patience import check_time, within
 from symrel.atoms.rational_inversion import inverse_laplace
+from symrel.atoms.termwise import inverse_series
+from symrel.atoms.transforms import moment
 from symrel.errors import SymrelError
 from symrel.formula.atom import Atom, Ball, Expr, Printed, Table
 from symrel.formula.balls import evaluate, exact, is_finite, midpoint
 from symrel.formula.binder import Binder
-from symrel.formula.contents import atoms_in, free_names
+from symrel.formula.contents import atoms_in
+from symrel.formula.exponential import Exp, log
 from symrel.formula.fingerprint import is_zero
 from symrel.formula.nodes import ZERO, Node, alternate, call, number, rational, symbol, walk
 from symrel.formula.passes import derivative, rewrite, slot, substitute
-from symrel.laws.delays import DelaySeries, with_delays
-from symrel.laws.family import Law
-from symrel.laws.matrix import MatrixEntry
-from symrel.laws.patience import check_time, within
-from symrel.laws.transforms import LawAtom, moment
+from symrel.formula.series import Expansion, Power, Series
 from symrel.progress import advance
 from symrel.size_limits import exceeded, limit
-
-if TYPE_CHECKING:
-    from symrel.formula.series import Expansion, Power, Series
 
 _BODY = Table(("transform", "loop gain", "schedule"), ("",))
 _PRINTED = Printed("inverse_laplace(#0, s, #1)", r"\mathcal{L}^{-1}\left[#0\right](#1)")
@@ -66,7 +65,7 @@ class LoopGain(Atom):
 
 @dataclass(frozen=True, repr=False)
 class Inverse(Binder):
-    """The inverse transform at the time that follows the slots.
+    """An inverse Laplace transform. The arguments are the values of the names in the body, and then the time.
 
     The body is the transform, its loop gain and its Schedule; each of the last two is 0 where no law has kinks.
     """
@@ -92,8 +91,6 @@ class Inverse(Binder):
         return ZERO if changed is ZERO else call(Inverse(body, self.variable, self.slots), *args)
 
     def series(self, args: Sequence[Node], expansion: Expansion) -> Series:
-        from symrel.laws.termwise import inverse_series
-
         transform, gain, schedule = self.opened(args).args
         kept = ZERO if expansion.varies(schedule) else schedule
 
@@ -146,7 +143,7 @@ class _Inversion:
     def __init__(self, transform: Node, gain: Node, s: Node, t: Fraction) -> None:
         self.t, self.bits = t, ctx.prec - 24
         graph, delays = with_delays(transform, s)
-        self.frequency = self._smooth_bandwidth(transform)
+        self.frequency = self._smooth_bandwidth(transform, s)
         expanded = sorted(delays)
         faded = [delay for delay in expanded if t > _REPEATS * delay]
         # Undamped quadratures at high frequencies cost far more than telling the kinks apart does.
@@ -176,21 +173,13 @@ class _Inversion:
             omega *= 1.7
         return math.inf if lasting > top / 2 else lasting
 
-    def _smooth_bandwidth(self, transform: Node) -> float:
+    def _smooth_bandwidth(self, transform: Node, s: Node) -> float:
         """A narrow law rings for a long time, up to a frequency that follows from its mean and variance."""
-        atoms = [part for part in walk([transform], "numeric") if isinstance(part.data, LawAtom)]
-        laws = {Law(part.data.family, part.data.split(part.args)[0]) for part in atoms}
-        for part in walk([transform], "numeric"):
-            # Gamma transforms are plain powers (rate / (rate + s))^shape.
-            if part.op == "pow" and (shape := rational(part.args[1])) and shape > 4:
-                laws.update(filter(None, [_gamma_like(part)]))
         frequency, t, decay = 0.0, float(self.t), 2 * self.bits * math.log(2)
-        for law in {part for each in laws for part in each.parts or [each] if not part.family.knots(part.parameters)}:
-            with ctx.workprec(80):
-                mean, variance = (
-                    float(evaluate(x, {})) for x in (moment(law, 1), moment(law, 2) - moment(law, 1) ** 2)
-                )
-            if 0 < variance < mean**2 / 4 and t * variance < decay * mean**3:
+        for cumulants in _cumulants(transform, s):
+            with ctx.workprec(160):
+                mean, variance = (float(evaluate(each, {s.data: fmpq(0)})) for each in cumulants)
+            if 0 < variance < mean * mean / 4 and t * variance < decay * mean * mean * mean:
                 frequency = max(frequency, math.sqrt(decay * mean / (variance * max(t, mean))))
         return frequency
 
@@ -237,16 +226,21 @@ class _Inversion:
         return _fourier(transform, exact(since), float(since / nearest), bits, flat, negligible)
 
 
-def _gamma_like(power: Node) -> Law | None:
-    from symrel.laws.families import Gamma
-
-    base, shape = power.args
-    names = free_names(base)
-    if len(names) != 1:
-        return None
-    s = symbol(names.pop())
-    slope = substitute(-derivative(base, s) / base, {s: ZERO})
-    return Law(Gamma(), (shape, 1 / slope)) if slope.op == "number" and slope.data > 0 else None
+def _cumulants(transform: Node, s: Node) -> set[tuple[Node, Node]]:
+    """The mean and the variance, at s = 0, of each smooth law that shows in the transform."""
+    found = set()
+    for part in walk([transform], "numeric"):
+        if isinstance(part.data, LawAtom):
+            whole = part.data.law(part.args)
+            laws = (law for law in whole.parts or [whole] if not law.family.knots(law.parameters))
+            found |= {(moment(law, 1), moment(law, 2) - moment(law, 1) ** 2) for law in laws}
+        # A narrow law with a closed transform leaves no atom, but an exponential or a high power.
+        elif isinstance(part.data, Exp) or (part.op == "pow" and (rational(part.args[1]) or 0) > 4):
+            exponent = part.args[1] * log(part.args[0]) if part.op == "pow" else part.args[0]
+            if not any(isinstance(atom, LawAtom) for atom in atoms_in(exponent)):
+                slope = derivative(exponent, s)
+                found.add((-slope, derivative(slope, s)))
+    return found
 
 
 def _fourier(

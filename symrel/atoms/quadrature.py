@@ -14,12 +14,12 @@ from typing import Any
 
 from flint import acb, arb, ctx, fmpq
 
+from symrel.atoms.family import Family
+from symrel.atoms.patience import check_time
 from symrel.formula.atom import Ball
 from symrel.formula.balls import Evaluator, is_finite, is_infinite, key, midpoint
 from symrel.formula.nodes import ZERO, symbol
 from symrel.formula.passes import slot
-from symrel.laws.family import Family
-from symrel.laws.patience import check_time
 
 _FAR = 2.0**14  # exp(-_FAR) and exp(_FAR) stand in for 0 and infinity
 _TIME = symbol("#time")
@@ -138,8 +138,9 @@ class _Piece:
             self.width /= 2
         self.log_tolerance = top + math.log(self.width) - (bits + 12) * math.log(2)
         self.tolerance = self.log_tolerance.exp()
-        if float(self.low) <= -_FAR and self._height(-_FAR) > self.log_tolerance:
-            return arb.nan()
+        open_ends = [u for u in (float(self.low), float(self.high)) if abs(u) >= _FAR]
+        if any(self._height(u) > self.log_tolerance for u in open_ends):
+            return arb.nan()  # it diverges, as the mean of a very heavy tail does
         return self._sum(-_FAR, _FAR)
 
     def _sum(self, left: float, right: float) -> Ball:

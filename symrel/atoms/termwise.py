@@ -8,17 +8,15 @@ from __future__ import annotations
 from collections.abc import Callable
 from fractions import Fraction
 
+from symrel.atoms.law_atom import LawAtom
 from symrel.atoms.special import gamma_at
+from symrel.atoms.spectrum import components
 from symrel.formula.contents import free_names
 from symrel.formula.exponential import Exp, exp
 from symrel.formula.nodes import ZERO, Node, add, number, walk
 from symrel.formula.passes import derivative
 from symrel.formula.powers import powers_of
 from symrel.formula.series import Expansion, Power, Series, no_series
-from symrel.laws.families import Deterministic
-from symrel.laws.family import Law
-from symrel.laws.spectrum import components
-from symrel.laws.transforms import LawAtom
 
 # From a term's power of the factor, its transform, its loop gain and the time, to the inverse.
 Inverter = Callable[[Power, Node, Node, Node], Node]
@@ -76,11 +74,8 @@ def _refuse_fast_cycles(gain: Node, s: Node, expansion: Expansion) -> None:
 def _delays(value: Node, s: Node) -> list[Node]:
     delays = []
     for part in walk([value], "numeric"):
-        if isinstance(part.data, Exp):
-            delays.append(derivative(part.args[0], s))
+        if isinstance(part.data, Exp) and s.data not in free_names(slope := derivative(part.args[0], s)):
+            delays.append(slope)
         elif isinstance(part.data, LawAtom):
-            laws = [Law(part.data.family, part.data.split(part.args)[0])]
-            for law in laws:
-                laws += law.parts
-            delays += [law.parameters[0] for law in laws if isinstance(law.family, Deterministic)]
+            delays += part.data.law(part.args).fixed_times
     return [delay for delay in delays if delay is not ZERO]

@@ -6,11 +6,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from symrel.atoms.family import Family, Law, Points, deterministic
 from symrel.atoms.piecewise import minimum
+from symrel.atoms.transforms import Tail, counted_difference, difference, survival
+from symrel.formula.atom import Expr
 from symrel.formula.nodes import INFINITY, ONE, ZERO, Node, add, mul
-from symrel.laws.families import Deterministic, Mixture, deterministic
-from symrel.laws.family import Family, Law, Points
-from symrel.laws.transforms import counted_difference, survival
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,7 @@ class Race(Family):
     winner: Family | None
     rivals: tuple[Family, ...]
     name = "race"
+    is_proper = False
 
     @property
     def members(self) -> tuple[Family, ...]:
@@ -49,21 +50,19 @@ class Race(Family):
 
     def difference(self, p: Sequence[Node], points: Points) -> Node | None:
         winner, rivals = self.runners(p)
-        if winner and isinstance(winner.family, Mixture):
-            branches = winner.family.weighted(winner.parameters)
+        if winner and (branches := winner.family.weighted(winner.parameters)):
             return add(*(weight * counted_difference(race(law, rivals), points) for weight, law in branches))
-        if winner and isinstance(winner.family, Deterministic):
+        if winner and winner.family.is_fixed:
             return mul(counted_difference(winner, points), *(survival(rival, winner.parameters[0]) for rival in rivals))
         if winner and winner.rate is not None:
             return winner.rate * counted_difference(race(None, [winner, *rivals]), points)
         for i, rival in enumerate(rivals):
             others = rivals[:i] + rivals[i + 1 :]
-            if isinstance(rival.family, Mixture):
-                branches = rival.family.weighted(rival.parameters)
+            if branches := rival.family.weighted(rival.parameters):
                 return add(*(w * counted_difference(race(winner, [law, *others]), points) for w, law in branches))
             if rival.rate is not None:
                 return counted_difference(race(winner, others), [(x + rival.rate, count) for x, count in points])
-        timers = [rival for rival in rivals if isinstance(rival.family, Deterministic)]
+        timers = [rival for rival in rivals if rival.family.is_fixed]
         if len(timers) > 1:
             first = deterministic(minimum(*(timer.parameters[0] for timer in timers)))
             return counted_difference(race(winner, [first, *(r for r in rivals if r not in timers)]), points)
@@ -74,6 +73,26 @@ class Race(Family):
         if len(rivals) == 1:
             return counted_difference(rivals[0], [(ZERO, 1), *points])
         return None if rivals else mul(*(x**-count for x, count in points))
+
+    def slope(self, p: Sequence[Node], points: list[Node], index: int) -> Node | None:
+        """A deterministic rival is the upper limit of the integral, so the derivative by it is the integrand there."""
+        winner, rivals = self.runners(p)
+        start = winner.family.arity if winner else 0
+        for i, rival in enumerate(rivals):
+            if start == index and rival.family.is_fixed:
+                density = Tail(winner.family, 1)(*winner.parameters, p[index]) if winner else 1
+                others = (survival(other, p[index]) for other in rivals[:i] + rivals[i + 1 :])
+                return mul(density, *others, difference(rival, points))
+            start += rival.family.arity
+        return None
+
+    def as_integral(self, p: Sequence[Expr], kernel: Expr) -> Expr:
+        from symrel.atoms.notation import race_integral
+
+        return race_integral(self, p, kernel, Tail)
+
+    def magnitudes(self, p: Sequence[Node]) -> list[Node]:
+        return []  # the runners answer for their own
 
     def density(self, p: Sequence[Node], t: Node) -> Node | None:
         winner, rivals = self.runners(p)

@@ -1,0 +1,58 @@
+"""The Weibull law."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from random import Random
+
+from symrel.atoms.family import Call, Family, Law, Phases, Points, deterministic
+from symrel.atoms.special import gamma
+from symrel.atoms.transforms import complement, scale_slope
+from symrel.formula.exponential import exp
+from symrel.formula.nodes import INFINITY, ONE, ZERO, Node
+from symrel.laws.gamma import Gamma, exponential
+
+
+class Weibull(Family):
+    name = "weibull"
+    arguments = {"shape": "positive", "scale": "nonnegative or infinite"}
+    in_scipy = {"weibull_min": "{c}, {scale}", "rayleigh": "2, sqrt(2)*{scale}"}
+    in_sympy = {"Weibull": "{1}, {0}", "Rayleigh": "2, sqrt(2)*{0}"}
+
+    @classmethod
+    def law(cls, p: tuple[Node, ...], call: Call) -> Law:
+        return exponential(ZERO) if p[1] is INFINITY else deterministic(ZERO) if p[1] is ZERO else Law(cls(), p)
+
+    def moment(self, p: Sequence[Node], order: int, x: Node) -> Node | None:
+        shape, scale = p
+        if shape is ONE:
+            return Gamma().moment((ONE, 1 / scale), order, x)
+        return scale**order * gamma(1 + order / shape) if x is ZERO else None
+
+    def difference(self, p: Sequence[Node], points: Points) -> Node | None:
+        return Gamma().difference((ONE, 1 / p[1]), points) if p[0] is ONE else None
+
+    def slope(self, p: Sequence[Node], points: list[Node], index: int) -> Node | None:
+        return scale_slope(Law(self, tuple(p)), points) / p[1] if index else None
+
+    def density(self, p: Sequence[Node], t: Node) -> Node:
+        shape, scale = p
+        return shape / t * (t / scale) ** shape * self.survival(p, t)
+
+    def survival(self, p: Sequence[Node], t: Node) -> Node:
+        return exp(-((t / p[1]) ** p[0]))
+
+    def distribution(self, p: Sequence[Node], t: Node) -> Node:
+        return complement(deterministic(ONE), (t / p[1]) ** p[0])
+
+    def spread(self, p: Sequence[Node]) -> Node:
+        return 1 / p[0]
+
+    def scaled(self, p: Sequence[Node]) -> tuple[Node, Law]:
+        return p[1], Law(self, (p[0], ONE))
+
+    def phases(self, p: Sequence[Node]) -> Phases | None:
+        return [(ONE, [1 / p[1]])] if p[0] is ONE else None
+
+    def sample(self, p: Sequence[float], random: Random) -> float:
+        return random.weibullvariate(p[1], p[0])
