@@ -11,9 +11,8 @@ import pytest
 from support import REFERENCE, diagram, needs, needs_package, run
 
 import symrel
+from symrel.derivation.compose import compose
 from symrel.reports import write
-from symrel.reports.compose import compose
-from symrel.reports.figures import own_style
 from symrel.resources import bundled
 
 pytestmark = [needs_package("pygraphviz"), pytest.mark.filterwarnings("ignore::symrel.SymrelWarning")]
@@ -57,9 +56,8 @@ def typeset(path):
 
 def in_every_format(model, folder, monkeypatch):
     """The document is composed once, since that is most of the work and is the same for every format."""
-    with own_style():
-        document = compose(model._study, model.measures, {}, checked=False)
-    monkeypatch.setattr(write, "compose", lambda *_: document)
+    derivation = compose(model._study, model.measures, {})
+    monkeypatch.setattr(write, "compose", lambda *_: derivation)
     paths = {form: symrel.report(model, folder / f"report{form}") for form in (".tex", ".md", ".html", ".docx")}
     monkeypatch.setattr(shutil, "which", lambda _: None)
     return paths | {"typst": symrel.report(model, folder / "without-tex.pdf")}

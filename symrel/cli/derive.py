@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from symrel.cli.session import Request
+from symrel.derivation.sources import quotations
 from symrel.formula.printing import text
 from symrel.formula.symbolic import to_sympy
-from symrel.reports.sources import quotations
 from symrel.results.asymptotics import failure_paths
 from symrel.results.display import as_data, as_text
 from symrel.results.export import export

@@ -69,7 +69,6 @@ class Analysis:
 
 
 _S = TypeVar("_S", bound=System)
-Section = Callable[[Any], None]  # writes a part of a report; what it writes to is defined in a higher layer
 
 
 @dataclass(frozen=True)
@@ -80,7 +79,7 @@ class Kind(Generic[_S]):
     read: Callable[[Item, Declarations], _S]
     analysis: Callable[[_S], Analysis]
     dynamics: Callable[[_S], Dynamics]  # for the simulation, so it must use nothing of the analysis
-    explanation: Callable[[], tuple[Section, Section]] | None = None  # of the model, and of its derivation
+    explanation: Callable[[], object] | None = None  # gives an Explanation, whose package lies above this one
     measures: tuple[Measure, ...] = ()  # its own, and the general ones for which it quotes a paper
     endings: tuple[str, ...] = ()  # of files that are models by themselves
     tables_for: Callable[[Path], Mapping[str, Any]] | None = None  # the model file that such a file stands for

@@ -1,165 +1,100 @@
-"""The structure of a report, the same for every format. A plain string in it is text, and is always escaped."""
+"""A Derivation as templates read it: one run of blocks, with the figures drawn and they and the tables numbered."""
 
 from __future__ import annotations
 
-import re
-from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass, field
-from typing import Any, ClassVar, NamedTuple, TypeAlias
+import copy
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
 
-from symrel.formula.spelling import latex_name, upright
+from symrel.derivation.record import Block, Chart, Derivation, Diagram, Grid, left_out
+from symrel.derivation.text import Rich
+from symrel.errors import SymrelError
+from symrel.reports.charts import draw_chart
+from symrel.reports.diagrams import draw_diagram
+from symrel.resources import rendered
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
-class Math(NamedTuple):
-    latex: str
-
-
-class Code(NamedTuple):
-    text: str
-
-
-class Ref(NamedTuple):
-    """The number of the equation or section with this key, which may come later."""
-
-    key: Hashable
-
-
-Inline: TypeAlias = "str | Math | Code | Ref"
-Rich: TypeAlias = "list[Inline]"
-Content: TypeAlias = "Inline | list[Any]"
-
-
-def rich(pattern: str, *values: Content) -> Rich:
-    """Our own wording, with LaTeX between dollars and {} for each value. The user's text comes only as a value."""
-    parts: Rich = []
-    rest = iter(values)
-    for i, run in enumerate(pattern.split("$")):
-        if i % 2:
-            parts.append(Math(run))
-            continue
-        first, *others = run.split("{}")
-        parts.append(first)
-        for other in others:
-            value = next(rest)
-            parts += [*(value if isinstance(value, list) else [value]), other]
-    return [part for part in parts if part != ""]
-
-
-def from_reason(reason: str) -> Rich:
-    """A step's reason. It may quote the user, so what stands between dollars is set as names, never taken as LaTeX."""
-
-    def as_math(run: str) -> Math:
-        pieces = re.findall(r"\w+'*|.", run)
-        return Math(
-            "".join(
-                latex_name(piece) + " " if re.match(r"\w", piece) else piece if piece in " (),=" else upright(piece)
-                for piece in pieces
-            )
-        )
-
-    runs = reason.split("$")
-    return [reason] if len(runs) % 2 == 0 else [as_math(run) if i % 2 else run for i, run in enumerate(runs) if run]
-
-
-def listed(items: Iterable[Content]) -> Rich:
-    """a, b and c."""
-    parts: Rich = []
-    every = list(items)
-    for i, item in enumerate(every):
-        parts += [" and " if i == len(every) - 1 else ", "] * bool(i) + (item if isinstance(item, list) else [item])
-    return parts
+# Every copy of a bundled template began with a branch for each of these, so one that lacks a branch means to.
+# Never add to them: a template must name any later kind.
+_FIRST_KINDS = ("heading", "paragraph", "items", "equations", "grid", "picture")
 
 
 @dataclass
-class Heading:
-    kind: ClassVar = "heading"
+class Heading(Block):
+    kind = "heading"
     title: str
     level: int
     number: str
 
 
 @dataclass
-class Paragraph:
-    kind: ClassVar = "paragraph"
-    parts: Rich
-
-
-@dataclass
-class Items:
-    kind: ClassVar = "items"
-    items: list[Rich]
-
-
-class Equation(NamedTuple):
+class NumberedGrid(Grid):
     number: int
-    lines: list[str]  # each with an & where they align
 
 
 @dataclass
-class Equations:
-    kind: ClassVar = "equations"
-    equations: list[Equation]
-
-
-@dataclass
-class Grid:
-    kind: ClassVar = "grid"
+class Picture(Block):
+    kind = "picture"
     number: int
     caption: Rich
-    header: list[Rich]
-    rows: list[list[Rich]]
+    figure: Figure
 
 
-@dataclass
-class Picture:
-    kind: ClassVar = "picture"
-    number: int
-    caption: Rich
-    figure: Any  # Matplotlib's
+class _WatchedKind(str):
+    """A block's kind that notes whether a template has found it equal to anything, and so has a branch for it."""
+
+    is_known = False
+    __hash__ = str.__hash__
+
+    def __eq__(self, other: object) -> bool:
+        self.is_known |= str(self) == other
+        return str(self) == other
 
 
-@dataclass
 class Document:
-    title: str
-    summary: str
-    source: str
-    blocks: list[Any] = field(default_factory=list)
-    numbers: dict[Hashable, str] = field(default_factory=dict)
-    _section: list[int] = field(default_factory=lambda: [0, 0])
-    _equations: int = 0
+    def __init__(self, derivation: Derivation) -> None:
+        self.title, self.summary, self.source = derivation.title, derivation.summary, derivation.source
+        self.targets = derivation.targets
+        self.blocks: list[Block] = []
+        self._place(*derivation.opening)
+        for section in derivation.sections:
+            self._place(Heading(section.title, section.level, section.number), *section.blocks)
 
-    def _count(self, kind: str) -> int:
-        return 1 + sum(block.kind == kind for block in self.blocks)
+    def _place(self, *blocks: Block | None) -> None:
+        for block in filter(None, blocks):
+            if isinstance(block, Grid):
+                self.blocks.append(NumberedGrid(block.caption, block.header, block.rows, self._next(Grid)))
+            elif isinstance(block, Chart):
+                self._place(Picture(self._next(Picture), block.caption, draw_chart(block)))
+            elif isinstance(block, Diagram):
+                try:
+                    figure = draw_diagram(block)
+                except SymrelError as error:
+                    self._place(left_out("The diagram", error), block.otherwise)
+                else:
+                    self._place(Picture(self._next(Picture), block.caption, figure) if figure else block.otherwise)
+            else:
+                self.blocks.append(block)
 
-    def heading(self, title: str, level: int = 1, key: Hashable = None) -> None:
-        self._section = [self._section[0] + 1, 0] if level == 1 else [self._section[0], self._section[1] + 1]
-        number = ".".join(map(str, self._section[:level]))
-        if key:
-            self.numbers[key] = f"Section {number}"
-        self.blocks.append(Heading(title, level, number))
+    def _next(self, kind: type[Block]) -> int:
+        return 1 + sum(isinstance(block, kind) for block in self.blocks)
 
-    def say(self, pattern: str, *values: Content) -> None:
-        self.blocks.append(Paragraph(rich(pattern, *values)))
-
-    def items(self, items: Iterable[Rich]) -> None:
-        self.blocks.append(Items(list(items)))
-
-    def equation(self, *lines: str, key: Hashable = None) -> None:
-        """Equations with nothing between them are set as one group."""
-        self._equations += 1
-        if key:
-            self.numbers.setdefault(key, f"({self._equations})")
-        if not isinstance(self.blocks[-1], Equations):
-            self.blocks.append(Equations([]))
-        self.blocks[-1].equations.append(Equation(self._equations, list(lines)))
-
-    def grid(self, caption: Rich, header: Sequence[Content], rows: Iterable[Sequence[Any]]) -> None:
-        """A table. Columns that are empty throughout are left out."""
-        cells = [[cell if isinstance(cell, list) else [cell] * (cell != "") for cell in row] for row in (header, *rows)]
-        kept = [j for j in range(len(header)) if any(row[j] for row in cells[1:])]
-        top, *body = ([row[j] for j in kept] for row in cells)
-        if body:
-            self.blocks.append(Grid(self._count("grid"), caption, top, body))
-
-    def picture(self, caption: Rich, figure: Any) -> None:
-        self.blocks.append(Picture(self._count("picture"), caption, figure))
+    def filled(self, template: str, own: Path | None, **context: object) -> str:
+        """The template's text. One that passes over a kind of block that it does not know is refused."""
+        watched = {block.kind: _WatchedKind(block.kind) for block in self.blocks if block.kind not in _FIRST_KINDS}
+        document = copy.copy(self)
+        document.blocks = list(map(copy.copy, self.blocks))
+        for block in document.blocks:
+            block.kind = watched.get(block.kind, block.kind)
+        text = rendered(template, own, document=document, **context)
+        if unknown := [f'"{name}"' for name, kind in watched.items() if not kind.is_known]:
+            raise SymrelError(
+                str(own or f"{template}.jinja"),
+                f"this report has blocks of the kind {' and '.join(unknown)}, which the template does not know",
+                f"Where it tests block.kind, add the branch for {' and '.join(unknown)} from the bundled template; "
+                "an empty branch leaves such blocks out",
+            )
+        return text

@@ -8,7 +8,12 @@ import os
 import re
 import warnings
 from contextlib import AbstractContextManager
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+from symrel.derivation.text import Inline, Math
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _STYLE: Any = {
     "font.family": "STIXGeneral",
@@ -38,17 +43,17 @@ def folder_for(stem: str) -> str:
     return f"{plain}-figures-{hashlib.sha256(os.fsencode(stem)).hexdigest()[:12]}".lstrip("-")
 
 
-def new_figure(width: float, height: float, layout: Any = "constrained") -> Any:
+def new_figure(width: float, height: float, layout: Any = "constrained") -> Figure:
     from matplotlib.figure import Figure
 
     return Figure(figsize=(width, height), layout=layout)
 
 
-def text_label(text: str) -> str:
-    return text.replace("$", r"\$")
+def label(*parts: Inline) -> str:
+    return "".join(_math(part.latex) if isinstance(part, Math) else str(part).replace("$", r"\$") for part in parts)
 
 
-def math_label(latex: str) -> str:
+def _math(latex: str) -> str:
     """Matplotlib knows only part of LaTeX; what it does not is shown as plain letters."""
     from matplotlib.mathtext import MathTextParser
 
@@ -61,7 +66,7 @@ def math_label(latex: str) -> str:
     return f"${latex}$"
 
 
-def saved(figure: Any, form: str) -> bytes:
+def saved(figure: Figure, form: str) -> bytes:
     data = io.BytesIO()
     undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(form)
     with warnings.catch_warnings():

@@ -6,9 +6,11 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
+from symrel.derivation.record import Equation, Grid
+from symrel.derivation.text import Code, Math, Ref, Rich
 from symrel.formula.line_breaking import width
 from symrel.formula.spelling import GREEK, latex_name
-from symrel.reports.document import Code, Document, Equation, Grid, Math, Ref, Rich
+from symrel.reports.document import Document
 
 _LINE = 84  # in digits, of the small type that tables are set in
 _ESCAPES = {
@@ -109,12 +111,8 @@ class Latex:
                 + "}"
             )
         if isinstance(part, Ref):
-            number = self.document.numbers[part.key]
-            return (
-                rf"\eqref{{eq:{number[1:-1]}}}"
-                if number.startswith("(")
-                else rf"Section~\ref{{sec:{number.split()[-1]}}}"
-            )
+            to = self.document.targets[part.key]
+            return rf"\eqref{{eq:{to.number}}}" if isinstance(to, Equation) else rf"Section~\ref{{sec:{to.number}}}"
         return escaped(str(part))
 
     def groups(self, equations: Sequence[Equation]) -> list[list[Equation]]:

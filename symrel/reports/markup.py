@@ -10,10 +10,16 @@ from functools import cache
 from typing import Any
 from xml.etree import ElementTree
 
-from symrel.reports.document import Code, Document, Equation, Math, Ref, Rich
+from symrel.derivation.record import Equation, Section
+from symrel.derivation.text import Code, Math, Ref, Rich
+from symrel.reports.document import Document
 from symrel.reports.figures import saved
 
 _SIZE = 18  # the size at which formulas are drawn; they are then scaled with the text
+
+
+def _named(target: Equation | Section) -> str:
+    return f"({target.number})" if isinstance(target, Equation) else f"Section {target.number}"
 
 
 class Markdown:
@@ -43,7 +49,7 @@ class Markdown:
         if isinstance(part, Code):
             is_plain = re.fullmatch(r"[^`|]+", part.text) and part.text.isprintable()
             return f"`{part.text}`" if is_plain else self.escaped(part.text)
-        return self.document.numbers[part.key] if isinstance(part, Ref) else self.escaped(str(part))
+        return _named(self.document.targets[part.key]) if isinstance(part, Ref) else self.escaped(str(part))
 
     def display(self, equation: Equation) -> str:
         lines = [self.math(line) for line in equation.lines]
@@ -104,10 +110,8 @@ class Html:
         if isinstance(part, Code):
             return f"<code>{html.escape(part.text)}</code>"
         if isinstance(part, Ref):
-            number = self.document.numbers[part.key]
-            return (
-                f'<a href="#{"eq" + number[1:-1] if number.startswith("(") else "s" + number.split()[-1]}">{number}</a>'
-            )
+            to = self.document.targets[part.key]
+            return f'<a href="#{"eq" if isinstance(to, Equation) else "s"}{to.number}">{_named(to)}</a>'
         return html.escape(str(part))
 
     def lines(self, equation: Equation) -> Sequence[str]:

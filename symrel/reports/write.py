@@ -10,10 +10,12 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from symrel.checks.check import check
+from symrel.derivation.compose import compose
+from symrel.derivation.numbers import Comparison
 from symrel.errors import SymrelError, SymrelWarning
 from symrel.reports import latex
-from symrel.reports.compose import compose
-from symrel.reports.document import Document
+from symrel.reports.document import Document, Picture
 from symrel.reports.figures import folder_for, own_style, saved
 from symrel.reports.markup import Html, Markdown
 from symrel.resources import install_hint, optional, rendered, write_atomically
@@ -24,7 +26,7 @@ Files = dict[str, bytes]  # figures, by their path from the report
 
 
 def write_report(
-    model: Study, target: Path, measures: Sequence[str], limit: Mapping[str, Any], check: bool, own: Path | None
+    model: Study, target: Path, measures: Sequence[str], limit: Mapping[str, Any], checked: bool, own: Path | None
 ) -> Path:
     """`limit` has the keywords of a series, and `own` is the user's folder of templates."""
     form = target.suffix.lower()
@@ -34,8 +36,9 @@ def write_report(
         raise SymrelError(
             str(target), "cannot be written (no such folder, or it is one)", "Name a file in a folder that exists"
         )
+    derivation = compose(model, measures or model.usual_measures, limit, _simulated if checked else None)
     with own_style():
-        document = compose(model, measures or model.usual_measures, limit, check)
+        document = Document(derivation)
         figures = folder_for(target.stem) if form in (".tex", ".md") else "figures"
         content, files = _WRITERS[form](document, own, figures)
     for name, data in files.items():
@@ -50,19 +53,24 @@ def write_report(
     return target
 
 
+def _simulated(model: Study, measures: list[str]) -> Comparison:
+    outcome = check(model, measures)
+    return Comparison(outcome.table(), outcome.agrees, outcome.checked)
+
+
 def _figures(document: Document, folder: str, form: str) -> Files:
     return {
         f"{folder}/figure-{block.number}.{form}": saved(block.figure, form)
         for block in document.blocks
-        if block.kind == "picture"
+        if isinstance(block, Picture)
     }
 
 
 def _tex_source(document: Document, own: Path | None, folder: str) -> tuple[str, str]:
     """The source, and the letters in it that pdflatex's fonts lack."""
-    context = {"document": document, "style": latex.Latex(document), "figures": folder}
-    draft = rendered("report.tex", own, letters={}, **context)
-    return rendered("report.tex", own, letters=latex.letters(draft), **context), latex.unsettable(draft)
+    context = {"style": latex.Latex(document), "figures": folder}
+    draft = document.filled("report.tex", own, letters={}, **context)
+    return document.filled("report.tex", own, letters=latex.letters(draft), **context), latex.unsettable(draft)
 
 
 def _tex(document: Document, own: Path | None, folder: str) -> tuple[str, Files]:
@@ -79,13 +87,12 @@ def _tex(document: Document, own: Path | None, folder: str) -> tuple[str, Files]
 def _markdown(
     document: Document, own: Path | None, folder: str, form: str = "png", for_word: bool = False
 ) -> tuple[str, Files]:
-    return rendered(
-        "report.md", own, document=document, style=Markdown(document, for_word), figures=folder, form=form
-    ), _figures(document, folder, form)
+    text = document.filled("report.md", own, style=Markdown(document, for_word), figures=folder, form=form)
+    return text, _figures(document, folder, form)
 
 
 def _html(document: Document, own: Path | None, folder: str) -> tuple[str, Files]:
-    return rendered("report.html", own, document=document, style=Html(document)), {}
+    return document.filled("report.html", own, style=Html(document)), {}
 
 
 def _put(folder: str, name: str, text: str, files: Files) -> None:

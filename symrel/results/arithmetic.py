@@ -9,7 +9,7 @@ from typing import Any
 from symrel.errors import Problems, SymrelError, suggestion
 from symrel.formula.atom import Sets, Table
 from symrel.formula.fingerprint import is_zero
-from symrel.formula.nodes import INFINITY, ZERO, Label, Node, node, walk
+from symrel.formula.nodes import INFINITY, ZERO, Label, Node, Role, node, walk
 from symrel.language.declarations import Declarations, Declared, Settings
 from symrel.language.grammar import Expression, Term, written
 from symrel.results.conditions import as_shown
@@ -120,7 +120,7 @@ class Combination(Recipe):
             for i, each in enumerate(operands)
             for guard in each.guards
         ]
-        root, label = node(declarations.scope.within(roots)(self.expression)), Label("X", "the measure", "result")
+        root, label = node(declarations.scope.within(roots)(self.expression)), Label("X", "the measure", Role.RESULT)
         if is_zero(root) and INFINITY not in walk([root], "shown"):  # balls could only find it very small
             root = ZERO
         while label.name in declarations.declared:

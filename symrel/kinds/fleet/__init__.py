@@ -32,4 +32,10 @@ def _dynamics(system: Fleet) -> Dynamics:
     return simulated(system)
 
 
-KIND = Kind("fleet", _read, _analysis, _dynamics, measures=MEASURES)
+def _explanation() -> object:
+    from symrel.kinds.fleet.explanation import EXPLANATION
+
+    return EXPLANATION
+
+
+KIND = Kind("fleet", _read, _analysis, _dynamics, _explanation, measures=MEASURES)

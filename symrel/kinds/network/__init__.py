@@ -38,4 +38,10 @@ def _dynamics(system: Network) -> Dynamics:
     return NetworkDynamics(system)
 
 
-KIND = Kind("network", _read, _analysis, _dynamics, measures=MEASURES, is_combinatorial=True)
+def _explanation() -> object:
+    from symrel.kinds.network.explanation import EXPLANATION
+
+    return EXPLANATION
+
+
+KIND = Kind("network", _read, _analysis, _dynamics, _explanation, measures=MEASURES, is_combinatorial=True)

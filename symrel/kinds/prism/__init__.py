@@ -31,6 +31,18 @@ def _tables_for(path: Path) -> dict[str, Any]:
     return tables_for(path)
 
 
+def _explanation() -> object:
+    from symrel.kinds.prism.explanation import EXPLANATION
+
+    return EXPLANATION
+
+
 KIND = Kind(
-    "prism", _read, _analysis, lambda system: system, endings=(".prism", ".sm", ".jani"), tables_for=_tables_for
+    "prism",
+    _read,
+    _analysis,
+    lambda system: system,
+    _explanation,
+    endings=(".prism", ".sm", ".jani"),
+    tables_for=_tables_for,
 )

@@ -24,4 +24,10 @@ def _analysis(system: Process) -> Analysis:
     return ProcessAnalysis(system)
 
 
-KIND = Kind("process", _read, _analysis, lambda system: system)
+def _explanation() -> object:
+    from symrel.kinds.process.explanation import EXPLANATION
+
+    return EXPLANATION
+
+
+KIND = Kind("process", _read, _analysis, lambda system: system, _explanation)

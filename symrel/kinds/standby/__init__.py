@@ -25,4 +25,10 @@ def _analysis(system: Standby) -> Analysis:
     return StandbyAnalysis(system)
 
 
-KIND = Kind("standby", _read, _analysis, lambda system: system, measures=MEASURES)
+def _explanation() -> object:
+    from symrel.kinds.standby.explanation import EXPLANATION
+
+    return EXPLANATION
+
+
+KIND = Kind("standby", _read, _analysis, lambda system: system, _explanation, measures=MEASURES)

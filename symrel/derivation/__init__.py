@@ -1,0 +1,1 @@
+"""The Derivation record that reports lay out, the builder that fills it, and the sections that kinds share."""

@@ -1,0 +1,202 @@
+"""What explanations write with: a Builder adds sentences, equations, tables and diagrams to a Derivation."""
+
+from __future__ import annotations
+
+import itertools
+import re
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Generic, TypeVar
+
+from symrel.atoms.family import Law
+from symrel.atoms.notation import law_notation
+from symrel.derivation.record import Block, Derivation, Equation, Equations, Grid, Items, Paragraph, Section
+from symrel.derivation.sources import quotations
+from symrel.derivation.text import Code, Content, Math, Rich, as_rich, from_reason, name_math, rich
+from symrel.errors import SymrelError
+from symrel.formula.atom import Expr, Sets, Table
+from symrel.formula.line_breaking import Parts, broken, width
+from symrel.formula.nodes import Node
+from symrel.formula.printing import latex
+from symrel.formula.readable import tidy
+from symrel.formula.spelling import latex_name
+from symrel.formula.steps import StepNames
+from symrel.formula.symbolic import to_sympy
+from symrel.language.measures import Measure, Quotation, Topic, without_source
+from symrel.results.result import Result
+from symrel.results.study import Study
+
+# In digits: the text's width, less an equation's number.
+WIDTH = 76
+MOST_ROWS = 24
+A = TypeVar("A")
+Row = Sequence[Content]
+
+
+@dataclass(frozen=True)
+class Explanation(Generic[A]):
+    """A kind's own part of a report. Its functions get the builder and the kind's analysis."""
+
+    model: Callable[[Builder, A], None]  # fills "The model", after the table of notation
+    derivation: Callable[[Builder, A], None]  # fills "Derivation"; measures that it leaves get their steps after it
+    preview: Callable[[Builder, A], None] | None = None  # in the place of `model` in a notebook
+    most_steps: int = 6  # that may follow a formula in the main results
+    simplified: Callable[[Node], Node] | None = None  # for the measures that `derivation` leaves
+    papers: Mapping[str, str] = field(default_factory=dict)  # the full reference for each Quotation.paper
+
+
+def as_math(value: Node, room: float = 40) -> Math:
+    """A small expression, for a table's cell or a sentence."""
+    text = latex(to_sympy(tidy(value)), decimals=value.op == "number")
+    return Math(text) if width(text) <= room else Math(r"\ldots")
+
+
+def law_math(law: Law) -> Math:
+    return Math(latex(law_notation(law.family, [to_sympy(each) for each in law.parameters]), decimals=True))
+
+
+def symbol_of(formula: Result) -> Math:
+    return name_math(formula.label.name)
+
+
+def value_of(formula: Result | None, settings: Mapping[str, Fraction] | None = None, digits: int = 7) -> str | None:
+    """At the defaults; None if it is not one number, or a parameter has no value."""
+    if formula is None or isinstance(formula.root.data, Table | Sets):
+        return None
+    try:
+        return str(formula.evaluation.numbers(settings or {}, digits)[0])
+    except SymrelError:
+        return None
+
+
+def grid(caption: Content, header: Row, rows: Iterable[Row]) -> Grid | None:
+    """A table without the columns that are empty throughout; None if it has no rows."""
+    cells = [[as_rich(cell) for cell in row] for row in (header, *rows)]
+    kept = [j for j in range(len(header)) if any(row[j] for row in cells[1:])]
+    top, *body = ([row[j] for j in kept] for row in cells)
+    return Grid(as_rich(caption), top, body) if body else None
+
+
+class Builder:
+    """Writes the Derivation of some formulas of a model, from the top down."""
+
+    def __init__(self, model: Study, formulas: Sequence[Result]) -> None:
+        self.model, self.formulas = model, formulas
+        self.description = description = model.description
+        self.declarations = description.declarations
+        title = description.title or "Reliability of a repairable system"
+        self.record = Derivation(title, description.description, description.citation)
+        self.blocks = self.record.opening  # of the section that is being written
+        self.numbers: dict[Hashable, int] = {}  # of the equations that have a key
+        self.methods: dict[str, None] = {}
+        self.quoted: dict[Quotation, None] = {}
+        self.derived: set[str] = set()  # the measures whose steps are written
+        self.introduced: set[str] = set()  # notation that has been explained
+        self.stated: set[tuple[str, int]] = set()  # steps that are written among the results
+        self.step_names: StepNames = {}  # so that a symbol has one value throughout
+        self.result_names: StepNames = {}
+        self.parts: Parts = {}  # pieces of long formulas that line breaking has named
+        self._equations = self._sections = self._subsections = 0
+        for formula in formulas:
+            self.quote(*quotations(model, formula.measure))
+
+    def section(self, title: str, key: Hashable = None) -> None:
+        self._sections, self._subsections = self._sections + 1, 0
+        self._begin(Section(title, 1, str(self._sections)), key)
+
+    def subsection(self, title: str, key: Hashable = None) -> None:
+        self._subsections += 1
+        self._begin(Section(title, 2, f"{self._sections}.{self._subsections}"), key)
+
+    def _begin(self, section: Section, key: Hashable) -> None:
+        self.record.sections.append(section)
+        self.blocks = section.blocks
+        if key:
+            self.record.targets[key] = section
+
+    def add(self, block: Block | None) -> None:
+        self.blocks += [block] if block else []
+
+    def say(self, pattern: str, *values: Content) -> None:
+        """A paragraph, written as for `rich`."""
+        self.add(Paragraph(rich(pattern, *values)))
+
+    def items(self, *items: Content) -> None:
+        """A list, without the items that are empty."""
+        self.add(Items([as_rich(item) for item in items if item]))
+
+    def equation(self, *lines: str, key: Hashable = None) -> None:
+        """An equation in LaTeX, with & where it aligns. Equations with nothing between them are set as one group."""
+        self._equations += 1
+        equation = Equation(self._equations, list(lines))
+        if key and key not in self.numbers:
+            self.numbers[key], self.record.targets[key] = equation.number, equation
+        if self.blocks and isinstance(self.blocks[-1], Equations):
+            self.blocks[-1].equations.append(equation)
+        else:
+            self.add(Equations([equation]))
+
+    def alias(self, key: Hashable, known: Hashable) -> None:
+        """A second key for an equation that states two things."""
+        self.numbers[key], self.record.targets[key] = self.numbers[known], self.record.targets[known]
+
+    def write(self, left: str | Math, *terms: Expr, key: Hashable = None, relation: str = "=") -> None:
+        """An equation between a name, or a left side in LaTeX, and a sum of terms, broken into lines that fit."""
+        name, side = ("", left.latex) if isinstance(left, Math) else (left, None)
+        for i, (first, *rest) in enumerate(broken(name, terms, WIDTH, side, self.parts)):
+            self.equation(first if i else first.replace("&=", "&" + relation, 1), *rest, key=key)
+
+    def table(self, caption: Content, header: Row, rows: Iterable[Row], cut: str = "") -> None:
+        """With `cut`, a plural such as "states", a long table keeps only its first rows, and says so."""
+        rows = list(itertools.islice(rows, MOST_ROWS + 1 if cut else None))
+        if cut and len(rows) > MOST_ROWS:
+            self.say("The table lists only the first {} {}.", str(MOST_ROWS // 2), cut)
+            rows = rows[: MOST_ROWS // 2]
+        self.add(grid(caption, header, rows))
+
+    def cite(self, method: str) -> None:
+        """List among the sources a method that the derivation follows."""
+        self.methods[method] = None
+
+    def quote(self, *results: Quotation) -> None:
+        """List among the sources a paper's results that are used without derivation."""
+        self.quoted |= dict.fromkeys(results)
+
+    def about(self, *wanted: Topic | Measure) -> list[Result]:
+        """The formulas still to be derived that are on these topics or are these measures, under whatever name."""
+
+        def is_wanted(formula: Result) -> bool:
+            term = self.description.written_out(self.model.parse(formula.measure).term)
+            if measure := self.description.measure(term):
+                return measure in wanted or measure.topic in wanted
+            return Topic.AT_TIME in wanted and (term.kind, term.value) == ("call", "lst")
+
+        return [formula for formula in self.formulas if formula.measure not in self.derived and is_wanted(formula)]
+
+    def optional(self, measure: str, model: Study | None = None) -> Result | None:
+        """A measure that the report adds of its own accord, and can do without."""
+        try:
+            formula = (model or self.model).derive(measure)
+        except SymrelError:
+            return None
+        self.quote(*quotations(model or self.model, measure))
+        return formula
+
+    def symbol(self, measure: str) -> str:
+        """A measure's symbol in LaTeX, whether or not it is derived."""
+        return latex_name(self.model.measures.label(self.model.parse(measure)).name)
+
+    def meaning(self, formula: Result) -> Rich:
+        """What the formula gives, in words that follow "the"."""
+
+        def words(reason: str) -> Rich:
+            return from_reason(re.sub(r"\btime t\b", "time $t$", without_source(reason)))
+
+        reason, measure = formula.label.reason, Code(formula.measure)
+        if formula.measure in self.description.measures:
+            renamed = self.description.built_in.get(reason)
+            return words(renamed.meaning) if renamed else rich("measure {} = {}", measure, Code(reason))
+        if reason == "the measure":
+            return rich("measure {}", measure)
+        return words(reason) + (rich(" ({})", measure) if "(" in formula.measure else [])

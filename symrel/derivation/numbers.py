@@ -1,0 +1,103 @@
+"""The sections that put in values: the particular cases, the numbers, and the check by simulation."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from symrel.derivation.builder import Builder, as_math, law_math, symbol_of, value_of
+from symrel.derivation.charts import charts
+from symrel.derivation.steps import write_result
+from symrel.derivation.text import Code, Math, Ref, listed, number_math, rich
+from symrel.formula.contents import free_names
+from symrel.formula.nodes import node
+from symrel.formula.spelling import latex_name
+from symrel.language.declarations import VARIABLES
+from symrel.results.result import Result
+from symrel.results.study import Study
+
+
+class Comparison(NamedTuple):
+    """What a simulation found. The checks lie above this package, so whoever asks for a report runs them."""
+
+    table: list[list[str]]  # the header, then a row for each measure
+    agrees: bool
+    checked: bool  # whether anything could be compared
+
+
+Simulate = Callable[[Study, list[str]], Comparison]
+
+
+def _setting(name: str, model: Study) -> Math:
+    declarations = model.description.declarations
+    is_law = name in declarations.law_names
+    shown = law_math(declarations.law(name)) if is_law else as_math(node(declarations.value(name)), 50)
+    return Math(f"{latex_name(name)} = {shown.latex}")
+
+
+def _title(name: str) -> str:
+    return re.sub(r"(?<=[a-z]{3})(?=\d)|_", " ", name).capitalize() if name.islower() else name
+
+
+def cases(out: Builder) -> dict[str, dict[str, Result]]:
+    found: dict[str, dict[str, Result]] = {}
+    for name, settings in out.description.cases.items():
+        model = out.model.with_settings(settings)
+        if model is out.model:
+            continue
+        if not found:
+            out.section("Particular cases")
+        out.subsection(_title(name))
+        out.say("Here {}.", listed(_setting(each, model) for each in settings))
+        found[name] = {
+            formula.measure: special for formula in out.formulas if (special := out.optional(formula.measure, model))
+        }
+        if long := listed(symbol_of(each) for each in found[name].values() if not write_result(out, each, 4)):
+            sentence = "For {} the steps are those of {} with these settings; {} has the values."
+            out.say(sentence, long, Ref("derivation"), Ref("numbers"))
+    return found
+
+
+def numbers(out: Builder, cases: dict[str, dict[str, Result]]) -> None:
+    out.section("Numerical results", key="numbers")
+    columns = [("Value", {formula.measure: formula for formula in out.formulas}), *cases.items()]
+    for start in range(0, len(columns), 3):
+        rows = []
+        for formula in out.formulas:
+            values = [value_of(found.get(formula.measure)) for _, found in columns[start : start + 3]]
+            if any(values):
+                cells = (number_math(value) if value else "" for value in values)
+                rows.append([symbol_of(formula), Code(formula.measure), *cells])
+        caption = "The measures at the values in the table of notation" + ", and in the particular cases" * bool(cases)
+        out.table(caption + ".", ["Symbol", "Measure", *(_title(name) for name, _ in columns[start : start + 3])], rows)
+    if unvalued := [_title(name) for name, found in cases.items() if not any(map(value_of, found.values()))]:
+        out.say(
+            "Some parameter has no value in {}: {}.", "these cases" if unvalued[1:] else "one case", listed(unvalued)
+        )
+    charts(out)
+    if not out.blocks:
+        out.say("Numbers need a value for every parameter and a concrete law for every general one.")
+
+
+def _typical(out: Builder, variables: Sequence[str]) -> dict[str, str]:
+    """Values for s, t and z at which a simulation sees failures."""
+    life = float(value_of(out.optional("mttf") if variables else None) or 1)
+    time = life / 2 if 0 < life < math.inf else 1
+    return {name: f"{ {'t': time, 's': 1 / time, 'z': 0.5}[name]:.1g}" for name in variables}
+
+
+def comparison(out: Builder, simulate: Simulate) -> None:
+    out.section("Check by simulation")
+    unset = set(VARIABLES) - set(out.declarations.defaults)
+    variables = sorted(unset & free_names(*(formula.root for formula in out.formulas)))
+    settings = _typical(out, variables)
+    outcome = simulate(out.model.with_settings(settings), [formula.measure for formula in out.formulas])
+    agreement = "finds no disagreement" if outcome.checked else "could check none of these values"
+    verdict = agreement if outcome.agrees else "DISAGREES with it"
+    out.say("A discrete-event simulation of the model, which shares nothing with the derivation, {}.", verdict)
+    header, *rows = outcome.table
+    at = listed(Math(f"{name} = {number_math(value).latex}") for name, value in settings.items())
+    caption = rich("Derived and simulated values{}{}.", ", at " * bool(at), at)
+    out.table(caption, [title.capitalize() for title in header], [[Code(row[0]), *row[1:]] for row in rows])
