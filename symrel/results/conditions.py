@@ -38,7 +38,11 @@ def _varied_laws(formula: Result) -> dict[str, Expression]:
 
 
 def has_ranges(guard: Guard) -> bool:
-    return bool(guard.source) and has_thresholds(guard.value) and bool(ranges(guard.value, where_zero=True))
+    return (
+        bool(guard.value.args and guard.source)
+        and has_thresholds(guard.value)
+        and bool(ranges(guard.value, where_zero=True))
+    )
 
 
 def as_shown(general: Result, always_local: bool = False) -> Result:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
@@ -147,21 +147,26 @@ class Evaluation:
 
     def guards(self, known: Collection[str]) -> list[Guard]:
         """Those that can be checked with values for these names."""
+        return self._checkable(self.formula.guards, known)
+
+    @staticmethod
+    def _checkable(guards: Sequence[Guard], known: Collection[str]) -> list[Guard]:
         names = set(known)
-        return [
-            guard
-            for guard in self.formula.guards
-            if free_names(guard.value) <= names and not abstract_laws(guard.value)
-        ]
+        return [guard for guard in guards if free_names(guard.value) <= names and not abstract_laws(guard.value)]
 
     def examine(self, given: Point) -> Finding:
-        def prepared() -> tuple[list[Guard], Evaluator]:
-            guards = self.guards(point)
-            return guards, Evaluator([value for guard in guards for value in guard.values])
+        def prepared() -> tuple[list[Guard], list[Guard], Evaluator]:
+            own = [guard for guard in self.formula.guards if guard.value.op == "symbol" and guard.value.data in point]
+            others = self._checkable([guard for guard in self.formula.guards if guard.value.op != "symbol"], point)
+            return own, others, Evaluator([value for guard in others for value in guard.values])
 
         point = self.with_defaults(given)
-        guards, evaluator = self._keep(("guards", frozenset(point)), prepared)
-        signs, finding = signs_at(evaluator, point), Finding([], [], [], [])
+        own, guards, evaluator = self._keep(("guards", frozenset(point)), prepared)
+        # A model may have hundreds of parameters, and nearly always each is a positive number.
+        if own := [each for each in own if (x := point[each.value.data]).op != "number" or not x.data > 0]:
+            guards = [*own, *guards]
+            evaluator = Evaluator([value for guard in guards for value in guard.values])
+        signs, finding = signs_at(evaluator, point) if guards else {}, Finding([], [], [], [])
         for guard in guards:
             side = signs[guard.value]
             if side == 1 or side is None:

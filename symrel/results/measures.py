@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import cached_property
 
 from symrel.atoms.thresholds import threshold_guards
 from symrel.errors import Problems, SymrelError, suggestion
@@ -44,15 +45,14 @@ class Measures:
             self.scope.check(expression, problems)
         problems.refuse()
 
-    @property
-    def guards(self) -> list[Guard]:
+    @cached_property
+    def _parameter_guards(self) -> list[Guard]:
         declarations, remedy = self.declarations, "Change the value or the expression"
-        parameters = [
+        return [
             Guard(each, "nonnegative", declarations.declared[name].place, f"{name} is negative", remedy, source=each)
             for name in declarations.parameters
             if name not in VARIABLES and (each := symbol(name)) not in declarations.idle
         ]
-        return [*parameters, *declarations.guards.values(), *self.analysis.guards]
 
     def derive(self, expression: Expression) -> Node:
         term = expression.term
@@ -81,7 +81,8 @@ class Measures:
         measures = self.description.measures_in(expression.term)
         advised = [guard for measure in measures for guard in self.analysis.advice(measure)]
         own = [*advised, *(guard for name in varied for guard in self.thresholds.get(name, ()))]
-        return [*self.guards, *(guard._replace(value=self._finished(guard.value, True)) for guard in own)]
+        shared = [*self._parameter_guards, *self.declarations.guards.values(), *self.analysis.guards]
+        return [*shared, *(guard._replace(value=self._finished(guard.value, True)) for guard in own)]
 
     def quotations(self, term: Term) -> list[Quotation]:
         """The papers' results that a measure expression rests on."""
