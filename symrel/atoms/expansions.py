@@ -173,9 +173,12 @@ class Limit:
             return None
         if winner and winner.family.is_abstract:
             return self._unknown(order * early, winner) if early > 0 else None
+        near_zero = self.expansion.also(_TIME, early)
+        if any(near_zero.size(each.family.survival(each.parameters, _TIME) or ONE) > 0 for each in others):
+            return None  # a clock fires earlier still, where the terms of its density do not reach
         density = law.family.density(law.parameters, _TIME) or ZERO
         integrand = _TIME ** (order + 1) * density * (ONE if end is None else exp(-x * _TIME))
-        series, terms = self.expansion.also(_TIME, early).of(integrand), []
+        series, terms = near_zero.of(integrand), []
         for _, value in series.terms:
             powers = powers_of(value, _TIME)
             if powers is None or any(power <= 0 for power in powers):
