@@ -5,6 +5,7 @@ The atoms ask these questions and name no other family. The answers are in `symr
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
@@ -121,7 +122,8 @@ class Family:
 
     def moment(self, p: Sequence[Node], order: int, x: Node) -> Node | None:
         """E[X^order exp(-x X)], in a form that does not cancel."""
-        return None
+        closed = self.difference(p, [(x, order + 1)])
+        return None if closed is None else math.factorial(order) * closed
 
     def printed_moment(self, p: Sequence[Node], order: int, x: Node) -> Node | None:
         """The same where the only closed form cancels."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -43,10 +42,6 @@ class Race(Family):
 
     def with_parts(self, p: Sequence[Node], parts: Sequence[Law]) -> Law:
         return race(parts[0], parts[1:]) if self.winner else race(None, parts)
-
-    def moment(self, p: Sequence[Node], order: int, x: Node) -> Node | None:
-        closed = self.difference(p, [(x, order + 1)])
-        return None if closed is None else math.factorial(order) * closed
 
     def difference(self, p: Sequence[Node], points: Points) -> Node | None:
         winner, rivals = self.runners(p)

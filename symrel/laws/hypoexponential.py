@@ -30,9 +30,6 @@ class Hypoexponential(Family):
     def arity(self) -> int:
         return self.stages
 
-    def moment(self, p: Sequence[Node], order: int, x: Node) -> Node:
-        return math.factorial(order) * self.difference(p, [(x, order + 1)])
-
     def difference(self, p: Sequence[Node], points: Points) -> Node:
         # Leibniz's rule for a product of transforms: a sum over the lattice paths through stages and points.
         xs = [x for x, count in points for _ in range(count)]

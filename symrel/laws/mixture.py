@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import compress
@@ -61,9 +60,6 @@ class Mixture(Family):
 
     def with_parts(self, p: Sequence[Node], parts: Sequence[Law]) -> Law:
         return mixture(p[: len(parts)], parts)
-
-    def moment(self, p: Sequence[Node], order: int, x: Node) -> Node:
-        return math.factorial(order) * self.difference(p, [(x, order + 1)])
 
     def difference(self, p: Sequence[Node], points: Points) -> Node:
         xs = [x for x, count in points for _ in range(count)]
