@@ -14,6 +14,7 @@ from typing import Any
 from symrel.errors import Problems, SymrelError, suggestion
 from symrel.language.grammar import Expression, canonical, parse
 from symrel.language.text import Decimal, KeyPath
+from symrel.laws.counterparts import law_text
 
 
 @dataclass
@@ -37,11 +38,13 @@ class Reading:
 
 
 def as_text(value: Any, place: str) -> str:
-    """A number, a string or a SymPy expression as the text of an expression."""
+    """A number, a string, a SymPy expression or a distribution of SciPy or SymPy as the text of an expression."""
     if isinstance(value, Decimal):
         value = float(value) if value.lstrip("+-") in ("inf", "nan") else value.replace("_", "")
     if isinstance(value, str):
         return value
+    if law := law_text(value, place, as_text):
+        return law
     if "sympy" in sys.modules and isinstance(value, sys.modules["sympy"].Basic):
         from symrel.formula.printing import text
 
