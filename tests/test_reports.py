@@ -245,3 +245,10 @@ def test_a_check_chooses_a_time_and_leaves_the_formula_general(tmp_path):
     model = diagram([("up", "down", "a")], ["down"], {"a": 0.25})
     text = as_markdown(model, tmp_path, measures="reliability", check=True)
     assert "e^{- a t}" in text and "t = 2" in text and "agrees" in text
+
+
+def test_the_steps_of_a_higher_moment_get_sentences_of_their_own(tmp_path):
+    text = as_markdown(
+        diagram(SERVICED, [2], {"y": 1, "a": 1, "b": 2}, {"G": "general"}), tmp_path, measures="ttf_moment(2)"
+    )
+    assert "is what the period from state 1 adds to moment 2" in text and "the what" not in text

@@ -79,7 +79,7 @@ class FirstFailure:
             ]
         name = self.limit.chain.label(i)
         reason = f"what the period from state {name} adds to moment {k}, given the lower moments"
-        return step(f"c_{name}", add(k * duration, *terms), reason, Role.NAMED, "sojourn")
+        return step(f"c_{name}", add(k * duration, *terms), reason, Role.NAMED, "moment")
 
 
 def _letter(order: int) -> str:
