@@ -76,8 +76,8 @@ class Diagram(Block):
 class Curve(NamedTuple):
     label: Rich
     values: Sequence[float]
-    dashes: int  # curves with the same number are drawn alike; so too for the colour
-    colour: int
+    dashes: int  # curves with the same number get the same pattern of dashes
+    colour: int  # likewise
 
 
 @dataclass

@@ -51,8 +51,7 @@ def _pair(chain: Chain, i: int, j: int) -> str:
 
 def _mass_function(kernel: Kernel, i: int, j: int, time: str) -> list[sympy.Expr]:
     """Q_ij(t): for each way in which the period can end, the chance to be there at y times the chance to go then."""
-    arcs, clocks, y = kernel.chain.arcs, sorted(kernel.running[i]), symbol(time)
-    at = latex_name(time)
+    arcs, clocks, y, at = kernel.chain.arcs, sorted(kernel.running[i]), symbol(time), latex_name(time)
     if not clocks:
         total = add(*(arc.weight for arc in arcs[i]))
         share = add(*(arc.weight for arc in arcs[i] if arc.target == j)) / total

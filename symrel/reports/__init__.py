@@ -1,1 +1,1 @@
-"""Reports: one document structure, filled from Formulas and written through templates."""
+"""Reports: a Derivation laid out in each format, through templates, with its diagrams and plots drawn."""

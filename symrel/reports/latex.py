@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Sequence
 
 from symrel.derivation.record import Equation, Grid
-from symrel.derivation.text import Code, Math, Ref, Rich
+from symrel.derivation.text import Code, Inline, Math, Ref, Rich
 from symrel.formula.line_breaking import width
 from symrel.formula.spelling import GREEK, latex_name
 from symrel.reports.document import Document
@@ -54,15 +54,12 @@ _LETTERS = {
 def escaped(text: str) -> str:
     """Text that stays text. A long word may break anywhere, so that no line is overfull."""
     words = re.split(r"(\s+)", "".join(each if each.isprintable() or each.isspace() else " " for each in text))
-    spelt = (
-        " "
-        if word.isspace()
-        else (r"\allowbreak{}" if len(word) > 20 or not _is_settable(word) else "").join(
-            _ESCAPES.get(each, each) for each in word
-        )
-        for word in words
-    )
-    return "".join(spelt)
+    return "".join(" " if word.isspace() else _spelt(word) for word in words)
+
+
+def _spelt(word: str) -> str:
+    between = r"\allowbreak{}" if len(word) > 20 or not _is_settable(word) else ""
+    return between.join(_ESCAPES.get(each, each) for each in word)
 
 
 def _definition(letter: str) -> str | None:
@@ -89,6 +86,10 @@ def unsettable(text: str) -> str:
     return "".join(each for each in dict.fromkeys(text) if not _is_settable(each))
 
 
+def _typed(each: str) -> str:
+    return rf"\char{ord(each)}\allowbreak{{}}" if each in _ESCAPES or each in "-(,/" else escaped(each)
+
+
 class Latex:
     def __init__(self, document: Document) -> None:
         self.document = document
@@ -98,18 +99,11 @@ class Latex:
     def inline(self, parts: Rich) -> str:
         return "".join(map(self._part, parts))
 
-    def _part(self, part: object) -> str:
+    def _part(self, part: Inline) -> str:
         if isinstance(part, Math):
             return "$" + part.latex.replace(r"\$", r"\text{\char36}") + "$"
         if isinstance(part, Code):
-            return (
-                r"\texttt{"
-                + "".join(
-                    rf"\char{ord(each)}\allowbreak{{}}" if each in _ESCAPES or each in "-(,/" else escaped(each)
-                    for each in part.text
-                )
-                + "}"
-            )
+            return r"\texttt{" + "".join(map(_typed, part.text)) + "}"
         if isinstance(part, Ref):
             to = self.document.targets[part.key]
             return rf"\eqref{{eq:{to.number}}}" if isinstance(to, Equation) else rf"Section~\ref{{sec:{to.number}}}"
@@ -137,12 +131,12 @@ class Latex:
     def columns(self, grid: Grid) -> str:
         """Natural widths if they fit; else the widest columns share what the narrow ones leave, and wrap."""
         rows = [grid.header, *grid.rows]
-        widths = [max(_cell_width(row[j]) for row in rows) for j in range(len(grid.header))]
+        widths = [max(sum(map(_part_width, row[j])) for row in rows) for j in range(len(grid.header))]
         room = _LINE - 2.6 * len(widths)
         if sum(widths) <= room:
             return "l" * len(widths)
         least = [
-            max(_cell_width([part]) if isinstance(part, Math) else 7 for row in rows for part in row[j] or [""])
+            max(width(part.latex) if isinstance(part, Math) else 7 for row in rows for part in row[j] or [""])
             for j in range(len(widths))
         ]
         cap = max(widths)
@@ -156,24 +150,13 @@ class Latex:
         )
 
 
-def _cell_width(cell: Rich) -> float:
-    def text_width(text: str) -> float:
-        return sum(
-            7
-            if not _is_settable(each)
-            else 1.5
-            if each.isupper() or each in "mw%→"
-            else 0.7
-            if each in " .,il()"
-            else 1.02
-            for each in text
-        )
+def _letter_width(each: str) -> float:
+    if not _is_settable(each):
+        return 7  # it is shown by its code point
+    return 1.5 if each.isupper() or each in "mw%→" else 0.7 if each in " .,il()" else 1.02
 
-    return sum(
-        width(part.latex)
-        if isinstance(part, Math)
-        else 1.06 * len(part.text)
-        if isinstance(part, Code)
-        else text_width(str(part))
-        for part in cell
-    )
+
+def _part_width(part: Inline) -> float:
+    if isinstance(part, Math):
+        return width(part.latex)
+    return 1.06 * len(part.text) if isinstance(part, Code) else sum(map(_letter_width, str(part)))

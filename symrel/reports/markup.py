@@ -7,13 +7,16 @@ import html
 import re
 from collections.abc import Sequence
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from xml.etree import ElementTree
 
 from symrel.derivation.record import Equation, Section
-from symrel.derivation.text import Code, Math, Ref, Rich
+from symrel.derivation.text import Code, Inline, Math, Ref, Rich
 from symrel.reports.document import Document
 from symrel.reports.figures import saved
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _SIZE = 18  # the size at which formulas are drawn; they are then scaled with the text
 
@@ -43,7 +46,7 @@ class Markdown:
     def inline(self, parts: Rich) -> str:
         return "".join(map(self._part, parts))
 
-    def _part(self, part: object) -> str:
+    def _part(self, part: Inline) -> str:
         if isinstance(part, Math):
             return "$`" + self.math(part.latex).replace("|", r"\vert ").strip() + "`$"
         if isinstance(part, Code):
@@ -90,9 +93,8 @@ class Html:
             self.glyphs.setdefault(glyph.get("id"), ElementTree.tostring(glyph, encoding="unicode"))
             tree.remove(glyph)
         left, top, wide, high = map(float, tree.get("viewBox").split())
-        body = "".join(ElementTree.tostring(child, encoding="unicode") for child in tree).replace(
-            '"black"', '"currentColor"'
-        )
+        body = "".join(ElementTree.tostring(child, encoding="unicode") for child in tree)
+        body = body.replace('"black"', '"currentColor"')
         style = f"width:{wide / _SIZE:.2f}em;height:{high / _SIZE:.2f}em;vertical-align:{-(top + high) / _SIZE:.2f}em"
         return (
             f'<svg role="img" aria-label="{html.escape(latex)}" viewBox="{left} {top} {wide} {high}" '
@@ -102,7 +104,7 @@ class Html:
     def inline(self, parts: Rich) -> str:
         return "".join(map(self._part, parts))
 
-    def _part(self, part: object) -> str:
+    def _part(self, part: Inline) -> str:
         if isinstance(part, Math):
             # Names in other scripts are left to the browser, whose fonts have them.
             runs = re.fullmatch(r"\\text\{([^{}]*)\}", part.latex)
@@ -118,5 +120,5 @@ class Html:
         return [self._svg(re.sub(r"(?<!\\)&(\\quad \{\})?", "", line, count=1), False) for line in equation.lines]
 
     @staticmethod
-    def image(figure: Any) -> str:
+    def image(figure: Figure) -> str:
         return "data:image/svg+xml;base64," + base64.b64encode(saved(figure, "svg")).decode()

@@ -59,23 +59,15 @@ def _simulated(model: Study, measures: list[str]) -> Comparison:
 
 
 def _figures(document: Document, folder: str, form: str) -> Files:
-    return {
-        f"{folder}/figure-{block.number}.{form}": saved(block.figure, form)
-        for block in document.blocks
-        if isinstance(block, Picture)
-    }
-
-
-def _tex_source(document: Document, own: Path | None, folder: str) -> tuple[str, str]:
-    """The source, and the letters in it that pdflatex's fonts lack."""
-    context = {"style": latex.Latex(document), "figures": folder}
-    draft = document.filled("report.tex", own, letters={}, **context)
-    return document.filled("report.tex", own, letters=latex.letters(draft), **context), latex.unsettable(draft)
+    pictures = (block for block in document.blocks if isinstance(block, Picture))
+    return {f"{folder}/figure-{each.number}.{form}": saved(each.figure, form) for each in pictures}
 
 
 def _tex(document: Document, own: Path | None, folder: str) -> tuple[str, Files]:
-    source, missing = _tex_source(document, own, folder)
-    if missing:
+    context = {"style": latex.Latex(document), "figures": folder}
+    draft = document.filled("report.tex", own, letters={}, **context)
+    source = document.filled("report.tex", own, letters=latex.letters(draft), **context)
+    if missing := latex.unsettable(draft):
         message = (
             f"pdflatex has no font for {missing[:12]}, and shows such letters by their code points. They are intact "
             "in a .tex file, and in .html, .md and .docx."
@@ -113,11 +105,8 @@ def _run(command: list[str], folder: str, remedy: str) -> None:
 def _pandoc(folder: str, output: str, purpose: str, *options: str) -> None:
     program = optional("pypandoc", "documents", purpose).get_pandoc_path()
     reading = ["--from", "gfm-raw_html-emoji-autolink_bare_uris", "--shift-heading-level-by=-1", "--fail-if-warnings"]
-    _run(
-        [program, "report.md", *reading, "--output", output, *options],
-        folder,
-        "Write the report as .tex or .html instead",
-    )
+    command = [program, "report.md", *reading, "--output", output, *options]
+    _run(command, folder, "Write the report as .tex or .html instead")
 
 
 def _docx(document: Document, own: Path | None, figures: str) -> tuple[bytes, Files]:

@@ -1,4 +1,4 @@
-"""Bdds of states and rules over variables."""
+"""Diagrams of states and rules over variables."""
 
 from __future__ import annotations
 
