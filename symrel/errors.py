@@ -34,6 +34,10 @@ class NeedsConcreteLaws(SymrelError):
     """A measure that has no formula while the laws are general."""
 
 
+class NoDigitConfirmed(SymrelError):
+    """The value exists, but its error bound is as large as itself."""
+
+
 class TimeStandsStill(SymrelError):
     """A model in which moves that take no time follow each other for ever."""
 

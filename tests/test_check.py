@@ -55,10 +55,10 @@ def test_a_planted_error_is_caught(monkeypatch):
     assert [line.split()[-1] for line in result.stdout.splitlines()[1:]] == ["DISAGREES", "agrees"]
 
 
-def test_rare_failures_are_checked_at_harsher_values_and_not_passed():
-    given, harsher = symrel.check("raid6", measures="mttf", events=EVENTS).rows
+def test_rare_failures_are_checked_at_accelerated_values_and_not_passed():
+    given, accelerated = symrel.check("raid6", measures="mttf", events=EVENTS).rows
     assert "too rare" in given.verdict and given.estimate is None and close(given.derived, 5.168733900e12, 1e-9)
-    assert harsher.verdict == "agrees" and "lambda = " in harsher.where
+    assert accelerated.verdict == "agrees" and "lambda = " in accelerated.where
 
 
 def test_a_seed_repeats():

@@ -13,7 +13,7 @@ from flint import acb, acb_mat, arb, arb_mat, ctx, fmpq, fmpq_mat
 from symrel.atoms.expansions import Limit
 from symrel.atoms.family import Abstract, Family, Law
 from symrel.atoms.law_atom import LawAtom
-from symrel.atoms.spectrum import Newton, components, newton_form
+from symrel.atoms.spectrum import Newton, newton_form
 from symrel.atoms.transforms import counted_difference, difference_ball, moment
 from symrel.formula.algebra import normal
 from symrel.formula.atom import Atom, Ball, Expr, Table
@@ -21,6 +21,7 @@ from symrel.formula.balls import is_finite, key, midpoint
 from symrel.formula.fingerprint import is_zero
 from symrel.formula.nodes import ONE, ZERO, Node, Role, add, call, step
 from symrel.formula.series import Expansion, Series
+from symrel.graphs import reachable, strong_components
 
 Link = tuple[int, int]
 # A multiset of eigenvalues is an integer with this many bits for the count of each, so that union is addition.
@@ -45,7 +46,7 @@ class Generator:
 
     @cached_property
     def _blocks(self) -> list[list[int]]:
-        return components([list(row) for row in self.rates])[::-1]
+        return strong_components([list(row) for row in self.rates])[::-1]
 
     @cached_property
     def _block_of(self) -> dict[int, int]:
@@ -56,11 +57,7 @@ class Generator:
 
     def reach(self, start: int) -> list[int]:
         if start not in self._reach:
-            found, seen = [start], {start}
-            for state in found:
-                found += [other for other in self.rates[state] if other not in seen]
-                seen.update(self.rates[state])
-            self._reach[start] = found
+            self._reach[start] = reachable([start], self.rates.__getitem__)
         return self._reach[start]
 
     def entry(self, law: Law, shift: Node, start: int, end: int, signed: bool = False) -> Node:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from flint import fmpq, fmpq_mat
@@ -132,34 +131,3 @@ def _is_real(block: Matrix, discriminant: Polynomial) -> bool:
                 elif not equal(weights[i] * entry, weights[j] * block[j][i]):
                     return False
     return True
-
-
-def components(successors: Sequence[Sequence[int]]) -> list[list[int]]:
-    """The strongly connected components, each before all that lead to it (Tarjan's method, without recursion)."""
-    found: list[list[int]] = []
-    low: dict[int, float] = {}
-    path: list[int] = []
-    for root in range(len(successors)):
-        if root in low:
-            continue
-        low[root] = len(low)
-        stack = [(root, low[root], len(path), iter(successors[root]))]
-        path.append(root)
-        while stack:
-            state, index, depth, rest = stack[-1]
-            for other in rest:
-                if other not in low:
-                    low[other] = len(low)
-                    stack.append((other, low[other], len(path), iter(successors[other])))
-                    path.append(other)
-                    break
-                low[state] = min(low[state], low[other])
-            else:
-                stack.pop()
-                if low[state] == index:
-                    found.append(sorted(path[depth:]))
-                    low.update(dict.fromkeys(path[depth:], math.inf))
-                    del path[depth:]
-                elif stack:
-                    low[stack[-1][0]] = min(low[stack[-1][0]], low[state])
-    return found

@@ -10,13 +10,13 @@ from fractions import Fraction
 
 from symrel.atoms.law_atom import LawAtom
 from symrel.atoms.special import gamma_at
-from symrel.atoms.spectrum import components
 from symrel.formula.contents import free_names
 from symrel.formula.exponential import Exp, exp
 from symrel.formula.nodes import ZERO, Node, add, number, walk
 from symrel.formula.passes import derivative
 from symrel.formula.powers import powers_of
 from symrel.formula.series import Expansion, Power, Series, no_series
+from symrel.graphs import strong_components
 
 # From a term's power of the factor, its transform, its loop gain and the time, to the inverse.
 Inverter = Callable[[Power, Node, Node, Node], Node]
@@ -64,7 +64,9 @@ def _refuse_fast_cycles(gain: Node, s: Node, expansion: Expansion) -> None:
     for (i, j), value in links.items():
         if fast and ((i, j) in fast or s.data not in free_names(value)) and expansion.of(value).valuation <= 0:
             successors[i].append(j)
-    if any(i in block and j in block and j in successors[i] for block in components(successors) for i, j in fast):
+    if any(
+        i in block and j in block and j in successors[i] for block in strong_components(successors) for i, j in fast
+    ):
         raise no_series(
             "in this limit a timer fires again and again before time t, so the measure oscillates",
             "Ask for a long-run measure, or use the exact formula",

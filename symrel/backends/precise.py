@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from flint import arb, ctx, fmpq
 
 from symrel.backends.extended import is_singular, with_infinities
-from symrel.errors import SymrelError, SymrelWarning
+from symrel.errors import NoDigitConfirmed, SymrelError, SymrelWarning
 from symrel.formula.atom import Ball
 from symrel.formula.balls import (
     BITS_PER_DIGIT,
@@ -37,6 +37,7 @@ class Number(NamedTuple):
 
     ball: Ball
     digits: int
+    underflowed: bool = False  # whether 0 stands for a value that is only known to be tiny
 
     @property
     def mpf(self) -> Any:
@@ -179,15 +180,15 @@ class Precise:
             return Number(value, had)
         bound = abs(value).upper()
         if bound < arb(10) ** -330:
-            if bound > arb(10) ** -5000:
+            if underflowed := bound > arb(10) ** -5000:
                 warnings.warn(
                     f"{self.place}: 0 stands for a value below {bound.str(1, radius=False)}{where}.",
                     SymrelWarning,
                     stacklevel=5,
                 )
-            return Number(fmpq(0), digits)
+            return Number(fmpq(0), digits, underflowed)
         cause = f"no digit could be confirmed{where}; the value is at most {bound.str(2, radius=False)} in size"
-        raise SymrelError(self.place, cause, "Try other values, or laws with exponential phases")
+        raise NoDigitConfirmed(self.place, cause, "Try other values, or laws with exponential phases")
 
 
 def _is_known(value: Ball) -> bool:

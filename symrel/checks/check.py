@@ -12,8 +12,7 @@ from typing import NamedTuple
 from symrel.checks.accelerated import accelerated_values
 from symrel.checks.claims import Verdict, judge
 from symrel.checks.estimates import Estimate, Estimator, NotSimulated
-from symrel.checks.unseen import Unsure
-from symrel.checks.values import own_values
+from symrel.checks.rare_events import Inconclusive
 from symrel.engine.kernel import NoRegeneration
 from symrel.errors import Problems, SymrelError, SymrelWarning
 from symrel.formula.atom import Sets, Table
@@ -28,7 +27,7 @@ _NOTHING = "Nothing was checked: no derived value could be compared with a simul
 
 
 class Row(NamedTuple):
-    """One measure. `where` names the harsher values that it was checked at, if any."""
+    """One measure. `where` names the accelerated values that it was checked at, if any."""
 
     measure: str
     derived: float | None
@@ -68,15 +67,8 @@ class Check:
         lines = [["measure", "derived", "simulated", "99.9% interval", "verdict"]]
         for row in self.rows:
             interval = " to ".join(map(shown, row.interval)) if row.interval else "-"
-            lines.append(
-                [
-                    row.measure,
-                    shown(row.derived),
-                    shown(row.estimate),
-                    interval,
-                    row.verdict + f" at {row.where}" * bool(row.where),
-                ]
-            )
+            verdict = row.verdict + f" at {row.where}" * bool(row.where)
+            lines.append([row.measure, shown(row.derived), shown(row.estimate), interval, verdict])
         return lines
 
     def __str__(self) -> str:
@@ -116,7 +108,7 @@ class _Comparison:
     def __init__(self, model: Study, seed: int, events: int, outcome: Check) -> None:
         self.seed, self.events, self.outcome = seed, events, outcome
         declarations = model.description.declarations
-        # Numbers that were set become values again, so that they too can be made harsher.
+        # Numbers that were set become values again, so that they too can be accelerated.
         held = {
             name: value
             for name in declarations.settings
@@ -124,12 +116,12 @@ class _Comparison:
         }
         try:
             self.model = model.with_settings({}, without=tuple(held))
-            self.model.measures.analysis.usual_measures()
+            self.model.measures.analysis.usual_measures()  # finds the states, which may need those numbers
         except NoRegeneration:
             pass
         except SymrelError:  # one of them shapes the model
             self.model, held = model, {}
-        self.values = own_values(self.model.description.declarations, held)
+        self.values = self.model.description.declarations.rational_defaults(held)
         self._refuse_missing_values()
         self._estimators: dict[tuple[object, ...], Estimator] = {}
 
@@ -152,13 +144,12 @@ class _Comparison:
 
     def _matters(self, name: str) -> bool:
         """A parameter that only a case uses need have no value."""
-        tables = self.model.description.source.tables
-        settings = [each.text for each in self.model.description.declarations.settings.values()]
-        return (
-            name
-            in f"{[value for key, value in tables.items() if key not in ('parameters', 'cases', 'plots')]}{settings}"
-            or not name.isascii()
-        )
+        description = self.model.description
+        tables = [
+            each for key, each in description.source.tables.items() if key not in ("parameters", "cases", "plots")
+        ]
+        settings = [each.text for each in description.declarations.settings.values()]
+        return name in f"{tables}{settings}" or not name.isascii()
 
     def of(self, measures: Sequence[str] | None) -> None:
         try:
@@ -170,15 +161,8 @@ class _Comparison:
                 self.outcome.rows += self._rows(measure)
             except NotSimulated:
                 if measures:
-                    self.outcome.rows.append(
-                        Row(
-                            measure,
-                            self._derived(measure, self.values),
-                            None,
-                            None,
-                            "not checked: no history shows this measure",
-                        )
-                    )
+                    verdict = "not checked: no history shows this measure"
+                    self.outcome.rows.append(Row(measure, self._derived(measure, self.values), None, None, verdict))
 
     def _is_simulated(self, measure: str) -> bool:
         return all(each.definition for each in self.model.description.measures_in(self.model.parse(measure).term))
@@ -217,20 +201,20 @@ class _Comparison:
             seen.append(value)
         # What is left of the start fades as runs grow. An error in the formula stays.
         if derived is not None and not is_inside and 0 < (value - derived) / (seen[0] - derived) < 0.5:
-            raise Unsure("the estimate still moves as the runs grow longer")
+            raise Inconclusive("the estimate still moves as the runs grow longer")
         verdict = "simulated only" if derived is None else "agrees" if is_inside else "DISAGREES"
         return Row(measure, derived, value, (value - margin, value + margin), verdict, where)
 
     def _rows(self, measure: str) -> list[Row]:
         try:
             return [self._compared(measure, self.values)]
-        except Unsure as reason:
+        except Inconclusive as reason:
             rows = [Row(measure, self._derived(measure, self.values), None, None, f"not checked: {reason}")]
         changed = {name: value for name, value in self._accelerated.items() if value != self.values[name]}
         try:
             where = ", ".join(f"{name} = {float(value):.6g}" for name, value in changed.items())
-            return [*rows, self._compared(measure, self._accelerated, f"the harsher {where}")] if changed else rows
-        except Unsure:
+            return [*rows, self._compared(measure, self._accelerated, f"the accelerated {where}")] if changed else rows
+        except Inconclusive:
             return rows
 
     @cached_property

@@ -9,7 +9,7 @@ from contextlib import suppress
 from fractions import Fraction
 from typing import NamedTuple
 
-from symrel.checks.examples import Differs, Search
+from symrel.checks.counterexamples import Counterexample, Search
 from symrel.checks.thresholds import gaps_in
 from symrel.errors import SymrelError
 from symrel.formula.atom import Sets, Table
@@ -29,15 +29,14 @@ class Verdict(NamedTuple):
 
 
 def judge(model: Study, claim: str, small: Sequence[str], large: Sequence[str], seed: int) -> Verdict:
+    place = f"the claim '{claim[:60]}'"
     sides = re.split(r"(?<![=<>!])=(?!=)", claim, maxsplit=1)
     if len(sides) != 2:
-        raise SymrelError(
-            f"the claim '{claim[:60]}'", "it is not an equation", "Write MEASURE = FORMULA, as in 'mttf = 1 / lambda'"
-        )
+        raise SymrelError(place, "it is not an equation", "Write MEASURE = FORMULA, as in 'mttf = 1 / lambda'")
     by_symbol = model.measures.by_symbol
     derived, claimed = model.derive(by_symbol.get(sides[0].strip(), sides[0].strip())), model.derive(sides[1].strip())
     if isinstance(derived.root.data, Table | Sets) or isinstance(claimed.root.data, Table | Sets):
-        raise SymrelError(f"the claim '{claim[:60]}'", "a side is not one number", "Make a claim about one entry")
+        raise SymrelError(place, "a side is not one number", "Make a claim about one entry")
     search, is_same = Search(derived, claimed, seed), equal(derived.root, claimed.root)
     is_whole = is_same and derived.conditions == claimed.conditions  # else the forms may part beyond a threshold
     try:
@@ -47,13 +46,13 @@ def judge(model: Study, claim: str, small: Sequence[str], large: Sequence[str], 
         if is_whole:
             return Verdict(claim, "identical", "the two are the same function")
         search.compare_elsewhere()
-    except Differs as example:
+    except Counterexample as example:
         if is_same:
             return Verdict(claim, "different", str(example))
         return Verdict(claim, *_in_a_limit(model, derived, claimed, small, large, str(example)))
     if not search.is_thorough:
         raise search.refusal or SymrelError(
-            f"the claim '{claim[:60]}'",
+            place,
             "the forms differ, and too few points could be found at which both have values",
             "Give the parameters and laws values with --set",
         )
@@ -73,13 +72,8 @@ def _in_a_limit(
         # Nearly any slip vanishes in some limit. Unless the user names one, the claim must be the expansion itself,
         # in a limit where failure is rare.
         if terms is not None and (small or large or (terms and _makes_failure_rare(model, scaling))):
-            what = (
-                "its leading term is right"
-                if not terms
-                else "it is the leading term"
-                if terms == 1
-                else f"it is the first {terms} terms"
-            )
+            whole = "it is the leading term" if terms == 1 else f"it is the first {terms} terms"
+            what = whole if terms else "its leading term is right"
             return "equal to leading order", f"{what} as {limit}; but {example}"
         alike += [limit] * (terms is not None)
     hint = (
@@ -92,10 +86,12 @@ def _in_a_limit(
 def _makes_failure_rare(model: Study, scaling: dict[Node, int]) -> bool:
     """Whether failure dies out in the limit, with each parameter on its own pulling that way."""
     defaults = model.description.declarations.defaults
-    for measure, side in (("unavailability", 1), ("mttf", -1), ("asymptotic_rate", 1)):
+    for measure in sorted((each for each in model.measures.offered if each.risk), key=lambda each: -each.risk):
         with suppress(SymrelError):
-            formula = model.derive(measure) if measure in model.usual_measures else None
-            if formula and any(order * side > 0 for order, _ in leading_terms(formula.root, scaling, 1)):
+            if measure.name not in model.usual_measures:
+                continue
+            formula, side = model.derive(measure.name + "()"), measure.risk
+            if any(order * side > 0 for order, _ in leading_terms(formula.root, scaling, 1)):
                 if not {name.data for name in scaling} <= {*formula.parameters}:
                     return False
                 moved = (

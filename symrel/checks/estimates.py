@@ -10,24 +10,17 @@ from functools import cache, partial
 from random import Random
 from typing import Any, NamedTuple
 
+from symrel.checks.rare_events import Coverage, Inconclusive, Worth
 from symrel.checks.simulation import History, Simulator, Site
-from symrel.checks.unseen import Survey, Unsure, Worth
 from symrel.errors import SymrelError
+from symrel.formula.balls import as_float
 from symrel.formula.contents import free_names
 from symrel.formula.nodes import INFINITY, ONE, Node, node, number
+from symrel.language import measures
 from symrel.language.description import Description
-from symrel.language.dynamics import Move, as_float
+from symrel.language.dynamics import Move
 from symrel.language.grammar import Expression, Term
-from symrel.language.measures import (
-    OPERATORS,
-    AtTime,
-    Definition,
-    FailureTime,
-    LongRun,
-    Quantity,
-    StateFunction,
-    UntilFailure,
-)
+from symrel.language.measures import OPERATORS, Definition, Quantity, StateFunction
 from symrel.language.scope import Scope, Value, count_of
 from symrel.progress import advance
 
@@ -37,15 +30,25 @@ _ENOUGH = 120
 # The skewness of an estimate. It nears 1 where one batch outweighs all others, and is about 0.06 by chance.
 _MOST_SKEW = 0.5
 Statistic = Callable[[History], float]
-Experiment = tuple[str, bool]  # "failure", "long", "t" or "s"; and whether a run stops at the first failure
-_LONG = ("long", False)
+Observed = Quantity | StateFunction
+_COUNTS = (Quantity.FAILURES, Quantity.MOVES)
+
+
+class Experiment(NamedTuple):
+    """How each run ends."""
+
+    stops: bool = False  # at the first failure
+    variable: str = ""  # "t" for at that time; "s" for at a time that is exponential with that rate
+
+
+_LONG, _TO_FAILURE = Experiment(), Experiment(stops=True)  # a long run ends when its events are spent
 
 
 class NotSimulated(Exception):
     """The measure is not one that a history shows."""
 
 
-class TooRare(Unsure):
+class TooRare(Inconclusive):
     """What the measure counts was hardly ever seen."""
 
     def __init__(self) -> None:
@@ -76,7 +79,7 @@ def _error(parts: Sequence[float]) -> float:
 def _refuse_skewed(whole: float, parts: Sequence[float]) -> None:
     centre, error = sum(parts) / BATCHES, _error(parts)
     if error > 1e-12 * abs(whole) and abs(sum(((part - centre) / error) ** 3 for part in parts)) > _MOST_SKEW:
-        raise Unsure("a few rare events outweigh the rest of the run")
+        raise Inconclusive("a few rare events outweigh the rest of the run")
 
 
 class Estimator:
@@ -85,7 +88,7 @@ class Estimator:
         self.dynamics = description.dynamics()
         self.simulator = Simulator(self.dynamics, Random(seed))
         self._histories = cache(self._run)
-        self._survey = cache(self._surveyed)
+        self._coverage = cache(self._new_coverage)
         self._means: dict[Any, dict[int | None, float]] = {}
         self._left_out: int | None = None
         self._scope: Scope = description.scope(
@@ -100,27 +103,24 @@ class Estimator:
         whole, *parts = values
         return Estimate(whole, 0.0 if math.isinf(whole) else _error(parts))
 
+    def _variable(self, experiment: Experiment) -> float:
+        return _number(self.declarations.value(experiment.variable)) if experiment.variable else 0
+
     def _run(self, experiment: Experiment) -> list[list[History]]:
-        kind, stops = experiment
-        share, left = self.events // BATCHES, 2 * self.events
-        variable = _number(self.declarations.value(kind)) if kind in ("s", "t") else 0
+        share, left, variable = self.events // BATCHES, 2 * self.events, self._variable(experiment)
         batches: list[list[History]] = []
         for done in range(BATCHES):
             advance("Simulating", done, BATCHES)
             batches.append([])
             used = 0
             while used < share:
-                if kind == "long":
+                if experiment == _LONG:
                     history = self.simulator.run(share + share // 5, warm_up=share // 5)
                 else:
-                    horizon = (
-                        variable
-                        if kind == "t"
-                        else self.simulator.random.expovariate(variable)
-                        if variable
-                        else math.inf
-                    )
-                    history = self.simulator.run(left, horizon, until_failure=stops)
+                    horizon = variable
+                    if experiment.variable != "t":
+                        horizon = self.simulator.random.expovariate(variable) if variable else math.inf
+                    history = self.simulator.run(left, horizon, until_failure=experiment.stops)
                     left -= history.events
                     if left <= 0:
                         raise TooRare
@@ -128,12 +128,11 @@ class Estimator:
                 used += history.events + 4
         return batches
 
-    def _surveyed(self, experiment: Experiment) -> Survey:
-        kind, stops = experiment
-        variable = _number(self.declarations.value(kind)) if kind in ("s", "t") else 0
-        ending = 1 / variable if kind == "t" and variable else variable
+    def _new_coverage(self, experiment: Experiment) -> Coverage:
+        variable = self._variable(experiment)
+        ending = 1 / variable if experiment.variable == "t" and variable else variable
         histories = [history for batch in self._histories(experiment) for history in batch]
-        return Survey(self.simulator, histories, kind == "long", stops, ending)
+        return Coverage(self.simulator, histories, experiment == _LONG, experiment.stops, ending)
 
     def _chosen(self, key: Any, means: Callable[[], list[float]]) -> Node:
         """One of the `means`: that of all batches, then those that each leave one out."""
@@ -150,7 +149,7 @@ class Estimator:
         def means() -> list[float]:
             values = [[statistic(history) for history in batch] for batch in self._histories(experiment)]
             flat = [value for batch in values for value in batch]
-            is_total = worth and experiment[0] == "failure"
+            is_total = worth and experiment == _TO_FAILURE
             if (len(flat) // (4 * power or 1) if is_total else len(flat) - max(Counter(flat).values())) < _ENOUGH:
                 raise TooRare
             total = sum(flat)
@@ -158,7 +157,7 @@ class Estimator:
                 return [total] * (BATCHES + 1)
             whole, parts = total / len(flat), [(total - sum(each)) / (len(flat) - len(each)) for each in values]
             if worth and power:
-                self._survey(experiment).refuse_unseen(worth, _error(parts) * len(flat), power)
+                self._coverage(experiment).refuse_unseen(worth, _error(parts) * len(flat), power)
                 _refuse_skewed(whole, parts)
             return [whole, *parts]
 
@@ -168,15 +167,15 @@ class Estimator:
         self, amount: Statistic, value: Worth, is_count: bool, is_seen: Callable[[], bool]
     ) -> list[float]:
         """The long-run `amount` for each unit of time, to which a site adds at the rate `value`."""
-        batches, survey = self._histories(_LONG), self._survey(_LONG)
-        survey.refuse_unsettled()
-        if not all(history.stuck for history in survey.histories) and not is_seen():
+        batches, coverage = self._histories(_LONG), self._coverage(_LONG)
+        coverage.refuse_unsettled()
+        if not all(history.stuck for history in coverage.histories) and not is_seen():
             raise TooRare
         # Runs that share a fate are pooled, since a mean of their ratios is biased where a few stays are long.
         sums: dict[Site, list[list[float]]] = {}
         for i, batch in enumerate(batches):
             for history in batch:
-                row = sums.setdefault(survey.fate(history), [[0.0] * 3 for _ in batches])[i]
+                row = sums.setdefault(coverage.fate(history), [[0.0] * 3 for _ in batches])[i]
                 added = (1, value(history.last), 1) if history.stuck else (1, amount(history), history.time)
                 row[:] = map(sum, zip(row, added, strict=True))
 
@@ -192,25 +191,25 @@ class Estimator:
             def worth(site: Site) -> float:
                 return value(site) + whole if is_count else value(site) - whole
 
-            survey.refuse_other_fates(worth, error)
-            survey.refuse_unseen(worth, error * sum(each.time for each in survey.histories if not each.stuck))
+            coverage.refuse_other_fates(worth, error)
+            coverage.refuse_unseen(worth, error * sum(each.time for each in coverage.histories if not each.stuck))
             _refuse_skewed(whole, parts)
         return [whole, *parts]
 
-    def _counter(self, experiment: Experiment, of: Quantity, args: tuple[Term, ...]) -> tuple[Statistic, Worth]:
+    def _counter(self, experiment: Experiment, of: Observed, args: tuple[Term, ...]) -> tuple[Statistic, Worth]:
         """How many of the moves a history holds, and about how often a site makes one."""
         event = self.dynamics.event(args[0]) if of is Quantity.MOVES else None
 
         def is_counted(site: Site, move: Move) -> bool:
             return move.name == event if event else not site.is_down and self.dynamics.is_down(move.target)
 
-        paces = self._survey(experiment).paces
+        paces = self._coverage(experiment).paces
         return (
             lambda history: history.named[event] if event else history.failures,
             cache(lambda site: sum(pace for move, pace in paces(site) if is_counted(site, move))),
         )
 
-    def _rate(self, of: Quantity | StateFunction, args: tuple[Term, ...]) -> Worth:
+    def _rate(self, of: Observed, args: tuple[Term, ...]) -> Worth:
         """How fast a quantity that is not a count builds up at each site."""
         match of:
             case Quantity.TIME:
@@ -231,32 +230,31 @@ class Estimator:
     def _lst(self, scope: Scope, term: Term) -> Value:
         if len(term.args) != 1:
             return self.declarations.scope.function("lst")(scope, term)
-        inner = self.description.written_out(term.args[0])
-        measure = self.description.measure(inner)
-        return self._measure(measure.transform if measure else None, *inner.args)
+        definition, args = self.description.transform_of(term.args[0])
+        return self._measure(definition, *args)
 
     def _measure(self, definition: Definition | None, *args: Term) -> Node:
         match definition:
-            case UntilFailure(of):
+            case measures.UntilFailure(of):
                 return self._until_failure(of, args)
-            case FailureTime(variance=False):
+            case measures.FailureTime(variance=False):
                 return self._until_failure(Quantity.TIME, (), count_of(self.declarations.scope, args[0], 0))
-            case FailureTime():
+            case measures.FailureTime():
                 second = self._until_failure(Quantity.TIME, (), 2)
                 return second if second is INFINITY else second - self._until_failure(Quantity.TIME, ()) ** 2
-            case LongRun(of, per):
-                return self._long_run(of, args) / (ONE if per is Quantity.TIME else self._long_run(per, args))
-            case AtTime(of, stops, transformed):
+            case measures.LongRun(of, per):
+                return self._long_run(of, args) / self._long_run(per, args)
+            case measures.AtTime(of, stops, transformed):
                 # s times a Laplace transform is the mean at a time that is exponential with the rate s.
-                return self._at_end(of, args, ("s" if transformed else "t", stops))
+                return self._at_end(of, args, Experiment(stops, "s" if transformed else "t"))
         raise NotSimulated
 
     def _until_failure(self, of: Quantity, args: tuple[Term, ...], power: int = 1) -> Node:
-        experiment, key = ("failure", True), (of, args, power)
+        experiment, key = _TO_FAILURE, (of, args, power)
         if of is Quantity.FAILURES_WHERE:
             holds = self._rate(Quantity.TIME_WHERE, args)
             return self._mean(key, experiment, lambda history: history.last.is_down and holds(history.last))
-        if of.is_count:
+        if of in _COUNTS:
             return self._mean(key, experiment, *self._counter(experiment, of, args))
         rate = self._rate(of, args)
 
@@ -266,25 +264,26 @@ class Estimator:
 
         return self._mean(key, experiment, total, rate, power)
 
-    def _at_end(self, of: Quantity | StateFunction, args: tuple[Term, ...], experiment: Experiment) -> Node:
-        if of is Quantity.FAILURES and experiment[1]:  # a run that stops has failed once if it ends down
+    def _at_end(self, of: Observed, args: tuple[Term, ...], experiment: Experiment) -> Node:
+        if of is Quantity.FAILURES and experiment.stops:  # a run that stops has failed once if it ends down
             of = Quantity.DOWN_TIME
-        if of in (Quantity.FAILURES, Quantity.MOVES):
+        if of in _COUNTS:
             return self._mean((of, args), experiment, *self._counter(experiment, of, args))
         rate = self._rate(of, args)
         return self._mean((of, args), experiment, lambda history: rate(history.last))
 
-    def _long_run(self, of: Quantity | StateFunction, args: tuple[Term, ...]) -> Node:
-        def frequency(of: Quantity) -> list[float]:
-            (count, pace), runs = self._counter(_LONG, of, args), self._survey(_LONG).running
-            return self._time_average(count, pace, True, lambda: sum(map(count, runs)) >= _ENOUGH)
+    def _long_run(self, of: Observed, args: tuple[Term, ...]) -> Node:
+        """How much of the quantity builds up in each unit of time."""
+        if of is Quantity.TIME:
+            return ONE
+        return self._chosen((of, args), partial(self._frequency if of in _COUNTS else self._average, of, args))
 
-        if of in (Quantity.FAILURES, Quantity.MOVES):
-            return self._chosen((of, args), partial(frequency, of))
-        return self._chosen((of, args), partial(self._average, of, args))
+    def _frequency(self, of: Observed, args: tuple[Term, ...]) -> list[float]:
+        (count, pace), runs = self._counter(_LONG, of, args), self._coverage(_LONG).running
+        return self._time_average(count, pace, True, lambda: sum(map(count, runs)) >= _ENOUGH)
 
-    def _average(self, of: Quantity | StateFunction, args: tuple[Term, ...]) -> list[float]:
-        rate, runs = self._rate(of, args), self._survey(_LONG).running
+    def _average(self, of: Observed, args: tuple[Term, ...]) -> list[float]:
+        rate, runs = self._rate(of, args), self._coverage(_LONG).running
 
         def is_seen() -> bool:
             if of in (Quantity.UP_TIME, Quantity.DOWN_TIME):

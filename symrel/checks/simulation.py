@@ -11,7 +11,8 @@ from random import Random
 from typing import Any
 
 from symrel.errors import SymrelError
-from symrel.language.dynamics import Dynamics, Move, State, as_float
+from symrel.formula.balls import as_float
+from symrel.language.dynamics import Dynamics, Move, State
 from symrel.size_limits import enforce
 
 
@@ -82,13 +83,12 @@ class Simulator:
             winner = min(due, key=due.__getitem__) if due else None
             if winner is not None and due[winner] <= wait:
                 wait = due[winner]
-                self._refuse_ties(site, due, winner)
+                if len(due) > 1 and not self.dynamics.allows_ties:
+                    self._refuse_ties(site, due, winner)
                 options = site.branches[winner]
-                move = (
-                    options[0]
-                    if len(options) == 1
-                    else random.choices(options, [as_float(each.weight) for each in options])[0]
-                )
+                move = options[0]
+                if len(options) > 1:
+                    (move,) = random.choices(options, [as_float(each.weight) for each in options])
             elif site.rates:
                 move = site.moves[bisect(site.rates, random.random() * site.rates[-1], hi=len(site.rates) - 1)]
             # Sums of fixed times carry rounding, and an event that falls on the horizon has happened.
@@ -112,14 +112,8 @@ class Simulator:
         return history
 
     def _refuse_ties(self, site: Site, due: dict[str, float], winner: str) -> None:
-        if len(due) > 1 and not self.dynamics.allows_ties:
-            for other in (
-                clock
-                for clock, left in due.items()
-                if clock != winner and left - due[winner] <= 1e-13 * left < math.inf
-            ):
-                cause = (
-                    f"the deterministic clocks {winner} and {other} fire at the same instant in state "
-                    f"{self.dynamics.describe(site.state)}"
-                )
+        for other, left in due.items():
+            if other != winner and left - due[winner] <= 1e-13 * left < math.inf:
+                state = self.dynamics.describe(site.state)
+                cause = f"the deterministic clocks {winner} and {other} fire at the same instant in state {state}"
                 raise SymrelError(self.dynamics.place, cause, "Make one shorter, or use one clock with probabilities")

@@ -36,7 +36,7 @@ def _gaps_of(part: Node) -> list[Node]:
         return [part.args[0]] if not gaps_in(part.args[0]) else []
     elif isinstance(function, LawAtom) and function.family.members:
         meeting = _knots(part)
-    elif isinstance(function, Binder):  # a time follows the slots, and meets the fixed times in the body
+    elif isinstance(function, Binder):  # its last argument is a time, which may meet the fixed times inside it
         inner = walk([function.opened(part.args)], "numeric")
         meeting = [*part.args[function.slots :], *(knot for each in inner for knot in _knots(each))]
     elif part.op == "pow" and integer(part.args[1]) is None:  # the root of a square is an absolute value

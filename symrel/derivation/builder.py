@@ -183,9 +183,13 @@ class Builder:
         self.quote(*quotations(model or self.model, measure))
         return formula
 
+    def built_in(self, measure: str, model: Study | None = None) -> Result | None:
+        """The same for an expression in built-in measures, whatever the user's own are named."""
+        return self.optional(self.description.unshadowed(measure), model)
+
     def symbol(self, measure: str) -> str:
         """A measure's symbol in LaTeX, whether or not it is derived."""
-        return latex_name(self.model.measures.label(self.model.parse(measure)).name)
+        return latex_name(self.model.measures.label(self.model.parse(self.description.unshadowed(measure))).name)
 
     def meaning(self, formula: Result) -> Rich:
         """What the formula gives, in words that follow "the"."""

@@ -83,7 +83,7 @@ def numbers(out: Builder, cases: dict[str, dict[str, Result]]) -> None:
 
 def _typical(out: Builder, variables: Sequence[str]) -> dict[str, str]:
     """Values for s, t and z at which a simulation sees failures."""
-    life = float(value_of(out.optional("mttf") if variables else None) or 1)
+    life = float(value_of(out.built_in("mttf") if variables else None) or 1)
     time = life / 2 if 0 < life < math.inf else 1
     return {name: f"{ {'t': time, 's': 1 / time, 'z': 0.5}[name]:.1g}" for name in variables}
 

@@ -184,7 +184,7 @@ def _renewal_equations(out: Builder, analysis: ProcessAnalysis, kernel: Kernel, 
                 _transform(out, chain, *entry)
     else:
         out.equation(r"\phi_i(s) &= q_{iD}(s) + \sum_j q_{ij}(s)\,\phi_j(s)", key="renewal")
-    solution = out.optional("ttf_lst") if is_small else None
+    solution = out.built_in("ttf_lst") if is_small else None
     if solution and solution.closed and solution.measure not in [formula.measure for formula in out.formulas]:
         out.say("From the initial state their solution is")
         out.write(Math(latex_name(solution.label.name) + "(s)"), solution.expr)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from functools import cache, cached_property, partial
 
+from symrel.engine.chain import Arc
 from symrel.engine.first_failure import FirstFailure
 from symrel.engine.kernel import Kernel, regenerate
 from symrel.engine.long_run import LongRun
@@ -99,6 +100,10 @@ class ProcessAnalysis(Analysis):
 
     def _new_reward(self, kernel: Kernel, quantity: Quantity, *args: Term) -> Reward:
         down = kernel.chain.down
+
+        def fails(source: int, arc: Arc) -> bool:
+            return down[arc.target] and not down[source]
+
         match quantity:
             case Quantity.TIME:
                 return TIME
@@ -107,8 +112,7 @@ class ProcessAnalysis(Analysis):
             case Quantity.DOWN_TIME:
                 return Reward("d", "mean down time", lambda i: ONE if down[i] else ZERO)
             case Quantity.FAILURES:
-                what = "mean number of failures"
-                return Reward("n", what, worth=lambda i, arc: ONE if down[arc.target] and not down[i] else ZERO)
+                return Reward("n", "mean number of failures", worth=lambda i, arc: ONE if fails(i, arc) else ZERO)
             case Quantity.TIME_WHERE:
                 what = f"mean time spent where {written(args[0])} holds"
                 return Reward("c", what, self._in_states(kernel, args[0], True))
@@ -119,7 +123,9 @@ class ProcessAnalysis(Analysis):
                 what = f"mean number of moves named {name}"
                 return Reward("e", what, worth=lambda _, arc: ONE if arc.name == name else ZERO)
             case Quantity.FAILURES_WHERE:
-                return self._first.failing(self._in_states(kernel, args[0], True), written(args[0]))
+                holds = self._in_states(kernel, args[0], True)
+                what = f"probability of a failure where {written(args[0])} holds"
+                return Reward("b", what, worth=lambda i, arc: holds(arc.target) if fails(i, arc) else ZERO)
 
     def derive(self, definition: Definition, *args: Term) -> Node:
         match definition:

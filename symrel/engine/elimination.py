@@ -19,7 +19,10 @@ Rows = Mapping[int, Mapping[int, Node]]  # a weight to OUT, or to any state that
 Labels = Callable[[int], str]
 START = -2  # a state before time 0, which leads to the initial states
 _LARGEST_DETERMINANT = 1000
-_TOPIC = "elimination"
+
+
+def _step(name: str, reason: str, value: Node) -> Node:
+    return labelled(Label(name, reason, Role.WORKING, "elimination"), value)
 
 
 class Removal(NamedTuple):
@@ -69,7 +72,7 @@ class Elimination:
             return weights[0]
         source, target = self._index(i), self._index(j)
         reason = f"from state {source} to {'the end' if j == OUT else f'state {target}'}, also through removed states"
-        return labelled(Label(f"w_{source}_{target}", reason, Role.WORKING, _TOPIC), add(*weights))
+        return _step(f"w_{source}_{target}", reason, add(*weights))
 
     def _remove(self, k: int, terms: dict[int, dict[int, list[Node]]], sources: dict[int, set[int]]) -> Removal:
         row = {j: self._gathered(k, j, weights) for j, weights in terms.pop(k).items()}
@@ -78,9 +81,7 @@ class Elimination:
         if k in self._loop_free:
             pivot = ONE
         elif others:
-            pivot = labelled(
-                Label(f"S_{name}", f"all that leaves state {name}", Role.WORKING, _TOPIC), add(pivot, *others)
-            )
+            pivot = _step(f"S_{name}", f"all that leaves state {name}", add(pivot, *others))
         inverse = pivot**-1
         column = []
         for j in row:
@@ -88,10 +89,8 @@ class Elimination:
         for i in sorted(sources.pop(k)):
             weight = self._gathered(i, k, terms[i].pop(k))
             source = self._index(i)
-            label = Label(
-                f"v_{source}_{name}", f"weight of state {name} for each unit of state {source}", Role.WORKING, _TOPIC
-            )
-            share = weight if pivot is ONE else labelled(label, mul(weight, inverse))
+            reason = f"weight of state {name} for each unit of state {source}"
+            share = weight if pivot is ONE else _step(f"v_{source}_{name}", reason, mul(weight, inverse))
             column.append((i, share))
             for j, onward in row.items():
                 if j != i:
@@ -108,13 +107,8 @@ class Elimination:
         for k, _, _, column in (*self.removals, Removal(self.kept, ZERO, {}, [])):
             if k in terms:
                 name = self._index(k)
-                label = Label(
-                    f"{letter}_{name}",
-                    f"{what} from state {name}, with the states removed so far",
-                    Role.WORKING,
-                    _TOPIC,
-                )
-                reduced[k] = labelled(label, add(*terms[k])) if len(terms[k]) > 1 else terms[k][0]
+                reason = f"{what} from state {name}, with the states removed so far"
+                reduced[k] = _step(f"{letter}_{name}", reason, add(*terms[k])) if len(terms[k]) > 1 else terms[k][0]
                 for i, share in column:
                     terms.setdefault(i, []).append(mul(share, reduced[k]))
         return reduced
@@ -130,7 +124,7 @@ class Elimination:
         for k, pivot, row, _ in reversed(self.removals):
             value = add(reduced.get(k, ZERO), *(weight * values[j] for j, weight in row.items())) / pivot
             name = self._index(k)
-            values[k] = labelled(Label(f"{letter}_{name}", f"{what} from state {name}", Role.WORKING, _TOPIC), value)
+            values[k] = _step(f"{letter}_{name}", f"{what} from state {name}", value)
         return values
 
     def solved(self, rewards: Mapping[int, Node], letter: str, what: str) -> Node:
@@ -159,10 +153,3 @@ class Elimination:
             put(at, size - 1, top.get(i, ZERO))
             put(at, size, bottom.get(i, ZERO) if bottom else ZERO)
         return alternate(value, "algebra", DeterminantRatio(size, tuple(cells))(*cells.values()))
-
-
-def from_start(rows: Rows, initial: Mapping[int, Node], place: str, stochastic: bool, label: Labels) -> Elimination:
-    """The elimination that keeps the initial state, or START where there are several."""
-    if len(initial) == 1:
-        return Elimination(rows, next(iter(initial)), place, stochastic, label)
-    return Elimination({**rows, START: initial}, START, place, stochastic, label)

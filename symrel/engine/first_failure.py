@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 
 from symrel.atoms.piecewise import choice, compare
 from symrel.engine.long_run import Cycle
@@ -30,11 +29,7 @@ class FirstFailure:
             passing.solved(rewards, "t" if reward is TIME else reward.letter.upper(), reward.what) if passing else ZERO
         )
         earning = [block for block in self.limit.closed_classes if any(rewards[i] is not ZERO for i in block)]
-        drifts = (
-            [Cycle(self.limit, block).ratio(reward, TIME) for block in earning]
-            if reward is not TIME
-            else [ONE] * len(earning)
-        )
+        drifts = [ONE if reward is TIME else Cycle(self.limit, block).ratio(reward, TIME) for block in earning]
         sides = {sign(drift) for drift in drifts}
         if len(sides) > 1:
             return UNDEFINED
@@ -43,14 +38,6 @@ class FirstFailure:
                 compare(">", add(*drifts), 0), INFINITY, choice(compare("<", add(*drifts), 0), -INFINITY, finite)
             )
         return sides.pop() * INFINITY if sides else finite
-
-    def failing(self, chosen: Callable[[int], Node], condition: str) -> Reward:
-        down = self.kernel.chain.down
-        return Reward(
-            "b",
-            f"probability of a failure where {condition} holds",
-            worth=lambda _, arc: chosen(arc.target) if down[arc.target] else ZERO,
-        )
 
     def moment(self, order: int) -> Node:
         """E[T^order]. Differentiating the renewal equations at s = 0 gives each order from the lower ones."""

@@ -10,6 +10,7 @@ from symrel.engine.chain import Arc, Chain
 from symrel.engine.kernel import Kernel
 from symrel.engine.renewal import Reward
 from symrel.formula.nodes import ONE, ZERO, Node, add, alternate, mul
+from symrel.graphs import reachable
 
 
 def in_first_period(kernel: Kernel, reward: Reward, t: Node) -> Node | None:
@@ -30,12 +31,7 @@ def _changing(chain: Chain, reward: Reward) -> set[int]:
             sources.setdefault(arc.target, []).append(i)
             if reward.rate(i) is not reward.rate(arc.target) if reward.rate else _worth(reward, i, arc) is not ZERO:
                 found.add(i)
-    pending = list(found)
-    while pending:
-        new = set(sources.get(pending.pop(), ())) - found
-        found |= new
-        pending += new
-    return found
+    return set(reachable(found, lambda state: sources.get(state, ())))
 
 
 def _worth(reward: Reward, state: int, arc: Arc) -> Node:

@@ -76,13 +76,8 @@ class Kernel:
         for a, b in itertools.combinations(sorted(clocks), 2):
             for first, second in itertools.product(self.laws[a].fixed_times, self.laws[b].fixed_times):
                 cause = f"the deterministic clocks {a} and {b} fire at the same instant"
-                guard = Guard(
-                    first - second,
-                    "nonzero",
-                    self.chain.dynamics.place,
-                    cause,
-                    "Make one shorter, or use one clock with probabilities",
-                )
+                remedy = "Make one shorter, or use one clock with probabilities"
+                guard = Guard(first - second, "nonzero", self.chain.dynamics.place, cause, remedy)
                 if is_zero(guard.value):
                     raise guard.refusal()
                 self.guards.append(guard)

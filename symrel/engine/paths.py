@@ -5,11 +5,11 @@ from __future__ import annotations
 import heapq
 from collections.abc import Iterator, Mapping
 
-from symrel.atoms.spectrum import components
 from symrel.engine.elimination import Elimination
 from symrel.engine.kernel import Kernel
 from symrel.formula.nodes import ONE, Node, add
 from symrel.formula.series import Expansion, Power
+from symrel.graphs import closed_classes, reachable, strong_components
 
 _MOST_PATHS = 30_000
 
@@ -31,31 +31,27 @@ class LeadingPaths:
             least = min((order for order, _ in terms.values()), default=0)
             total = add(*(value for order, value in terms.values() if order == least))
             self.jumps[i] = {j: (order - least, value / total) for j, (order, value) in terms.items()}
-        self.base, self.is_home = self._find_base()
-        self._cluster = {
-            i: block for block in self._likely_blocks(avoiding=self.base if self.is_home else None) for i in block
-        }
+        self.base, is_recurrent = self._find_base()
+        avoided = self.base if is_recurrent else None
+        likely = [[j for j in self._likely(i) if j != avoided] for i in range(len(self.chain.states))]
+        self._cluster = {i: block for block in strong_components(likely) for i in block}
         self._distance = self._distances()
         self._visits: dict[int, dict[int, Node]] = {}
 
     def _likely(self, i: int) -> dict[int, Node]:
         return {j: value for j, (order, value) in self.jumps.get(i, {}).items() if not order}
 
-    def _likely_blocks(self, avoiding: int | None) -> list[list[int]]:
-        return components([[j for j in self._likely(i) if j != avoiding] for i in range(len(self.chain.states))])
-
     def _find_base(self) -> tuple[int | None, bool]:
-        blocks = [block for block in self._likely_blocks(None) if block[0] in self.jumps]
-        closed = [block for block in blocks if set(block).issuperset(j for i in block for j in self._likely(i))]
-        reached = list(self.chain.initial)
-        for i in reached:
-            reached += [j for j in self._likely(i) if j not in reached]
+        """The state where the paths start, and whether the system keeps returning to it."""
+        closed = closed_classes({i: self._likely(i) for i in self.jumps})
+        reached = reachable(self.chain.initial, self._likely)
         if not closed:
             return (reached[0] if len(self.chain.initial) == 1 else None), False
         # With several places to settle, or a likely failure on the way, no one list of paths is right.
         return (closed[0][0] if len(closed) == 1 and not any(self.chain.down[i] for i in reached) else None), True
 
     def _distances(self) -> dict[int, Power]:
+        """The least total order from each state to a down state, by Dijkstra's method."""
         sources: dict[int, list[tuple[int, Power]]] = {}
         for i, row in self.jumps.items():
             for j, (order, _) in row.items():
@@ -97,7 +93,6 @@ class LeadingPaths:
             for count, (route, weight) in enumerate(self._onward(self.base, ONE, ())):
                 if count > _MOST_PATHS:
                     return {}
-                found.setdefault(self.chain.dynamics.describe_route([self.chain.states[i] for i in route]), []).append(
-                    weight
-                )
+                name = self.chain.dynamics.describe_route([self.chain.states[i] for i in route])
+                found.setdefault(name, []).append(weight)
         return {route: add(*weights) for route, weights in found.items()}

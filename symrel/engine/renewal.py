@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import NamedTuple
 
-from symrel.atoms.spectrum import components
 from symrel.engine.chain import Arc
-from symrel.engine.elimination import Elimination, from_start
+from symrel.engine.elimination import START, Elimination, Rows
 from symrel.engine.kernel import Kernel
 from symrel.formula.determinants import OUT
 from symrel.formula.nodes import ONE, ZERO, Node, Role, add, step
+from symrel.graphs import closed_classes
 
 
 class Reward(NamedTuple):
@@ -45,12 +45,10 @@ class Renewal:
         start, end = self.chain.label(i), self.chain.label(j)
         ending = "the period ends in failure" if j == OUT else f"the next regeneration is in state {end}"
         if self.s is ZERO:
-            return step(
-                f"p_{start}_{end}", weight, f"probability that, from state {start}, {ending}", Role.NAMED, "probability"
-            )
-        return step(
-            f"q_{start}_{end}", weight, f"transform of the time from state {start}, when {ending}", Role.NAMED, "kernel"
-        )
+            reason = f"probability that, from state {start}, {ending}"
+            return step(f"p_{start}_{end}", weight, reason, Role.NAMED, "probability")
+        reason = f"transform of the time from state {start}, when {ending}"
+        return step(f"q_{start}_{end}", weight, reason, Role.NAMED, "kernel")
 
     @cached_property
     def rows(self) -> dict[int, dict[int, Node]]:
@@ -78,27 +76,20 @@ class Renewal:
         if self.kernel.is_markov and reward.rate:
             return reward.rate(i)
         period = self.kernel.period(i, self.s)
-        value = period.counted(reward.worth) if reward.worth else period.accumulated(reward.rate or TIME.rate)  # type: ignore[arg-type]
+        value = period.counted(reward.worth) if reward.worth else period.accumulated(reward.rate or (lambda _: ONE))
         if self.kernel.is_markov:
             return value
         if value is period.duration:
             reward = TIME
         what = reward.what if self.s is ZERO else f"discounted {reward.what.removeprefix('mean ')}"
-        return step(
-            f"{reward.letter}{'' if self.s is ZERO else 'hat'}_{self.chain.label(i)}",
-            value,
-            f"{what} from state {self.chain.label(i)} until the next regeneration",
-            Role.NAMED,
-            "sojourn",
-        )
+        name = f"{reward.letter}{'' if self.s is ZERO else 'hat'}_{self.chain.label(i)}"
+        reason = f"{what} from state {self.chain.label(i)} until the next regeneration"
+        return step(name, value, reason, Role.NAMED, "sojourn")
 
     @cached_property
     def closed_classes(self) -> list[list[int]]:
         """The sets of states that are never left, once entered."""
-        rows = self.rows
-        successors = [[j for j in rows.get(i, ()) if j != OUT] for i in range(len(self.chain.states))]
-        blocks = (block for block in components(successors) if block[0] in rows)
-        return sorted(block for block in blocks if set(block).issuperset(j for i in block for j in rows[i]))
+        return closed_classes(self.rows)
 
     def among(self, states: Iterable[int]) -> dict[int, dict[int, Node]]:
         return {i: self.rows[i] for i in states}
@@ -109,20 +100,20 @@ class Renewal:
         closed = {i for block in self.closed_classes for i in block}
         if len(self.chain.initial) == 1 and closed.issuperset(self.chain.initial):
             return None
-        return from_start(
-            self.among(i for i in self.rows if i not in closed),
-            self.chain.initial,
-            self.place,
-            not self.kernel.is_markov,
-            self.chain.label,
-        )
+        return self._from_start(self.among(i for i in self.rows if i not in closed))
+
+    def _from_start(self, rows: Rows) -> Elimination:
+        """The elimination that keeps the initial state, or START where there are several."""
+        initial = self.chain.initial
+        rows, kept = (rows, min(initial)) if len(initial) == 1 else ({**rows, START: initial}, START)
+        return Elimination(rows, kept, self.place, not self.kernel.is_markov, self.chain.label)
 
     @cached_property
     def discounted(self) -> Elimination:
         """Discounting at rate s is one more way out, of weight s times the period's length: 1 - q without the minus."""
         times = self.rewards(TIME)
         rows = {i: row | {OUT: row.get(OUT, ZERO) + self.s * times[i]} for i, row in self.rows.items()}
-        return from_start(rows, self.chain.initial, self.place, not self.kernel.is_markov, self.chain.label)
+        return self._from_start(rows)
 
     def transform(self, reward: Reward) -> Node:
         """The Laplace transform of the rate at which the reward is earned at time t."""

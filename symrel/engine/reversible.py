@@ -32,12 +32,8 @@ class Reversible:
             for j, rate in rows[i].items():
                 if j not in weights:
                     name = limit.chain.label(j)
-                    label = Label(
-                        f"pi_{name}",
-                        f"time in state {name} for each unit of time in state {home}",
-                        Role.WORKING,
-                        "balance",
-                    )
+                    reason = f"time in state {name} for each unit of time in state {home}"
+                    label = Label(f"pi_{name}", reason, Role.WORKING, "balance")
                     weights[j] = labelled(label, weights[i] * rate / rows[j][i])
                     reached.append(j)
                 elif not equal(weights[i] * rate, weights[j] * rows[j][i]):

@@ -6,7 +6,7 @@ import math
 import time
 from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 from flint import acb, arb, ctx, fmpq
@@ -76,6 +76,15 @@ class Evaluator:
 
 def evaluate(root: Node, point: Mapping[str, Ball]) -> Ball:
     return Evaluator([root])(point)[0]
+
+
+@cache
+def as_float(value: Node | int) -> float:
+    """The value of a formula that has no parameters."""
+    if isinstance(value, int):
+        return value
+    with ctx.workprec(200):
+        return float(evaluate(value, {}))
 
 
 def ball_power(base: Ball, exponent: Ball) -> Ball:

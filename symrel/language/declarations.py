@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import partial
+from graphlib import CycleError, TopologicalSorter
 from typing import Any, Literal
 
 from symrel.atoms import transforms
@@ -12,11 +14,11 @@ from symrel.atoms.family import Abstract, Law
 from symrel.atoms.law_atom import abstract_laws
 from symrel.atoms.thresholds import is_always_zero
 from symrel.errors import Problems, SymrelError, suggestion
-from symrel.formula.balls import evaluate, is_finite, refine
-from symrel.formula.contents import free_names
+from symrel.formula.balls import as_float, evaluate, is_finite, refine
+from symrel.formula.contents import atoms_in, free_names
 from symrel.formula.guards import Guard
-from symrel.formula.nodes import INFINITY, UNDEFINED, ZERO, Node, node, symbol, walk
-from symrel.formula.passes import sign
+from symrel.formula.nodes import INFINITY, UNDEFINED, ZERO, Node, add, node, number, rational, symbol, walk
+from symrel.formula.passes import sign, substitute
 from symrel.language.grammar import KEYWORDS, STAR, Expression, ExpressionError, Term, canonical, parse
 from symrel.language.law_syntax import read_law
 from symrel.language.scope import BUILT_IN, Handler, Scope, Value, arguments, count_of
@@ -90,6 +92,7 @@ class Declarations:
         self.guards: dict[tuple[Node, str], Guard] = {}
         self._resolved: dict[str, Any] = {}
         self._resolving: list[str] = []
+        self._weights: dict[Node, Node] = {}
         self._adopt_new_names(problems)
         self.law_names = [name for name, each in self.declared.items() if each.role in ("law", "abstract")]
         values = {name: partial(self.value, name) for name in self.declared}
@@ -100,7 +103,7 @@ class Declarations:
             with problems.gather():
                 self._settle(name)
         with problems.gather():
-            self._refuse_circular_defaults()
+            self._default_order = self._ordered_defaults()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Declarations, (self.declared, self.settings, Problems(), self.idle)
@@ -135,13 +138,32 @@ class Declarations:
             if not free_names(default):
                 self.require(default, True, f"the parameter {name}", declared.value.place)
 
-    def _refuse_circular_defaults(self) -> None:
-        pending = {name: free_names(value) & set(self.defaults) for name, value in self.defaults.items()}
-        while ready := [name for name, needs in pending.items() if not needs & set(pending)]:
-            pending = {name: needs for name, needs in pending.items() if name not in ready}
-        if pending:
-            place = self.declared[next(iter(pending))].place
-            raise SymrelError(place, f"the values of {', '.join(pending)} are circular", "Give one of them a number")
+    def _ordered_defaults(self) -> list[str]:
+        needs = {name: sorted(free_names(value) & self.defaults.keys()) for name, value in self.defaults.items()}
+        try:
+            return list(TopologicalSorter(needs).static_order())
+        except CycleError as error:
+            circle = [name for name in needs if name in error.args[1]]
+        cause = f"the values of {', '.join(circle)} are circular"
+        raise SymrelError(self.declared[circle[0]].place, cause, "Give one of them a number")
+
+    def with_defaults(self, point: Mapping[str, Node]) -> dict[str, Node]:
+        """The point with every default that follows from it. A default may be a formula in other parameters."""
+        values = dict(point)
+        for name in self._default_order:
+            default = self.defaults[name]
+            if name not in values and (needs := free_names(default)) <= values.keys():
+                values[name] = substitute(default, {symbol(each): values[each] for each in needs}) if needs else default
+        return values
+
+    def rational_defaults(self, point: Mapping[str, Fraction]) -> dict[str, Fraction]:
+        """The same in fractions, rounded where need be, and without the defaults that need a general law."""
+        values = self.with_defaults({name: number(value) for name, value in point.items()})
+        return {
+            name: rational(value) or Fraction(as_float(value))
+            for name, value in values.items()
+            if all(atom.has_value for atom in atoms_in(value))
+        }
 
     @property
     def parameters(self) -> list[str]:
@@ -222,9 +244,24 @@ class Declarations:
         except ExpressionError as error:
             raise SymrelError(expression.place, *error.args) from None
 
-    def law_in(self, item: Item) -> Law:
+    def law_in(self, item: Item, what: str) -> Law:
         """The law that a key of the system names or writes out."""
-        return self._read_law(item.expression())
+        law = self._read_law(item.expression())
+        refuse_variables(add(*law.parameters), what, item.place)
+        return law
+
+    def weight_in(self, item: Item, what: str) -> Node:
+        return self.weight(node(self.scope(item.expression())), what, item.place)
+
+    def weight(self, value: Node, what: str, place: str) -> Node:
+        """A rate, probability or duration, checked as by `require`. Multiples such as 3 * mu share one check."""
+        if value not in self._weights:
+            if value.op == "mul" and len(value.args) == 2 and value.args[0].op == "number" and value.args[0].data > 0:
+                self._weights[value] = ZERO if self.weight(value.args[1], what, place) is ZERO else value
+            else:
+                refuse_variables(value, what, place)
+                self._weights[value] = self.require(value, True, what, place)
+        return self._weights[value]
 
     def require(
         self, value: Node, may_be_zero: bool, what: str, place: str, complaint: tuple[str, str] | None = None
@@ -329,6 +366,12 @@ class Declarations:
                 remedy = f"Set {name} when the model is loaded"
                 problems.add(expression.place, f"{name} has already been replaced in this formula", remedy)
         problems.refuse()
+
+
+def refuse_variables(value: Node, what: str, place: str) -> None:
+    for name in sorted(free_names(value) & set(VARIABLES)):
+        remedy = "Use a law for a rate that changes with age, or rename the parameter"
+        raise SymrelError(place, f"{what} depends on {name}, which is the {VARIABLES[name]}", remedy)
 
 
 def read_settings(given: Mapping[str, Any], declared: Mapping[str, Declared], origin: str) -> dict[str, Expression]:

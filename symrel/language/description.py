@@ -4,18 +4,20 @@ from __future__ import annotations
 
 import glob
 import os
+import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from functools import partial
+from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from symrel.errors import Problems, SymrelError, suggestion, warn
 from symrel.language.declarations import Declarations, Declared, Idle, read_declared, read_settings
 from symrel.language.dynamics import Dynamics
-from symrel.language.grammar import KEYWORDS, Expression, Term, canonical
+from symrel.language.grammar import KEYWORDS, Expression, ExpressionError, Term, canonical
 from symrel.language.kind import Kind, Kinds
-from symrel.language.measures import GENERAL, OPERATORS, Measure
+from symrel.language.measures import GENERAL, OPERATORS, AtTime, Measure
 from symrel.language.scope import Scope, Value
 from symrel.language.sweep import Sweep, read_sweep
 from symrel.language.table import Item, Reading, Source, phrases_among
@@ -23,20 +25,8 @@ from symrel.language.text import read_tables, read_text
 from symrel.resources import bundled
 
 FORMAT = 1
-_KEYS = (
-    "format",
-    "title",
-    "description",
-    "source",
-    "parameters",
-    "constants",
-    "laws",
-    "cases",
-    "measures",
-    "notation",
-    "plots",
-    "asymptotics",
-)
+_TEXTS = ("title", "description", "source")
+_TABLES = ("parameters", "constants", "laws", "cases", "measures", "notation", "plots", "asymptotics")
 
 
 class Plot(NamedTuple):
@@ -67,6 +57,10 @@ class Description:
     def parse_measure(self, text: Any, place: str) -> Expression:
         return self.declarations.parse(text, place, [*self.system.phrases, *phrases_among(self.measures)])
 
+    def again(self, settings: Mapping[str, Any], idle: Idle = frozenset()) -> Description:
+        """The same file under other settings."""
+        return describe(self.source, self.kinds, settings, idle=idle)
+
     def dynamics(self) -> Dynamics:
         return self.kind.dynamics(self.system)
 
@@ -90,9 +84,24 @@ class Description:
             dict.fromkeys(self.built_in, lambda _, call: built_in(self.built_in[call.value], call)),
         )
 
+    def unshadowed(self, text: str) -> str:
+        """An expression in built-in measures, with those called whose names the user has taken."""
+        taken = self.built_in.keys() & {*self.measures, *self.declarations.declared}
+        return re.sub(r"\w+\b(?!\()", lambda word: word[0] + "()" * (word[0] in taken), text)
+
     def written_out(self, term: Term) -> Term:
         """The term, or what it stands for if it names one of the file's own measures."""
         return self.written_out(own.term) if (own := self.own(term)) else term
+
+    def transform_of(self, term: Term) -> tuple[AtTime, tuple[Term, ...]]:
+        """The definition of lst(term), with its arguments."""
+        term = self.written_out(term)
+        measure = self.measure(term)
+        if measure and measure.transform and len(term.args) == len(measure.arguments):
+            return measure.transform, term.args
+        timed = ", ".join(name for name, each in self.built_in.items() if each.transform)
+        remedy = f"Use one of {timed}; for a law, lst(G, x)"
+        raise ExpressionError("lst with one argument needs a measure at time t", remedy)
 
     def measures_in(self, term: Term) -> list[Measure]:
         """The built-in measures that the term is made of, also by way of the file's own."""
@@ -127,13 +136,12 @@ def describe(
     reading = Reading(source)
     problems, top = reading.problems, Item(source.tables, (), reading)
     known = {kind.name: kind for kind in kinds()}
-    top.table(*_KEYS, *known)
+    top.table("format", *_TEXTS, *_TABLES, *known)
     if top["format"] and str(top["format"].value) != str(FORMAT):
         cause = f"this symrel reads format {FORMAT}, not {top['format'].value!r}"
-        raise top["format"].refusal(
-            cause, f"Write format = {FORMAT}, or upgrade symrel if the file is from a later one"
-        )
-    texts = dict.fromkeys(("title", "description", "source"), "")
+        remedy = f"Write format = {FORMAT}, or upgrade symrel if the file is from a later one"
+        raise top["format"].refusal(cause, remedy)
+    texts = dict.fromkeys(_TEXTS, "")
     for key in texts:
         with problems.gather():
             texts[key] = top[key].text("")
@@ -143,9 +151,8 @@ def describe(
     with problems.gather():
         if case is not None and canonical(case) not in cases:
             raise SymrelError(source.name, f"there is no case '{case}'", suggestion(case, cases))
-        settings = (cases[canonical(case)] if case is not None else {}) | read_settings(
-            given, declared, "the setting of"
-        )
+        of_case = cases[canonical(case)] if case is not None else {}
+        settings = of_case | read_settings(given, declared, "the setting of")
     declarations = Declarations(declared, settings, problems, idle)
     present = [name for name in known if top[name]]
     system = None
@@ -226,16 +233,15 @@ def _read_measures(item: Item, declarations: Declarations) -> dict[str, Expressi
 
 
 def _refuse_circles(measures: Mapping[str, Expression], problems: Problems) -> None:
-    pending = {name: each.term.names() & set(measures) for name, each in measures.items()}
-    while ready := [name for name, needs in pending.items() if not needs & set(pending)]:
-        pending = {name: needs for name, needs in pending.items() if name not in ready}
-    if pending:
-        cause = (
-            f"the measure {' and '.join(pending)} is circular"
-            if len(pending) == 1
-            else f"the measures {', '.join(pending)} are circular"
+    try:
+        TopologicalSorter({name: sorted(each.term.names()) for name, each in measures.items()}).prepare()
+    except CycleError as error:
+        first, *others = (name for name in measures if name in error.args[1])
+        cause = f"the measures {', '.join([first, *others])} are" if others else f"the measure {first} is"
+        remedy = (
+            "Define one of them from built-in measures alone; one whose name you have taken is called, as in mttf()"
         )
-        problems.add(measures[next(iter(pending))].place, cause, "Define one of them from built-in measures alone")
+        problems.add(measures[first].place, f"{cause} circular", remedy)
 
 
 def _read_notation(item: Item, measures: Collection[str], declared: Mapping[str, Declared]) -> dict[str, str]:

@@ -3,17 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Hashable, Mapping, Sequence
-from functools import cache
 from typing import Any, NamedTuple
 
-from flint import ctx
-
 from symrel.atoms.family import Law
-from symrel.errors import SymrelError, suggestion
-from symrel.formula.balls import evaluate
-from symrel.formula.contents import free_names
+from symrel.errors import suggestion
 from symrel.formula.nodes import ZERO, Node
-from symrel.language.declarations import VARIABLES, Declarations
+from symrel.language.declarations import Declarations
 from symrel.language.grammar import ExpressionError, Term
 from symrel.language.scope import Scope, name_of
 
@@ -82,35 +77,3 @@ class Dynamics:
 
     def describe_route(self, states: Sequence[State]) -> str:
         return " → ".join(map(self.describe, states))
-
-
-class Weights:
-    """Checks each distinct rate or probability once."""
-
-    def __init__(self, declarations: Declarations) -> None:
-        self._declarations = declarations
-        self._checked: dict[Node, Node] = {}
-
-    def __call__(self, value: Node, what: str, place: str) -> Node:
-        if value not in self._checked:
-            is_multiple = value.op == "mul" and value.args[0].op == "number" and value.args[0].data > 0
-            if is_multiple and len(value.args) == 2:
-                self._checked[value] = ZERO if self(value.args[1], what, place) is ZERO else value
-            else:
-                refuse_variables(value, what, place)
-                self._checked[value] = self._declarations.require(value, True, what, place)
-        return self._checked[value]
-
-
-def refuse_variables(value: Node, what: str, place: str) -> None:
-    for name in sorted(free_names(value) & set(VARIABLES)):
-        remedy = "Use a law for a rate that changes with age, or rename the parameter"
-        raise SymrelError(place, f"{what} depends on {name}, which is the {VARIABLES[name]}", remedy)
-
-
-@cache
-def as_float(value: Node | int) -> float:
-    if isinstance(value, int):
-        return value
-    with ctx.workprec(200):
-        return float(evaluate(value, {}))

@@ -73,7 +73,7 @@ _S = TypeVar("_S", bound=System)
 
 @dataclass(frozen=True)
 class Kind(Generic[_S]):
-    """A kind of model. Its functions import what they need when called, so a run loads only the kind that it uses."""
+    """A kind of model. All readers are loaded at the start; what takes longer is imported when it is needed."""
 
     name: str  # of its table in a model file
     read: Callable[[Item, Declarations], _S]

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from enum import Enum, auto
 from typing import Any, NamedTuple
 
@@ -49,15 +49,11 @@ class Quantity(Enum):
     TIME_WHERE = auto()  # the condition holds
     INTEGRAL = auto()  # of the amount
     MOVES = auto()  # that carry the name
-    FAILURES_WHERE = auto()  # the condition holds in the down state; only until the first failure
+    FAILURES_WHERE = auto()  # the condition holds in the down state
 
     @property
     def needs_down(self) -> bool:
         return self in (Quantity.UP_TIME, Quantity.DOWN_TIME, Quantity.FAILURES, Quantity.FAILURES_WHERE)
-
-    @property
-    def is_count(self) -> bool:
-        return self in (Quantity.FAILURES, Quantity.MOVES, Quantity.FAILURES_WHERE)
 
 
 # A rate in each state that only one kind knows, from its dynamics and the measure's argument. The simulation can
@@ -103,7 +99,7 @@ class Topic(Enum):
     AT_TIME = auto()
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Measure:
     """One with no `definition` is not simulated, and is derived only by an analysis that has a route for it.
 
@@ -115,14 +111,15 @@ class Measure:
     meaning: str
     definition: Definition | None = None
     arguments: tuple[str, ...] = ()
-    quoted: tuple[Quotation, ...] = field(default=(), kw_only=True)  # all that the formula rests on
-    is_matrix: bool = field(default=False, kw_only=True)  # whether it may go without the arguments that pick an entry
+    _: KW_ONLY
+    quoted: tuple[Quotation, ...] = field(default=(), compare=False)  # all that the formula rests on
+    is_matrix: bool = False  # whether it may go without the arguments that pick an entry
+    risk: int = 0  # 1 if it goes to 0 as failure becomes rare, -1 if to infinity
 
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Measure) and self.name == other.name
-
-    def __hash__(self) -> int:
-        return hash(self.name)
+    def __post_init__(self) -> None:
+        match self.definition:
+            case AtTime(of, stops=True) if of not in (Quantity.UP_TIME, Quantity.FAILURES):
+                raise ValueError(f"{self.name}: where down states absorb, only up time and failures are followed")
 
     @property
     def topic(self) -> Topic | None:
@@ -145,13 +142,13 @@ class Measure:
 GENERAL: list[Measure] = []
 
 
-def _general(name: str, symbol: str, meaning: str, definition: Definition, *arguments: str) -> Measure:
-    GENERAL.append(Measure(name, symbol, meaning, definition, arguments))
+def _general(name: str, symbol: str, meaning: str, definition: Definition, *arguments: str, risk: int = 0) -> Measure:
+    GENERAL.append(Measure(name, symbol, meaning, definition, arguments, risk=risk))
     return GENERAL[-1]
 
 
 _UP, _DOWN, _FAILURES = Quantity.UP_TIME, Quantity.DOWN_TIME, Quantity.FAILURES
-MTTF = _general("mttf", "MTTF", "mean time to first failure", UntilFailure(Quantity.TIME))
+MTTF = _general("mttf", "MTTF", "mean time to first failure", UntilFailure(Quantity.TIME), risk=-1)
 TTF_VARIANCE = _general("ttf_variance", "Var", "variance of the time to first failure", FailureTime(variance=True))
 TTF_MOMENT = _general("ttf_moment", "M", "moment of the time to first failure", FailureTime(variance=False), "k")
 TTF_LST = _general(
@@ -166,7 +163,7 @@ _general(
     "condition",
 )
 AVAILABILITY = _general("availability", "A", "long-run availability", LongRun(_UP))
-UNAVAILABILITY = _general("unavailability", "U", "long-run unavailability", LongRun(_DOWN))
+UNAVAILABILITY = _general("unavailability", "U", "long-run unavailability", LongRun(_DOWN), risk=1)
 FAILURE_FREQUENCY = _general("failure_frequency", "nu", "long-run number of failures per unit time", LongRun(_FAILURES))
 MEAN_UP_TIME = _general("mean_up_time", "MUT", "mean length of an up period", LongRun(_UP, per=_FAILURES))
 MEAN_DOWN_TIME = _general("mean_down_time", "MDT", "mean length of a down period", LongRun(_DOWN, per=_FAILURES))

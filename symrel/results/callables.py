@@ -175,7 +175,7 @@ class Compiled:
         """Each parameter that has a value, in terms of those that are given."""
         filled: dict[str, Node] = {name: symbol(name) for name in given}
         for each in self._evaluations:
-            filled |= each.with_defaults(filled)
+            filled |= each.declarations.with_defaults(filled)
         return {symbol(name): value for name, value in filled.items()}
 
     def _sweeping(self, results: Sequence[Node], positive: Sequence[Node] = ()) -> Sweeper | None:

@@ -97,7 +97,7 @@ def holds_at_defaults(evaluation: Evaluation) -> bool:
         return True
     with suppress(SymrelError):
         concrete = evaluation.concrete
-        point = {name: add(1) for name in concrete.needed - concrete.with_defaults({}).keys()}
+        point = {name: add(1) for name in concrete.needed - concrete.declarations.with_defaults({}).keys()}
         derived = plain_values(entries(concrete.formula.root), concrete.completed(point), 40)
         return agree(concrete.at(point, 9), [Number(value, 9) for value in derived])
     return False
@@ -195,4 +195,4 @@ def _misleading_zeros(formula: Result) -> str:
             return ""
     guards = evaluation.examine({}).vanished
     names = sorted(name for guard in decisive(evaluation, guards) or guards for name in free_names(guard.value))
-    return described(evaluation.with_defaults({}), list(dict.fromkeys(names)))
+    return described(evaluation.declarations.with_defaults({}), list(dict.fromkeys(names)))

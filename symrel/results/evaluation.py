@@ -18,8 +18,7 @@ from symrel.formula.atom import Sets, entries
 from symrel.formula.balls import Evaluator, LastPoint, is_infinite
 from symrel.formula.contents import atoms_in, free_names
 from symrel.formula.guards import Guard
-from symrel.formula.nodes import Node, node, symbol, walk
-from symrel.formula.passes import substitute
+from symrel.formula.nodes import Node, node, walk
 from symrel.language.declarations import DIVIDES_BY_ZERO, Declarations, Idle, read_settings, setting_name
 from symrel.results.edges import at_edge
 from symrel.size_limits import enforce
@@ -121,21 +120,8 @@ class Evaluation:
         root = self.formula.root
         return bool(atoms_in(root)) and any(isinstance(part.data, Inverse) for part in walk([root], "numeric"))
 
-    def with_defaults(self, point: Point) -> dict[str, Node]:
-        """The point with defaults for the rest. A default may be a formula in other parameters."""
-        values = dict(point)
-        pending = {name: value for name, value in self.declarations.defaults.items() if name not in point}
-        while ready := [
-            name for name, value in pending.items() if value.op == "number" or free_names(value) <= set(values)
-        ]:
-            for name in ready:
-                value = pending.pop(name)
-                known = {symbol(each): values[each] for each in free_names(value)}
-                values[name] = substitute(value, known) if known else value
-        return values
-
     def completed(self, point: Point) -> dict[str, Node]:
-        values, problems = self.with_defaults(point), Problems()
+        values, problems = self.declarations.with_defaults(point), Problems()
         for name in sorted(self.needed - values.keys()):
             problems.add(
                 self.declarations.declared[name].place or self.formula.place,
@@ -160,7 +146,7 @@ class Evaluation:
             others = self._checkable([guard for guard in self.formula.guards if guard.value.op != "symbol"], point)
             return own, others, Evaluator([value for guard in others for value in guard.values])
 
-        point = self.with_defaults(given)
+        point = self.declarations.with_defaults(given)
         own, guards, evaluator = self._keep(("guards", frozenset(point)), prepared)
         # A model may have hundreds of parameters, and nearly always each is a positive number.
         if own := [each for each in own if (x := point[each.value.data]).op != "number" or not x.data > 0]:
@@ -187,7 +173,7 @@ class Evaluation:
 
         def where(guards: list[Guard]) -> str:
             names = sorted(free_names(*(guard.value for guard in guards)))
-            return f" at {described(self.with_defaults(given), names)}" if names else ""
+            return f" at {described(self.declarations.with_defaults(given), names)}" if names else ""
 
         try:
             special = self.special(finding.vanished)

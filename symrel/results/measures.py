@@ -100,7 +100,8 @@ class Measures:
         if own := self.description.own(term):
             return Label(notation.get(term.value, term.value), own.text, Role.RESULT)
         if measure := self.description.measure(term):
-            letter = "_".join([notation.get(measure.name, measure.symbol), *words])
+            stem = notation.get(measure.name) if measure.name not in self.description.measures else None
+            letter = "_".join([stem or measure.symbol, *words])
             return Label(self._unused(letter), measure.meaning, Role.RESULT)
         if name in ("lst", "diff", "elasticity") and term.args:
             inner = self._label(term.args[0])
@@ -124,9 +125,9 @@ class Measures:
     @property
     def by_symbol(self) -> dict[str, str]:
         """The measure that each symbol stands for in print."""
-        plain = [measure.name for measure in self.offered if not measure.arguments]
+        plain = {self._label(Term("call", each.name)).name: each for each in self.offered[::-1] if not each.arguments}
         own = {letter: measure for measure, letter in self.description.notation.items()}
-        return {self._label(Term("name", name)).name: name for name in reversed(plain)} | own
+        return {letter: self.description.unshadowed(each.name) for letter, each in plain.items()} | own
 
     def _built_in(self, measure: Measure, term: Term) -> Node:
         if term not in self._derived:
@@ -156,14 +157,8 @@ class Measures:
     def _lst(self, scope: Scope, term: Term) -> Value:
         if len(term.args) != 1:
             return self.declarations.scope.function("lst")(scope, term)
-        inner = self.description.written_out(term.args[0])
-        measure = self.description.measure(inner)
-        if not (measure and measure.transform and len(inner.args) == len(measure.arguments)):
-            timed = ", ".join(name for name, each in self.description.built_in.items() if each.transform)
-            raise ExpressionError(
-                "lst with one argument needs a measure at time t", f"Use one of {timed}; for a law, lst(G, x)"
-            )
-        return self._named(term, self.analysis.for_terms(inner.args).transform(measure.transform, *inner.args))
+        definition, args = self.description.transform_of(term.args[0])
+        return self._named(term, self.analysis.for_terms(args).transform(definition, *args))
 
     def _diff(self, scope: Scope, term: Term) -> Node:
         measure, by = arguments(term, 2)

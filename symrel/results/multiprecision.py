@@ -62,7 +62,7 @@ def _exact(name: str, value: Any) -> Node:
 
 
 def _at(evaluation: Evaluation, given: dict[str, Node]) -> Any:
-    point, bits, root = evaluation.with_defaults(given), mpmath.mp.prec, evaluation.formula.root
+    point, bits, root = evaluation.declarations.with_defaults(given), mpmath.mp.prec, evaluation.formula.root
     # Matrices, inversions and values that change the model's shape are left to the evaluation with error bounds.
     is_plain = not (isinstance(root.data, Table) or evaluation.is_inverted or any(evaluation.examine(given)))
     is_plain = is_plain and evaluation.needed <= point.keys()

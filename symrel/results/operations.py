@@ -19,7 +19,7 @@ from symrel.formula.nodes import Label, Node, Role, add, number, step, symbol
 from symrel.formula.passes import derivative, rewrite, sign, substitute
 from symrel.formula.series import Cancelled, Expansion, leading_terms
 from symrel.language.declarations import VARIABLES, Idle, Settings
-from symrel.language.layered import Layered
+from symrel.language.overrides import Overrides
 
 if TYPE_CHECKING:
     from symrel.results.result import Result
@@ -63,7 +63,7 @@ class Substitution:
         return {*self.settings, *(name for value in self.settings.values() for name in value.term.names())}
 
     def __call__(self, formula: Result, sides: Sides) -> Result:
-        after = Layered(formula.declarations, self.settings)
+        after = Overrides(formula.declarations, self.settings)
         own = (guard._replace(source=None) for guard in after.guards.values() if sign(guard.value) < 1)
         guards = _checked(formula.guards, [*(guard.changed(after.put_in) for guard in formula.guards), *own])
         # A limit is taken in the last symbol to go, which must be one whose side is prescribed.
@@ -76,7 +76,7 @@ class Substitution:
         return result
 
 
-def _is_at_upper_end(name: str, guards: Iterable[Guard], after: Layered) -> bool:
+def _is_at_upper_end(name: str, guards: Iterable[Guard], after: Overrides) -> bool:
     values = (guard.value for guard in guards if guard.needs == "nonnegative" and name in free_names(guard.value))
     above = (after.put_in(substitute(value, _nudged(name, 1))) for value in values)
     return any(value.op == "number" and value.data < 0 for value in above)

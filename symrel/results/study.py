@@ -87,9 +87,7 @@ class Study:
             kept = {name: value for name, value in settings.items() if name not in held}
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", SymrelWarning)  # the file's slips have been pointed out
-                model = self._shapes[key] = Study(
-                    describe(self.description.source, self.description.kinds, kept, idle=idle)
-                )
+                model = self._shapes[key] = Study(self.description.again(kept, idle))
             model.measures.held, model.measures.used_variables = held, self.measures.used_variables
             model.measures.used_variables.update(held)
         return self._shapes[key]
@@ -104,7 +102,7 @@ class Study:
         # Each measure's numbers come from the model at its default laws, which is worth analysing only once.
         variant = self._variant
         if variant is None or variant.description.declarations.settings != given:
-            variant = self._variant = Study(describe(self.description.source, self.description.kinds, given))
+            variant = self._variant = Study(self.description.again(given))
         return variant
 
     def concrete(self) -> Study:

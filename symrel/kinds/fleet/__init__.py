@@ -2,34 +2,16 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
+from symrel.kinds.fleet.dynamics import simulated
 from symrel.kinds.fleet.measures import MEASURES
-from symrel.language.declarations import Declarations
-from symrel.language.dynamics import Dynamics
+from symrel.kinds.fleet.reader import Fleet
 from symrel.language.kind import Analysis, Kind
-from symrel.language.table import Item
-
-if TYPE_CHECKING:
-    from symrel.kinds.fleet.reader import Fleet
 
 
-def _read(item: Item, declarations: Declarations) -> Fleet:
-    from symrel.kinds.fleet.reader import Fleet
-
-    return Fleet(item, declarations)
-
-
-def _analysis(system: Fleet) -> Analysis:
+def _analysis(fleet: Fleet) -> Analysis:
     from symrel.kinds.fleet.analysis import FleetAnalysis
 
-    return FleetAnalysis(system)
-
-
-def _dynamics(system: Fleet) -> Dynamics:
-    from symrel.kinds.fleet.dynamics import simulated
-
-    return simulated(system)
+    return FleetAnalysis(fleet)
 
 
 def _explanation() -> object:
@@ -38,4 +20,4 @@ def _explanation() -> object:
     return EXPLANATION
 
 
-KIND = Kind("fleet", _read, _analysis, _dynamics, _explanation, measures=MEASURES)
+KIND = Kind("fleet", Fleet, _analysis, simulated, _explanation, measures=MEASURES)

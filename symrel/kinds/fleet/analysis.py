@@ -7,12 +7,12 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
-from symrel.atoms.spectrum import components
 from symrel.engine.analysis import ProcessAnalysis
 from symrel.engine.elimination import Elimination
 from symrel.errors import SymrelError
 from symrel.formula.exponential import exp
 from symrel.formula.nodes import ONE, ZERO, Node, Role, add, mul, step, symbol
+from symrel.graphs import closed_classes
 from symrel.kinds.fleet import measures as own
 from symrel.kinds.fleet.reader import Environment, Fleet, Queue, Unit
 from symrel.language import measures as general
@@ -29,8 +29,7 @@ def stationary_law(name: str, rates: Environment, place: str) -> list[Node]:
         i: {states.index(target): rate for target, rate in rates[state].items() if rate is not ZERO}
         for i, state in enumerate(states)
     }
-    blocks = components([list(row) for row in rows.values()])
-    closed = [block for block in blocks if set(block).issuperset(j for i in block for j in rows[i])]
+    closed = closed_classes(rows)
     if len(closed) != 1:
         raise SymrelError(
             place, f"the environment '{name}' has no single stationary law", "Let its states lead to one another"
@@ -91,7 +90,7 @@ class FleetAnalysis(ProcessAnalysis):
 
 
 class FastRepair:
-    """Theorem 2: the sum, over the orders in which units can fail with no repair ending, of the chance of each.
+    """The failure rate as a sum over the orders in which units can fail with no repair ending (Sztrik's Theorem 2).
 
     The environments stand still meanwhile. One that only a single unit feels is averaged on the spot; the state of
     any other is fixed, with its probability, when it is first needed.
@@ -155,7 +154,7 @@ class FastRepair:
             yield after, chance / total
 
     def _by_symmetry(self, repairs: int) -> Node:
-        """With one repair rate for all, the orders of a set of units weigh the same: (7) and (8)."""
+        """With one repair rate for all, the orders of a set of units weigh the same, so a sum over sets does."""
         fleet, size = self.fleet, self.fleet.down_at
         sums = [ONE, *[ZERO] * size]  # the elementary symmetric polynomials of the failure rates
         for i, unit in enumerate(fleet.units):
@@ -176,6 +175,7 @@ class FastRepair:
         return math.factorial(size) * sums[size] * slowness / busy
 
     def _step_up(self, level: dict[tuple[Queue, Known], Node]) -> Iterator[tuple[Queue, Known, Node, Node]]:
+        """Each further failure from a level: where it leads, the weight that it starts from, and its rate."""
         fleet = self.fleet
         for (queue, known), weight in level.items():
             for group, unit in enumerate(fleet.units):
@@ -191,11 +191,8 @@ class FastRepair:
             inflow: dict[tuple[Queue, Known], list[Node]] = {}
             for queue, known, weight, rate in self._step_up(level):
                 # No repair ends on the way, so the order of those who wait matters only to a position.
-                queue = (
-                    queue
-                    if fleet.keeps_order
-                    else (*sorted(queue[: fleet.repairmen]), *sorted(queue[fleet.repairmen :]))
-                )
+                if not fleet.keeps_order:
+                    queue = (*sorted(queue[: fleet.repairmen]), *sorted(queue[fleet.repairmen :]))
                 inflow.setdefault((queue, known), []).append(weight * rate)
                 enforce(
                     "states", len(inflow), fleet.place, "the number of terms", "Give like units one entry with a count"

@@ -4,11 +4,9 @@ from __future__ import annotations
 
 from fractions import Fraction
 
-import numpy
-
+from symrel.formula.balls import as_float
 from symrel.formula.nodes import Node, number
 from symrel.kinds.fleet.reader import Environment, Fleet
-from symrel.language.dynamics import as_float
 
 
 def simulated(fleet: Fleet) -> Fleet:
@@ -16,6 +14,8 @@ def simulated(fleet: Fleet) -> Fleet:
 
 
 def _stationary(rates: Environment) -> list[Node]:
+    import numpy
+
     generator = numpy.array([[as_float(row.get(target, 0)) for target in rates] for row in rates.values()], float)
     generator -= numpy.diag(generator.sum(axis=1))
     law = numpy.linalg.lstsq(numpy.vstack([generator.T, numpy.ones(len(rates))]), numpy.eye(len(rates) + 1)[-1])[0]

@@ -88,8 +88,8 @@ def _derivation(out: Builder, analysis: FleetAnalysis) -> None:
             rf"\sum_k \frac{{\lambda_{{k_1}} \cdots \lambda_{{k_{{m+1}}}}}}{{R_1 \cdots R_m}} \right\rangle"
         )
         write_steps(out, formulas)
-        rate, exact = (out.optional(name) if analysis.kernels else None for name in ("leading_rate", "mttf"))
-        if rate and exact and (ratio := value_of(out.model.derive("mttf * leading_rate"), digits=4)):
+        rate, exact = (out.built_in(name) if analysis.kernels else None for name in ("leading_rate", "mttf"))
+        if rate and exact and (ratio := value_of(out.built_in("mttf * leading_rate"), digits=4)):
             out.say("At the given values the exact mean time to failure is {} times the inverse of that rate.", ratio)
     regenerative.derivation(out, analysis)
 

@@ -13,7 +13,7 @@ from functools import cache
 from symrel.errors import suggestion
 from symrel.formula.nodes import Node, mul, node
 from symrel.language.declarations import Declarations
-from symrel.language.dynamics import Dynamics, Move, State, Weights
+from symrel.language.dynamics import Dynamics, Move, State
 from symrel.language.grammar import Expression, ExpressionError, Term
 from symrel.language.scope import Scope, arguments, name_of
 from symrel.language.table import Item, phrases_among
@@ -50,7 +50,6 @@ class Fleet(Dynamics):
     def __init__(self, item: Item, declarations: Declarations) -> None:
         item.table("repairmen", "down_at", "repair_environment", "units", "environments")
         self.place, self.declarations, problems = item.place, declarations, item.reading.problems
-        self._weights = Weights(declarations)
         self.environments: dict[str, Environment] = {}
         self.starting: Mapping[str, Sequence[Node]] = {}
         for name, each in item["environments"].named().items():
@@ -84,22 +83,18 @@ class Fleet(Dynamics):
                 f"nothing uses the environment '{name}'", "Name it in a unit or as repair_environment, or remove it"
             )
         self.keeps_order = any(unit.mentions("position") for unit in self.units)
-        self._start_afresh()
+        self.rate = cache(self._rate)
         for unit in self.units:
             for expression in (*unit.failure, *unit.repair):
                 self.queue_scope(()).check(expression, problems)
             for name in unit.mentions("is_failed", "position") - entries.keys():
                 entries[unit.name].complain(f"there is no unit '{name}'", suggestion(name, entries))
 
-    def _start_afresh(self) -> None:
-        self.rate = cache(self._rate)
-
     def _read_environment(self, item: Item) -> Environment:
         rates: Environment = {}
         for state, moves in item.named().items():
             rates[state] = {
-                target: self._weights(node(self.declarations.scope(rate.expression())), "the rate", rate.place)
-                for target, rate in moves.named().items()
+                target: self.declarations.weight_in(rate, "the rate") for target, rate in moves.named().items()
             }
         if not rates:
             raise item.refusal("the environment has no states", "Write state = { next_state = rate }")
@@ -162,7 +157,7 @@ class Fleet(Dynamics):
                 replace(like, name=f"{like.name}/{unit.name}", count=like.count + unit.count) if like else unit
             )
         fleet.units = list(groups.values())
-        fleet._start_afresh()
+        fleet.rate = cache(fleet._rate)  # the copied one knows the old units
         return fleet
 
     def queue_scope(self, queue: Queue) -> Scope:
@@ -177,7 +172,7 @@ class Fleet(Dynamics):
 
     def _rate(self, rate: Rate, state: int, queue: Queue) -> Node:
         expression = rate[state if len(rate) > 1 else 0]
-        return self._weights(node(self.queue_scope(queue)(expression)), "the rate", expression.place)
+        return self.declarations.weight(node(self.queue_scope(queue)(expression)), "the rate", expression.place)
 
     def ordered(self, queue: Queue) -> Queue:
         """Among those under repair, the order matters only to rates that ask for a position."""
@@ -185,13 +180,8 @@ class Fleet(Dynamics):
 
     def initial(self) -> Mapping[State, Node]:
         laws = [self.starting[name] for name in self.environments]
-        enforce(
-            "states",
-            math.prod(map(len, laws)),
-            self.place,
-            "the number of the environments' joint states",
-            "Ask for leading_rate, which does not need them",
-        )
+        remedy = "Ask for leading_rate, which does not need them"
+        enforce("states", math.prod(map(len, laws)), self.place, "the number of the environments' joint states", remedy)
         return {
             ((), *states): mul(*(law[i] for law, i in zip(laws, states, strict=True)))
             for states in itertools.product(*(range(len(law)) for law in laws))
@@ -227,12 +217,12 @@ class Fleet(Dynamics):
             return f"{len(queue)} failed"
         return ", ".join(self.units[group].name for group in queue) + " failed" if queue else "none failed"
 
-    def _weather(self, state: State) -> str:
+    def _environment_states(self, state: State) -> str:
         names = [list(rates)[i] for rates, i in zip(self.environments.values(), state[1:], strict=True)]
         return f" ({', '.join(names)})" if names else ""
 
     def describe(self, state: State) -> str:
-        return self.describe_queue(state[0]) + self._weather(state)
+        return self.describe_queue(state[0]) + self._environment_states(state)
 
     def describe_route(self, states: Sequence[State]) -> str:
         """Where units only fail, their order says it all."""
@@ -240,4 +230,4 @@ class Fleet(Dynamics):
         if len(self.units) == 1 or any(before - after for before, after in itertools.pairwise(queues)):
             return super().describe_route(states)
         failing = [group for before, after in itertools.pairwise(queues) for group in (after - before).elements()]
-        return " → ".join(self.units[group].name for group in failing) + self._weather(states[-1])
+        return " → ".join(self.units[group].name for group in failing) + self._environment_states(states[-1])

@@ -2,40 +2,21 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
+from symrel.kinds.network.demand import DemandProfile
+from symrel.kinds.network.dynamics import NetworkDynamics
 from symrel.kinds.network.measures import MEASURES
-from symrel.language.declarations import Declarations
-from symrel.language.dynamics import Dynamics
+from symrel.kinds.network.reader import Network
 from symrel.language.kind import Analysis, Kind
-from symrel.language.table import Item
-
-if TYPE_CHECKING:
-    from symrel.kinds.network.reader import Network
 
 
-def _read(item: Item, declarations: Declarations) -> Network:
-    from symrel.kinds.network.reader import Network
+def _analysis(network: Network) -> Analysis:
+    if isinstance(network.demand, DemandProfile):
+        from symrel.kinds.network.varying_demand import VaryingDemand
 
-    return Network(item, declarations)
-
-
-def _analysis(system: Network) -> Analysis:
+        return VaryingDemand(network, network.demand)
     from symrel.kinds.network.analysis import NetworkAnalysis
-    from symrel.kinds.network.demand import Schedule
 
-    if isinstance(system.demand, Schedule):
-        from symrel.kinds.network.varying import VaryingDemand
-
-        return VaryingDemand(system, system.demand)
-
-    return NetworkAnalysis(system, system.demand)
-
-
-def _dynamics(system: Network) -> Dynamics:
-    from symrel.kinds.network.dynamics import NetworkDynamics
-
-    return NetworkDynamics(system)
+    return NetworkAnalysis(network, network.demand)
 
 
 def _explanation() -> object:
@@ -44,4 +25,4 @@ def _explanation() -> object:
     return EXPLANATION
 
 
-KIND = Kind("network", _read, _analysis, _dynamics, _explanation, measures=MEASURES, is_combinatorial=True)
+KIND = Kind("network", Network, _analysis, NetworkDynamics, _explanation, measures=MEASURES, is_combinatorial=True)

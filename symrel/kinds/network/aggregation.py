@@ -53,15 +53,8 @@ class Aggregation:
         left = self._module(part.parts[0])
         for each in part.parts[1:]:
             right, is_series = self._module(each), part.kind == "series"
-            number = next(self._numbers)
-            left = Module(
-                f"module {number}",
-                (in_series if is_series else in_parallel)(left.intact, right.intact),
-                None,
-                (left, right),
-                is_series,
-                number,
-            )
+            number, intact = next(self._numbers), (in_series if is_series else in_parallel)(left.intact, right.intact)
+            left = Module(f"module {number}", intact, None, (left, right), is_series, number)
             self.modules.append(left)
         return left
 
@@ -87,13 +80,8 @@ class Aggregation:
                 law = {NO_FLOW: unit.q, up: unit.p} if up != NO_FLOW else {NO_FLOW: ONE}
             else:
                 work += len(laws[module.parts[0]]) * len(laws[module.parts[1]])
-                enforce(
-                    "steps",
-                    work / 4,
-                    self.network.place,
-                    "the number of steps",
-                    "Round the capacities to fewer distinct values",
-                )
+                remedy = "Round the capacities to fewer distinct values"
+                enforce("steps", work / 4, self.network.place, "the number of steps", remedy)
                 law = self._combined(module, laws[module.parts[0]], laws[module.parts[1]], caps[module], level)
             laws[module] = {flows: chance for flows, chance in law.items() if chance is not ZERO}
         return laws
@@ -131,13 +119,8 @@ class Aggregation:
         else:
             index = MET if cap[MET] else THROUGH
             shown, what = (flows[index],), f"{'meet a demand of' if cap[MET] else 'carry'} {amount(index)}"
-        return step(
-            f"P_{'_'.join(map(str, shown))}__{module.number}",
-            chance,
-            f"{module.description} {what}",
-            Role.PARTIAL,
-            "aggregation",
-        )
+        name = f"P_{'_'.join(map(str, shown))}__{module.number}"
+        return step(name, chance, f"{module.description} {what}", Role.PARTIAL, "aggregation")
 
     def law(self) -> list[tuple[dict[str, Amount], Node]]:
         """What can be observed of the network, with the probability of each outcome."""
@@ -148,6 +131,7 @@ class Aggregation:
         return add(*(chance for flows, chance in law.items() if (flows[self.network.counted] >= level) == up))
 
     def _needs(self, parent: Module, child: Module, needs: FlowLaw, other: FlowLaw) -> FlowLaw:
+        """The law of what a part must carry, from that for its parent and the law of the other part."""
         terms: dict[Flows, list[Node]] = {}
         for need, chance in needs.items():
             groups: dict[Flows, list[Node]] = {}
@@ -194,6 +178,7 @@ def _at(indices: set[int], level: Amount) -> Flows:
 
 
 def _least(x: Flows, y: Flows) -> Flows:
+    """Written out, since the innermost loop spends its time here."""
     return (
         x[0] if x[0] < y[0] else y[0],
         x[1] if x[1] < y[1] else y[1],

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache, cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from symrel.engine.analysis import ProcessAnalysis
 from symrel.engine.transient import S
@@ -16,7 +16,7 @@ from symrel.formula.series import Expansion
 from symrel.kinds.network import measures as own
 from symrel.kinds.network.aggregation import Aggregation
 from symrel.kinds.network.components import behaviours, needs_rates, subscripts
-from symrel.kinds.network.demand import Amount, Schedule
+from symrel.kinds.network.demand import Amount, DemandProfile
 from symrel.kinds.network.dynamics import NetworkDynamics
 from symrel.kinds.network.reader import Network
 from symrel.language import measures as general
@@ -27,6 +27,8 @@ from symrel.language.scope import count_of
 
 if TYPE_CHECKING:
     from symrel.kinds.network.bdd import Bdds
+    from symrel.kinds.network.decomposition import Decomposition
+    from symrel.kinds.network.lifetime import Lifetime
 
 # Up to this many units, a network that is never repaired takes its numbers from its process, which never subtracts.
 _UNITS_FOR_PROCESS = 9
@@ -38,10 +40,10 @@ class FlowAnalysis(Analysis):
     def __init__(self, network: Network) -> None:
         self.network, self.declarations = network, network.declarations
         self.units = cache(lambda at_time: behaviours(network, at_time))
-        self.engine = cache(self._engine)
+        self.engine: Callable[[bool], Aggregation | Decomposition] = cache(self._engine)
         self._diagrams = cache(self._make_diagrams)
         self.subscripts = subscripts(network)
-        self.peak = network.demand.levels[-1] if isinstance(network.demand, Schedule) else network.demand
+        self.peak = network.demand.levels[-1] if isinstance(network.demand, DemandProfile) else network.demand
 
     def routes(self) -> Routes:
         return {
@@ -68,7 +70,7 @@ class FlowAnalysis(Analysis):
         is_within = level is not None and level <= self.peak
         return self._diagrams(self.peak if is_within else max(self.intact, level or 0))
 
-    def _engine(self, at_time: bool) -> Any:
+    def _engine(self, at_time: bool) -> Aggregation | Decomposition:
         if self.network.is_series_parallel:
             return Aggregation(self.network, self.units(at_time))
         from symrel.kinds.network.decomposition import Decomposition
@@ -78,7 +80,7 @@ class FlowAnalysis(Analysis):
     def unit_importance(self, unit: int, level: Amount, at_time: bool = False) -> Node:
         name = self.network.units[unit].name
         reason = f"probability that {name} is critical: up or down, it decides whether the flow is {level} or more"
-        suffix = f"__{level}" if isinstance(self.network.demand, Schedule) else ""
+        suffix = f"__{level}" if isinstance(self.network.demand, DemandProfile) else ""
         return step(
             f"I_{self.subscripts[name]}{suffix}",
             self.engine(at_time).importance(unit, level),
@@ -92,7 +94,7 @@ class FlowAnalysis(Analysis):
         needs_rates(self.network)
         terms = []
         for first, *others in self.network.units_of.values():
-            rate = self.units(at_time)[first].mending if upward else self.units(at_time)[first].failing
+            rate = self.units(at_time)[first].repairing if upward else self.units(at_time)[first].failing
             terms.append(
                 ZERO
                 if rate is ZERO
@@ -128,7 +130,6 @@ class FlowAnalysis(Analysis):
         return law_matrix(self.engine(False).law())
 
     def leading_paths(self, scaling: Mapping[Node, int]) -> tuple[str, dict[str, Node]]:
-        demand = self.network.demand
         expansion, units = Expansion(scaling, 1), self.units(False)
         cuts = self.cuts_at(self.peak)
         firsts = {
@@ -141,16 +142,13 @@ class FlowAnalysis(Analysis):
         # Only where every unit in them is rarely down do the cuts not overlap at this order.
         if not all(expansion.of(units[unit].q).valuation > 0 for cut in leading for unit in cut):
             leading = {}
-        heading = "Minimal cuts that make up the leading term of the unavailability" + " at the peak" * isinstance(
-            demand, Schedule
-        )
-        return heading + ", with their shares", {
-            ", ".join(map(self.network.unit_name, cut)): value for cut, value in leading.items()
-        }
+        when = " at the peak" * isinstance(self.network.demand, DemandProfile)
+        heading = f"Minimal cuts that make up the leading term of the unavailability{when}, with their shares"
+        return heading, {", ".join(map(self.network.unit_name, cut)): value for cut, value in leading.items()}
 
 
 def _axis(amounts: Sequence[Amount]) -> list[Amount]:
-    """Every whole number up to the largest where that is short, as the paper prints it; else those that occur."""
+    """The amounts to tabulate: every whole number up to the largest if those are few, else the ones that occur."""
     is_small = all(amount == int(amount) for amount in amounts) and max(amounts) <= 24
     return list(range(int(max(amounts)) + 1)) if is_small else sorted(set(amounts))
 
@@ -184,18 +182,15 @@ class NetworkAnalysis(FlowAnalysis):
     def routes(self) -> Routes:
         # What depends on the order of events is left to the engine, unless a route below knows better.
         first_failure = (each for each in general.GENERAL if each.topic is Topic.FIRST_FAILURE)
+        integrals: Routes = {
+            general.MTTF: lambda: self._lifetime.integral(0),
+            general.TTF_MOMENT: self._moment,
+            general.TTF_VARIANCE: lambda: 2 * self._lifetime.integral(1) - self._lifetime.integral(0) ** 2,
+            general.TTF_LST: lambda: 1 - S * self._lifetime.integral(0, S),
+        }
         return super().routes() | {
             **{measure: partial(self._by_process, measure) for measure in first_failure},
-            general.MTTF: partial(self._of_first_failure, general.MTTF, lambda: self._lifetime.integral(0)),
-            general.TTF_MOMENT: partial(self._of_first_failure, general.TTF_MOMENT, self._moment),
-            general.TTF_VARIANCE: partial(
-                self._of_first_failure,
-                general.TTF_VARIANCE,
-                lambda: 2 * self._lifetime.integral(1) - self._lifetime.integral(0) ** 2,
-            ),
-            general.TTF_LST: partial(
-                self._of_first_failure, general.TTF_LST, lambda: 1 - S * self._lifetime.integral(0, S)
-            ),
+            **{measure: partial(self._of_first_failure, measure, route) for measure, route in integrals.items()},
             general.RELIABILITY: partial(self._up_to_time, general.RELIABILITY, up=True),
             general.UNRELIABILITY: partial(self._up_to_time, general.UNRELIABILITY, up=False),
             general.EXPECTED_FAILURES: partial(self._up_to_time, general.EXPECTED_FAILURES, up=False),
@@ -227,8 +222,7 @@ class NetworkAnalysis(FlowAnalysis):
         return [measure.name for measure in usual]
 
     def _chance(self, up: bool, at_time: bool) -> Node:
-        value: Node = self.engine(at_time).chance(self.level, up)
-        return value
+        return self.engine(at_time).chance(self.level, up)
 
     def _part(self, up: bool, at_time: bool = False) -> Node:
         return step(
@@ -260,7 +254,7 @@ class NetworkAnalysis(FlowAnalysis):
         return self._frequency(at_time, upward=at_time and not up) / self._part(up, at_time)
 
     def _importance(self, component: Term, at_time: bool) -> Node:
-        return self.engine(at_time).importance(self.network.units_named(component)[0], self.level)  # type: ignore
+        return self.engine(at_time).importance(self.network.units_named(component)[0], self.level)
 
     @cached_property
     def _process(self) -> ProcessAnalysis:
@@ -269,7 +263,7 @@ class NetworkAnalysis(FlowAnalysis):
         return ProcessAnalysis(NetworkDynamics(self.network))
 
     @cached_property
-    def _lifetime(self) -> Any:
+    def _lifetime(self) -> Lifetime:
         from symrel.kinds.network.lifetime import Lifetime
 
         diagrams = self.diagrams(self.level)

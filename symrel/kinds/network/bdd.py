@@ -7,12 +7,13 @@ from collections.abc import Callable, Hashable, Sequence
 from functools import partial, reduce
 from typing import Any, TypeVar
 
-from symrel.kinds.network.bdd_builder import Functions
+from symrel.graphs import reachable
+from symrel.kinds.network.bdd_builder import StructureFunction
+from symrel.kinds.network.bdd_manager import REMEDY, SIZE, ManagerShare, need_room, refusing_shortage
 from symrel.kinds.network.demand import Amount
-from symrel.kinds.network.frontier import Layers, link_order
+from symrel.kinds.network.frontier import FrontierDiagram, link_order
 from symrel.kinds.network.reader import Network
 from symrel.kinds.network.structure import Graph, units_in
-from symrel.kinds.network.workspace import REMEDY, SIZE, Tenant, need_room, refusing_shortage
 from symrel.size_limits import enforce
 
 FALSE, TRUE = 0, 1
@@ -20,7 +21,7 @@ _BYTES_PER_NUMBER = 128
 Key = TypeVar("Key", bound=Hashable)
 
 
-def solve(root: Key, known: dict[Key, Any], needs: Callable[[Key], Sequence[Key]], combine: Callable[..., Any]) -> Any:
+def fold(root: Key, known: dict[Key, Any], needs: Callable[[Key], Sequence[Key]], combine: Callable[..., Any]) -> Any:
     """A memoised recursion, run on a list since diagrams may be deeper than Python's stack."""
     stack = [root]
     while stack:
@@ -37,7 +38,7 @@ def solve(root: Key, known: dict[Key, Any], needs: Callable[[Key], Sequence[Key]
 
 
 class Bdds:
-    """OxiDD builds and combines them. Each node is then kept here as its depth and its children if down and up."""
+    """A network's binary decision diagrams. OxiDD builds them; `nodes` keeps each as (depth, if down, if up)."""
 
     def __init__(self, network: Network, top: Amount) -> None:
         """Flows above `top` are not told apart."""
@@ -47,22 +48,26 @@ class Bdds:
             links = link_order(structure)
             self.order = [link.unit for link in links]
             with refusing_shortage(network.place):
-                layers = Layers(structure, links, network.flows, top, network.place)
+                layers = FrontierDiagram(structure, links, network.flows, top, network.place)
         else:
             self.order = list(dict.fromkeys(units_in(structure)))
-        self._tenant = Tenant(len(self.order), network.place, partial(Functions, network, top, self.order, layers))
-        self.levels: list[Amount] = sorted(set(layers.outcomes)) if layers else self._tenant.run(Functions.levels)
+        self._share = ManagerShare(
+            len(self.order), network.place, partial(StructureFunction, network, top, self.order, layers)
+        )
+        self.levels: list[Amount] = (
+            sorted(set(layers.outcomes)) if layers else self._share.run(StructureFunction.levels)
+        )
         self.nodes: list[tuple[int, int, int]] = [(len(self.order), FALSE, FALSE), (len(self.order), TRUE, TRUE)]
         self._bands: dict[tuple[Amount, Amount | None], int] = {}
 
     def band(self, low: Amount, high: Amount | None = None) -> int:
         """The diagram of low <= flow < high."""
         if (low, high) not in self._bands:
-            self._bands[low, high] = self._tenant.run(partial(self._copied, low, high))
+            self._bands[low, high] = self._share.run(partial(self._copied, low, high))
         self.check_size(len(self.nodes))
         return self._bands[low, high]
 
-    def _copied(self, low: Amount, high: Amount | None, functions: Functions) -> int:
+    def _copied(self, low: Amount, high: Amount | None, functions: StructureFunction) -> int:
         function = functions.at_least(low) if high is None else functions.at_least(low) & ~functions.at_least(high)
         if not functions.numbers:
             need_room(self.network.place, 2 * _BYTES_PER_NUMBER * len(self.nodes))
@@ -74,7 +79,7 @@ class Bdds:
             self.nodes.append((function.node_var(), down, up))
             return len(self.nodes) - 1
 
-        root: int = solve(function, functions.numbers, lambda each: each.cofactors(), numbered)
+        root: int = fold(function, functions.numbers, lambda each: each.cofactors(), numbered)
         return root
 
     def check_size(self, count: int) -> None:
@@ -87,9 +92,8 @@ class Bdds:
 
     def below(self, root: int) -> list[int]:
         """The inner nodes under the root, each before its children."""
-        found: dict[int, Any] = {FALSE: None, TRUE: None}
-        solve(root, found, lambda node: self.nodes[node][1:], lambda *_: None)
-        return sorted(found, reverse=True)[:-2]
+        found = reachable([root], lambda node: self.nodes[node][1:])
+        return sorted((node for node in found if node > TRUE), reverse=True)
 
     def total(self, root: int, weights: Sequence[tuple[Any, Any]], one: Any) -> Any:
         """The sum over the diagram's states of the product of the units' weights, down and up, in any semiring.
@@ -100,11 +104,9 @@ class Bdds:
         def needs(key: tuple[int, int]) -> list[tuple[int, int]]:
             depth, node = key
             own, down, up = self.nodes[node]
-            return (
-                []
-                if node == FALSE or depth == len(self.order)
-                else [(depth + 1, each) for each in ((down, up) if own == depth else (node, node))]
-            )
+            if node == FALSE or depth == len(self.order):
+                return []
+            return [(depth + 1, each) for each in ((down, up) if own == depth else (node, node))]
 
         def combine(key: tuple[int, int], *children: Any) -> Any:
             if not children:
@@ -115,7 +117,7 @@ class Bdds:
             terms = [weight * child for weight, child in zip((down, up), children, strict=True) if child is not None]
             return reduce(operator.add, terms)
 
-        return solve((0, root), {}, needs, combine)
+        return fold((0, root), {}, needs, combine)
 
     def holds(self, root: int, down: Sequence[int]) -> bool:
         while root > TRUE:
@@ -130,16 +132,11 @@ class Bdds:
             depth, _, up = self.nodes[node]
             fitting = (cut for cut in if_down if most_units is None or len(cut) < most_units)
             cuts = if_up + [(self.order[depth], *cut) for cut in fitting if self.holds(up, cut)]
-            enforce(
-                "diagram_nodes",
-                40 * len(cuts),
-                self.network.place,
-                "the number of minimal cuts, at 40 nodes each,",
-                "Ask for another measure",
-            )
+            what = "the number of minimal cuts, at 40 nodes each,"
+            enforce("diagram_nodes", 40 * len(cuts), self.network.place, what, "Ask for another measure")
             return cuts
 
-        cuts = solve(root, {FALSE: [()], TRUE: []}, lambda node: self.nodes[node][1:], combine)
+        cuts = fold(root, {FALSE: [()], TRUE: []}, lambda node: self.nodes[node][1:], combine)
         return sorted((tuple(sorted(cut)) for cut in cuts), key=lambda cut: (len(cut), cut))
 
     def units_down(self, root: int, wanted: int, pick: Callable[..., float]) -> float:
@@ -152,4 +149,4 @@ class Bdds:
             return pick(1 + if_down + free * (nodes[down][0] - depth - 1), if_up + free * (nodes[up][0] - depth - 1))
 
         known = {wanted: 0, 1 - wanted: -float("inf") if free else float("inf")}
-        return float(solve(root, known, lambda node: nodes[node][1:], combine) + free * nodes[root][0])
+        return float(fold(root, known, lambda node: nodes[node][1:], combine) + free * nodes[root][0])

@@ -8,16 +8,16 @@ from functools import reduce
 from typing import Any
 
 from symrel.kinds.network.demand import Amount
-from symrel.kinds.network.frontier import Layers
+from symrel.kinds.network.frontier import FrontierDiagram
 from symrel.kinds.network.reader import Network
 from symrel.kinds.network.structure import NO_FLOW, THROUGH, Block, Flows, Part, in_parallel, in_series
 
 
-class Functions:
+class StructureFunction:
     """Nothing here refers back to the object, so that dropping it frees its nodes at once."""
 
     def __init__(
-        self, network: Network, top: Amount, order: Sequence[int], layers: Layers | None, manager: Any
+        self, network: Network, top: Amount, order: Sequence[int], layers: FrontierDiagram | None, manager: Any
     ) -> None:
         self.network, self.top, self._layers, self._manager = network, top, layers, manager
         self._true, self._false = manager.true(), manager.false()

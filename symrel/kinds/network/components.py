@@ -27,7 +27,7 @@ class Behaviour(NamedTuple):
     p: Node
     q: Node
     failing: Node | None
-    mending: Node | None
+    repairing: Node | None
 
 
 def subscripts(network: Network) -> dict[str, str]:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from functools import cache
 
 from symrel.formula.nodes import ONE, ZERO, Label, Node, add, labelled, mul
-from symrel.kinds.network.bdd import FALSE, TRUE, Bdds, solve
+from symrel.kinds.network.bdd import FALSE, TRUE, Bdds, fold
 from symrel.kinds.network.components import Behaviour
 from symrel.kinds.network.demand import Amount
 
@@ -80,7 +80,7 @@ class _Sums:
 
     def between(self, pair: Pair) -> Node:
         """The probability that the first diagram holds and the second, which implies it, does not."""
-        value: Node = solve(pair, self._known, self._split, self._pivot)
+        value: Node = fold(pair, self._known, self._split, self._pivot)
         return value
 
     def _reaching(self, root: int) -> dict[int, list[tuple[int, Node]]]:

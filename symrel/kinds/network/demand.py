@@ -7,9 +7,8 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from symrel.formula.fingerprint import equal, is_zero
-from symrel.formula.nodes import ONE, ZERO, Node, add, node, rational
+from symrel.formula.nodes import ONE, ZERO, Node, add, rational
 from symrel.language.declarations import Declarations
-from symrel.language.dynamics import refuse_variables
 from symrel.language.table import Item
 
 Amount = int | Fraction
@@ -30,7 +29,7 @@ class Pattern(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Schedule:
+class DemandProfile:
     patterns: tuple[Pattern, ...]
     repeats: bool = True
 
@@ -39,9 +38,13 @@ class Schedule:
         return sorted({step.level for pattern in self.patterns for step in pattern.steps})
 
     @property
-    def lasting(self) -> Schedule:
+    def lasting(self) -> DemandProfile:
         """What holds in the long run: without repeats, the last level."""
-        return self if self.repeats else Schedule((Pattern(ONE, (DemandStep(ONE, self.patterns[0].steps[-1].level),)),))
+        return (
+            self
+            if self.repeats
+            else DemandProfile((Pattern(ONE, (DemandStep(ONE, self.patterns[0].steps[-1].level),)),))
+        )
 
 
 def read_amount(item: Item, declarations: Declarations, default: str | None = None) -> Amount:
@@ -52,33 +55,27 @@ def read_amount(item: Item, declarations: Declarations, default: str | None = No
     return int(value) if value.denominator == 1 else value
 
 
-def _weight(item: Item, declarations: Declarations, what: str, default: str | None = None) -> Node:
-    value = node(declarations.scope(item.expression(default)))
-    refuse_variables(value, what, item.place)
-    return declarations.require(value, True, what, item.place)
-
-
 def _read_steps(item: Item, declarations: Declarations) -> tuple[DemandStep, ...]:
     steps = []
     for pair in item:
         if not pair.is_list or len(pair.value) != 2:
             raise pair.refusal("a step is not a pair", "Write [duration, level], with a point in decimals")
         duration, level = pair
-        steps.append(DemandStep(_weight(duration, declarations, "the duration"), read_amount(level, declarations)))
+        steps.append(DemandStep(declarations.weight_in(duration, "the duration"), read_amount(level, declarations)))
     if all(step.duration is ZERO for step in steps):
         raise item.refusal("no step takes any time", "Give pairs such as [[8, 30], [16, 55]]")
     return tuple(step for step in steps if step.duration is not ZERO)
 
 
-def read_demand(item: Item, declarations: Declarations) -> Amount | Schedule:
+def read_demand(item: Item, declarations: Declarations) -> Amount | DemandProfile:
     if not item.is_table:
         return read_amount(item, declarations, "1")
     if not item["patterns"]:
         item.table("steps", "repeat")
-        return Schedule((Pattern(ONE, _read_steps(item["steps"], declarations)),), item["repeat"].flag(True))
+        return DemandProfile((Pattern(ONE, _read_steps(item["steps"], declarations)),), item["repeat"].flag(True))
     patterns = [
         Pattern(
-            _weight(each.table("probability", "steps")["probability"], declarations, "the probability"),
+            declarations.weight_in(each.table("probability", "steps")["probability"], "the probability"),
             _read_steps(each["steps"], declarations),
         )
         for each in item.table("patterns")["patterns"]
@@ -90,4 +87,4 @@ def read_demand(item: Item, declarations: Declarations) -> Amount | Schedule:
         raise item["patterns"].refusal(
             "the patterns differ in length", "Make each one's durations sum to the same period"
         )
-    return Schedule(tuple(pattern for pattern in patterns if pattern.probability is not ZERO))
+    return DemandProfile(tuple(pattern for pattern in patterns if pattern.probability is not ZERO))

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 from symrel.atoms.family import Law, deterministic
 from symrel.formula.nodes import ONE, Node, number
-from symrel.kinds.network.demand import Amount, Schedule
+from symrel.kinds.network.demand import Amount, DemandProfile
 from symrel.kinds.network.reader import Component, Network
 from symrel.language.dynamics import Dynamics, Move, State
 from symrel.language.grammar import Term
@@ -38,7 +38,7 @@ class NetworkDynamics(Dynamics):
             for what, law in zip(("life", "repair"), laws_of(component), strict=True)
             if law and law.rate is None
         }
-        self._patterns = network.demand.patterns if isinstance(network.demand, Schedule) else ()
+        self._patterns = network.demand.patterns if isinstance(network.demand, DemandProfile) else ()
         for i, pattern in enumerate(self._patterns):
             clocks |= {f"step {k} of {i}": deterministic(step.duration) for k, step in enumerate(pattern.steps)}
         self.clocks = clocks
@@ -71,21 +71,19 @@ class NetworkDynamics(Dynamics):
         return moves + self._demand_moves(*state)
 
     def _demand_moves(self, down: frozenset[int], pattern: int, step: int) -> list[Move]:
-        clock, schedule = f"step {step} of {pattern}", self.network.demand
-        if not isinstance(schedule, Schedule):
+        clock, profile = f"step {step} of {pattern}", self.network.demand
+        if not isinstance(profile, DemandProfile):
             return []
         if step + 1 < len(self._patterns[pattern].steps):
             return [Move((down, pattern, step + 1), ONE, clock)]
-        return [
-            Move((down, i, 0), each.probability, clock) for i, each in enumerate(self._patterns) if schedule.repeats
-        ]
+        return [Move((down, i, 0), each.probability, clock) for i, each in enumerate(self._patterns) if profile.repeats]
 
     def flow(self, down: frozenset[int]) -> Amount:
         return self._observe(down)["flow"]
 
     def level(self, state: State) -> Amount:
         demand = self.network.demand
-        return demand.patterns[state[1]].steps[state[2]].level if isinstance(demand, Schedule) else demand
+        return demand.patterns[state[1]].steps[state[2]].level if isinstance(demand, DemandProfile) else demand
 
     def is_down(self, state: State) -> bool:
         return self.flow(state[0]) < self.level(state)

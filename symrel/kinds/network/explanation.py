@@ -13,11 +13,11 @@ from symrel.formula.steps import StepList
 from symrel.kinds.network import measures
 from symrel.kinds.network.aggregation import Aggregation
 from symrel.kinds.network.analysis import FlowAnalysis, law_matrix
-from symrel.kinds.network.demand import Schedule
+from symrel.kinds.network.demand import DemandProfile
 from symrel.kinds.network.diagram import diagram
 from symrel.kinds.network.measures import CLASS_1, CLASS_2, MAIN_TERM
 from symrel.kinds.network.structure import Graph
-from symrel.kinds.network.varying import VaryingDemand, quiet_stretches
+from symrel.kinds.network.varying_demand import VaryingDemand, quiet_stretches
 from symrel.language.measures import AVAILABILITY, AVERAGE, FRACTION, RELIABILITY, UNAVAILABILITY, UNRELIABILITY, Topic
 
 # These need only the law of the flow, and no rates.
@@ -54,7 +54,7 @@ def _model(out: Builder, analysis: FlowAnalysis) -> None:
         f"The flow is {flow}. With every component up it is {analysis.intact}.",
         rich(
             "The network is up while the flow is at least the demand{}.",
-            "" if isinstance(demand, Schedule) else rich(", which is {}", Math(f"d = {demand}")),
+            "" if isinstance(demand, DemandProfile) else rich(", which is {}", Math(f"d = {demand}")),
         ),
     )
     arcs = structure.links if isinstance(structure, Graph) else ()
@@ -77,7 +77,7 @@ def _model(out: Builder, analysis: FlowAnalysis) -> None:
     header = ["Name", "Count", "Links", "Capacity", "Demand", "Supply", "Availability", "Life", "Repair"]
     out.table("The components.", header, rows, cut="components")
     out.add(diagram(network))
-    if isinstance(demand, Schedule):
+    if isinstance(demand, DemandProfile):
         is_drawn = len(demand.patterns) > 1
         steps = (
             [as_math(pattern.probability) if is_drawn and not k else "", str(k), as_math(duration), str(level)]
@@ -116,7 +116,8 @@ def _in_p_and_q(out: Builder, left: str | Math, value: Node) -> None:
 
 def _aggregation(out: Builder, analysis: FlowAnalysis) -> None:
     network = analysis.network
-    engine: Aggregation = analysis.engine(False)
+    engine = analysis.engine(False)
+    assert isinstance(engine, Aggregation)
     if "Malinowski" not in out.description.citation:
         out.cite(_MALINOWSKI)
     out.subsection("Aggregation")
@@ -182,9 +183,9 @@ def _decomposition(out: Builder, analysis: FlowAnalysis) -> None:
 
 
 def _cuts(out: Builder, analysis: FlowAnalysis) -> None:
-    cuts = out.optional("minimal_cuts") if len(analysis.network.units) <= 16 else None
+    cuts = out.built_in("minimal_cuts") if len(analysis.network.units) <= 16 else None
     if cuts and 0 < len(cuts.root.data.members) <= 24 and all(cuts.root.data.members):
-        at = " at the peak" * isinstance(analysis.network.demand, Schedule)
+        at = " at the peak" * isinstance(analysis.network.demand, DemandProfile)
         out.say(
             "The minimal cuts{}, the least sets of components whose failure leaves too little flow, are {}.",
             at,
@@ -205,14 +206,14 @@ def _derivation(out: Builder, analysis: FlowAnalysis) -> None:
             "integral, taken term by term."
         )
         asked = out.about(RELIABILITY)
-        survival = out.optional("reliability") if len(network.units) <= 12 and not asked else None
+        survival = out.built_in("reliability") if len(network.units) <= 12 and not asked else None
         if survival and survival.closed:
             out.write(Math(latex_name(survival.label.name) + "(t)"), survival.expr)
     _cuts(out, analysis)
     if isinstance(analysis, VaryingDemand):
         _varying(out, analysis)
         return
-    levels = out.optional("availabilities") if is_lasting and analysis.intact > 1 and len(network.units) <= 9 else None
+    levels = out.built_in("availabilities") if is_lasting and analysis.intact > 1 and len(network.units) <= 9 else None
     if levels and len(levels.root.args) <= 13 and all(in_components(entry) for entry in levels.root.args[1:]):
         out.say("The availability $A(d)$ at a demand $d$ is the probability of a flow of $d$ or more:")
         for row, entry in list(zip(levels.root.data.rows, levels.root.args, strict=True))[1:]:
@@ -289,7 +290,7 @@ def _varying(out: Builder, analysis: VaryingDemand) -> None:
 
 def _accuracy(out: Builder) -> None:
     concrete = out.model.concrete()
-    if value := value_of(out.optional("exact_rate", concrete)):
+    if value := value_of(out.built_in("exact_rate", concrete)):
         out.subsection("How good the approximation is")
         out.say(
             "With exponential units the reliability is a product of matrix exponentials, one for each step, and "
@@ -297,8 +298,8 @@ def _accuracy(out: Builder) -> None:
         )
         rows: list[Row] = [[Code("exact_rate"), number_math(value), ""]]
         for name in ("asymptotic_rate", "leading_rate"):
-            rate = value_of(out.optional(name, concrete))
-            error = value_of(out.optional(f"{name} / exact_rate - 1", concrete), digits=2)
+            rate = value_of(out.built_in(name, concrete))
+            error = value_of(out.built_in(f"{name} / exact_rate - 1", concrete), digits=2)
             rows += [[Code(name), number_math(rate), number_math(error)]] if rate and error else []
         caption = "The exact and the approximate failure rate at the given values."
         out.table(caption, ["Measure", "Value", "Relative error"], rows)

@@ -50,12 +50,8 @@ def link_order(graph: Graph) -> list[Link]:
             return growth, min(met, default=math.inf), -len(met), serial[point]
 
         while len(rank) < len(near):
-            rank[
-                min(
-                    {other for point in rank for other in near[point]} - rank.keys() or near.keys() - rank.keys(),
-                    key=cost,
-                )
-            ] = len(rank)
+            adjacent = {other for point in rank for other in near[point]} - rank.keys()
+            rank[min(adjacent or near.keys() - rank.keys(), key=cost)] = len(rank)
         return sorted(graph.links, key=lambda link: sorted((rank[link.tail], rank[link.head]), reverse=True))
 
     orders = [
@@ -64,7 +60,7 @@ def link_order(graph: Graph) -> list[Link]:
     return min(orders, key=lambda links: sum(3 ** len(each) for each in _frontiers(links, {graph.source, graph.sink})))
 
 
-class Layers:
+class FrontierDiagram:
     """`children[i]` gives each node's successors when link i is down and up; `outcomes` the last nodes' flows."""
 
     def __init__(self, graph: Graph, links: Sequence[Link], flows: Sequence[Flows], top: Amount, place: str) -> None:

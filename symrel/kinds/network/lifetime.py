@@ -10,7 +10,7 @@ from symrel.atoms.race import race
 from symrel.atoms.transforms import difference
 from symrel.formula.algebra import normal
 from symrel.formula.nodes import ZERO, Node, add
-from symrel.kinds.network.bdd import FALSE, TRUE, Bdds, solve
+from symrel.kinds.network.bdd import FALSE, TRUE, Bdds, fold
 from symrel.kinds.network.reader import Network
 from symrel.size_limits import enforce
 
@@ -32,21 +32,16 @@ class Lifetime:
                         else (rate, tuple(sorted((*others, self.laws.index(law)))))
                     )
                     terms[product] = terms.get(product, 0) + side * count
-            enforce(
-                "steps",
-                300 * len(terms),
-                network.place,
-                "the number of terms, at 300 steps each,",
-                "Give like components the same law",
-            )
+            what = "the number of terms, at 300 steps each,"
+            enforce("steps", 300 * len(terms), network.place, what, "Give like components the same law")
             return {product: count for product, count in terms.items() if count}
 
-        self.terms: dict[Product, int] = solve(
+        self.terms: dict[Product, int] = fold(
             root, {FALSE: {}, TRUE: {(ZERO, ()): 1}}, lambda node: diagrams.nodes[node][1:], combine
         )
 
     def integral(self, order: int, s: Node = ZERO) -> Node:
-        """Of t^order exp(-st) R(t)."""
+        """The integral of t^order exp(-st) R(t) over all t, where R is the reliability."""
         return math.factorial(order) * add(
             *(
                 count * difference(race(None, [self.laws[i] for i in others]), [s + rate] * (order + 1))

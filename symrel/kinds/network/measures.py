@@ -2,17 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
+from symrel.kinds.network.dynamics import NetworkDynamics
 from symrel.language import measures as general
-from symrel.language.dynamics import State
-from symrel.language.grammar import Term
 from symrel.language.measures import AtTime, LongRun, Measure, Quotation
-
-if TYPE_CHECKING:
-    from symrel.kinds.network.dynamics import NetworkDynamics
 
 CLASS_1 = Quotation("Abe", "the rate of class I failures", "(1) and (15)")
 CLASS_2 = Quotation("Abe", "the rate of class II failures", "(11), (12) and (16)")
@@ -23,16 +17,14 @@ STEPWISE = Quotation("Abe", "the reliability step by step", "(45)")
 _CLASSES = (CLASS_1, CLASS_2)
 
 
-def _critical(dynamics: NetworkDynamics, component: Term) -> Callable[[State], float]:
-    return dynamics.criticality(component)
-
-
 MEASURES = (
     LEADING_RATE := replace(general.LEADING_RATE, quoted=(*_CLASSES, TOTAL_RATE, MAIN_TERM)),
     ASYMPTOTIC_RELIABILITY := replace(general.ASYMPTOTIC_RELIABILITY, quoted=(*_CLASSES, TOTAL_RATE, EXPONENTIAL_LAW)),
-    IMPORTANCE := Measure("importance", "I", "Birnbaum importance", LongRun(_critical), ("component",)),
+    IMPORTANCE := Measure(
+        "importance", "I", "Birnbaum importance", LongRun(NetworkDynamics.criticality), ("component",)
+    ),
     POINT_IMPORTANCE := Measure(
-        "point_importance", "I_t", "Birnbaum importance at time t", AtTime(_critical), ("component",)
+        "point_importance", "I_t", "Birnbaum importance at time t", AtTime(NetworkDynamics.criticality), ("component",)
     ),
     POINT_FAILURE_FREQUENCY := Measure("point_failure_frequency", "V_t", "rate of system failures at time t"),
     POINT_REPAIR_FREQUENCY := Measure("point_repair_frequency", "W_t", "rate of system restorations at time t"),
@@ -45,8 +37,8 @@ MEASURES = (
     FLOW_MATRIX := Measure("flow_matrix", "P", "joint law of the feeding capacity and the flow"),
     AVAILABILITIES := Measure("availabilities", "A", "availability at each level of demand"),
     MINIMAL_CUTS := Measure("minimal_cuts", "C", "minimal sets of components whose failure brings the system down"),
-    ASYMPTOTIC_RATE := TOTAL_RATE.measure(
-        "asymptotic_rate", "Lambda", "failure rate under the varying demand", using=_CLASSES
+    ASYMPTOTIC_RATE := replace(
+        TOTAL_RATE.measure("asymptotic_rate", "Lambda", "failure rate under the varying demand", using=_CLASSES), risk=1
     ),
     CLASS1_RATE := CLASS_1.measure("class1_rate", "Lambda_I", "rate of failures caused by a unit breaking"),
     CLASS2_RATE := CLASS_2.measure("class2_rate", "Lambda_II", "rate of failures caused by the demand stepping up"),

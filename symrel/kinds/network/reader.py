@@ -8,8 +8,8 @@ from functools import cached_property
 
 from symrel.atoms.family import Law
 from symrel.errors import SymrelError, suggestion, warn
-from symrel.formula.nodes import Node, add, node
-from symrel.kinds.network.demand import Amount, Schedule, read_amount, read_demand
+from symrel.formula.nodes import Node, node
+from symrel.kinds.network.demand import Amount, DemandProfile, read_amount, read_demand
 from symrel.kinds.network.structure import (
     MET,
     THROUGH,
@@ -24,7 +24,6 @@ from symrel.kinds.network.structure import (
     units_in,
 )
 from symrel.language.declarations import Declarations
-from symrel.language.dynamics import refuse_variables
 from symrel.language.grammar import ExpressionError, Term
 from symrel.language.law_syntax import is_law_call
 from symrel.language.scope import count_of, name_of
@@ -65,7 +64,7 @@ class Network:
         for name, each in entries.items():
             with problems.gather():
                 self.components[name] = self._read_component(name, each)
-        self.demand: Amount | Schedule = 1
+        self.demand: Amount | DemandProfile = 1
         with problems.gather():
             self.demand = read_demand(item["demand"], declarations)
         forms = [key for key in ("structure", "source", "cuts") if item[key]]
@@ -88,12 +87,8 @@ class Network:
     def _law(self, item: Item) -> Law:
         term, declarations = item.expression().term, self.declarations
         if is_law_call(term) or (term.kind == "name" and term.value in declarations.law_names):
-            law = declarations.law_in(item)
-        else:
-            rate = node(declarations.scope(item.expression()))
-            law = exponential(declarations.require(rate, True, "the rate", item.place))
-        refuse_variables(add(*law.parameters), "the rate or law", item.place)
-        return law
+            return declarations.law_in(item, "the law")
+        return exponential(declarations.weight_in(item, "the rate"))
 
     def _read_component(self, name: str, item: Item) -> Component:
         item.table(
@@ -112,31 +107,18 @@ class Network:
             declarations.require(1 - availability, True, "1 minus the availability", item["availability"].place)
         count = declarations.scope.whole(item["count"].expression("1"), least=1)
         enforce("states", count * 20, item["count"].place, "the size of the group, at 20 states a unit,", "Use fewer")
-        sizes = [
+        capacity, demand, supply = [
             read_amount(item[key], declarations, default)
             for key, default in (("capacity", "1"), ("demand", "0"), ("supply", "0"))
         ]
         failure, repair = (self._law(item[key]) if item[key] else None for key in ("failure", "repair"))
         repair = None if repair and repair.never_ends else repair
-        return Component(
-            name,
-            item.place,
-            count,
-            sizes[0],
-            sizes[1],
-            sizes[2],
-            item["terminal"].flag(False),
-            availability,
-            failure,
-            repair,
-        )
+        terminal = item["terminal"].flag(False)
+        return Component(name, item.place, count, capacity, demand, supply, terminal, availability, failure, repair)
 
     def _read_blocks(self, item: Item, entries: dict[str, Item]) -> Block:
-        for stray in (
-            item["sink"],
-            item["directed"],
-            *(each[key] for each in entries.values() for key in ("link", "directed")),
-        ):
+        of_links = (each[key] for each in entries.values() for key in ("link", "directed"))
+        for stray in (item["sink"], item["directed"], *of_links):
             if stray:
                 stray.complain(
                     "this belongs to a network that is given by source and sink", "Remove it, or drop structure or cuts"
@@ -171,11 +153,8 @@ class Network:
             units = self.units_named(term)
             return [*units] if len(units) == 1 or inside != "series" else [Block("parallel", tuple(units))]
         if term.kind != "call" or term.value not in _BLOCKS:
-            remedy = (
-                suggestion(term.value, _BLOCKS)
-                if term.kind == "call"
-                else "Use series(...), parallel(...) and at_least(k, ...)"
-            )
+            general = "Use series(...), parallel(...) and at_least(k, ...)"
+            remedy = suggestion(term.value, _BLOCKS) if term.kind == "call" else general
             raise ExpressionError("this is not a structure of components", remedy)
         parts = tuple(part for arg in term.args[term.value == "at_least" :] for part in self._parts(arg, term.value))
         if not parts:
@@ -246,12 +225,8 @@ class Network:
         return self.units_of[name]
 
     def unit_name(self, unit: int) -> str:
-        component = self.units[unit]
-        return (
-            component.name
-            if component.count == 1
-            else f"{component.name}_{unit - self.units_of[component.name][0] + 1}"
-        )
+        name = self.units[unit].name
+        return name if self.units[unit].count == 1 else f"{name}_{unit - self.units_of[name][0] + 1}"
 
 
 def is_series_parallel(block: Block) -> bool:

@@ -1,7 +1,7 @@
 """How a network's units carry flow together.
 
-A module is described by four maximum flows: with its entry supplied or not, and its exit open or not. Malinowski's
-(Phi, Psi) are two of them; the other two are needed once a component has a supply of its own.
+A module is described by four maximum flows: with its entry supplied or not, and its exit open or not. The two with a
+supplied entry are the demand that it meets and all that it carries. The others are 0 unless a unit has its own supply.
 """
 
 from __future__ import annotations

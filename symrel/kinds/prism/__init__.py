@@ -2,33 +2,9 @@
 
 from __future__ import annotations
 
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
-
-from symrel.language.declarations import Declarations
-from symrel.language.kind import Analysis, Kind
-from symrel.language.table import Item
-
-if TYPE_CHECKING:
-    from symrel.kinds.prism.reader import Prism
-
-
-def _read(item: Item, declarations: Declarations) -> Prism:
-    from symrel.kinds.prism.reader import Prism
-
-    return Prism(item, declarations)
-
-
-def _analysis(system: Prism) -> Analysis:
-    from symrel.engine.analysis import ProcessAnalysis
-
-    return ProcessAnalysis(system)
-
-
-def _tables_for(path: Path) -> dict[str, Any]:
-    from symrel.kinds.prism.reader import tables_for
-
-    return tables_for(path)
+from symrel.engine.analysis import ProcessAnalysis
+from symrel.kinds.prism.reader import Prism, tables_for
+from symrel.language.kind import Kind
 
 
 def _explanation() -> object:
@@ -37,12 +13,5 @@ def _explanation() -> object:
     return EXPLANATION
 
 
-KIND = Kind(
-    "prism",
-    _read,
-    _analysis,
-    lambda system: system,
-    _explanation,
-    endings=(".prism", ".sm", ".jani"),
-    tables_for=_tables_for,
-)
+_ENDINGS = (".prism", ".sm", ".jani")
+KIND = Kind("prism", Prism, ProcessAnalysis, lambda prism: prism, _explanation, endings=_ENDINGS, tables_for=tables_for)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import re
-import tempfile
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from pathlib import Path
@@ -13,7 +12,7 @@ from typing import Any
 from symrel.errors import SymrelError, suggestion
 from symrel.formula.nodes import ONE, ZERO, Node, add, mul, node, number, rational
 from symrel.language.declarations import VARIABLES, Declarations
-from symrel.language.dynamics import Dynamics, Move, State, Weights
+from symrel.language.dynamics import Dynamics, Move, State
 from symrel.language.grammar import ExpressionError, Term, canonical
 from symrel.language.scope import Scope, arguments, name_of
 from symrel.language.table import Item, phrases_among
@@ -34,6 +33,8 @@ class _PrismText:
         self.used = {name for name in self.types if len(re.findall(rf"\b{name}\b", self.text)) > 1}
 
     def parsed(self, storm: Any, values: Mapping[str, Fraction | None]) -> tuple[Any, str]:
+        import tempfile
+
         def redefined(match: re.Match[str]) -> str:
             if match[2] not in values:
                 return match[0]
@@ -105,18 +106,10 @@ def tables_for(path: Path) -> dict[str, Any]:
     """A file by itself: its undefined doubles are parameters, and its other undefined constants must be set."""
     source = _source(path)
     if "down" not in source.labels:
-        raise SymrelError(
-            str(path),
-            'the file has no label "down"',
-            "Add one, or write a model file with [prism] file = ... and down = ...",
-        )
-    needed = [name for name in source.undefined if name in source.used]
-    return {
-        "title": path.stem,
-        "parameters": {name: {} for name in needed},
-        "prism": {"file": path.name, "down": "down"},
-        "constants": {},
-    }
+        remedy = "Add one, or write a model file with [prism] file = ... and down = ..."
+        raise SymrelError(str(path), 'the file has no label "down"', remedy)
+    needed: dict[str, Any] = {name: {} for name in source.undefined if name in source.used}
+    return {"title": path.stem, "parameters": needed, "prism": {"file": path.name, "down": "down"}}
 
 
 class Prism(Dynamics):
@@ -137,7 +130,6 @@ class Prism(Dynamics):
             if not zeros:
                 raise
             self._model = _build(source, values | dict.fromkeys(zeros), path)
-        self._weights = Weights(declarations)
         self._converted: dict[str, Node] = {}
         self._labels = {str(canonical(name)): name for name in self._model.labeling.get_labels()}
         self.phrases = phrases_among([*self._labels, *self._model.reward_models])
@@ -215,8 +207,8 @@ class Prism(Dynamics):
         return {int(first): ONE}
 
     def moves(self, state: State) -> Sequence[Move]:
-        row = self._model.transition_matrix.get_row(state)
-        return [Move(int(entry.column), self._weights(self._node(entry.value), "a rate", self.place)) for entry in row]
+        row, weight = self._model.transition_matrix.get_row(state), self.declarations.weight
+        return [Move(int(entry.column), weight(self._node(entry.value), "a rate", self.place)) for entry in row]
 
     def is_down(self, state: State) -> bool:
         return self._down is not None and self.scope(state).holds(self._down)
@@ -253,12 +245,8 @@ def _build(source: _PrismText | _JaniText, values: Mapping[str, Fraction | None]
             raise SymrelError(
                 str(path), f"the model is of type {kind}", "Only a continuous-time Markov chain (ctmc) can be read"
             )
-        if _is_too_large(
-            storm,
-            source.parsed(storm, {name: Fraction(1, 7) if value is None else value for name, value in values.items()})[
-                0
-            ],
-        ):
+        instance = {name: Fraction(1, 7) if value is None else value for name, value in values.items()}
+        if _is_too_large(storm, source.parsed(storm, instance)[0]):
             raise exceeded("states", str(path), "the number of states", "Bound every variable")
         options = storm.BuilderOptions(build_full=True)
         options.set_build_state_valuations()
@@ -266,11 +254,8 @@ def _build(source: _PrismText | _JaniText, values: Mapping[str, Fraction | None]
         return storm.build_model[storm.RationalFunction](description, options=options)
     except (storm.exceptions.StormError, RuntimeError, ValueError) as error:
         reason = " ".join(re.sub(r"\S*model\.prism", path.name, str(error)).split())[:300].rstrip(".")
-        raise SymrelError(
-            str(path),
-            f"Storm refuses it: {reason}",
-            "Correct the file; a constant that a guard or a bound uses belongs under [constants]",
-        ) from None
+        remedy = "Correct the file; a constant that a guard or a bound uses belongs under [constants]"
+        raise SymrelError(str(path), f"Storm refuses it: {reason}", remedy) from None
 
 
 def _is_too_large(storm: Any, description: Any) -> bool:

@@ -10,8 +10,9 @@ from dataclasses import dataclass
 from symrel.errors import SymrelError, suggestion, warn
 from symrel.formula.fingerprint import is_zero
 from symrel.formula.nodes import ONE, ZERO, Node, add, node
-from symrel.language.declarations import VARIABLES, Declarations
-from symrel.language.dynamics import Dynamics, Move, State, Weights, refuse_variables
+from symrel.graphs import reachable
+from symrel.language.declarations import VARIABLES, Declarations, refuse_variables
+from symrel.language.dynamics import Dynamics, Move, State
 from symrel.language.grammar import KEYWORDS, Expression
 from symrel.language.scope import Scope
 from symrel.language.table import Item, phrases_among
@@ -38,7 +39,6 @@ class Process(Dynamics):
         self.place, self.declarations, self.transitions = place, declarations, transitions
         self.clocks = {each.clock: declarations.law(each.clock) for each in transitions if each.clock}
         self.events = list(dict.fromkeys(each.name for each in transitions if each.name))
-        self._weights = Weights(declarations)
         for name, law in self.clocks.items():
             refuse_variables(add(*law.parameters), f"the law {name}", declarations.declared[name].place)
 
@@ -73,13 +73,12 @@ class Process(Dynamics):
         return moves
 
     def weight(self, transition: Transition, scope: Scope) -> Node:
-        weight = (
-            self._weights(node(scope(transition.rate)), "the rate", transition.rate.place) if transition.rate else ONE
-        )
+        rate = transition.rate
+        weight = self.declarations.weight(node(scope(rate)), "the rate", rate.place) if rate else ONE
         if transition.probability:
             chance, place = node(scope(transition.probability)), transition.probability.place
-            weight *= self._weights(chance, "the probability", place)
-            self._weights(1 - chance, "1 minus the probability", place)
+            weight *= self.declarations.weight(chance, "the probability", place)
+            self.declarations.weight(1 - chance, "1 minus the probability", place)
         return weight
 
 
@@ -123,12 +122,7 @@ class Diagram(Process):
             self._down = named or {state for state in self.states if self.scope(state).holds(condition)}
 
     def _refuse_strays(self, item: Item) -> None:
-        reached, pending = {self._initial}, [self._initial]
-        while pending:
-            for each in self._leaving[pending.pop()]:
-                if each.target not in reached:
-                    reached.add(each.target)
-                    pending.append(each.target)
+        reached = set(reachable([self._initial], lambda state: (each.target for each in self._leaving[state])))
         for state in self.states:
             if state not in reached:
                 place = (self._leaving[state] or [each for each in self.transitions if each.target == state])[0].place

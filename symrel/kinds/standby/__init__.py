@@ -2,27 +2,15 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 from symrel.kinds.standby.measures import MEASURES
-from symrel.language.declarations import Declarations
+from symrel.kinds.standby.reader import Standby
 from symrel.language.kind import Analysis, Kind
-from symrel.language.table import Item
-
-if TYPE_CHECKING:
-    from symrel.kinds.standby.reader import Standby
 
 
-def _read(item: Item, declarations: Declarations) -> Standby:
-    from symrel.kinds.standby.reader import Standby
-
-    return Standby(item, declarations)
-
-
-def _analysis(system: Standby) -> Analysis:
+def _analysis(standby: Standby) -> Analysis:
     from symrel.kinds.standby.analysis import StandbyAnalysis
 
-    return StandbyAnalysis(system)
+    return StandbyAnalysis(standby)
 
 
 def _explanation() -> object:
@@ -31,4 +19,4 @@ def _explanation() -> object:
     return EXPLANATION
 
 
-KIND = Kind("standby", _read, _analysis, lambda system: system, _explanation, measures=MEASURES)
+KIND = Kind("standby", Standby, _analysis, lambda standby: standby, _explanation, measures=MEASURES)

@@ -1,7 +1,4 @@
-"""Cold standby with a general life law and exponential repair, by formulas quoted from Kumagai.
-
-Numbers in brackets are his.
-"""
+"""Cold standby with a general life law and exponential repair, by formulas quoted from Kumagai."""
 
 from __future__ import annotations
 
@@ -78,7 +75,7 @@ class StandbyAnalysis(ProcessAnalysis):
         return alternate(by_series(), "numeric", by_engine()) if units <= most else by_series()
 
     def _v(self, units: int, s: Node = ZERO) -> Node:
-        """W_(n-1) rescaled as in (15). Up to the first failure, more than n - 1 repairmen make no difference."""
+        """At s = 0, the mean number of lives after the first until all fail. The last unit's repair plays no part."""
         return ZERO if units < 2 else self._series(min(self.system.repairmen, units - 1), s).rescaled(units - 1)
 
     def _variance_by_series(self) -> Node:
@@ -107,7 +104,7 @@ class StandbyAnalysis(ProcessAnalysis):
         return self.system
 
     def _determinant(self, size: Term) -> Node:
-        """(2), from the engine's kernel of a system with room for that many failed units."""
+        """det(I - q) over the states with 1 to `size` failed, from the kernel of a system with room for them."""
         count = count_of(self.declarations.scope, size, 1, 1000)
         larger = copy.copy(self._regular())
         larger.units = count + 2

@@ -16,6 +16,7 @@ _PAPERS = {"Kumagai": "M. Kumagai, On the reliability of standby redundant syste
 
 def _extra(out: Builder, measure: str) -> None:
     """Derive a measure that belongs to the theory, whether or not it was asked for."""
+    measure = out.description.unshadowed(measure)
     if formula := next((each for each in out.formulas if each.measure == measure), None) or out.optional(measure):
         write_steps(out, [formula])
 

@@ -39,7 +39,7 @@ class _Cosh(Atom):
 
 @dataclass(frozen=True)
 class CriticalLaw(Atom):
-    """The distribution function whose transform is 1 / cosh(sqrt(2s)) (28)."""
+    """The limit law where repair is as fast as failure. Its transform is 1 / cosh(sqrt(2s))."""
 
     nonnegative = True
 
@@ -77,7 +77,7 @@ class LargeStandby:
         self.capacity, self.mean = series.r * series.mu, mean(series.life)
 
     def _by_regime(self, fast: Callable[[], Node], balanced: Callable[[], Node], slow: Callable[[], Node]) -> Node:
-        repairs = normal(self.capacity * self.mean)  # per life, with every repairman busy: 1 / rho
+        repairs = normal(self.capacity * self.mean)  # per life, with every repairman busy
         excess = normal(repairs - 1)
         side = sign(excess) if excess.data != 0 else None
         if side == 0 and not free_names(excess) and not abstract_laws(excess):
@@ -110,28 +110,19 @@ class LargeStandby:
 
         def balanced() -> Node:
             numerator = series.numerator(_X, transform(life, rate * (1 - _X)))
-            y2 = step(
-                "Y_2",
-                substitute(derivative(derivative(numerator, _X), _X), {_X: ONE}),
-                "the rescaled numerator's second derivative at 1",
-                Role.SOLUTION,
-            )
-            skew = step(
-                "kappa", -moment(life, 3) / (m * moment(life, 2)), "a ratio of the life's moments", Role.SOLUTION
-            )
-            c1 = step(
-                "C_1",
-                y2 - 2 * skew * c0 / 3 + 2 * skew**2 / 9 - moment(life, 4) / (6 * m**2 * moment(life, 2)),
-                "the constant term",
-                Role.SOLUTION,
-            )
+            curvature = substitute(derivative(derivative(numerator, _X), _X), {_X: ONE})
+            y2 = step("Y_2", curvature, "the rescaled numerator's second derivative at 1", Role.SOLUTION)
+            ratio = -moment(life, 3) / (m * moment(life, 2))
+            skew = step("kappa", ratio, "a ratio of the life's moments", Role.SOLUTION)
+            constant = y2 - 2 * skew * c0 / 3 + 2 * skew**2 / 9 - moment(life, 4) / (6 * m**2 * moment(life, 2))
+            c1 = step("C_1", constant, "the constant term", Role.SOLUTION)
             value = m + (spares**2 + spares * (1 + 2 * c0 - 2 * skew / 3) + c1) * m**3 / moment(life, 2)
             return step("T_2", value, "where repair is as fast as failure", Role.SOLUTION)
 
         return self._by_regime(fast, balanced, linear)
 
     def limit_lst(self, s: Node) -> Node:
-        """(25), (27) and (30)."""
+        """Over its mean, the time to failure becomes exponential under fast repair, and constant under slow."""
         root = sqrt(2 * s)
         return self._by_regime(
             lambda: 1 / (1 + s),

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
-from symrel.formula.nodes import ONE, Node, add, node
+from symrel.formula.nodes import ONE, Node
 from symrel.language.declarations import Declarations
-from symrel.language.dynamics import Dynamics, Move, State, Weights, refuse_variables
+from symrel.language.dynamics import Dynamics, Move, State
 from symrel.language.scope import Scope
 from symrel.language.table import Item
 
@@ -25,12 +25,9 @@ class Standby(Dynamics):
         with problems.gather():
             self.repairmen = scope.whole(item["repairmen"].expression("1"), least=1)
         with problems.gather():
-            self.life = declarations.law_in(item["life"])
-            refuse_variables(add(*self.life.parameters), "the life law", item["life"].place)
+            self.life = declarations.law_in(item["life"], "the life law")
         with problems.gather():
-            self.repair = Weights(declarations)(
-                node(scope(item["repair"].expression())), "the rate", item["repair"].place
-            )
+            self.repair = declarations.weight_in(item["repair"], "the rate")
         problems.refuse()
         if self.repairmen > self.units:
             cause = f"there are {self.repairmen} repairmen for {self.units} units"

@@ -1,4 +1,9 @@
-"""Kumagai's generating function W(s, z) and its coefficients. They are quoted from his paper, not derived."""
+"""The generating function W(s, z), whose coefficient W_i gives the time to failure of i + 1 units.
+
+The formulas and their letters are quoted from Kumagai, not derived; measures.py has his equation numbers. f is the
+life's transform, f_j = f(s + j mu) its value with j repairs under way, and F(x) = f(s + r mu (1 - x)) the generating
+function of the repairs that end in one life with all r repairmen busy.
+"""
 
 from __future__ import annotations
 
@@ -41,33 +46,24 @@ class Coefficients:
         }
 
     def share(self, j: int) -> Node:
+        """The share of the repairmen who are idle while j are busy."""
         return ONE * (self.r - j) / self.r
 
     def _extend(self) -> None:
-        """One more coefficient of Ybar(x) / ((1 - x) (F(x) - x)), where F(x) = f(s + r mu (1 - x))."""
+        """One more coefficient of the rescaled generating function, numerator(x) / ((1 - x) (F(x) - x))."""
         k, rate = len(self._w), self.r * self.mu
         if k:
             value = (-rate) ** k * transform(self.life, self.s + rate, k) / math.factorial(k)
-            self._a.append(
-                step(
-                    f"a_{k}", value, f"{k} repairs end in one life, with all repairmen busy", Role.NAMED, "coefficient"
-                )
-            )
+            reason = f"{k} repairs end in one life, with all repairmen busy"
+            self._a.append(step(f"a_{k}", value, reason, Role.NAMED, "coefficient"))
         for j, tail in self._tails.items():
             value = (tail / self.share(j) if k else tail) - self._a[k]
             self._tails[j] = step(f"t_{j}_{k}", value, f"coefficient {k} of the series of $y_{j}$, up to sign")
         g = 1 + add(*(self.c[j] * ((ZERO if k else self.share(j)) - tail) for j, tail in self._tails.items()))
         earlier = add(*(self._a[i] * self._w[k - i] for i in range(1, k + 1)))
         value = (g + (self._w[-1] if k else ZERO) - earlier) / self._a[0]
-        self._w.append(
-            step(
-                f"V_{self.r + k}",
-                value,
-                f"coefficient {k} of the rescaled generating function, {GENERATING_FUNCTION}",
-                Role.NAMED,
-                "coefficient",
-            )
-        )
+        reason = f"coefficient {k} of the rescaled generating function, {GENERATING_FUNCTION}"
+        self._w.append(step(f"V_{self.r + k}", value, reason, Role.NAMED, "coefficient"))
 
     def _scale(self, i: int) -> Node:
         return self.gamma(self.r - 1) * self.f[self.r] ** (i + 1 - self.r)
@@ -78,38 +74,34 @@ class Coefficients:
         return self._w[i - self.r]
 
     def _polynomial(self, i: int) -> Node | None:
-        """W_i as the paper prints it, a polynomial in the f_j, where that is short."""
+        """W_i as a polynomial in the f_j, where that is short."""
         if i > 5 or i - self.r > 3:
             return None
         form = single_fraction(self._recurrence(i) * self._scale(i), 30, set(self.f.values()).__contains__)
-        return form and step(
-            f"W_{i}",
-            form,
-            f"coefficient {i - self.r} of the generating function $W(s, z)$, {GENERATING_FUNCTION}",
-            Role.SOLUTION,
-        )
+        reason = f"coefficient {i - self.r} of the generating function $W(s, z)$, {GENERATING_FUNCTION}"
+        return form and step(f"W_{i}", form, reason, Role.SOLUTION)
 
     def coefficient(self, i: int) -> Node:
-        """W_i, for i >= r (10)."""
+        """W_i, for i >= r."""
         return self._polynomial(i) or self._recurrence(i) * self._scale(i)
 
     def rescaled(self, i: int) -> Node:
-        """W_i over gamma_(r-1) f_r^(i+1-r) (15)."""
+        """W_i over f_1 ... f_(r-1) f_r^(i+1-r), the form in which the measures use it."""
         polynomial = self._polynomial(i)
         return polynomial / self._scale(i) if polynomial else self._recurrence(i)
 
     def _bracket(self, j: int, x: Node, at_x: Node) -> Node:
-        """x_j + (F(x) - f_j) / (1 - x / x_j), where at_x is F(x). The pole is removable."""
+        """x_j + (F(x) - f_j) / (1 - x / x_j), with x_j = share(j) and at_x = F(x). The pole at x_j is removable."""
         rate, share = self.r * self.mu, self.share(j)
         regular = share * (1 - rate * difference(self.life, [self.s + rate * (1 - x), self.s + j * self.mu]))
         return alternate(share + (at_x - self.f[j]) / (1 - x / share), "numeric", regular)
 
     def numerator(self, x: Node, at_x: Node) -> Node:
-        """Ybar(x) (16.1)."""
+        """Of the rescaled generating function. It is what the states with idle repairmen contribute."""
         return 1 + (1 - x) * add(*(c * self._bracket(j, x, at_x) for j, c in self.c.items()))
 
     def generating_function(self, z: Node) -> Node:
-        """(7) to (9)."""
+        """W(s, z) in closed form."""
         r, f = self.r, self.f
         x = z * f[r]
         at_x = transform(self.life, self.s + r * self.mu * (1 - x))
@@ -117,17 +109,9 @@ class Coefficients:
         terms = []
         for j in range(1, r):
             shown = (d + self.share(j) - f[j]) / (1 - x / self.share(j))
-            y = step(
-                f"y_{j}",
-                alternate(shown, "numeric", self._bracket(j, x, at_x)),
-                f"the part for {j} busy; its pole is removable",
-                Role.SOLUTION,
-            )
+            value = alternate(shown, "numeric", self._bracket(j, x, at_x))
+            y = step(f"y_{j}", value, f"the part for {j} busy; its pole is removable", Role.SOLUTION)
             terms.append(self._none_finished(j) * mul(*(f[k] for k in range(j + 1, r))) * y)
-        y = step(
-            "Y",
-            self.gamma(r - 1) + (1 - x) * add(*terms),
-            "the numerator, from the states with idle repairmen",
-            Role.SOLUTION,
-        )
+        value = self.gamma(r - 1) + (1 - x) * add(*terms)
+        y = step("Y", value, "the numerator, from the states with idle repairmen", Role.SOLUTION)
         return f[r] * y / (d * (1 - x))

@@ -1,6 +1,7 @@
-"""A network under a demand that varies in steps, after Abe. Numbers in brackets are his.
+"""A network under a demand that varies in steps, after Abe.
 
 It fails when a unit breaks (class I), or when the demand steps above a flow that was already reduced (class II).
+A class II failure needs the flow to have fallen within the window since the demand was last that high.
 """
 
 from __future__ import annotations
@@ -29,22 +30,22 @@ from symrel.kinds.network import measures as own
 from symrel.kinds.network.analysis import FlowAnalysis
 from symrel.kinds.network.bdd import FALSE, TRUE
 from symrel.kinds.network.components import needs_rates
-from symrel.kinds.network.demand import Amount, DemandStep, Schedule
-from symrel.kinds.network.exact import ExactSurvival
+from symrel.kinds.network.demand import Amount, DemandProfile, DemandStep
+from symrel.kinds.network.exact_reliability import ExactSurvival
 from symrel.kinds.network.reader import Component, Network
 from symrel.language import measures as general
 from symrel.language.grammar import ExpressionError
 from symrel.language.kind import Routes
 from symrel.language.measures import Measure
 
-_J = symbol("#days")
+_J = symbol("#days")  # counts the quiet periods in a row
 
 
 @dataclass(frozen=True)
 class Onset:
     """A weight split by when its failures began: all before a window (`old`), or at least one within it (`new`).
 
-    Carrying the two apart gives 1 - S_1 S_2 ... with no subtraction.
+    Kept apart, they give the chance of at least one new failure, 1 minus a product, with no subtraction.
     """
 
     old: Node
@@ -60,9 +61,9 @@ class Onset:
 class VaryingDemand(FlowAnalysis):
     subject = "a network with a varying demand"
 
-    def __init__(self, network: Network, schedule: Schedule) -> None:
+    def __init__(self, network: Network, profile: DemandProfile) -> None:
         super().__init__(network)
-        self.schedule, self.lasting = schedule, schedule.lasting
+        self.profile, self.lasting = profile, profile.lasting
         self.period = self.lasting.patterns[0].period
         if self.peak > self.intact:
             cause = (
@@ -70,19 +71,16 @@ class VaryingDemand(FlowAnalysis):
                 "certain"
             )
             raise SymrelError(network.place, cause, "Lower the demand, or add capacity")
-        self._outstanding, self.in_band, self._rate_at = (
-            cache(self._repair_tail),
-            cache(self._band_onset),
-            cache(self._class1),
-        )
+        self._outstanding, self._rate_at = cache(self._repair_tail), cache(self._class1)
+        self.in_band = cache(self._band_onset)
         self._advice: dict[Measure, list[Guard]] = {}
 
     def routes(self) -> Routes:
         return super().routes() | {
             general.AVAILABILITY: lambda: self._averaged(lambda level: self.engine(False).chance(level, True)),
             general.UNAVAILABILITY: self._unavailability,
-            general.RELIABILITY: lambda: ExactSurvival.of(self.network, self.schedule, T),
-            general.UNRELIABILITY: lambda: 1 - ExactSurvival.of(self.network, self.schedule, T),
+            general.RELIABILITY: lambda: ExactSurvival.of(self.network, self.profile, T),
+            general.UNRELIABILITY: lambda: 1 - ExactSurvival.of(self.network, self.profile, T),
             own.EXACT_RATE: lambda: ExactSurvival.of(self.network, self.lasting, None),
             own.REPAIRMEN_NEEDED: self._repairmen_needed,
             own.CLASS1_RATE: self._class1_rate,
@@ -119,14 +117,14 @@ class VaryingDemand(FlowAnalysis):
 
     def _repairmen_needed(self) -> Node:
         diagrams = self.diagrams(self.peak)
-        return number(int(diagrams.units_down(diagrams.band(self.schedule.levels[0]), TRUE, max)))
+        return number(int(diagrams.units_down(diagrams.band(self.profile.levels[0]), TRUE, max)))
 
     def _fewest_failures(self, level: Amount) -> float:
         diagrams = self.diagrams(self.peak)
         return diagrams.units_down(diagrams.band(level), FALSE, min)
 
     def _assume(self, measure: Measure, over_time: bool = False) -> None:
-        """Check the paper's assumptions, and note for the measure those that a value may break."""
+        """Refuse what the approximation cannot take, and note the assumptions that a value may break."""
         needs_rates(self.network, repaired=True)
         place, advice = self.network.place, self._advice.setdefault(measure, [])
         advice.clear()
@@ -139,15 +137,8 @@ class VaryingDemand(FlowAnalysis):
                 "the mission is short (under ten periods or mean repair times), and the approximation assumes a "
                 "steady state, so it overstates the risk"
             )
-            advice.append(
-                Guard(
-                    T - 10 * maximum(self.period, *repairs),
-                    "advised",
-                    place,
-                    cause,
-                    "For exponential units use reliability",
-                )
-            )
+            margin = T - 10 * maximum(self.period, *repairs)
+            advice.append(Guard(margin, "advised", place, cause, "For exponential units use reliability"))
 
     def _class1(self, level: Amount) -> Node:
         return step(
@@ -238,7 +229,7 @@ class VaryingDemand(FlowAnalysis):
         )
 
     def _leading_rate(self) -> Node:
-        """Only the least cuts count, each with the product of its units' rho."""
+        """Under fast repair only the smallest cuts count, each with the product of its units' loads rho."""
         self._assume(own.LEADING_RATE)
         levels = self.lasting.levels
         fewest = self._fewest_failures(levels[-1])
@@ -272,6 +263,7 @@ class VaryingDemand(FlowAnalysis):
         )
 
     def _of_cut(self, cut: tuple[int, ...], met: Amount | None) -> Node:
+        """A cut's part of the leading rate. `met` is the highest demand that is still met with it down."""
         components = [self.network.units[unit] for unit in cut]
         weight, label = mul(*map(self._rho, cut)), "_".join(self.subscripts[each.name] for each in components)
         ending = add(*map(self._mu, components))
@@ -297,14 +289,14 @@ class VaryingDemand(FlowAnalysis):
         )
 
     def _stepwise_reliability(self) -> Node:
-        """(45), and without repeats his Remark 14."""
+        """The chance of no class I failure during any step up to time t, and no class II failure as one begins."""
         self._assume(own.STEPWISE_RELIABILITY, over_time=True)
-        if len(self.schedule.patterns) > 1:
+        if len(self.profile.patterns) > 1:
             raise ExpressionError(
                 "with patterns drawn at random there is no one sequence of steps",
                 "Use asymptotic_reliability or reliability",
             )
-        steps, repeats = self.schedule.patterns[0].steps, self.schedule.repeats
+        steps, repeats = self.profile.patterns[0].steps, self.profile.repeats
         whole = floor(T / self.period) if repeats else ZERO
         start, hazard, factors = ZERO, [], []
         for k, (duration, level) in enumerate(steps):
@@ -319,10 +311,8 @@ class VaryingDemand(FlowAnalysis):
         return mul(*factors, exp(-add(*hazard)))
 
     def _at_step(self, steps: Sequence[DemandStep], k: int) -> Node:
-        before = [*steps[k:], *steps[:k]] if self.schedule.repeats else steps[:k]
-        bands = [
-            (low, high) for low, high in pairwise(self.schedule.levels) if before[-1].level <= low < steps[k].level
-        ]
+        before = [*steps[k:], *steps[:k]] if self.profile.repeats else steps[:k]
+        bands = [(low, high) for low, high in pairwise(self.profile.levels) if before[-1].level <= low < steps[k].level]
         value = add(*(self.in_band(low, high, quiet_stretches(before, low)[-1]).new for low, high in bands))
         return step(f"pi_{k}", value, f"probability of a class II failure as step {k} begins", Role.NAMED, "demand")
 

@@ -20,8 +20,10 @@ import numpy
 from symrel.atoms.family import Law
 from symrel.checks.simulation import History, Simulator, Site
 from symrel.errors import SymrelError
+from symrel.formula.balls import as_float
 from symrel.formula.nodes import ZERO, number
-from symrel.language.dynamics import Move, as_float
+from symrel.graphs import reachable
+from symrel.language.dynamics import Move
 
 Worth = Callable[[Site], float]  # what each unit of time in a site adds to a sum
 _MOST_SITES = 1000  # of those seldom or never seen, the nearest are looked at
@@ -29,11 +31,11 @@ _FEW = 5
 _GRID = 1.5
 
 
-class Unsure(Exception):
+class Inconclusive(Exception):
     """The simulation cannot vouch for an estimate. The message says why."""
 
 
-class Survey:
+class Coverage:
     """The histories of one experiment, beside the moves that the model allows. Runs end at the rate `ending`."""
 
     def __init__(
@@ -102,12 +104,12 @@ class Survey:
         return sources
 
     def _following(self, sites: Iterable[Site]) -> set[Site]:
-        return _closure(sites, lambda site: [link[0] for link in self._links.get(site, ())])
+        return set(reachable(sites, lambda site: [link[0] for link in self._links.get(site, ())]))
 
     def _leading_to(self, sites: Iterable[Site]) -> set[Site]:
         """The sites that may lead to these. Any may that leads out of the part which was looked at."""
         beyond = (site for site in self._sources if site not in self._links)
-        return _closure([*sites, *beyond], lambda site: self._sources.get(site, ()))
+        return set(reachable([*sites, *beyond], lambda site: self._sources.get(site, ())))
 
     @cached_property
     def _fates(self) -> dict[Site, Site]:
@@ -131,14 +133,14 @@ class Survey:
             members = {site for site, each in self._fates.items() if each is fate}
             will_leave = fate in self._links and not onward <= self._leading_to([fate])
             if will_leave or (onward <= self._links.keys() and not members <= onward):
-                raise Unsure("a rare move leads to states that are never left, and the runs end too soon for it")
+                raise Inconclusive("a rare move leads to states that are never left, and the runs end too soon for it")
 
     def refuse_other_fates(self, worth: Worth, error: float) -> None:
         """A way to end that few long runs took, or none, may have any chance up to a few in their number."""
         counts = Counter(map(self.fate, self.histories))
         others = self._links.keys() - self._leading_to(fate for fate, count in counts.items() if count >= _FEW)
         if any(not abs(worth(site)) * _FEW / len(self.histories) <= error for site in others):
-            raise Unsure("a rare move leads to states that are never left, and too few runs took it")
+            raise Inconclusive("a rare move leads to states that are never left, and too few runs took it")
 
     def refuse_unseen(self, worth: Worth, error: float, power: int = 1) -> None:
         """Refuse a sum over all runs, with this standard error, if as much again may lie in what they seldom met."""
@@ -154,7 +156,7 @@ class Survey:
                 parts = numpy.where(scale * ahead <= error / 8, 0, visits * gains * scale)
             if not parts.sum() <= error / 2:
                 state = self.dynamics.describe(sites[int(parts.argmax())].state)
-                raise Unsure(f"the state {state} is too seldom entered for how much it counts")
+                raise Inconclusive(f"the state {state} is too seldom entered for how much it counts")
         draws: Counter[str] = Counter()
         for history in self.running:
             draws.update(history.draws)
@@ -164,7 +166,7 @@ class Survey:
                 most * self._excess(clock, count, power, math.inf) > error
                 and most * self._excess(clock, count, power, self._longest(clock)) > error
             ):
-                raise Unsure(f"the tail of {clock} is too heavy for a run of this length")
+                raise Inconclusive(f"the tail of {clock} is too heavy for a run of this length")
 
     @cached_property
     def _seldom(self) -> tuple[list[Site], Any, Any, Any]:
@@ -177,7 +179,7 @@ class Survey:
             ends = self._leading_to(site for site in self._links if site.is_down)
             if trapped := [site for site in sites if site not in ends]:
                 state = self.dynamics.describe(trapped[0].state)
-                raise Unsure(f"no failure can follow the state {state}, which no run entered")
+                raise Inconclusive(f"no failure can follow the state {state}, which no run entered")
         runs = 0 if self.is_long else len(self.running)
         entries = defaultdict(float, {site: chance * runs for site, chance in self._starts.items()})
         for site, time in self._common.items():
@@ -217,16 +219,6 @@ class Survey:
         with numpy.errstate(over="ignore"):
             logs = [math.log(chance) + power * math.log(time) for time, chance in tail]
             return float(numpy.exp(logs).sum()) * draws * power * math.log(_GRID)
-
-
-def _closure(sites: Iterable[Site], neighbours: Callable[[Site], Iterable[Site]]) -> set[Site]:
-    found = set(sites)
-    waiting = list(found)
-    while waiting:
-        new = set(neighbours(waiting.pop())) - found
-        found |= new
-        waiting += new
-    return found
 
 
 def _mean_of(law: Law) -> float:

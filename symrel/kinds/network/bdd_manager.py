@@ -138,8 +138,8 @@ def _release(workspace: weakref.ref[_Workspace]) -> None:
         _current.clear()
 
 
-class Tenant(Generic[Built]):
-    """One model's share of the manager. `build` makes its functions there, and must not refer to the tenant."""
+class ManagerShare(Generic[Built]):
+    """One model's share of the manager. `build` makes its functions there, and must not refer to the share."""
 
     def __init__(self, variables: int, place: str, build: Callable[[Any], Built]) -> None:
         self._variables, self._place, self._build = variables, place, build

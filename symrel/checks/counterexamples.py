@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -17,14 +16,12 @@ from flint import ctx
 from symrel.atoms.law_atom import LawAtom, abstract_laws
 from symrel.atoms.transforms import Tail, mean
 from symrel.checks.thresholds import Pieces, Point, gaps_in, rounded
-from symrel.checks.values import own_values
-from symrel.errors import SymrelError
-from symrel.formula.balls import evaluate, exact, is_finite
+from symrel.errors import NoDigitConfirmed, SymrelError
+from symrel.formula.balls import as_float, evaluate, exact, is_finite
 from symrel.formula.binder import Binder
 from symrel.formula.contents import atoms_in, free_names
 from symrel.formula.nodes import Node, number, symbol, walk
 from symrel.formula.passes import substitute
-from symrel.language.dynamics import as_float
 from symrel.results.conditions import has_ranges
 from symrel.results.result import Result
 
@@ -38,12 +35,8 @@ _LAWS = (
 _DIGITS_CLOSED, _DIGITS_INTEGRATED, _DIGITS_INVERTED = 200, 24, 12
 
 
-class Differs(Exception):
+class Counterexample(Exception):
     """A counter-example, in words."""
-
-
-class _Unsure(Exception):
-    """A side has a value, but none of its digits is certain."""
 
 
 class _Sides:
@@ -82,7 +75,7 @@ class _Sides:
 
 
 class Search:
-    """Each `compare` method raises `Differs` at the first counter-example."""
+    """Each `compare` method raises `Counterexample` at the first counter-example."""
 
     def __init__(self, derived: Result, claimed: Result, seed: int) -> None:
         self.derived, self.claimed, self.random = derived, claimed, Random(seed)
@@ -98,10 +91,10 @@ class Search:
         self._stem = "law" + "x" * max(map(len, [*first.declared, *second.declared]))
         self._declarations = concrete[0].declarations
         self._defaults = {law: text.text for law, text in first.default_laws().items() if law in self.laws}
-        known = own_values(self._declarations, {})
+        known = self._declarations.rational_defaults({})
         # Unlike values for those that have none, so that a swapped name shows.
         self._guessed = {name: rounded(self.random.uniform(0.1, 0.9), 2) for name in self.names if name not in known}
-        self._own = self._guessed | own_values(self._declarations, self._guessed)
+        self._own = self._guessed | self._declarations.rational_defaults(self._guessed)
 
     @property
     def is_thorough(self) -> bool:
@@ -191,21 +184,23 @@ class Search:
             return False
         try:
             right, digits = _value(sides.derived, point, sides.digits)
-        except (SymrelError, _Unsure) as error:
-            self.refusal = error if isinstance(error, SymrelError) else self.refusal
+        except SymrelError as error:
+            self.refusal = self.refusal if isinstance(error, NoDigitConfirmed) else error
             return False
         try:
             given, digits = _value(sides.claimed, point, digits)
-        except _Unsure:
+        except NoDigitConfirmed:
             return False
         except SymrelError:
             # Bounded times make some chances exactly 0, and a right formula may then be 0/0.
             if not right or mpmath.isinf(right) or sides.is_bounded:
                 return False
-            raise Differs(f"{where}the claim has no value and the derived formula gives {_brief(right, 8)}") from None
+            raise Counterexample(
+                f"{where}the claim has no value and the derived formula gives {_brief(right, 8)}"
+            ) from None
         with mpmath.workdps(sides.digits + 10):
             if not (given == right or abs(given - right) <= mpmath.mpf(10) ** (2 - digits) * abs(right) < mpmath.inf):
-                raise Differs(where + _contrast(given, right))
+                raise Counterexample(where + _contrast(given, right))
         self.compared, self.digits = self.compared + 1, min(self.digits, digits - 2)
         return True
 
@@ -233,19 +228,11 @@ def _spans(call: Node) -> list[Node]:
 
 def _value(side: Result, point: Point, digits: int) -> tuple[Any, int]:
     """The value, and how many of its digits are right."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        try:
-            value = side.evaluate(point, digits=digits)
-        except SymrelError as error:
-            if "no digit could be confirmed" in error.cause:
-                raise _Unsure from None
-            raise
-    said = " ".join(str(each.message) for each in caught)
-    digits = min([digits, *map(int, re.findall(r"only (\d+) of the \d+ digits", said))])
-    if digits < 6 or "0 stands for" in said:
-        raise _Unsure
-    return value, digits
+    with warnings.catch_warnings(action="ignore"):
+        (value,) = side.evaluation.numbers(point, digits)
+    if value.digits < 6 or value.underflowed:
+        raise NoDigitConfirmed(side.place, "too few digits could be confirmed", "Try other values")
+    return value.mpf, value.digits
 
 
 def _contrast(given: Any, right: Any) -> str:

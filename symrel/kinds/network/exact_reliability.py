@@ -16,7 +16,7 @@ from symrel.errors import NeedsConcreteLaws
 from symrel.formula.atom import Atom, Ball, Expr
 from symrel.formula.nodes import ZERO, Node, call
 from symrel.kinds.network.components import needs_rates
-from symrel.kinds.network.demand import Amount, Schedule
+from symrel.kinds.network.demand import Amount, DemandProfile
 from symrel.kinds.network.dynamics import NetworkDynamics
 from symrel.kinds.network.reader import Network
 from symrel.size_limits import enforce
@@ -38,7 +38,7 @@ class ExactSurvival(Atom):
         return True
 
     @classmethod
-    def of(cls, network: Network, schedule: Schedule, time: Node | None) -> Node:
+    def of(cls, network: Network, profile: DemandProfile, time: Node | None) -> Node:
         needs_rates(network)
         for unit in network.units:
             if any(law and law.rate is None for law in (unit.failure, unit.repair)):
@@ -50,24 +50,19 @@ class ExactSurvival(Atom):
         rates: dict[Node, int] = {}
         moves: list[tuple[int, int | None, int]] = []
         for source, down in enumerate(states):
-            enforce(
-                "states",
-                len(states) ** 2 / 2,
-                network.place,
-                "the size of the matrices, in pairs of states,",
-                "Use asymptotic_rate",
-            )
+            what = "the size of the matrices, in pairs of states,"
+            enforce("states", len(states) ** 2 / 2, network.place, what, "Use asymptotic_rate")
             for move in dynamics.moves((down, 0, 0)):
                 target: Any = move.target
                 if not move.clock and move.weight is not ZERO:
-                    if target[0] not in index and dynamics.flow(target[0]) >= schedule.levels[0]:
+                    if target[0] not in index and dynamics.flow(target[0]) >= profile.levels[0]:
                         index[target[0]] = len(states)
                         states.append(target[0])
                     moves.append((source, index.get(target[0]), rates.setdefault(move.weight, len(rates))))
-        levels = tuple(tuple(step.level for step in pattern.steps) for pattern in schedule.patterns)
-        timing = [each for chance, steps in schedule.patterns for each in (chance, *(step.duration for step in steps))]
-        mission = cls(tuple(map(dynamics.flow, states)), tuple(moves), levels, schedule.repeats, time is not None)
-        if all(flow >= schedule.levels[-1] for flow in mission.flows) and all(
+        levels = tuple(tuple(step.level for step in pattern.steps) for pattern in profile.patterns)
+        timing = [each for chance, steps in profile.patterns for each in (chance, *(step.duration for step in steps))]
+        mission = cls(tuple(map(dynamics.flow, states)), tuple(moves), levels, profile.repeats, time is not None)
+        if all(flow >= profile.levels[-1] for flow in mission.flows) and all(
             target is not None for _, target, _ in moves
         ):
             return ZERO + (time is not None)  # it never fails

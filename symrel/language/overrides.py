@@ -13,7 +13,7 @@ from symrel.language.declarations import Declarations, Settings
 from symrel.language.scope import Value
 
 
-class Layered(Declarations):
+class Overrides(Declarations):
     """A name in these settings means what it does in the formula: after mu = 2 * mu, the plain symbol again."""
 
     def __init__(self, below: Declarations, settings: Settings) -> None:
@@ -24,7 +24,7 @@ class Layered(Declarations):
         problems.refuse()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Layered, (self._below, self._own)
+        return Overrides, (self._below, self._own)
 
     def values_for(self, *roots: Node) -> dict[Node, Node]:
         return {symbol(name): node(self.value(name)) for name in sorted(free_names(*roots) & self._own.keys())}
