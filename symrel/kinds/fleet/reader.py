@@ -83,7 +83,7 @@ class Fleet(Dynamics):
                 f"nothing uses the environment '{name}'", "Name it in a unit or as repair_environment, or remove it"
             )
         self.keeps_order = any(unit.mentions("position") for unit in self.units)
-        self.rate = cache(self._rate)
+        self.rate = cache(self.evaluated_rate)
         for unit in self.units:
             for expression in (*unit.failure, *unit.repair):
                 self.queue_scope(()).check(expression, problems)
@@ -157,7 +157,7 @@ class Fleet(Dynamics):
                 replace(like, name=f"{like.name}/{unit.name}", count=like.count + unit.count) if like else unit
             )
         fleet.units = list(groups.values())
-        fleet.rate = cache(fleet._rate)  # the copied one knows the old units
+        fleet.rate = cache(fleet.evaluated_rate)  # the copied one knows the old units
         return fleet
 
     def queue_scope(self, queue: Queue) -> Scope:
@@ -170,7 +170,7 @@ class Fleet(Dynamics):
 
         return self.declarations.scope.within({"failed": len(queue)}, {"position": position, "is_failed": position})
 
-    def _rate(self, rate: Rate, state: int, queue: Queue) -> Node:
+    def evaluated_rate(self, rate: Rate, state: int, queue: Queue) -> Node:
         expression = rate[state if len(rate) > 1 else 0]
         return self.declarations.weight(node(self.queue_scope(queue)(expression)), "the rate", expression.place)
 
