@@ -177,7 +177,7 @@ class Formula:
 
 def result_of(value: Any) -> Any:
     """What a Formula is the face of; anything else as it is."""
-    return value._result if isinstance(value, Formula) else value
+    return value._result if isinstance(value, Formula) else value  # noqa: SLF001
 
 
 def merged(settings: Mapping[Any, Any] | None, named: Mapping[str, Any]) -> dict[str, Any]:

@@ -116,4 +116,4 @@ def study_of(model: Model | str | os.PathLike[str]) -> Study:
             f"a {type(model).__name__} is not a model",
             "Pass what symrel.load returns, a path or a bundled name",
         )
-    return model._study if isinstance(model, Model) else read_study(model, all_kinds, {})
+    return model._study if isinstance(model, Model) else read_study(model, all_kinds, {})  # noqa: SLF001

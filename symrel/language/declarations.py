@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import partial
+from functools import cached_property, partial
 from graphlib import CycleError, TopologicalSorter
 from typing import Any, Literal
 
@@ -101,9 +101,9 @@ class Declarations:
         self.defaults: dict[str, Node] = Declarations(declared, settings, problems).defaults if idle else {}
         for name in self.declared:
             with problems.gather():
-                self._settle(name)
+                self.settle(name)
         with problems.gather():
-            self._default_order = self._ordered_defaults()
+            _ = self._default_order  # which refuses a circle
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Declarations, (self.declared, self.settings, Problems(), self.idle)
@@ -121,7 +121,8 @@ class Declarations:
                 problems.add(expression.place, cause, suggestion(name, self.declared))
                 del self.settings[name]
 
-    def _settle(self, name: str) -> None:
+    def settle(self, name: str) -> None:
+        """Work out what the name stands for, and its default, so that any fault in them shows at once."""
         declared = self.declared[name]
         if name in self.law_names:
             self.law(name)
@@ -138,7 +139,8 @@ class Declarations:
             if not free_names(default):
                 self.require(default, True, f"the parameter {name}", declared.value.place)
 
-    def _ordered_defaults(self) -> list[str]:
+    @cached_property
+    def _default_order(self) -> list[str]:
         needs = {name: sorted(free_names(value) & self.defaults.keys()) for name, value in self.defaults.items()}
         try:
             return list(TopologicalSorter(needs).static_order())
@@ -152,8 +154,10 @@ class Declarations:
         values = dict(point)
         for name in self._default_order:
             default = self.defaults[name]
-            if name not in values and (needs := free_names(default)) <= values.keys():
-                values[name] = substitute(default, {symbol(each): values[each] for each in needs}) if needs else default
+            if default.op == "number":
+                values.setdefault(name, default)
+            elif name not in values and (needs := free_names(default)) <= values.keys():
+                values[name] = substitute(default, {symbol(each): values[each] for each in needs})
         return values
 
     def rational_defaults(self, point: Mapping[str, Fraction]) -> dict[str, Fraction]:
@@ -165,7 +169,7 @@ class Declarations:
             if all(atom.has_value for atom in atoms_in(value))
         }
 
-    @property
+    @cached_property
     def parameters(self) -> list[str]:
         """The names that are still symbols."""
         return [

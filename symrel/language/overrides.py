@@ -40,10 +40,14 @@ class Overrides(Declarations):
 
     def law(self, name: str) -> Law:
         family, parameters = self._below.law(name)
-        self._resolved[name] = law = Law(family, tuple(map(self.put_in, parameters)))
-        return law
+        return Law(family, tuple(map(self.put_in, parameters)))
 
-    def _settle(self, name: str) -> None:
-        (self.law if name in self.law_names else self.value)(name)
+    @property
+    def abstract(self) -> list[str]:
+        return self._below.abstract
+
+    def settle(self, name: str) -> None:
+        if name in self._own:
+            self.value(name)
         if name in self._below.defaults and name in self.parameters:
             self.defaults[name] = self.put_in(self._below.defaults[name])

@@ -49,8 +49,14 @@ class Joined(Declarations):
         }
         for name in disputed:
             declared[name] = replace(declared[name], value=None, place=_dispute(name))
+        self._agreed = {name: value for part in parts for name, value in part.defaults.items() if name not in disputed}
         super().__init__(declared, {}, Problems())
-        self.defaults = {name: value for part in parts for name, value in part.defaults.items() if name not in disputed}
+
+    def settle(self, name: str) -> None:
+        if name in self.law_names:
+            self.law(name)
+        elif name in self._agreed:
+            self.defaults[name] = self._agreed[name]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Joined, self._arguments

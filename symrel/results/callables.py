@@ -246,7 +246,7 @@ class Compiled:
                 for value in vanished:
                     alike &= self._vanishes_as_at(point, value, here, len(doubtful))
                 index, doubtful = doubtful[alike], doubtful[~alike]
-                found = special._flat(_rows(columns, index), len(index))
+                found = Compiled._flat(special, _rows(columns, index), len(index))
             else:
                 index, doubtful, identity = doubtful[0], doubtful[1:], tuple(point.values())
                 if identity not in known:
