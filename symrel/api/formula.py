@@ -77,7 +77,7 @@ class Formula:
     @exclusive()
     def expr(self) -> Expr:
         """The result as one SymPy expression."""
-        return self._result.expr
+        return self._result.defined_expr
 
     @property
     def symbols(self) -> dict[str, Expr]:

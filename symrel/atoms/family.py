@@ -141,8 +141,8 @@ class Family:
         """The derivative of the divided difference by p[index]. Without it, that is taken numerically."""
         return None
 
-    def as_integral(self, p: Sequence[Any], kernel: Any) -> Any:
-        """The kernel's expectation in SymPy, for a family that has no name to print."""
+    def as_integral(self, p: Sequence[Any], kernel: Any, for_print: bool = True) -> Any:
+        """The kernel's expectation as notation or as SymPy's Integral, for a family that has no name to print."""
         return None
 
     def density(self, p: Sequence[Node], t: Node) -> Node | None:

@@ -49,6 +49,7 @@ class LoopGain(Atom):
     """
 
     links: tuple[tuple[int, int], ...]
+    name = "loop_gain"
 
     def ball(self, args: Sequence[Ball]) -> Ball:
         import numpy
@@ -69,6 +70,9 @@ class Inverse(Binder):
 
     The body is the transform, its loop gain and its Schedule; each of the last two is 0 where no law has kinks.
     """
+
+    name = "inverse_laplace"
+    needs = "numerical inversion of a Laplace transform"
 
     @property
     def costly(self) -> bool:

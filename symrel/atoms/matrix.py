@@ -3,23 +3,24 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
 from flint import acb, acb_mat, arb, arb_mat, ctx, fmpq, fmpq_mat
 
 from symrel.atoms.expansions import Limit
+from symrel.atoms.expectation import Expectation
 from symrel.atoms.family import Abstract, Family, Law
-from symrel.atoms.law_atom import LawAtom
 from symrel.atoms.spectrum import Newton, newton_form
 from symrel.atoms.transforms import counted_difference, difference_ball, moment
 from symrel.formula.algebra import normal
-from symrel.formula.atom import Atom, Ball, Expr, Table
+from symrel.formula.atom import Atom, Ball, Expr, Table, load_sympy, notation
 from symrel.formula.balls import is_finite, key, midpoint
 from symrel.formula.fingerprint import is_zero
 from symrel.formula.nodes import ONE, ZERO, Node, Role, add, call, step
+from symrel.formula.protocols import Array, Compiler, OnArrays, Writer
 from symrel.formula.series import Expansion, Series
 from symrel.graphs import reachable, strong_components
 
@@ -129,7 +130,7 @@ def _generator(links: tuple[Link, ...], rates: tuple[Node, ...], leaks: tuple[No
 
 
 @dataclass(frozen=True)
-class MatrixEntry(LawAtom):
+class MatrixEntry(Expectation):
     """An entry of g(shift I - Q) that has no closed form. After the law come the shift, the leaks and the rates.
 
     A `signed` one comes from a derivative, and its rates may be negative.
@@ -140,6 +141,8 @@ class MatrixEntry(LawAtom):
     start: int
     end: int
     signed: bool = False
+    name = "matrix_lst"
+    needs = "the derivative of a matrix function, whose terms cancel"
 
     @property
     def nonnegative(self) -> bool:  # type: ignore[override]
@@ -237,11 +240,55 @@ class MatrixEntry(LawAtom):
             total *= acb(arb(1, arb(2) ** (24 - ctx.prec)))
         return total if isinstance(shift, acb) else total.real
 
-    def shown(self, args: Sequence[Expr]) -> Expr:
-        import sympy
+    def lowered(self, args: Sequence[Node]) -> Node | None:
+        """There is array code for exp(Qt), and for its integral up to a fixed time."""
+        members = self.family.members
+        is_timed = self.family.is_fixed or (self.family.is_duration and len(members) == 1 and members[0].is_fixed)
+        return call(self, *args) if is_timed and not self.signed else None
 
+    def _moves(self, args: Sequence[Node]) -> dict[Link, Node]:
+        """The rates of a chain with one more state, which takes what leaks."""
+        _, shift, leaks, rates = self.unpack(args)
+        return dict(zip(self.links, rates, strict=True)) | {(i, self.size): x + shift for i, x in enumerate(leaks)}
+
+    @property
+    def batch(self) -> Hashable:
+        return replace(self, start=0, end=0)
+
+    def on_arrays(self, calls: Sequence[Node], compiler: Compiler) -> OnArrays:
+        import numpy
+
+        from symrel.numerics.transition import transition
+
+        links = self._moves(calls[0].args)
+        arguments, rows = compiler([calls[0].args[0], *links.values()]), max(1, 200_000 // self.size**2)
+        starts, ends = [each.data.start for each in calls], [each.data.end for each in calls]
+
+        def entries(time: Array, *rates: Array) -> Array:
+            moves = numpy.zeros((len(time), self.size + 1, self.size + 1))
+            for (i, j), rate in zip(links, rates, strict=True):
+                moves[:, i, j] = rate
+            return transition(moves, moves.sum(axis=2), time, integrated=self.family.is_duration)[:, starts, ends]
+
+        def calculation(values: Mapping[Node, Array]) -> list[Array]:
+            given = arguments(values)
+            columns = numpy.broadcast_arrays(*map(numpy.atleast_1d, given))
+            blocks = [entries(*(each[i : i + rows] for each in columns)) for i in range(0, len(columns[0]), rows)]
+            return list(numpy.concatenate(blocks).T if any(map(numpy.ndim, given)) else blocks[0][0])
+
+        return calculation
+
+    def exported(self, args: Sequence[Node], writer: Writer) -> Expr:
+        if self.signed or not self.family.is_fixed:
+            return None if self.signed else super().exported(args, writer)
+        moves, states = self._moves(args), range(self.size + 1)
+        rates = writer.array([moves.get((i, j), ZERO) for i in states for j in states])
+        place = writer.index(self.start), writer.index(self.end)
+        return writer.method("chance", rates, *place, writer(args[0]), uses=["transition"])
+
+    def shown(self, args: Sequence[Expr]) -> Expr:
         p, shift, _, _ = self.unpack(args)
-        return _Printed(self.family, self.start, self.end).shown([*p, shift, sympy.Symbol("Q")])
+        return _Printed(self.family, self.start, self.end).shown([*p, shift, load_sympy().Symbol("Q")])
 
     def in_steps(self, args: Sequence[Node]) -> Node:
         p, shift, leaks, rates = self.unpack(args)
@@ -263,6 +310,7 @@ class _Printed(Atom):
     family: Family
     start: int
     end: int
+    name = "matrix_lst_entry"
 
     @property
     def has_value(self) -> bool:
@@ -270,21 +318,18 @@ class _Printed(Atom):
 
     def shown(self, args: Sequence[Expr]) -> Expr:
         from symrel.atoms.notation import TIME, law_notation, transform_name
-        from symrel.formula.opaque import Notation
 
         *p, shift, matrix = args
         text, latex = ("-#0", "-#0") if shift == 0 else ("#1*I - #0", "#1 I - #0")
         where, subscript = f"[{self.start}, {self.end}]", f"_{{{self.start},{self.end}}}"
         if isinstance(self.family, Abstract):
             name, letter = transform_name(self.family)
-            return Notation(f"{name}({text}){where}", rf"\left[{letter}({latex})\right]{subscript}", matrix, shift)
+            return notation(f"{name}({text}){where}", rf"\left[{letter}({latex})\right]{subscript}", matrix, shift)
         if self.family.is_proper and not self.family.is_fixed:
             law = law_notation(self.family, p)
             pattern = rf"\left[\mathcal{{L}}\left[#2\right]({latex})\right]{subscript}"
-            return Notation(f"lst(#2, {text}){where}", pattern, matrix, shift, law)
-        import sympy
-
+            return notation(f"lst(#2, {text}){where}", pattern, matrix, shift, law)
         time = p[0] if self.family.is_fixed else TIME
-        entry = Notation(f"exp(#0){where}", rf"\left[e^{{#0}}\right]{subscript}", matrix * time)
-        kernel = sympy.exp(-(shift * time)) * entry
+        entry = notation(f"exp(#0){where}", rf"\left[e^{{#0}}\right]{subscript}", matrix * time)
+        kernel = load_sympy().exp(-(shift * time)) * entry
         return kernel if self.family.is_fixed else self.family.as_integral(p, kernel)

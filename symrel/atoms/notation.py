@@ -8,17 +8,19 @@ import sympy
 
 from symrel.atoms.family import Abstract, Family, Law
 from symrel.formula.atom import Atom, Expr
+from symrel.formula.binder import bound_symbol
 from symrel.formula.nodes import Node
 from symrel.formula.opaque import Notation
 from symrel.formula.passes import slot
 from symrel.formula.spelling import latex_name
-from symrel.formula.symbolic import to_sympy
+from symrel.formula.symbolic import at_expressions
 
 TIME = sympy.Dummy("y", positive=True)  # gets a letter of its own once the integral is complete
+_TIME_LETTERS = "y x tau xi"
 
 
 def time_letter(taken: Collection[str]) -> str:
-    return next(name for name in ("y", "x", "tau", "xi", *(f"y_{k}" for k in range(len(taken)))) if name not in taken)
+    return next(name for name in (*_TIME_LETTERS.split(), *(f"y_{k}" for k in range(len(taken)))) if name not in taken)
 
 
 def law_notation(family: Family, p: Sequence[Expr]) -> Expr:
@@ -78,10 +80,12 @@ def tail_notation(family: Family, order: int, t: Expr) -> Expr:
 def _in_sympy(law: Law, quantity: Callable[[list[Node], Node], Node]) -> Expr:
     """A function of parameters and a time, at the law's parameters, which are in SymPy, and at TIME."""
     *p, t = slots = [slot(i) for i in range(law.family.arity + 1)]
-    return to_sympy(quantity(p, t)).xreplace(dict(zip(map(to_sympy, slots), (*law.parameters, TIME), strict=True)))
+    return at_expressions(quantity(p, t), dict(zip(slots, (*law.parameters, TIME), strict=True)))
 
 
-def race_integral(family: Family, p: Sequence[Expr], kernel: Expr, tail: Callable[[Family, int], Atom]) -> Expr:
+def race_integral(
+    family: Family, p: Sequence[Expr], kernel: Expr, tail: Callable[[Family, int], Atom], for_print: bool
+) -> Expr:
     """`tail` gives a family's survival function (order 0) or its density (order 1)."""
 
     def at_time(law: Law, order: int) -> Expr:
@@ -94,23 +98,14 @@ def race_integral(family: Family, p: Sequence[Expr], kernel: Expr, tail: Callabl
     low = support(winner)[0] if winner and not winner.family.is_fixed and not winner.parts else sympy.S.Zero
     high = sympy.Min(sympy.oo, *(support(law)[1] for law in family.parts(p) if not law.parts))
     integrand = kernel * sympy.Mul(*(at_time(rival, 0) for rival in rivals))
-    time = sympy.Symbol(
-        time_letter({each.name for each in sympy.Tuple(*p, kernel).free_symbols - {TIME}}), positive=True
-    )
-    if winner and isinstance(winner.family, Abstract):
-        label = winner.family.label
-        if integrand == 1 and high != sympy.oo:
-            return Notation(f"cdf({label}, #0)", latex_name(label) + _bracketed("#0", high), high)
-        text = f"integral(#0, d{label}(#3), #1, #2)"
-        return Notation(
-            text,
-            rf"\int_{{#1}}^{{#2}} #0 \, d{latex_name(label)}(#3)",
-            integrand.xreplace({TIME: time}),
-            low,
-            high,
-            time,
-        )
-    integrand *= at_time(winner, 1) if winner else 1
-    return Notation(
-        "integral(#0, d#3, #1, #2)", r"\int_{#1}^{#2} #0 \, d#3", integrand.xreplace({TIME: time}), low, high, time
-    )
+    time = bound_symbol(_TIME_LETTERS, [*p, kernel], positive=True)
+    label = winner.family.label if winner and isinstance(winner.family, Abstract) else ""
+    if label and integrand == 1 and high != sympy.oo:
+        return Notation(f"cdf({label}, #0)", latex_name(label) + _bracketed("#0", high), high) if for_print else None
+    if winner and not (label and for_print):
+        integrand *= at_time(winner, 1)
+    integrand = integrand.xreplace({TIME: time})
+    if not for_print:
+        return sympy.Integral(integrand, (time, low, high))
+    text, latex = (f"d{label}(#3)", f"d{latex_name(label)}(#3)") if label else ("d#3", "d#3")
+    return Notation(f"integral(#0, {text}, #1, #2)", rf"\int_{{#1}}^{{#2}} #0 \, {latex}", integrand, low, high, time)

@@ -10,7 +10,7 @@ from typing import Any
 
 from flint import arb, fmpq
 
-from symrel.formula.atom import Atom, Ball, Expr, load_sympy
+from symrel.formula.atom import Atom, Ball, Code, Expr, load_sympy
 from symrel.formula.fingerprint import equal
 from symrel.formula.nodes import (
     INFINITY,
@@ -23,6 +23,7 @@ from symrel.formula.nodes import (
     number,
 )
 from symrel.formula.passes import sign
+from symrel.formula.protocols import Errors
 from symrel.formula.series import Expansion, Series, constant, no_series
 
 RELATIONS: dict[str, Callable[[Any, Any], Any]] = {
@@ -33,10 +34,18 @@ RELATIONS: dict[str, Callable[[Any, Any], Any]] = {
     "==": operator.eq,
     "!=": operator.ne,
 }
+# Only the side of a jump matters, so the distance from it may lose this much more than a value may.
+_LEEWAY = 10**9
 
 
 @dataclass(frozen=True)
 class Floor(Atom):
+    name = "floor"
+    code = Code.everywhere(
+        "floor({0})", python="numpy.floor({0})", numba="numpy.floor({0})", mpmath="mpmath.floor({0})"
+    )
+    underflow = "passed on"
+
     def apply(self, args: Sequence[Node]) -> Node:
         return number(args[0].data.floor()) if args[0].op == "number" else call(self, *args)
 
@@ -45,6 +54,10 @@ class Floor(Atom):
 
     def partial(self, args: Sequence[Node], index: int) -> Node:
         return ZERO
+
+    def rounding_error(self, part: Node, errors: Errors) -> Node | None:
+        (x,) = part.args
+        return errors.spread([x]) / minimum(x - part, part + 1 - x) / _LEEWAY
 
     def symbolic(self, args: Sequence[Expr]) -> Expr:
         return load_sympy().floor(*args)
@@ -55,6 +68,8 @@ class Extreme(Atom):
     """The least or the greatest of the arguments."""
 
     greatest: bool
+    name = "extreme"
+    underflow = "passed on"
 
     def apply(self, args: Sequence[Node]) -> Node:
         numbers = [arg for arg in args if arg.op == "number"]
@@ -85,6 +100,15 @@ class Extreme(Atom):
         rest = self(*args[1:])
         return expansion.of(choice(compare(">=" if self.greatest else "<=", args[0], rest), args[0], rest))
 
+    @property
+    def code(self) -> Code:  # type: ignore[override]
+        word, numba = ("max", "greater") if self.greatest else ("min", "lesser")
+        names = f"numpy.{word}imum", numba, word, f"f{word}", word, f"p{word}"
+        return Code._make([*(name + "({0}, {1})" for name in names), True])
+
+    def rounding_error(self, part: Node, errors: Errors) -> Node | None:
+        return worst_carried(part, errors)
+
     def symbolic(self, args: Sequence[Expr]) -> Expr:
         return (load_sympy().Max if self.greatest else load_sympy().Min)(*args)
 
@@ -95,6 +119,8 @@ class Compare(Atom):
 
     relation: str
     nonnegative = True
+    name = "compare"
+    underflow = "passed on"
 
     def apply(self, args: Sequence[Node]) -> Node:
         left, right = map(bare, args)
@@ -119,6 +145,21 @@ class Compare(Atom):
         side = sign(condition.args[0]) if condition.op == "call" else 0
         return constant(self(side, 0) if side else condition)
 
+    @property
+    def code(self) -> Code:  # type: ignore[override]
+        test = f"({{0}} {self.relation} {{1}})"
+        return Code(
+            python=f"(1.0*{test})",
+            numba=f"where({test}, 1.0, 0.0)",
+            mpmath=f"mpmath.mpf{test}",
+            c=f"(double){test}",
+            matlab=test.replace("!=", "~="),
+            r=test,
+        )
+
+    def rounding_error(self, part: Node, errors: Errors) -> Node | None:
+        return errors.spread(part.args) / errors.size(part.args[0] - part.args[1]) / _LEEWAY
+
     def symbolic(self, args: Sequence[Expr]) -> Expr:
         sympy = load_sympy()
         return sympy.Piecewise((1, sympy.Rel(*args, self.relation)), (0, True))
@@ -127,6 +168,17 @@ class Compare(Atom):
 @dataclass(frozen=True)
 class Choice(Atom):
     """The second argument where the first is not 0, else the third. The other one may be undefined."""
+
+    name = "choose"
+    code = Code(
+        python="numpy.where({0} != 0, {1}, {2})",
+        numba="where({0} != 0, {1}, {2})",
+        mpmath="({1} if {0} else {2})",
+        c="({0} != 0 ? {1} : {2})",
+        matlab="choose({0}, {1}, {2})",
+        r="either({0}, {1}, {2})",
+    )
+    underflow = "passed on"
 
     def __call__(self, *args: Operand) -> Node:
         condition, then, otherwise = map(node, args)
@@ -155,6 +207,10 @@ class Choice(Atom):
             raise no_series("its order depends on a condition on the other parameters", "Give those parameters values")
         return expansion.collected(terms, min(branch.order for branch in branches))
 
+    def rounding_error(self, part: Node, errors: Errors) -> Node | None:
+        test, then, otherwise = map(errors.of, part.args)
+        return maximum(test, self(part.args[0], then, otherwise)) if errors.carried(part.args) else None
+
     def symbolic(self, args: Sequence[Expr]) -> Expr:
         sympy = load_sympy()
         condition, then, otherwise = args
@@ -169,3 +225,9 @@ floor, minimum, maximum, choice = Floor(), Extreme(greatest=False), Extreme(grea
 
 def compare(relation: str, left: Operand, right: Operand) -> Node:
     return Compare(relation)(left, right)
+
+
+def worst_carried(part: Node, errors: Errors) -> Node | None:
+    """The rounding error of an operation that adds none of its own."""
+    carried = errors.carried(part.args)
+    return maximum(*carried) if carried else None

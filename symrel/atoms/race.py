@@ -81,10 +81,10 @@ class Race(Family):
             start += rival.family.arity
         return None
 
-    def as_integral(self, p: Sequence[Expr], kernel: Expr) -> Expr:
+    def as_integral(self, p: Sequence[Expr], kernel: Expr, for_print: bool = True) -> Expr:
         from symrel.atoms.notation import race_integral
 
-        return race_integral(self, p, kernel, Tail)
+        return race_integral(self, p, kernel, Tail, for_print)
 
     def magnitudes(self, p: Sequence[Node]) -> list[Node]:
         return []  # the runners answer for their own

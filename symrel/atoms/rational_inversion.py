@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import random
+from collections.abc import Sequence
 
 from symrel.atoms.roots import RootSum, polynomial_in
 from symrel.formula.algebra import Budget, Field, Polynomial, Ratio, TooLarge, coefficient, factored
@@ -70,7 +71,7 @@ class _PartialFractions:
         for k in range(1, min(len(c), count + 1)):
             slope = derivative(slope, _ROOT)
             quotient += slope * (self.s - _ROOT) ** (k - 1) / math.factorial(k)
-        term = self._residue(rest / quotient**count, _ROOT, count, set(names))
+        term = self._residue(rest / quotient**count, _ROOT, count, names)
         held = {name: symbol(f"#held_{k}") for k, name in enumerate(names) if name.op == "step"}
         total = RootSum.over(substitute(term, held), _ROOT, *names)
         return substitute(total, {marker: name for name, marker in held.items()})
@@ -87,16 +88,13 @@ class _PartialFractions:
                 )
             )
         return add(
-            *(
-                self._residue(rest / (c[2] * (self.s + b)) ** count, -a, count, set(rates))
-                for a, b in (rates, rates[::-1])
-            )
+            *(self._residue(rest / (c[2] * (self.s + b)) ** count, -a, count, rates) for a, b in (rates, rates[::-1]))
         )
 
-    def _residue(self, cofactor: Node, pole: Node, count: int, named: set[Node] | None = None) -> Node:
+    def _residue(self, cofactor: Node, pole: Node, count: int, named: Sequence[Node] = ()) -> Node:
         """Of exp(st) cofactor / (s - pole)^count."""
         terms = []
-        held = {name: symbol(f"#held_{k}") for k, name in enumerate(named or ()) if name.op == "step"}
+        held = {name: symbol(f"#held_{k}") for k, name in enumerate(named) if name.op == "step"}
         cofactor = substitute(cofactor, held)
         for k in range(count):
             value = substitute(cofactor, {self.s: pole} | {marker: name for name, marker in held.items()})

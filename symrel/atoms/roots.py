@@ -7,11 +7,12 @@ from dataclasses import dataclass
 
 from flint import acb, arb, ctx, fmpq, fmpq_poly
 
-from symrel.formula.atom import Ball, Expr
+from symrel.formula.atom import Ball, Expr, load_sympy, notation
 from symrel.formula.balls import Evaluator, is_finite, midpoint
-from symrel.formula.binder import Binder
+from symrel.formula.binder import Binder, bound_symbol
 from symrel.formula.nodes import ZERO, Node, add, call
 from symrel.formula.passes import derivative, slot, substitute
+from symrel.formula.protocols import Writer
 
 
 @dataclass(frozen=True, repr=False)
@@ -19,6 +20,7 @@ class FixedPoint(Binder):
     """The x in (0, 1) that the body maps to itself. The body is increasing and convex, and is 1 at 1."""
 
     nonnegative = True
+    name = "root"
 
     @property
     def costly(self) -> bool:
@@ -26,10 +28,11 @@ class FixedPoint(Binder):
 
     def ball(self, args: Sequence[Ball]) -> Ball:
         both = Evaluator([self.body, derivative(self.body, self.variable)])
-        point = {slot(i).data: value for i, value in enumerate(args)}
+        point = self.point(args)
         if not both(point | {self.variable.data: fmpq(1)})[1] > 1:
             return arb.nan()
         # From 0, Newton's method climbs to the root of a convex function without passing it.
+        # python-flint offers Arb's root finders for polynomials only.
         x = arb(0)
         for _ in range(ctx.prec + 20):
             value, slope = both(point | {self.variable.data: x})
@@ -43,24 +46,26 @@ class FixedPoint(Binder):
         at_root = {slot(i): arg for i, arg in enumerate(args)} | {self.variable: call(self, *args)}
         return substitute(derivative(self.body, slot(index)) / (1 - derivative(self.body, self.variable)), at_root)
 
+    def exported(self, args: Sequence[Node], writer: Writer) -> Expr:
+        return writer.method("fixed_point", *writer.function("mapping", self.variable, self.opened(args)))
+
     def shown(self, args: Sequence[Expr]) -> Expr:
-        import sympy
-
-        from symrel.formula.opaque import Notation
-
-        z = sympy.Symbol("z", positive=True)
+        z = bound_symbol("z", args, positive=True)
         latex = r"\text{the root in }(0, 1)\text{ of }\; #1 = #0"
-        return Notation("root(#0 == #1, 0 < #1 < 1)", latex, self.body_in_sympy(self.body, args, z), z)
+        return notation("root(#0 == #1, 0 < #1 < 1)", latex, self.body_in_sympy(self.body, args, z), z)
 
 
 @dataclass(frozen=True, repr=False)
 class RootSum(Binder):
-    """The sum of the body over the roots of a polynomial, whose coefficients follow the slots, lowest first."""
+    """The sum of the body over the roots of a polynomial, whose coefficients are the last arguments, lowest first."""
+
+    name = "root_sum"
+    needs = "the complex roots of a polynomial"
 
     def ball(self, args: Sequence[Ball]) -> Ball:
         if not all(map(is_finite, args)):
             return arb.nan()
-        point, body = {slot(i).data: args[i] for i in range(self.slots)}, Evaluator([self.body])
+        point, body = self.point(args), Evaluator([self.body])
         roots = fmpq_poly([midpoint(each) for each in args[self.slots :]]).complex_roots()
         return sum(count * acb(body(point | {self.variable.data: x})[0]) for x, count in roots).real
 
@@ -75,16 +80,18 @@ class RootSum(Binder):
         moved = derivative(body, x) * drift / derivative(polynomial, x)
         return RootSum.over(add(*direct) - moved, x, *args[self.slots :])
 
+    def _in_sympy(self, args: Sequence[Expr]) -> tuple[Expr, Expr, Expr]:
+        x = bound_symbol("x xi zeta x_r", args)
+        polynomial = load_sympy().Add(*(each * x**k for k, each in enumerate(args[self.slots :])))
+        return self.body_in_sympy(self.body, args, x), x, polynomial
+
     def shown(self, args: Sequence[Expr]) -> Expr:
-        import sympy
+        return notation("sum(#0 for #1 in roots(#2))", r"\sum_{#1 :\, #2 = 0} #0", *self._in_sympy(args))
 
-        from symrel.formula.opaque import Notation
-
-        taken = {each.name for arg in args for each in arg.free_symbols}
-        x = sympy.Symbol(next(name for name in ("x", "xi", "zeta", "x_r") if name not in taken))
-        polynomial = sympy.Add(*(each * x**k for k, each in enumerate(args[self.slots :])))
-        latex = r"\sum_{#1 :\, #2 = 0} #0"
-        return Notation("sum(#0 for #1 in roots(#2))", latex, self.body_in_sympy(self.body, args, x), x, polynomial)
+    def definition(self, args: Sequence[Expr]) -> Expr:
+        sympy, (term, x, polynomial) = load_sympy(), self._in_sympy(args)
+        # The plain constructor would factor the polynomial again, which is slow with parameters in it.
+        return sympy.RootSum.new(sympy.PurePoly(polynomial, x), sympy.Lambda(x, term), auto=False)
 
 
 def polynomial_in(coefficients: Sequence[Node], x: Node) -> Node:

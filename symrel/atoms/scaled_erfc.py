@@ -32,6 +32,7 @@ class Erfcx(Atom):
     """erfcx(z) for z >= 0."""
 
     nonnegative = True
+    name = "erfcx"
 
     def ball(self, args: Sequence[Ball]) -> Ball:
         z = arb(args[0])
@@ -66,6 +67,7 @@ class ErfcGap(Atom):
     """erfc(c - d) - exp(4cd) erfc(c + d) for c, d >= 0. It is exp(-(c - d)^2) (erfcx(c - d) - erfcx(c + d))."""
 
     nonnegative = True
+    name = "erfc_gap"
 
     def ball(self, args: Sequence[Ball]) -> Ball:
         c, d = args

@@ -36,6 +36,7 @@ class Schedule(Atom):
     stays: tuple[tuple[int, bool], ...]
     is_slope: bool = False  # a derivative, which is 0 where the value is settled
     is_by_time: bool = False  # for which the moves counted so far make no difference
+    name = "schedule"
 
     def slope(self, by_time: bool) -> Schedule:
         return replace(self, is_slope=True, is_by_time=by_time or self.is_by_time)

@@ -9,7 +9,8 @@ from fractions import Fraction
 
 from flint import acb
 
-from symrel.formula.atom import Atom, Ball, Expr, load_sympy
+from symrel.atoms.piecewise import maximum
+from symrel.formula.atom import Atom, Ball, Code, Expr, load_sympy
 from symrel.formula.balls import inexact
 from symrel.formula.exponential import exp
 from symrel.formula.nodes import (
@@ -24,6 +25,7 @@ from symrel.formula.nodes import (
     number,
     sqrt,
 )
+from symrel.formula.protocols import Errors
 from symrel.formula.series import Expansion, Series, no_series
 
 
@@ -32,6 +34,14 @@ class Gamma(Atom):
     """Euler's function, of a positive argument."""
 
     nonnegative = True
+    name = "gamma"
+    code = Code.everywhere(
+        "gamma({0})",
+        python="scipy.special.gamma({0})",
+        numba="math.gamma({0})",
+        mpmath="mpmath.gamma({0})",
+        c="tgamma({0})",
+    )
 
     def apply(self, args: Sequence[Node]) -> Node:
         whole = integer(args[0])
@@ -47,6 +57,9 @@ class Gamma(Atom):
         (x,) = args
         return expansion.of(self(1 + x) / x) if expansion.size(x) > 0 else expansion.taylor(self, args)
 
+    def rounding_error(self, part: Node, errors: Errors) -> Node | None:
+        return errors.of(part.args[0]) * (8 + 3 * errors.size(part.args[0]))
+
     def symbolic(self, args: Sequence[Expr]) -> Expr:
         return load_sympy().gamma(*args)
 
@@ -56,6 +69,7 @@ class Polygamma(Atom):
     """The derivative of log gamma of one more than this order."""
 
     order: int
+    name = "polygamma"
 
     def ball(self, args: Sequence[Ball]) -> Ball:
         return acb(inexact(args[0])).polygamma(self.order).real
@@ -78,6 +92,14 @@ class GammaTail(Atom):
     """The regularised upper incomplete gamma function Q(shape, x)."""
 
     nonnegative = True
+    name = "gamma_tail"
+    code = Code(
+        python="scipy.special.gammaincc({0}, {1})",
+        mpmath="mpmath.gammainc({0}, {1}, regularized=True)",
+        c="gamma_tail({0}, {1})",
+        matlab="gammainc({1}, {0}, 'upper')",
+        r="pgamma({1}, {0}, lower.tail = FALSE)",
+    )
 
     def ball(self, args: Sequence[Ball]) -> Ball:
         return inexact(args[1]).gamma_upper(inexact(args[0]), regularized=1)
@@ -98,6 +120,9 @@ class GammaTail(Atom):
         below = expansion.product(expansion.of(-(x**shape) / gamma(shape)), expansion.up_to(terms, count * size))
         return expansion.sum([expansion.of(ONE), below])
 
+    def rounding_error(self, part: Node, errors: Errors) -> Node | None:
+        return maximum(*map(errors.of, part.args)) * add(8, *(3 * errors.size(arg) for arg in part.args))
+
     def symbolic(self, args: Sequence[Expr]) -> Expr:
         return load_sympy().uppergamma(*args) / load_sympy().gamma(args[0])
 
@@ -105,6 +130,14 @@ class GammaTail(Atom):
 @dataclass(frozen=True)
 class Erfc(Atom):
     nonnegative = True
+    name = "erfc"
+    code = Code.everywhere(
+        "erfc({0})",
+        python="scipy.special.erfc({0})",
+        numba="math.erfc({0})",
+        mpmath="mpmath.erfc({0})",
+        r="(2*pnorm(-sqrt(2)*({0})))",
+    )
 
     def ball(self, args: Sequence[Ball]) -> Ball:
         return inexact(args[0]).erfc()
@@ -115,6 +148,9 @@ class Erfc(Atom):
     def series(self, args: Sequence[Node], expansion: Expansion) -> Series:
         side = expansion.runs_to(args[0])
         return expansion.of(node(1 - side)) if side else expansion.taylor(self, args)
+
+    def rounding_error(self, part: Node, errors: Errors) -> Node | None:
+        return errors.of(part.args[0]) * (1 + 2 * maximum(part.args[0], 0) ** 2) + 4
 
     def symbolic(self, args: Sequence[Expr]) -> Expr:
         return load_sympy().erfc(*args)

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 
 from flint import arb, ctx, fmpq
 
-from symrel.formula.atom import Ball, Expr
+from symrel.formula.atom import Ball, Expr, load_sympy, notation
 from symrel.formula.balls import Evaluator, is_finite, midpoint
-from symrel.formula.binder import Binder
+from symrel.formula.binder import Binder, bound_symbol
 from symrel.formula.nodes import (
     ZERO,
     Node,
@@ -20,7 +20,10 @@ from symrel.formula.passes import derivative, slot, substitute
 
 @dataclass(frozen=True, repr=False)
 class GeometricSum(Binder):
-    """The sum over j >= 0 of z^j times the body, whose size falls in the end. z follows the slots, and is below 1."""
+    """The sum over j >= 0 of z^j times the body, whose size falls in the end. The last argument is z < 1."""
+
+    name = "geometric_sum"
+    needs = "an infinite sum"
 
     @property
     def costly(self) -> bool:
@@ -31,7 +34,7 @@ class GeometricSum(Binder):
 
     def ball(self, args: Sequence[Ball]) -> Ball:
         body, z = Evaluator([self.body]), args[-1]
-        point = {slot(i).data: args[i] for i in range(self.slots)}
+        point = self.point(args)
         total, before = arb(0), arb.pos_inf()
         for j in range(100_000):
             term = arb(body(point | {self.variable.data: fmpq(j)})[0] * z**j)
@@ -49,11 +52,17 @@ class GeometricSum(Binder):
             return ZERO if changed is ZERO else call(replace(self, body=changed), *args)
         return call(replace(self, body=self.variable * self.body), *args) / args[-1]
 
+    def _term(self, args: Sequence[Expr], **assumptions: bool) -> tuple[Expr, Expr]:
+        j = bound_symbol("j", args, **assumptions)
+        return args[-1] ** j * self.body_in_sympy(self.body, args, j), j
+
     def shown(self, args: Sequence[Expr]) -> Expr:
-        import sympy
+        return sum_notation(*self._term(args, positive=True))
 
-        from symrel.formula.opaque import Notation
+    def definition(self, args: Sequence[Expr]) -> Expr:
+        term, j = self._term(args, integer=True, nonnegative=True)
+        return load_sympy().Sum(term, (j, 0, load_sympy().oo))
 
-        j = sympy.Symbol("j", positive=True)
-        term = sympy.Pow(args[-1], j) * self.body_in_sympy(self.body, args, j)
-        return Notation("sum(#0 for #1 in 0, 1, ...)", r"\sum_{#1=0}^{\infty} #0", term, j)
+
+def sum_notation(term: Expr, index: Expr) -> Expr:
+    return notation("sum(#0 for #1 in 0, 1, ...)", r"\sum_{#1=0}^{\infty} #0", term, index)

@@ -16,24 +16,28 @@ from typing import Any
 
 from flint import acb, arb, ctx, fmpq
 
+from symrel.atoms.differences import partial_fractions, stable_difference
 from symrel.atoms.expansions import Limit
-from symrel.atoms.family import Family, Law
+from symrel.atoms.expectation import Expectation
+from symrel.atoms.family import Family, Law, deterministic
 from symrel.atoms.law_atom import LawAtom
 from symrel.atoms.quadrature import integral
 from symrel.formula.algebra import normal
-from symrel.formula.atom import Atom, Ball, Expr
+from symrel.formula.atom import Ball, Expr
 from symrel.formula.balls import Evaluator, key
 from symrel.formula.fingerprint import fingerprint
 from symrel.formula.nodes import ONE, UNDEFINED, ZERO, Node, add, call, symbol
 from symrel.formula.passes import derivative, slot, substitute
+from symrel.formula.protocols import Writer
 from symrel.formula.series import Expansion, Series
 
 
 @dataclass(frozen=True)
-class TransformDerivative(LawAtom):
+class TransformDerivative(Expectation):
     """E[X^order exp(-x X)]: the transform, its derivatives up to sign, and at x = 0 the moments."""
 
     order: int
+    name = "lst"
 
     @property
     def costly(self) -> bool:
@@ -52,6 +56,10 @@ class TransformDerivative(LawAtom):
 
     def closed_form(self, args: Sequence[Node]) -> Node | None:
         return self.family.printed_moment(args[:-1], self.order, args[-1])
+
+    @property
+    def is_positive(self) -> bool:
+        return self.family.is_proper
 
     def is_probability(self, args: Sequence[Node]) -> bool:
         return not self.order and not self.family.is_duration
@@ -85,27 +93,35 @@ class TransformDerivative(LawAtom):
 
 
 @dataclass(frozen=True)
-class SignedDerivative(TransformDerivative):
+class SignedDerivative(LawAtom):
     """An odd derivative of the transform, with its sign. It occurs only in SymPy expressions."""
 
+    order: int
+    name = "lst_slope"
+    nonnegative = False
+
+    def apply(self, args: Sequence[Node]) -> Node:
+        return -TransformDerivative(self.family, self.order)(*args)
+
     def ball(self, args: Sequence[Ball]) -> Ball:
-        return -super().ball(args)
+        return -TransformDerivative(self.family, self.order).ball(args)
 
     def partial(self, args: Sequence[Node], index: int) -> Node:
         return -TransformDerivative(self.family, self.order).partial(args, index)
 
-    def symbolic(self, args: Sequence[Expr]) -> Expr:
-        return Atom.symbolic(self, args)
+    def shown(self, args: Sequence[Expr]) -> Expr:
+        return TransformDerivative(self.family, self.order).shown(args)  # its primes stand for the signed derivative
 
     def special_value(self, args: Sequence[Expr]) -> Expr:
         return -TransformDerivative(self.family, self.order).symbolic(args) if args[-1] == 0 else None
 
 
 @dataclass(frozen=True)
-class DividedDifference(LawAtom):
+class DividedDifference(Expectation):
     """The difference at two or more distinct points, with their multiplicities in `counts`."""
 
     counts: tuple[int, ...]
+    name = "difference"
 
     @property
     def costly(self) -> bool:
@@ -136,11 +152,22 @@ class DividedDifference(LawAtom):
         limit = Limit(self, args, expansion, moment)
         return limit.series(limit.in_moments, lambda: limit.far_out(difference), limit.in_closed_form)
 
+    def lowered(self, args: Sequence[Node]) -> Node | None:
+        law = self.law(args)
+        if law.family.is_fixed or law.family.as_power(law.parameters):
+            return stable_difference(law, self.points(args))
+        return stable_difference(deterministic(args[0]), self.points(args)) and super().lowered(args)
+
+    def exported(self, args: Sequence[Node], writer: Writer) -> Expr:
+        if not self.family.is_fixed:
+            return super().exported(args, writer)
+        return writer.method("convolution", writer.array(self.points(args)), writer(args[0]), uses=["transition"])
+
     def symbolic(self, args: Sequence[Expr]) -> Expr:
-        from symrel.formula.symbolic import to_sympy
+        from symrel.formula.symbolic import at_expressions
 
         slots = [slot(i) for i in range(len(args))]
-        return to_sympy(self.closed_form(slots)).xreplace(dict(zip(map(to_sympy, slots), args, strict=True)))
+        return at_expressions(self.closed_form(slots), dict(zip(slots, args, strict=True)))
 
 
 @dataclass(frozen=True)
@@ -148,6 +175,7 @@ class Tail(LawAtom):
     """P(X > t) of an abstract law, or for `order` above 0 that derivative of P(X <= t)."""
 
     order: int = 0
+    name = "survival"
 
     def apply(self, args: Sequence[Node]) -> Node:
         p, (t,) = self.split(args)
@@ -217,20 +245,6 @@ def counted_difference(law: Law, points: Sequence[tuple[Node, int]]) -> Node:
         return moment(law, count - 1, x) / math.factorial(count - 1)
     atom = DividedDifference(law.family, tuple(count for _, count in merged))
     return law.family.difference(law.parameters, merged) or call(atom, *law.parameters, *(x for x, _ in merged))
-
-
-def partial_fractions(points: Sequence[tuple[Any, int]], gap: Any, one: Any) -> list[tuple[Any, int, Any]]:
-    """Partial fractions: the difference is the sum of weight * E[X^order exp(-x X)] over these (x, order, weight)."""
-    weights = []
-    for i, (x, count) in enumerate(points):
-        series = [one] + [0 * one] * (count - 1)
-        for other, times in (*points[:i], *points[i + 1 :]):
-            inverse = 1 / gap(other, x)
-            for _ in range(times):
-                for k in range(count):
-                    series[k] = (series[k] - series[k - 1] if k else series[0]) * inverse
-        weights += [(x, order, series[count - 1 - order] / math.factorial(order)) for order in range(count)]
-    return weights
 
 
 def _overlap(a: Ball, b: Ball) -> bool:

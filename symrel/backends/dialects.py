@@ -1,4 +1,4 @@
-"""The languages that source code is written in: SymPy's printer for each, and what it calls the special functions."""
+"""The languages that source code is written in: their printers, their numerical methods and their reserved words."""
 
 from __future__ import annotations
 
@@ -7,7 +7,9 @@ import keyword
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 import sympy
@@ -17,10 +19,11 @@ from sympy.printing.octave import OctaveCodePrinter
 from sympy.printing.pycode import MpmathPrinter
 from sympy.printing.rcode import RCodePrinter
 
+from symrel import numerics
 from symrel.formula.atom import Expr
+from symrel.resources import folder, rendered
 
-# Words that a name must not be: those of the templates, and each language's own.
-_HELPERS = "result sure transition convolution chance integrate fixed_point gamma_tail choose"
+# Words that a name must not be: each language's own, and those of its template.
 _PYTHON = " ".join([*keyword.kwlist, *dir(builtins), "numpy scipy mpmath warnings functools checked program"])
 _RESERVED = {
     "python": _PYTHON,
@@ -45,87 +48,64 @@ _RESERVED = {
 
 
 class Call(sympy.Expr):  # type: ignore[misc]
-    """An operation that each dialect spells by a pattern. The first argument is its name."""
+    """Text around some expressions. The first argument is a pattern with {0}, {1}, ... where the others go."""
 
     is_commutative = True
 
 
-def spelt(name: str, *args: Expr) -> Expr:
-    return Call(sympy.core.symbol.Str(name), *args)
+def spelt(pattern: str, *args: Expr) -> Expr:
+    return Call(sympy.core.symbol.Str(pattern), *args)
+
+
+def holes(count: int) -> list[str]:
+    return [f"{{{i}}}" for i in range(count)]
 
 
 @dataclass(frozen=True)
 class Dialect:
-    template: str
+    ending: str
     printer: Any
-    patterns: Mapping[str, str]
+    array: str = "[{all}]"
     first_index: int = 0
+    handle: str = ""  # before the name of a function that is passed on
+    renamed: Mapping[str, str] = field(default_factory=dict)  # methods whose names the language has taken
 
     def writer(self) -> Any:
         def print_call(printer: Any, expr: Expr) -> str:
-            name, args = str(expr.args[0]), [printer._print(arg) for arg in expr.args[1:]]
-            return self.patterns.get(name, name + "({all})").format(*args, all=", ".join(args), count=len(args))
+            return str(expr.args[0]).format(*map(printer._print, expr.args[1:]))
 
         printer = type("Printer", (self.printer,), {"_print_Call": print_call})()
         printer.math_macros = {sympy.pi: "M_PI", sympy.E: "M_E"}  # of C's, the template defines just these
         return lambda expr: str(printer._print(expr))
 
 
-def _patterns(relation: str, **others: str) -> dict[str, str]:
-    relations = {sign: relation.replace("?", sign) for sign in ("<", "<=", ">", ">=", "==", "!=")}
-    return relations | others
-
-
 DIALECTS = {
-    "python": Dialect(
-        "export.py",
-        NumPyPrinter,
-        _patterns(
-            "(1.0*({0} ? {1}))", list="[{all}]", choose="numpy.where({0} != 0, {1}, {2})", min="numpy.minimum({all})",
-            max="numpy.maximum({all})", gamma="scipy.special.gamma({0})", erfc="scipy.special.erfc({0})",
-            gamma_tail="scipy.special.gammaincc({all})",
-        ),
-    ),
-    "c": Dialect(
-        "export.c",
-        C99CodePrinter,
-        _patterns(
-            "(double)({0} ? {1})", list="(const double[]){{{all}}}, {count}", choose="({0} != 0 ? {1} : {2})",
-            min="fmin({all})", max="fmax({all})", gamma="tgamma({0})",
-        ),
-    ),
-    "matlab": Dialect(
-        "export.m",
-        OctaveCodePrinter,
-        _patterns("({0} ? {1})", list="[{all}]", gamma_tail="gammainc({1}, {0}, 'upper')") | {"!=": "({0} ~= {1})"},
-        first_index=1,
-    ),
-    "r": Dialect(
-        "export.R",
-        RCodePrinter,
-        _patterns(
-            "({0} ? {1})", list="c({all})", choose="either({all})", integrate="quadrature({all})",
-            min="pmin({all})", max="pmax({all})", erfc="(2*pnorm(-sqrt(2)*({0})))",
-            gamma_tail="pgamma({1}, {0}, lower.tail = FALSE)",
-        ),
-        first_index=1,
-    ),
-    "mpmath": Dialect(
-        "mpmath.py",
-        MpmathPrinter,
-        _patterns(
-            "mpmath.mpf({0} ? {1})", choose="({1} if {0} else {2})", gamma="mpmath.gamma({0})", erfc="mpmath.erfc({0})",
-            gamma_tail="mpmath.gammainc({all}, regularized=True)",
-        ),
-    ),
-}  # fmt: skip
+    "python": Dialect("py", NumPyPrinter),
+    "c": Dialect("c", C99CodePrinter, "(const double[]){{{{{all}}}}}, {count}"),
+    "matlab": Dialect("m", OctaveCodePrinter, first_index=1, handle="@"),
+    "r": Dialect("R", RCodePrinter, "c({all})", first_index=1, renamed={"integrate": "quadrature"}),
+    "mpmath": Dialect("py", MpmathPrinter),
+}
+
+
+@cache
+def methods(language: str) -> dict[str, Path]:
+    """The file of each numerical method. Python's are the modules that compiled functions run."""
+    home = Path(numerics.__file__).parent if language == "python" else folder("templates") / "code" / language
+    return {path.name.partition(".")[0]: path for path in home.glob("[a-z]*.*")}
+
+
+def method_source(language: str, name: str, templates: Path | None) -> str:
+    if language == "python":  # without the module's docstring and imports
+        return methods(language)[name].read_text(encoding="utf-8").split("\n\n\n", 1)[1].strip()
+    return rendered(f"code/{language}/{name}.{DIALECTS[language].ending}", templates).strip()
 
 
 class Identifiers:
     """Gives each name a spelling that is safe and distinct in a language."""
 
     def __init__(self, language: str, taken: Iterable[str] = ()) -> None:
-        self.taken, self._reserved = set(taken), set(f"{_HELPERS} {_RESERVED[language]}".split())
+        self.taken, self._reserved = set(taken), {"result", "sure", *methods(language), *_RESERVED[language].split()}
         self._serials: dict[str, int] = {}
 
     def __call__(self, name: str) -> str:

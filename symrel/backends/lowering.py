@@ -7,24 +7,12 @@ from functools import reduce
 
 from flint import arb
 
-from symrel.atoms import special
-from symrel.atoms.family import Deterministic, Law, deterministic
-from symrel.atoms.matrix import MatrixEntry
-from symrel.atoms.piecewise import Choice, Compare, Extreme, Floor
-from symrel.atoms.race import Race
-from symrel.atoms.special import Erfc, GammaTail
-from symrel.atoms.transforms import DividedDifference, TransformDerivative
-from symrel.backends.differences import stable_difference
-from symrel.backends.primitives import COMPLEMENT, Primitive
+from symrel.atoms.primitives import COMPLEMENT
 from symrel.backends.rounding import MILD_POWER
 from symrel.formula.balls import Evaluator, midpoint, refine, right_bits
 from symrel.formula.contents import atoms_in
-from symrel.formula.exponential import Exp, Log
 from symrel.formula.nodes import INFINITY, PI, UNDEFINED, Node, add, call, integer, mul, number, walk
 from symrel.formula.passes import rewrite, unnamed
-
-PLAIN = (Primitive, Exp, Log, special.Gamma, GammaTail, Erfc, Floor, Extreme, Compare, Choice)
-TIMED = (Deterministic(), Race(None, (Deterministic(),)))
 
 
 class NeedsPrecision(Exception):
@@ -64,7 +52,7 @@ def lowered(roots: Sequence[Node]) -> list[Node]:
     if {INFINITY, UNDEFINED} & set(walk(plain, "numeric")):
         raise NeedsPrecision
     folded = with_constants_folded(plain)
-    return with_constants_folded(rewrite(folded, _open_atom, "numeric")) if atoms_in(*folded) else folded
+    return with_constants_folded(rewrite(folded, _opened, "numeric")) if atoms_in(*folded) else folded
 
 
 def with_complements(roots: Sequence[Node], positive: Sequence[Node]) -> list[Node]:
@@ -74,25 +62,13 @@ def with_complements(roots: Sequence[Node], positive: Sequence[Node]) -> list[No
     return rewrite(roots, lambda old, _: complements.get(old), "numeric") if complements else list(roots)
 
 
-def _open_atom(old: Node, args: list[Node]) -> Node | None:
-    function = old.data
-    if old.op != "call" or isinstance(function, PLAIN):
+def _opened(old: Node, args: list[Node]) -> Node | None:
+    if old.op != "call" or old.data.code.python:
         return None
-    elementary: Node | None = function.in_floats(args)
-    if elementary is not None:
-        return elementary
-    if isinstance(function, DividedDifference):
-        law = Law(function.family, function.split(args)[0])
-        is_closed = law.family.is_fixed or law.family.as_power(law.parameters)
-        stable = stable_difference(law if is_closed else deterministic(args[0]), function.points(args))
-        if stable is None:
-            raise NeedsPrecision
-        return stable if is_closed else call(function, *args)
-    if isinstance(function, TransformDerivative) or (
-        isinstance(function, MatrixEntry) and function.family in TIMED and not function.signed
-    ):
-        return call(function, *args)
-    raise NeedsPrecision
+    opened: Node | None = old.data.lowered(args)
+    if opened is None:
+        raise NeedsPrecision
+    return opened
 
 
 def in_pairs(roots: Sequence[Node]) -> list[Node]:

@@ -13,7 +13,7 @@ from flint import arb, ctx, fmpq
 
 from symrel.backends.extended import is_singular, with_infinities
 from symrel.errors import NoDigitConfirmed, SymrelError, SymrelWarning
-from symrel.formula.atom import Ball
+from symrel.formula.atom import Atom, Ball
 from symrel.formula.balls import (
     BITS_PER_DIGIT,
     Evaluator,
@@ -25,7 +25,6 @@ from symrel.formula.balls import (
     right_bits,
     to_mpf,
 )
-from symrel.formula.binder import Binder
 from symrel.formula.contents import atoms_in
 from symrel.formula.nodes import UNDEFINED, Node, number, walk
 
@@ -102,9 +101,7 @@ class Precise:
     @cached_property
     def _most_bits(self) -> int:
         calls = atoms_in(*self.roots) and {part.data for part in self._evaluator.order if part.op == "call"}
-        if any(isinstance(function, Binder) and function.costly for function in calls):
-            return 1200
-        return 3000 if any(function.costly for function in calls) else 60_000
+        return min((function.most_bits for function in calls), default=Atom().most_bits)
 
     def __call__(self, point: Point, digits: int) -> list[Number]:
         bits = math.ceil(digits * BITS_PER_DIGIT) + 8

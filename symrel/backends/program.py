@@ -4,22 +4,17 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property, lru_cache, reduce
+from functools import cached_property, lru_cache
 from typing import Any, Literal
 
-import numpy
-
-from symrel.atoms.piecewise import Choice, Compare, Extreme, Floor, choice
-from symrel.backends.lowering import PLAIN, in_pairs
-from symrel.backends.primitives import ABS, BELOW, COMPLEMENT, GAP, SEALED
+from symrel.backends.lowering import in_pairs
 from symrel.backends.rounding import MOST_ROUNDINGS, RoundingErrors
-from symrel.formula.exponential import Log
 from symrel.formula.nodes import HALF, MINUS_ONE, Node, building, walk
 from symrel.resources import rendered
 
 # Below this, a value may have lost digits to underflow.
 FLOOR = 1e-290
-_COMPLEMENT = "where(floor({0} * 1e15 + 0.5) / 1e15 == {0}, (1e15 - floor({0} * 1e15 + 0.5)) * 1e-15, 1 - {0})"
+_POWERS = {MINUS_ONE: "1.0 / {0}", HALF: "sqrt({0})"}
 Mode = Literal["bare", "watched", "raised"]
 
 
@@ -37,68 +32,70 @@ class Program:
         self.signs: dict[Node, int] = {}
         self.watched: set[Node] = set()
         if watched:
-            doubt = RoundingErrors(roots, self.positive)
-            self.errors, self.signs = list(dict.fromkeys(doubt.errors)), doubt.signs
+            rounding = RoundingErrors(roots, self.positive)
+            self.errors, self.signs = list(dict.fromkeys(rounding.errors)), rounding.signs
             self.watched = _may_underflow(self.results)
         self.order = walk([*roots, *self.errors], "numeric", stop=is_input)
         self.inputs = [part for part in self.order if is_input(part)]
         self._mode: Mode = "watched" if watched else "bare"
 
     @building()
-    def source(self, template: str, mode: Mode, columns: Sequence[bool] = ()) -> str:
-        emitter = _Emitter(self, mode)
+    def source(self, language: str, mode: Mode, columns: Sequence[bool] = ()) -> str:
+        emitter = _Emitter(self, mode, language)
         context = {
             "inputs": [f"x{i}" for i in range(len(self.inputs))],
             "lines": emitter.lines,
             "results": emitter.results,
         }
-        return rendered(f"code/{template}.py", None, **context, columns=columns, floor=FLOOR)
+        return rendered(
+            f"code/{'numba' if language == 'numba' else 'numpy'}.py", None, **context, columns=columns, floor=FLOOR
+        )
 
     @cached_property
     def on_arrays(self) -> Callable[..., Any]:
         """From the inputs to the results, whether they are accurate, and whether nothing underflowed."""
-        return define(self.source("numpy", self._mode))
+        return define(self.source("python", self._mode))
 
     @cached_property
     def raised(self) -> Callable[..., Any]:
-        return define(self.source("numpy", "raised"))
+        return define(self.source("python", "raised"))
 
     def __call__(self, values: Mapping[Node, Any]) -> list[Any]:
         return list(self.on_arrays(*(values[part] for part in self.inputs))[0])
 
 
 def is_input(part: Node) -> bool:
-    return part.op == "symbol" or (part.op == "call" and not isinstance(part.data, PLAIN))
+    return part.op == "symbol" or (part.op == "call" and not part.data.code.python)
+
+
+def _underflow(part: Node) -> str:
+    return str(part.data.underflow) if part.op == "call" else "magnified" if part.op in ("mul", "pow") else "passed on"
 
 
 def _may_underflow(results: Sequence[Node]) -> set[Node]:
     """The computed values that are results or go into anything but a sum. In a sum, the sum's size decides."""
-    order = walk(results, "numeric", stop=lambda part: is_input(part) or part.data is SEALED)
-    passed_on = {arg for part in order if part.op in ("mul", "pow") or isinstance(part.data, Log) for arg in part.args}
+    order = walk(results, "numeric", stop=lambda part: is_input(part) or _underflow(part) == "harmless")
+    magnified = {arg for part in order if _underflow(part) == "magnified" for arg in part.args}
     shrinking = set()
     for part in order:
-        scaled = part.op == "mul" and part.args[0].op == "number" and abs(part.args[0].data) >= 1
-        own = (
-            part.op in ("mul", "pow", "call")
-            and not scaled
-            and not isinstance(part.data, Compare | Choice | Extreme | Floor)
-        )
-        if own or any(arg in shrinking and arg not in passed_on for arg in part.args):
+        grows = part.op == "mul" and part.args[0].op == "number" and abs(part.args[0].data) >= 1
+        own = _underflow(part) != "passed on" and not grows
+        if own or any(arg in shrinking and arg not in magnified for arg in part.args):
             shrinking.add(part)
-    return shrinking & {*passed_on, *results}
+    return shrinking & {*magnified, *results}
 
 
 @lru_cache(maxsize=64)
 def define(source: str) -> Callable[..., Any]:
     """The function in generated source, which holds operators, numbers and made-up names, and no text of the user's."""
-    names: dict[str, Any] = {"numpy": numpy}
+    names: dict[str, Any] = {}
     exec(compile(source, "<symrel>", "exec"), names)
     program: Callable[..., Any] = names["program"]
     return program
 
 
 class _Emitter:
-    def __init__(self, program: Program, mode: Mode) -> None:
+    def __init__(self, program: Program, mode: Mode, language: str) -> None:
         self.lines: list[str] = []
         self._names = {part: f"x{i}" for i, part in enumerate(program.inputs)}
         computed = [part for part in program.order if part.args and part not in self._names]
@@ -109,7 +106,7 @@ class _Emitter:
         free: list[str] = []
         for part in program.order:
             if part.args and part not in self._names:
-                text = self._operation(part)
+                text = self._operation(part, language)
                 for arg in part.args:
                     uses[arg] -= 1
                     if not uses[arg] and self._names.get(arg, "x")[0] == "v":
@@ -130,28 +127,10 @@ class _Emitter:
     def _name(self, part: Node) -> str:
         return f"({float(part.data)!r})" if part.op == "number" else self._names[part]
 
-    def _operation(self, part: Node) -> str:
-        args, function = [self._name(arg) for arg in part.args], part.data
-        if part.op in ("add", "mul"):
-            return (" + " if part.op == "add" else " * ").join(args)
+    def _operation(self, part: Node, language: str) -> str:
+        args = [self._name(arg) for arg in part.args]
+        if part.op == "call":
+            return str(part.data.code.filled(language, args))
         if part.op == "pow":
-            return {MINUS_ONE: f"1.0 / {args[0]}", HALF: f"sqrt({args[0]})"}.get(
-                part.args[1]
-            ) or f"power({args[0]}, {args[1]})"
-        if isinstance(function, Extreme):
-            return reduce(lambda a, b: f"{'greater' if function.greatest else 'lesser'}({a}, {b})", args)
-        if isinstance(function, Compare):
-            return f"where({args[0]} {function.relation} {args[1]}, 1.0, 0.0)"
-        patterns = {
-            BELOW: "where({} <= {}, {}, {})",
-            choice: "where({} != 0, {}, {})",
-            COMPLEMENT: _COMPLEMENT,
-            GAP: "{} - {}",
-            SEALED: "{}",
-            ABS: "abs({})",
-        }
-        return (
-            patterns[function].format(*args)
-            if function in patterns
-            else f"{type(function).__name__.lower()}({', '.join(args)})"
-        )
+            return _POWERS.get(part.args[1], "power({0}, {1})").format(*args)
+        return (" + " if part.op == "add" else " * ").join(args)

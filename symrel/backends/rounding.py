@@ -10,11 +10,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from symrel.atoms.piecewise import Choice, Compare, Extreme, Floor, choice, maximum, minimum
-from symrel.atoms.special import Erfc, Gamma, GammaTail
-from symrel.backends.primitives import ABS, BELOW, GAP, SEALED, Primitive, magnitude
-from symrel.formula.exponential import Exp, Log, log
-from symrel.formula.nodes import ONE, ZERO, Node, add, call, integer, mul, number, walk
+from symrel.atoms.piecewise import maximum, worst_carried
+from symrel.atoms.primitives import ABS
+from symrel.formula.exponential import log
+from symrel.formula.nodes import ZERO, Node, Operand, add, call, integer, number, walk
 from symrel.formula.passes import signs
 
 MOST_ROUNDINGS = 1000
@@ -31,13 +30,13 @@ class RoundingErrors:
         self.signs = signs(order, nonnegative)
         self._error: dict[Node, Node] = {}
         self.errors: list[Node] = []
-        feeds = self._feeding_an_amplifier(order)
+        self._amplified = self._feeding_an_amplifier(order)
         for part in order:
-            error = self._estimate(part, part in feeds) if part.args else None
-            if error is not None and part in feeds:
+            error = self._estimate(part) if part.args else None
+            if error is not None and part in self._amplified:
                 self._error[part] = error
             # Nothing later makes this error larger, so it is judged here and need not be carried on.
-            if error is not None and (part not in feeds or part in roots):
+            if error is not None and (part not in self._amplified or part in roots):
                 self.errors.append(error)
 
     def _cancels(self, part: Node) -> bool:
@@ -48,64 +47,44 @@ class RoundingErrors:
         for part in reversed(order):
             amplifies = (
                 self._cancels(part)
-                or (part.op == "call" and part.data is not SEALED)
+                or (part.op == "call" and part.data.amplifies_errors)
                 or (part.op == "pow" and not _is_mild(part))
             )
             if amplifies or part in feeds:
                 feeds.update(part.args)
         return feeds
 
-    def _size(self, part: Node) -> Node:
-        return number(abs(part.data)) if part.op == "number" else magnitude(part, self.signs.get(part, 0))
+    def size(self, part: Node) -> Node:
+        side = self.signs.get(part, 0)  # a known sign saves an operation
+        return number(abs(part.data)) if part.op == "number" else part * side if side else call(ABS, part)
 
-    def _of(self, part: Node) -> Node:
+    def carried(self, parts: Sequence[Node]) -> list[Node]:
+        return [self._error[part] for part in parts if part in self._error]
+
+    def is_amplified(self, part: Node) -> bool:
+        return part in self._amplified
+
+    def greatest(self, *errors: Operand) -> Node:
+        return maximum(*errors)
+
+    def of(self, part: Node) -> Node:
         return self._error.get(part, ZERO if integer(part) is not None else _CLEAN)
 
-    def _spread(self, parts: Sequence[Node]) -> Node:
-        """The absolute error of their sum."""
-        clean = add(*(self._size(part) for part in parts if part not in self._error and integer(part) is None))
-        return add(_CLEAN * clean, *(self._size(part) * self._error[part] for part in parts if part in self._error))
+    def spread(self, parts: Sequence[Node]) -> Node:
+        clean = add(*(self.size(part) for part in parts if part not in self._error and integer(part) is None))
+        return add(_CLEAN * clean, *(self.size(part) * self._error[part] for part in parts if part in self._error))
 
-    def _estimate(self, part: Node, feeds: bool) -> Node | None:
-        args, function = part.args, part.data
-        carried = [self._error[arg] for arg in args if arg in self._error]
+    def _estimate(self, part: Node) -> Node | None:
+        args, carried = part.args, self.carried(part.args)
         if part.op == "add":
-            return self._spread(args) / call(ABS, part) if carried or self._cancels(part) else None
+            return self.spread(args) / call(ABS, part) if carried or self._cancels(part) else None
         if part.op == "pow":
             if _is_mild(part):
-                return carried[0] * maximum(1, self._size(args[1])) if carried else None
-            by_exponent = ZERO if integer(args[1]) is not None else call(ABS, log(args[0])) * self._of(args[1])
-            return self._size(args[1]) * (self._of(args[0]) + 1 + by_exponent) + 1
-        if isinstance(function, Exp):
-            # A short argument has an error of a rounding or two, and cannot pass 745.
-            is_safe = not carried and not feeds and len(walk(args, "numeric")) <= 12
-            return None if is_safe else self._size(args[0]) * (carried[0] if carried else ONE if feeds else _CLEAN) + 1
-        if function is BELOW:
-            return (
-                call(BELOW, *args[:2], self._of(args[2]), self._of(args[3]))
-                if {*args[2:]} & self._error.keys()
-                else None
-            )
-        if isinstance(function, Choice):
-            return (
-                maximum(self._of(args[0]), choice(args[0], self._of(args[1]), self._of(args[2]))) if carried else None
-            )
-        if isinstance(function, Compare):
-            # Only the sign of the gap matters, so it may lose far more than a value may.
-            return self._spread(args) / call(ABS, args[0] - args[1]) / 10**9
-        if isinstance(function, Floor):
-            return self._spread(args) / minimum(args[0] - part, part + 1 - args[0]) / 10**9
-        if isinstance(function, Log):
-            return self._of(args[0]) / call(ABS, part) + 1
-        if isinstance(function, Erfc):
-            return self._of(args[0]) * (1 + 2 * maximum(args[0], 0) ** 2) + 4
-        if isinstance(function, Gamma | GammaTail):
-            return mul(maximum(*map(self._of, args)), add(8, *(3 * self._size(arg) for arg in args)))
-        if part.op == "call" and not isinstance(function, Primitive | Extreme):
-            return (
-                maximum(20, *(4 * error for error in carried)) if carried or feeds else None
-            )  # a quadrature or the like
-        return maximum(*carried) if carried and function is not GAP else None
+                return carried[0] * maximum(1, self.size(args[1])) if carried else None
+            by_exponent = ZERO if integer(args[1]) is not None else call(ABS, log(args[0])) * self.of(args[1])
+            return self.size(args[1]) * (self.of(args[0]) + 1 + by_exponent) + 1
+        error: Node | None = part.data.rounding_error(part, self) if part.op == "call" else worst_carried(part, self)
+        return error
 
 
 def _is_mild(power: Node) -> bool:

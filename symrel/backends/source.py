@@ -2,32 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from functools import reduce
+from pathlib import Path
+from typing import Any
 
 import sympy
 
-from symrel.atoms.family import Deterministic, deterministic
-from symrel.atoms.matrix import MatrixEntry
-from symrel.atoms.piecewise import Choice, Compare, Extreme
-from symrel.atoms.roots import FixedPoint
-from symrel.atoms.special import Erfc, Gamma, GammaTail
-from symrel.atoms.transforms import DividedDifference, TransformDerivative, moment
-from symrel.backends.dialects import DIALECTS, Identifiers, comment, spelt
-from symrel.backends.lowering import PLAIN
+from symrel.backends.dialects import DIALECTS, Identifiers, comment, holes, method_source, methods, spelt
 from symrel.backends.rounding import MOST_ROUNDINGS, RoundingErrors
 from symrel.errors import SymrelError
 from symrel.formula.atom import Atom, Expr
 from symrel.formula.contents import free_names
-from symrel.formula.exponential import Exp
-from symrel.formula.nodes import INFINITY, ONE, ZERO, Label, Node, add, call, symbol, walk
+from symrel.formula.nodes import ONE, ZERO, Label, Node, symbol, walk
+from symrel.formula.opaque import implementation
 from symrel.formula.passes import rewrite
 from symrel.formula.steps import choose_steps
 from symrel.formula.symbolic import Converter
+from symrel.resources import rendered
 
-_TIME = symbol("#time")
-_SPELT = {Gamma: "gamma", Erfc: "erfc", GammaTail: "gamma_tail", Choice: "choose"}
+# Copies of the first templates hold their own source for these, so it may differ from ours.
+_IN_EVERY_TEMPLATE = ("transition", "convolution", "chance", "integrate", "fixed_point", "gamma_tail", "choose")
 
 
 @dataclass
@@ -52,14 +48,16 @@ class Routine:
 
 
 class Source:
-    """The routines of one file, with the helpers and the inner functions that they need."""
+    """The routines of one file, with the numerical methods and the inner functions that they need."""
 
     def __init__(self, language: str, taken: Iterable[str] = ()) -> None:
         self.language, self.dialect = language, DIALECTS[language]
         self.write, self.names = self.dialect.writer(), Identifiers(language, taken)
         self.inner: list[Routine] = []
-        self.helpers: set[str] = set()
-        self.atoms: dict[str, Atom] = {}  # for mpmath, which calls back into symrel
+        self.helpers: dict[str, None] = {}  # the names of the atoms and methods in use, each after those it needs
+        self.imports: set[str] = set()
+        self.is_scalar = False  # a method is called, so the routines take one point at a time
+        self.atoms: dict[Atom, str] = {}  # for mpmath, which calls back into symrel
 
     def routine(
         self,
@@ -85,8 +83,8 @@ class Source:
     def _written_out(self, old: Node, args: list[Node]) -> Node | None:
         return old.data.in_floats(args) if old.op == "call" and self.language != "mpmath" else None
 
-    def inner_function(self, stem: str, variable: Node, value: Node, weight: Node = ONE) -> tuple[Expr, list[Node]]:
-        """A function of y_ and a list p_, for a helper to call; and the symbols that the list must hold."""
+    def inner_function(self, stem: str, variable: Node, value: Node, weight: Node) -> tuple[str, list[Node]]:
+        """The name of a new function of y_ and an array p_, and the symbols that the array must hold."""
         names = sorted(free_names(value, weight) - {variable.data})
         spell = Identifiers(self.language, self.names.taken)
         inputs = {name: spell(name) for name in names}
@@ -94,29 +92,33 @@ class Source:
         body = _Body(self, roots, inputs | {variable.data: "y_"})
         first, weighed = body.statements(roots[:1]), body.text(roots[0])
         later, result = body.statements(roots[1:]), body.text(roots[1])
-        self.inner.append(
-            Routine(self.names(f"{stem}_{len(self.inner) + 1}"), list(inputs.values()), first, result, weighed, later)
-        )
-        return sympy.Symbol(("@" if self.language == "matlab" else "") + self.inner[-1].name), [
-            symbol(name) for name in names
-        ]
+        name = self.names(f"{stem}_{len(self.inner) + 1}")
+        self.inner.append(Routine(name, list(inputs.values()), first, result, weighed, later))
+        return name, list(map(symbol, names))
 
-
-@dataclass(frozen=True)
-class _Kernel(Atom):
-    """A helper's value at one time, the last argument: a convolution, or an entry of a matrix exponential."""
-
-    entry: tuple[int, int] | None = None
-    nonnegative = True
+    def file(self, templates: Path | None, **context: Any) -> str:
+        """The language's template, filled. A user's copy that leaves out something the routines need is refused."""
+        known, template = methods(self.language), f"code/export.{self.dialect.ending}"
+        sources = {name: method_source(self.language, name, templates) for name in self.helpers if name in known}
+        context |= {"inner": self.inner, "helpers": set(self.helpers), "is_scalar": self.is_scalar}
+        text = rendered(template, templates, methods=list(sources.values()), imports=sorted(self.imports), **context)
+        wanted = {name: each for name, each in sources.items() if name not in _IN_EVERY_TEMPLATE}
+        for name, each in (wanted | {name: f"import {name}" for name in self.imports}).items():
+            if each not in text:
+                place, remedy = f"{templates}/{template}.jinja", "Start again from a copy of the bundled template"
+                raise SymrelError(place, f"the template lacks {name}, which this formula needs", remedy)
+        return text
 
 
 class _Body(Converter):
+    """The Writer that atoms are given."""
+
     def __init__(self, source: Source, roots: Sequence[Node], inputs: dict[str, str]) -> None:
         self.source, self.labels = source, choose_steps(roots, "numeric")
         order = walk(roots, "numeric")
         wrapped = {part.args[0] for part in self.labels if part.op == "step"}
         for part in order:
-            if part.op == "call" and not isinstance(part.data, (*PLAIN, _Kernel)) and part not in wrapped:
+            if part.op == "call" and not part.data.code.python and part not in wrapped:
                 self.labels[part] = Label("g", "a transform, or a positive combination of its values")
         spell = Identifiers(source.language, [*source.names.taken, *inputs.values()])
         names = {part: spell(self.labels[part].name) for part in order if part in self.labels}
@@ -139,82 +141,59 @@ class _Body(Converter):
         ]
 
     def operation(self, part: Node) -> Expr:
-        function = part.data
-        if part.op == "number" and function.height_bits() > 30 and self.source.language != "mpmath":
-            return sympy.Float(sympy.Rational(int(function.p), int(function.q)), 17)
+        source, atom = self.source, part.data
+        if part.op == "number" and part.data.height_bits() > 30 and source.language != "mpmath":
+            return sympy.Float(sympy.Rational(int(part.data.p), int(part.data.q)), 17)
         if part.op != "call":
             return super().operation(part)
-        args = [self(arg) for arg in part.args]
-        if isinstance(function, Compare):
-            return spelt(function.relation, *args)
-        if isinstance(function, Extreme):
-            return reduce(lambda a, b: spelt("max" if function.greatest else "min", a, b), args)
-        if type(function) in _SPELT:
-            self.source.helpers.add(_SPELT[type(function)])
-            return spelt(_SPELT[type(function)], *args)
-        if isinstance(function, Exp):
-            return sympy.exp(*args)
-        if isinstance(function, PLAIN):
-            return function.symbolic(args)
-        if self.source.language == "mpmath":
-            self.source.atoms[f"atom_{len(self.source.atoms)}"] = function
-            return spelt(f"atom_{len(self.source.atoms) - 1}", *args)
-        return self._atom(part, args)
+        pattern, places = getattr(atom.code, source.language), holes(len(part.args))
+        if source.language == "mpmath" and not pattern:
+            name = source.atoms.setdefault(atom, f"atom_{len(source.atoms)}")
+            return spelt(f"{name}({', '.join(places)})", *map(self, part.args))
+        if (written := atom.exported(part.args, self)) is not None:
+            return written
+        if not pattern:
+            raise _refusal(atom.needs)
+        source.helpers[atom.name] = None
+        source.imports.update(re.findall(r"\bscipy\.\w+", pattern))
+        return spelt(atom.code.filled(source.language, places), *map(self, part.args))
 
-    def _helper(self, name: str, *args: Expr) -> Expr:
-        self.source.helpers |= {name, "transition"} if name in ("convolution", "chance") else {name}
-        return spelt(name, *args)
+    def array(self, values: Sequence[Node]) -> Expr:
+        values = values or [ZERO]  # C has no empty array
+        pattern = self.source.dialect.array.format(all=", ".join(holes(len(values))), count=len(values))
+        return spelt(pattern, *map(self, values))
 
-    def _list(self, values: Sequence[Node]) -> Expr:
-        return spelt("list", *map(self, values or [ZERO]))
+    def index(self, position: int) -> Expr:
+        return sympy.Integer(self.source.dialect.first_index + position)
 
-    def _atom(self, part: Node, args: list[Expr]) -> Expr:
-        function = part.data
-        if isinstance(function, _Kernel):
-            first = self.source.dialect.first_index
-            where = [sympy.Integer(first + index) for index in function.entry or ()]
-            return self._helper("chance" if where else "convolution", spelt("list", *args[:-1]), *where, args[-1])
-        if isinstance(function, FixedPoint):
-            name, inputs = self.source.inner_function("mapping", function.variable, function.opened(part.args))
-            return self._helper("fixed_point", name, self._list(inputs))
-        if not isinstance(function, TransformDerivative | DividedDifference | MatrixEntry) or (
-            isinstance(function, MatrixEntry) and function.signed
-        ):
-            raise SymrelError(
-                "the export",
-                f"the formula needs {_what(function)}, which a stand-alone file cannot do to a stated accuracy",
-                "Use Formula.compile() or `symrel eval`; a measure at time t can be exported where every law has "
-                "exponential phases",
-            )
-        p = function.split(part.args)[0]
-        if isinstance(function.family, Deterministic):
-            return self.operation(_at_time(function, part.args, p[0]))
-        density = function.family.density(p, _TIME) or ZERO
-        name, inputs = self.source.inner_function("integrand", _TIME, _at_time(function, part.args, _TIME), density)
-        knots = dict.fromkeys(
-            [ZERO, *function.family.knots(p), *([INFINITY] if function.family.end(p) is INFINITY else [])]
-        )
-        return self._helper("integrate", name, self._list(inputs), self._list(list(knots)))
+    def function(self, stem: str, variable: Node, value: Node, weight: Node = ONE, hint: Node = ONE) -> list[Expr]:
+        name, inputs = self.source.inner_function(stem, variable, value, weight)
+        # The hint travels in the array, so that older templates, which know none, can take the same call.
+        hints = [hint] * (self.source.language == "python")
+        return [sympy.Symbol(self.source.dialect.handle + name), self.array(inputs + hints)]
+
+    def method(self, name: str, *args: Expr, uses: Sequence[str] = ()) -> Expr:
+        source = self.source
+        if not methods(source.language).keys() >= {name, *uses}:
+            raise _refusal(f"the method {name} in {source.language}")
+        source.helpers |= dict.fromkeys([*uses, name])
+        source.is_scalar = True
+        return spelt(f"{source.dialect.renamed.get(name, name)}({', '.join(holes(len(args)))})", *args)
 
 
-def _what(function: Atom) -> str:
-    names = {
-        "Inverse": "numerical inversion of a Laplace transform",
-        "Partial": "a numerical derivative",
-        "ExactSurvival": "an eigenvalue very near 1",
-    }
-    return names.get(type(function).__name__, "more than double precision")
+def mpmath_function(root: Node, names: Sequence[str]) -> Callable[..., Any]:
+    """The root as a function of these symbols. Atoms that have no code for mpmath are computed in balls."""
+    source = Source("mpmath")
+    routine = source.routine("program", root, {name: source.names(name) for name in names}, watched=False)
+    found: dict[str, Callable[..., Any]] = {name: implementation(atom) for atom, name in source.atoms.items()}
+    exec(compile(rendered("code/mpmath.py", None, routine=routine), "<symrel>", "exec"), found)
+    return found["program"]
 
 
-def _at_time(function: TransformDerivative | DividedDifference | MatrixEntry, args: Sequence[Node], time: Node) -> Node:
-    """What the atom is the expectation of."""
-    if isinstance(function, TransformDerivative):
-        return moment(deterministic(time), function.order, args[-1])
-    if isinstance(function, DividedDifference):
-        return call(_Kernel(), *function.points(args), time)
-    _, shift, leaks, rates = function.unpack(args)
-    moves = dict(zip(function.links, rates, strict=True)) | {
-        (i, function.size): add(leak, shift) for i, leak in enumerate(leaks)
-    }
-    size = range(function.size + 1)
-    return call(_Kernel((function.start, function.end)), *(moves.get((i, j), ZERO) for i in size for j in size), time)
+def _refusal(needed: str) -> SymrelError:
+    return SymrelError(
+        "the export",
+        f"the formula needs {needed}, which a stand-alone file cannot do to a stated accuracy",
+        "Use Formula.compile() or `symrel eval`; a measure at time t can be exported where every law has "
+        "exponential phases",
+    )

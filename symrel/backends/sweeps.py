@@ -3,23 +3,43 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy
 
-from symrel.atoms.special import GammaTail
-from symrel.backends.arrays import Array, Values, stages, subset
 from symrel.backends.lowering import lowered, with_complements
 from symrel.backends.program import FLOOR, Program, define
 from symrel.formula.nodes import INFINITY, ONE, Node, symbol
+from symrel.formula.protocols import Array, OnArrays
 
 # Compiling takes about a second, and longer for a long program. It pays once this many points have been asked for.
 _POINTS_TO_COMPILE = 200_000
 _LONGEST_COMPILED = 6_000
 _BLOCK = 4096
 _CHUNK = 65_536
+
+
+def _subset(values: Mapping[Node, Array], index: Any) -> dict[Node, Array]:
+    return {part: value[index] if numpy.ndim(value) else value for part, value in values.items()}
+
+
+def _stages(inputs: Sequence[Node]) -> list[tuple[list[Node], OnArrays]]:
+    """The calls among the inputs, in batches with their calculations, each after those that it needs."""
+    batches: dict[Hashable, list[Node]] = {}
+    for part in dict.fromkeys(inputs):
+        if part.op == "call":
+            batches.setdefault((part.data.batch, part.args), []).append(part)
+    inner: list[Node] = []
+
+    def compiler(results: Sequence[Node]) -> Program:
+        program = Program(lowered(results), watched=False)
+        inner.extend(program.inputs)
+        return program
+
+    own = [(calls, calls[0].data.on_arrays(calls, compiler)) for calls in batches.values()]
+    return [*_stages(inner), *own] if own else []
 
 
 class Sweeper:
@@ -29,13 +49,13 @@ class Sweeper:
         roots = lowered([*(ONE if part is INFINITY else part for part in results), *positive])
         roots = with_complements(roots, roots[len(results) :])
         self.program = Program(roots[: len(results)], [part for part in roots[len(results) :] if part.op != "number"])
-        self._stages = stages(self.program.inputs)
+        self._stages = _stages(self.program.inputs)
         usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         self._threads = threads or usable or 1
         self._backend, self._points = backend, 0
         self._kernels: dict[tuple[bool, ...], Any] = {}
         order = self.program.order
-        if any(isinstance(part.data, GammaTail) for part in order) or (
+        if any(part.op == "call" and part.data.code.python and not part.data.code.numba for part in order) or (
             backend == "auto" and (len(order) > _LONGEST_COMPILED or self._stages)
         ):
             self._backend = "numpy"
@@ -53,7 +73,7 @@ class Sweeper:
         def run(start: int) -> bool:
             part = slice(start, start + size)
             with numpy.errstate(all="ignore"):
-                return self._chunk(subset(values, part), [result[part] for result in results], compiles)
+                return self._chunk(_subset(values, part), [result[part] for result in results], compiles)
 
         starts = range(0, count, size)
         doubts = [run(start) for start in starts[:1]]  # alone, so that only one thread compiles
@@ -70,8 +90,8 @@ class Sweeper:
         return results, any(doubts)
 
     def _chunk(self, values: dict[Node, Array], results: list[Array], compiles: bool) -> bool:
-        for stage in self._stages:
-            values |= zip(stage.atoms, stage(values), strict=True)
+        for calls, calculation in self._stages:
+            values |= zip(calls, calculation(values), strict=True)
         if not compiles:
             return self._on_arrays(values, results)
         inputs = [values[part] for part in self.program.inputs]
@@ -84,12 +104,12 @@ class Sweeper:
         for start in range(0, len(doubtful), _BLOCK):
             index = doubtful[start : start + _BLOCK]
             again = [numpy.empty(len(index)) for _ in results]
-            self._on_arrays(subset(values, index), again)
+            self._on_arrays(_subset(values, index), again)
             for result, found in zip(results, again, strict=True):
                 result[index] = found
         return bool(numpy.isnan(results[0]).any())
 
-    def _on_arrays(self, values: Values, results: list[Array]) -> bool:
+    def _on_arrays(self, values: Mapping[Node, Array], results: list[Array]) -> bool:
         inputs = [values[part] for part in self.program.inputs]
         found, sure, is_normal = self.program.on_arrays(*inputs)
         if not numpy.all(is_normal):

@@ -200,8 +200,14 @@ def _suits_minors(solved: Node) -> bool:
     return ratio.data.has_fewer_minors_than(50_000 if atoms > 4 else 20 * ratio.data.size)
 
 
-def _rank(generator: Node) -> tuple[bool, str, int]:
-    return generator.op != "symbol", str(generator.data), fingerprint(generator)
+def _rank(generator: Node) -> tuple[int, str, list[int], int]:
+    """Symbols, exponentials, steps, other functions and powers: each by name, and then the simpler first."""
+    if generator.op == "symbol":
+        return 0, generator.data, [], 0
+    if generator.op == "step":
+        return 2, generator.data.name, [], fingerprint(generator)
+    kind, name = (4, "") if generator.op != "call" else (1 if generator.data == exp else 3, generator.data.key)
+    return kind, name, [len(walk([arg], "shown")) for arg in generator.args], fingerprint(generator)
 
 
 def _dimension(polynomial: Polynomial) -> int:

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
-from symrel.formula.atom import Atom, Expr
+from symrel.formula.atom import Atom, Ball, Expr, load_sympy
 from symrel.formula.contents import free_names
 from symrel.formula.fingerprint import fingerprint
 from symrel.formula.nodes import (
@@ -29,7 +30,15 @@ class Binder(Atom):
     slots: int
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}({fingerprint(self.body)})"
+        return self.key
+
+    @cached_property
+    def key(self) -> str:
+        return f"{self.name}({fingerprint(self.body)})"
+
+    @property
+    def most_bits(self) -> int:
+        return 1200 if self.costly else super().most_bits  # the body is evaluated many times
 
     @classmethod
     def over(cls, body: Node, variable: Node, *further: Node) -> Node:
@@ -42,12 +51,22 @@ class Binder(Atom):
     def has_value(self) -> bool:
         return all(part.data.has_value for part in walk([self.body], "numeric") if part.op == "call")
 
-    def body_in_sympy(self, body: Node, args: Sequence[Expr], variable: Expr) -> Expr:
-        from symrel.formula.symbolic import to_sympy
+    def point(self, args: Sequence[Ball]) -> dict[str, Ball]:
+        """The values of the slots, for evaluating the body."""
+        return {slot(i).data: args[i] for i in range(self.slots)}
 
-        filled = {to_sympy(slot(i)): args[i] for i in range(self.slots)}
-        return to_sympy(body).xreplace(filled | {to_sympy(self.variable): variable})
+    def body_in_sympy(self, body: Node, args: Sequence[Expr], variable: Expr) -> Expr:
+        from symrel.formula.symbolic import at_expressions
+
+        return at_expressions(body, {slot(i): args[i] for i in range(self.slots)} | {self.variable: variable})
 
     def opened(self, args: Sequence[Node]) -> Node:
         """The body with its slots filled."""
         return substitute(self.body, {slot(i): args[i] for i in range(self.slots)})
+
+
+def bound_symbol(letters: str, args: Sequence[Expr], **assumptions: bool) -> Expr:
+    """A SymPy symbol with the first of the letters, or else of y_0, y_1, ..., that no argument holds."""
+    taken = {each.name for arg in args for each in arg.free_symbols if not each.is_Dummy}
+    names = [*letters.split(), *(f"{letters.split()[0]}_{k}" for k in range(len(taken)))]
+    return load_sympy().Symbol(next(name for name in names if name not in taken), **assumptions)

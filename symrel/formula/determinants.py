@@ -19,10 +19,12 @@ class DeterminantRatio(AlgebraOnly):
 
     The arguments are the values at `positions`. Those in the last two columns are a and b. Any other is the weight
     of a move, which M holds negated in its place and added on the diagonal; a move to OUT has no place of its own.
+    It is an instruction to the exact algebra, not a function with values, so it belongs here and not in atoms/.
     """
 
     size: int
     positions: tuple[Cell, ...]
+    name = "cramer"
 
     def __call__(self, *args: Any) -> Node:
         return call(self, *args)

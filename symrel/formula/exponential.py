@@ -11,7 +11,7 @@ from typing import Any
 
 from flint import fmpq
 
-from symrel.formula.atom import Atom, Ball, Expr, load_sympy
+from symrel.formula.atom import Atom, Ball, Code, Expr, load_sympy
 from symrel.formula.balls import inexact
 from symrel.formula.nodes import (
     INFINITY,
@@ -20,12 +20,16 @@ from symrel.formula.nodes import (
     Node,
     call,
     power,
+    walk,
 )
+from symrel.formula.protocols import Errors, Writer
 
 
 @dataclass(frozen=True)
 class Exp(Atom):
     nonnegative = True
+    name = "exp"
+    code = Code.everywhere("exp({0})", python="numpy.exp({0})", mpmath="mpmath.exp({0})")
 
     def apply(self, args: Sequence[Node]) -> Node:
         (x,) = args
@@ -47,12 +51,27 @@ class Exp(Atom):
     def series(self, args: Sequence[Node], expansion: Any) -> Any:
         return expansion.exp(args[0])
 
+    def rounding_error(self, part: Node, errors: Errors) -> Node | None:
+        carried, is_amplified = errors.carried(part.args), errors.is_amplified(part)
+        if carried:
+            return errors.size(part.args[0]) * carried[0] + 1
+        # A short argument has an error of a rounding or two, and cannot pass 745.
+        is_safe = not is_amplified and len(walk(part.args, "numeric")) <= 12
+        return None if is_safe else errors.size(part.args[0]) * (1 if is_amplified else 2) + 1
+
+    def exported(self, args: Sequence[Node], writer: Writer) -> Expr:
+        return load_sympy().exp(writer(args[0]))  # SymPy takes powers into the exponent, where they cannot overflow
+
     def symbolic(self, args: Sequence[Expr]) -> Expr:
         return load_sympy().exp(_collected(args[0]))
 
 
 @dataclass(frozen=True)
 class Log(Atom):
+    name = "log"
+    code = Code.everywhere("log({0})", python="numpy.log({0})", mpmath="mpmath.log({0})")
+    underflow = "magnified"
+
     def apply(self, args: Sequence[Node]) -> Node:
         (x,) = args
         return ZERO if x is ONE else x.args[0] if isinstance(x.data, Exp) else call(self, x)
@@ -65,6 +84,9 @@ class Log(Atom):
 
     def series(self, args: Sequence[Node], expansion: Any) -> Any:
         return expansion.log(args[0])
+
+    def rounding_error(self, part: Node, errors: Errors) -> Node | None:
+        return errors.of(part.args[0]) / errors.size(part) + 1
 
     def symbolic(self, args: Sequence[Expr]) -> Expr:
         return load_sympy().log(*args)

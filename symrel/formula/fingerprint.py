@@ -48,6 +48,7 @@ def _compute(value: Node) -> int:
             closed = value.data.closed_form(value.args)
             if closed is not None:
                 return fingerprint(closed)
+            return _scatter(value.data.key, args)
     return _scatter(value.op, value.data, args)
 
 

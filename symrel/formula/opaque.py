@@ -13,7 +13,7 @@ import sympy
 
 from symrel.formula.balls import exact, from_mpf, refine, to_mpf
 from symrel.formula.nodes import Ball, Expr, number, symbol
-from symrel.formula.symbolic import to_sympy
+from symrel.formula.symbolic import at_expressions
 from symrel.threads import exclusive
 
 Atom = Any  # atom.py builds on this module
@@ -35,7 +35,7 @@ class Opaque(sympy.Function):  # type: ignore[misc]
     def fdiff(self, argindex: int = 1) -> Expr:
         slots = [symbol(f"#argument_{i}") for i in range(len(self.args))]
         slope = self.function.differentiate(slots, [number(int(i == argindex - 1)) for i in range(len(slots))])
-        return to_sympy(slope).xreplace(dict(zip(map(to_sympy, slots), self.args, strict=True)))
+        return at_expressions(slope, dict(zip(slots, self.args, strict=True)))
 
     def _eval_evalf(self, prec: int) -> Expr:
         args = [arg.evalf(prec // 3 + 20) for arg in self.args]
@@ -111,10 +111,11 @@ def _class(function: Atom) -> Any:
     members: dict[str, Any] = {"function": function}
     if function.has_value:
         members["_imp_"] = staticmethod(implementation(function))
-    # SymPy orders factors by the names of their classes, so a name must not depend on what was derived before.
-    spelt = repr(function)
-    name = re.sub(r"[^0-9A-Za-z]+", "_", spelt)[:80] + blake2b(spelt.encode(), digest_size=8).hexdigest()
-    return type(name, (Opaque,), members)
+    elif function.is_positive:  # SymPy simplifies mu*mean(F) > 1 to False unless it knows that mean(F) is not 0
+        members["is_positive"] = True
+    # SymPy orders terms by the names of their classes, and lambdify needs each to be a distinct identifier.
+    digest = blake2b(function.key.encode(), digest_size=8).hexdigest()
+    return type(re.sub(r"[^0-9A-Za-z]+", "_", function.key)[:80] + digest, (Opaque,), members)
 
 
 def opaque(function: Atom, *args: Expr) -> Expr:

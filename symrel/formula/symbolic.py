@@ -58,3 +58,8 @@ class Converter:
 
 def to_sympy(root: Node) -> Expr:
     return Converter()(root)
+
+
+def at_expressions(root: Node, values: Mapping[Node, Expr]) -> Expr:
+    """The node in SymPy, with these expressions in the place of its symbols."""
+    return to_sympy(root).xreplace({to_sympy(each): value for each, value in values.items()})

@@ -13,7 +13,6 @@ from typing import TYPE_CHECKING, Any
 import numpy
 
 from symrel.atoms.thresholds import indicator, ranges
-from symrel.backends.arrays import Array
 from symrel.backends.lowering import NeedsPrecision
 from symrel.backends.precise import rational_point
 from symrel.backends.sweeps import Sweeper
@@ -22,6 +21,7 @@ from symrel.formula.atom import Table, entries
 from symrel.formula.contents import atoms_in, free_names
 from symrel.formula.nodes import Node, building, symbol, walk
 from symrel.formula.passes import unnamed
+from symrel.formula.protocols import Array
 from symrel.language.declarations import VARIABLES
 from symrel.progress import advance
 from symrel.results.evaluation import Evaluation

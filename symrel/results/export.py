@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from symrel.atoms.thresholds import indicator, ranges
-from symrel.backends.dialects import DIALECTS, Identifiers, comment
+from symrel.backends.dialects import Identifiers, comment
 from symrel.backends.source import Source
 from symrel.formula.atom import Table
 from symrel.formula.contents import free_names
@@ -61,17 +61,13 @@ def export(
     ]
     settings = [comment(f"{each} = {value.text}") for each, value in declarations.settings.items()]
     parameters = list({each["name"]: each for function in functions for each in function["parameters"]}.values())
-    return rendered(
-        f"code/{DIALECTS[language].template}",
+    return source.file(
         templates,
         heading=heading,
         settings=settings,
         main=main,
         functions=functions,
         parameters=sorted(parameters, key=lambda each: each["default"] is not None),
-        inner=source.inner,
-        helpers=source.helpers,
-        is_scalar=bool(source.helpers & {"transition", "integrate", "fixed_point"}),
     )
 
 

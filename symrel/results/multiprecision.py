@@ -10,13 +10,11 @@ import mpmath
 import numpy
 
 from symrel.backends.precise import rational_point
-from symrel.backends.source import Source
+from symrel.backends.source import mpmath_function
 from symrel.errors import SymrelError
 from symrel.formula.atom import Table
 from symrel.formula.balls import from_mpf
 from symrel.formula.nodes import Node, number
-from symrel.formula.opaque import implementation
-from symrel.resources import rendered
 from symrel.results.evaluation import Evaluation
 from symrel.threads import exclusive
 
@@ -25,12 +23,7 @@ _functions: weakref.WeakKeyDictionary[Evaluation, Callable[..., Any]] = weakref.
 
 def _function(evaluation: Evaluation) -> Callable[..., Any]:
     if evaluation not in _functions:
-        source = Source("mpmath")
-        inputs = {name: source.names(name) for name in sorted(evaluation.needed)}
-        routine = source.routine("program", evaluation.formula.root, inputs, watched=False)
-        names: dict[str, Any] = {name: implementation(function) for name, function in source.atoms.items()}
-        exec(compile(rendered("code/mpmath.py", None, routine=routine), "<symrel>", "exec"), names)
-        _functions[evaluation] = names["program"]
+        _functions[evaluation] = mpmath_function(evaluation.formula.root, sorted(evaluation.needed))
     return _functions[evaluation]
 
 

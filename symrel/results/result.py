@@ -10,7 +10,7 @@ from symrel.errors import SymrelError, suggestion
 from symrel.formula import readable
 from symrel.formula.algebra import Budget, Field, TooLarge
 from symrel.formula.atom import Expr, Sets, Table, entries
-from symrel.formula.contents import free_names
+from symrel.formula.contents import atoms_in, free_names
 from symrel.formula.guards import Guard
 from symrel.formula.nodes import INFINITY, UNDEFINED, Label, Node, Role, add, bare, building, walk
 from symrel.formula.steps import Step, StepList, StepNames
@@ -141,6 +141,13 @@ class Result:
             return to_sympy(self.root)
         return self.expand().expr  # written out in full, shared steps would repeat beyond all use
 
+    @cached_property
+    def defined_expr(self) -> Expr:
+        """As `expr`, which is for print, but with SymPy's own integrals and sums."""
+        from symrel.formula.definitions import with_definitions
+
+        return with_definitions(self.expr) if atoms_in(self.root) else self.expr
+
     def expand(self) -> Result:
         """The same result as one reduced fraction."""
         parts = entries(self.root)
@@ -243,6 +250,6 @@ class Result:
         state = {
             name: value
             for name, value in vars(self).items()
-            if name not in ("step_list", "outline", "evaluation", "expr", "closed")
+            if name not in ("step_list", "outline", "evaluation", "expr", "defined_expr", "closed")
         }
         return state | {"_source": self.root}

@@ -13,7 +13,7 @@ from typing import Any
 from flint import arb, arb_mat, ctx, fmpq
 
 from symrel.errors import NeedsConcreteLaws
-from symrel.formula.atom import Atom, Ball, Expr
+from symrel.formula.atom import Atom, Ball, Expr, notation
 from symrel.formula.nodes import ZERO, Node, call
 from symrel.kinds.network.components import needs_rates
 from symrel.kinds.network.demand import Amount, DemandProfile
@@ -32,6 +32,8 @@ class ExactSurvival(Atom):
     repeats: bool
     is_timed: bool
     nonnegative = True
+    name = "exact_survival"
+    needs = "an eigenvalue very near 1"
 
     @property
     def costly(self) -> bool:
@@ -119,17 +121,15 @@ class ExactSurvival(Atom):
         )
 
     def shown(self, args: Sequence[Expr]) -> Expr:
-        from symrel.formula.opaque import Notation
-
         step = r"\prod_k P_k e^{Q_k d_k} P_k"
         if self.is_timed:
-            return Notation(
+            return notation(
                 "survival(product of P_k exp(Q_k d_k) P_k over the steps up to #0)",
                 rf"e_0 \left[{step}\right]_{{(0,\,#0]}} 1",
                 args[-1],
             )
         mean = r"\mathrm{E}" if len(self.levels) > 1 else ""
-        return Notation(
+        return notation(
             "-log(largest eigenvalue of the period's product of P_k exp(Q_k d_k) P_k)/T",
             rf"-\frac{{1}}{{T}} \ln \mathrm{{sp}}\left({mean} {step}\right)",
         )

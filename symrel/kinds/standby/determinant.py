@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from symrel.formula.atom import Atom, Ball, Printed, Table
 from symrel.formula.balls import evaluate
 from symrel.formula.nodes import ONE, ZERO, Node, Role, add, alternate, call, step
-from symrel.formula.passes import slot
+from symrel.formula.passes import derivative, slot, substitute
 
 _LARGEST_SHOWN = 8
 _PRINTED = Printed("det(#0)", r"\det #0")
@@ -31,6 +31,7 @@ class _Determinant(Atom):
     """Its arguments are the kernel's entries, row by row. A derivation shows it as a matrix."""
 
     size: int
+    name = "det"
 
     def closed_form(self, args: Sequence[Node]) -> Node:
         return _by_minors([args[i : i + self.size] for i in range(0, len(args), self.size)])
@@ -38,6 +39,10 @@ class _Determinant(Atom):
     def ball(self, args: Sequence[Ball]) -> Ball:
         slots = [slot(i) for i in range(len(args))]
         return evaluate(self.closed_form(slots), {each.data: value for each, value in zip(slots, args, strict=True)})
+
+    def partial(self, args: Sequence[Node], index: int) -> Node:
+        slots = [slot(i) for i in range(len(args))]
+        return substitute(derivative(self.closed_form(slots), slots[index]), dict(zip(slots, args, strict=True)))
 
     def in_steps(self, args: Sequence[Node]) -> Node:
         names = tuple(str(i + 1) for i in range(self.size))

@@ -11,30 +11,37 @@ from symrel.atoms.family import deterministic
 from symrel.atoms.law_atom import abstract_laws
 from symrel.atoms.piecewise import choice, compare
 from symrel.atoms.roots import FixedPoint
+from symrel.atoms.sums import sum_notation
 from symrel.atoms.transforms import complement, mean, moment, transform
 from symrel.formula.algebra import normal
-from symrel.formula.atom import Atom, Ball, Expr
+from symrel.formula.atom import Atom, Ball, Expr, load_sympy
 from symrel.formula.balls import evaluate
+from symrel.formula.binder import bound_symbol
 from symrel.formula.contents import free_names
 from symrel.formula.exponential import exp
-from symrel.formula.nodes import ONE, Node, Role, add, alternate, sqrt, step, symbol
+from symrel.formula.nodes import ONE, ZERO, Node, Role, add, alternate, sqrt, step, symbol
 from symrel.formula.passes import derivative, sign, substitute
+from symrel.formula.series import Expansion, Series
 from symrel.kinds.standby.series import Coefficients
 
 _X = symbol("#x")
 
 
 @dataclass(frozen=True)
-class _Cosh(Atom):
+class Cosh(Atom):
+    """For print. Numbers come from a form in exp(-x), which cannot overflow."""
+
     nonnegative = True
+    name = "cosh"
 
     def ball(self, args: Sequence[Ball]) -> Ball:
         return arb(args[0]).cosh()
 
-    def symbolic(self, args: Sequence[Expr]) -> Expr:
-        import sympy
+    def partial(self, args: Sequence[Node], index: int) -> Node:
+        return self(*args) - exp(-args[0])
 
-        return sympy.cosh(*args)
+    def symbolic(self, args: Sequence[Expr]) -> Expr:
+        return load_sympy().cosh(*args)
 
 
 @dataclass(frozen=True)
@@ -42,6 +49,8 @@ class CriticalLaw(Atom):
     """The limit law where repair is as fast as failure. Its transform is 1 / cosh(sqrt(2s))."""
 
     nonnegative = True
+    name = "critical_cdf"
+    needs = "an infinite sum"
 
     def ball(self, args: Sequence[Ball]) -> Ball:
         if args[0] == 0:
@@ -61,14 +70,21 @@ class CriticalLaw(Atom):
         total += arb(0, term.upper())
         return total if early else 1 - total
 
+    def series(self, args: Sequence[Node], expansion: Expansion) -> Series:
+        size = expansion.size(args[0])  # it nears 0 and 1 faster than any power
+        return expansion.of(ZERO if size > 0 else ONE) if size else expansion.taylor(self, args)
+
     def shown(self, args: Sequence[Expr]) -> Expr:
-        import sympy
-
-        from symrel.formula.opaque import Notation
-
-        k = sympy.Symbol("k")
+        sympy, k = load_sympy(), bound_symbol("k", args)
         term = (-1) ** k * sympy.exp(-((2 * k + 1) ** 2) * sympy.pi**2 * args[0] / 8) / (2 * k + 1)
-        return 1 - 4 / sympy.pi * Notation("sum(#0 for #1 in 0, 1, ...)", r"\sum_{#1=0}^{\infty} #0", term, k)
+        return 1 - 4 / sympy.pi * sum_notation(term, k)
+
+    def special_value(self, args: Sequence[Expr]) -> Expr:
+        return load_sympy().S.Zero if args[0].is_zero else None
+
+    def definition(self, args: Sequence[Expr]) -> Expr:
+        sympy, k = load_sympy(), bound_symbol("k", args, integer=True, nonnegative=True)
+        return sympy.Sum(2 * (-1) ** k * sympy.erfc((2 * k + 1) / sympy.sqrt(2 * args[0])), (k, 0, sympy.oo))
 
 
 class LargeStandby:
@@ -126,7 +142,7 @@ class LargeStandby:
         root = sqrt(2 * s)
         return self._by_regime(
             lambda: 1 / (1 + s),
-            lambda: alternate(1 / _Cosh()(root), "numeric", 2 * exp(-root) / (1 + exp(-2 * root))),
+            lambda: alternate(1 / Cosh()(root), "numeric", 2 * exp(-root) / (1 + exp(-2 * root))),
             lambda: exp(-s),
         )
 

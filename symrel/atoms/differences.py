@@ -11,11 +11,11 @@ import math
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import cache
+from typing import Any
 
 from symrel.atoms.family import Law
 from symrel.atoms.piecewise import maximum, minimum
-from symrel.atoms.transforms import moment, partial_fractions
-from symrel.backends.primitives import BELOW, GAP, SEALED
+from symrel.atoms.primitives import BELOW, GAP, SEALED
 from symrel.formula.algebra import normal
 from symrel.formula.exponential import exp
 from symrel.formula.nodes import ONE, ZERO, Node, add, call, mul, number, rational
@@ -28,6 +28,20 @@ _CANCELLATION = 60
 # Series are sized for this shape where the real one is a parameter; larger shapes then switch earlier.
 _USUAL_SHAPE = Fraction(5, 2)
 Shape = Fraction | None  # None for a deterministic law
+
+
+def partial_fractions(points: Sequence[tuple[Any, int]], gap: Any, one: Any) -> list[tuple[Any, int, Any]]:
+    """Partial fractions: the difference is the sum of weight * E[X^order exp(-x X)] over these (x, order, weight)."""
+    weights = []
+    for i, (x, count) in enumerate(points):
+        series = [one] + [0 * one] * (count - 1)
+        for other, times in (*points[:i], *points[i + 1 :]):
+            inverse = 1 / gap(other, x)
+            for _ in range(times):
+                for k in range(count):
+                    series[k] = (series[k] - series[k - 1] if k else series[0]) * inverse
+        weights += [(x, order, series[count - 1 - order] / math.factorial(order)) for order in range(count)]
+    return weights
 
 
 def stable_difference(law: Law, points: Sequence[Node]) -> Node | None:
@@ -94,7 +108,7 @@ def _plan(shape: Shape, shares: tuple[Fraction, ...]) -> tuple[Fraction, int]:
 
 
 class _Unit:
-    """What the two families differ in."""
+    """What the deterministic and the gamma transform differ in."""
 
     def __init__(self, law: Law) -> None:
         power = law.family.as_power(law.parameters)
@@ -102,7 +116,13 @@ class _Unit:
         self.rate = power[1] if power else None
         self.planned: Shape = (rational(self.shape) or _USUAL_SHAPE) if self.shape else None
         self.haste = maximum(1, self.shape / number(_USUAL_SHAPE)) if self.shape and self.shape.op != "number" else ONE
-        self._coefficients = [ONE]
+        self._parameters, self._coefficients = law.parameters, [ONE]
+
+    def transform(self, x: Node) -> Node:
+        x = normal(x)
+        if self.shape and self.rate:
+            return ONE if x is ZERO else (self.rate / (self.rate + x)) ** self.shape
+        return exp(-x * self._parameters[0])
 
     def coefficient(self, order: int) -> Node:
         while len(self._coefficients) <= order:
@@ -122,7 +142,7 @@ def _along_line(law: Law, points: Sequence[Node], spread: Node, shares: tuple[Fr
     limit, count = _plan(unit.planned, shares)
     sums = _complete([float(share) for share in shares], count)
     coefficients = [unit.coefficient(order + m) * number(Fraction(size)) for m, size in enumerate(sums)]
-    series = _polynomial(coefficients, w) * moment(law, 0, top)
+    series = _polynomial(coefficients, w) * unit.transform(top)
     at = dict(zip(shares, points, strict=True))
     weights = partial_fractions([(-share, shares.count(share)) for share in at], lambda a, b: a - b, Fraction(1))
     closed = add(
@@ -131,7 +151,7 @@ def _along_line(law: Law, points: Sequence[Node], spread: Node, shares: tuple[Fr
                 number(weight * math.factorial(j)),
                 unit.coefficient(j),
                 (spread * scale(at[-x])) ** j,
-                moment(law, 0, at[-x]),
+                unit.transform(at[-x]),
             )
             for x, j, weight in weights
         )

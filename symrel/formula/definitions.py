@@ -1,0 +1,81 @@
+"""SymPy's own Integral, Sum and RootSum in the place of the functions that they define.
+
+Where such a function has values, SymPy alone would do worse with it: its quadrature misses narrow peaks, its
+lambdify takes no arrays in an integral and no infinite sum, and it differentiates a RootSum as if the polynomial were
+constant. So those are instances of a subclass that remembers the function, and asks it for numbers and derivatives.
+Anything that rebuilds one, such as `doit` or `simplify`, gets the plain class.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import sympy
+
+from symrel.formula.nodes import Expr
+from symrel.formula.opaque import Opaque
+from symrel.threads import exclusive
+
+implementations: dict[str, Any] = {}  # for the code that lambdify writes
+
+
+class _Remembering:
+    call: Expr
+
+    @property
+    def func(self) -> Any:
+        return type(self).__bases__[-1]
+
+    def _plain(self: Any) -> Any:
+        return super()
+
+    def _eval_evalf(self, prec: int) -> Expr:
+        return self.call._eval_evalf(prec)
+
+    def _eval_derivative(self, variable: Expr) -> Expr:
+        return with_definitions(self.call.diff(variable))
+
+    def _eval_subs(self, old: Expr, new: Expr) -> Expr:
+        return with_definitions(self.call._subs(old, new)) if old.is_Symbol else self._plain()._eval_subs(old, new)
+
+    def _xreplace(self: Any, rule: Any) -> Any:
+        if not isinstance(rule, dict) or self.has(*(old for old in rule if not isinstance(old, sympy.Symbol))):
+            return self._plain()._xreplace(rule)
+        call, is_changed = self.call._xreplace(rule)
+        return with_definitions(call) if is_changed else self, is_changed
+
+    def _pythoncode(self, printer: Any) -> str:
+        name, table = type(self.call).__name__, printer._module_format(f"{__name__}.implementations")
+        implementations[name] = self.call._imp_
+        return f"{table}[{name!r}]({', '.join(map(printer._print, self.call.args))})"
+
+    _numpycode = _mpmathcode = _lambdacode = _pythoncode
+
+    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
+        return with_definitions, (self.call,)
+
+
+_SUBCLASSES = {
+    kind: type(kind.__name__, (_Remembering, kind), {"is_real": True, "is_commutative": True})
+    for kind in (sympy.Integral, sympy.Sum, sympy.RootSum)
+}
+
+
+@exclusive()
+def with_definitions(expr: Expr) -> Expr:
+    return expr.xreplace({call: _defined(call) for call in expr.atoms(Opaque)})
+
+
+def _defined(call: Expr) -> Expr:
+    plain = call.function.definition(call.args)
+    if plain is None:
+        return call.func(*map(with_definitions, call.args))
+    plain = with_definitions(plain)
+    if not call.function.has_value or type(plain) not in _SUBCLASSES:
+        return plain
+    remembering = sympy.Expr.__new__(_SUBCLASSES[type(plain)], *plain.args)
+    remembering.call = call
+    for slot in ("poly", "fun", "auto"):  # a RootSum keeps its parts there
+        if hasattr(plain, slot):
+            setattr(remembering, slot, getattr(plain, slot))
+    return remembering

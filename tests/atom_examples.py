@@ -1,0 +1,131 @@
+"""A call of every atom, in the symbol x. test_atoms.py takes each through every back end at x = 7/10."""
+
+from fractions import Fraction
+
+from symrel.atoms.family import Abstract, Law, deterministic
+from symrel.atoms.inversion import LoopGain, inverse
+from symrel.atoms.matrix import MatrixEntry
+from symrel.atoms.piecewise import choice, compare, floor, maximum, minimum
+from symrel.atoms.primitives import ABS, BELOW, COMPLEMENT, GAP, SEALED
+from symrel.atoms.race import race
+from symrel.atoms.roots import FixedPoint, RootSum
+from symrel.atoms.scaled_erfc import ErfcGap, Erfcx
+from symrel.atoms.schedule import Schedule
+from symrel.atoms.special import Polygamma, erfc, gamma, gamma_tail
+from symrel.atoms.sums import GeometricSum
+from symrel.atoms.transforms import SignedDerivative, difference, moment, survival, transform
+from symrel.formula.atom import Atom, Partial, Printed, Sets, Table, notation
+from symrel.formula.balls import inexact
+from symrel.formula.determinants import DeterminantRatio
+from symrel.formula.exponential import exp, log
+from symrel.formula.nodes import ONE, ZERO, call, node, number, symbol
+from symrel.kinds.network.exact_reliability import ExactSurvival
+from symrel.kinds.standby.determinant import identity_minus
+from symrel.kinds.standby.limits import Cosh, CriticalLaw
+from symrel.laws.gamma import Gamma
+from symrel.laws.uniform import Uniform
+from symrel.laws.weibull import Weibull
+
+x, z = symbol("x"), symbol("z")
+TWO, SHAPE = node(2), number(Fraction(3, 2))
+WEIBULL, GENERAL = Law(Weibull(), (SHAPE, TWO)), Law(Abstract("G", False))
+
+
+class Bessel(Atom):
+    """All that a new atom must give."""
+
+    def ball(self, args):
+        return inexact(args[0]).bessel_j(0)
+
+    def shown(self, args):
+        return notation("J0(#0)", "J_0(#0)", *args)
+
+
+def _entry(law, signed=False):
+    """Of a cycle of three states, whose eigenvalues are complex."""
+    atom = MatrixEntry(law.family, 3, ((0, 1), (1, 2), (2, 0)), 0, 2, signed)
+    return call(atom, *law.parameters, ONE / 2, 0, 0, 1, x, 2, 3)
+
+
+# Functions with a value, which a formula may hold.
+FUNCTIONS = {
+    "exp": exp(-3 * x),
+    "log": log(x),
+    "gamma": gamma(x),
+    "polygamma": Polygamma(1)(x),
+    "gamma tail": gamma_tail(SHAPE, x),
+    "erfc": erfc(x),
+    "erfcx": Erfcx()(x),
+    "erfc gap": ErfcGap()(x, x / 2),
+    "floor": floor(5 * x),
+    "minimum": minimum(x, x**2, 1),
+    "maximum": maximum(x - 1, -(x**2), -1),
+    "comparison": compare("!=", x, 1),
+    "choice": choice(compare("<", x, 1), x**2, -x),
+    "fixed point": FixedPoint.over(exp(3 * x * (z - 1)), z),
+    "root sum": RootSum.over(exp(z * x), z, x, node(3), ZERO, ONE),
+    "geometric sum": GeometricSum.over(1 / (z + x), z, x / 4),
+    "transform": moment(WEIBULL, 1, x),
+    "uniform transform": transform(Law(Uniform(), (x, TWO)), x),
+    "signed derivative": call(SignedDerivative(Weibull(), 1), SHAPE, TWO, x),
+    "race": transform(race(WEIBULL, [deterministic(x)]), ONE),
+    "fixed difference": difference(deterministic(TWO), [ZERO, x, 2 * x]),
+    "gamma difference": difference(Law(Gamma(), (SHAPE, TWO)), [ZERO, x, ONE]),
+    "weibull difference": difference(WEIBULL, [ZERO, x]),
+    "matrix exponential": _entry(deterministic(TWO)),
+    "its integral": _entry(race(None, [deterministic(TWO)])),
+    "matrix transform": _entry(Law(Gamma(), (SHAPE, TWO))),
+    "signed matrix": _entry(deterministic(TWO), signed=True),
+    "inverse transform": inverse((1 + z) ** -SHAPE / z, ZERO, ZERO, z, x),
+    "numerical derivative": call(Partial(gamma_tail, 0), x, 2),
+    "cosh": Cosh()(x),
+    "critical law": CriticalLaw()(x),
+    "determinant": identity_minus([[x / 2, x / 3], [x**2, x / 5]]).args[0],
+    "exact survival": call(
+        ExactSurvival((2, 1), ((0, 1, 0), (1, 0, 1), (1, None, 0)), ((1,),), True, True), x, 2, 1, 3, 4
+    ),
+    "new": Bessel()(x),
+}
+
+# Those whose series at x = 0 or at infinity is not Taylor's, with the power of the small factor that x goes as.
+LIMITS = [
+    ("gamma", 1),
+    ("polygamma", 1),
+    ("gamma tail", 1),
+    ("erfcx", -1),
+    ("minimum", 1),
+    ("choice", -1),
+    ("transform", 1),
+    ("fixed difference", 1),
+    ("matrix exponential", 1),
+    ("critical law", -1),
+]
+
+# Only floating-point programs hold these.
+PRIMITIVES = {
+    "absolute": ABS(x - 1),
+    "below": BELOW(x, 1, x**2, x),
+    "complement": COMPLEMENT(x),
+    "gap": GAP(2, x),
+    "sealed": SEALED(x**2),
+}
+
+# Advice to the inversion, which asks only for a ball. Each is given with its value.
+ADVICE = {
+    "loop gain": (LoopGain(((0, 1), (1, 0)))(1, x, x, 0, 0), 0.7),
+    "schedule": (Schedule((0,), ((0, 1, False),), ((0, True), (1, True)))(x, 1, 1, 1, 1, 5, 9, 6), 5),
+}
+
+# These have no number for a value. Each is given with its printed form.
+FORMS = {
+    "table": (Table(("a",), ("b", "c"))(x, 1), "Matrix([[x, 1]])"),
+    "sets": (Sets((("a", "b"),))(), "FiniteSet({a, b})"),
+    "notation": (Printed("f(#0)", "f(#0)")(x), "f(x)"),
+    "survival": (survival(GENERAL, x), "survival(G, x)"),
+    "matrix in steps": (call(_entry(GENERAL).data.in_steps(_entry(GENERAL).args).data, 0, z), "G*(-z)[0, 2]"),
+}
+
+# Only the exact algebra meets this one: det[x 1; -x 3] / det[x 2; -x 5].
+RATIO = DeterminantRatio(2, ((0, -1), (0, 1), (0, 2), (1, 0), (1, 1), (1, 2)))(x, 1, 2, x, 3, 5), node(4) / 7
+
+CALLS = [*FUNCTIONS.values(), *PRIMITIVES.values(), *(call for call, _ in (*ADVICE.values(), *FORMS.values(), RATIO))]
