@@ -41,7 +41,7 @@ def atom(name, argument=None):
 def plain(formula):
     expr = getattr(formula, "expr", formula)
     atoms = [each for each in expr.atoms(sympy.Function) if hasattr(each, "function")]
-    return expr.xreplace({each: sympy.Symbol(str(each)) for each in atoms})
+    return expr.xreplace({each: sympy.Symbol(str(each)) for each in (*atoms, *expr.atoms(sympy.Integral))})
 
 
 def same(derived, published):

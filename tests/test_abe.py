@@ -38,7 +38,7 @@ def test_section_5():
         return lam[i] * lam[j] * (repair[i] + repair[j])
 
     def H(i, j):
-        tails = [1 - sympy.Symbol(f"integral(survival(G_{k}, y), dy, 0, 14)") / repair[k] for k in (i, j)]
+        tails = [1 - sympy.Symbol(f"Integral(survival(G_{k}, y), (y, 0, 14))") / repair[k] for k in (i, j)]
         return lam[i] * repair[i] * lam[j] * repair[j] * (1 - tails[0] * tails[1])
 
     always, at_peak = both_orders(1, 2) + both_orders(3, 4), both_orders(1, 4) + both_orders(2, 3)

@@ -282,3 +282,20 @@ def test_print_does_not_depend_on_hashes_or_on_what_was_derived_before():
         for order, seed in (("1", "1"), ("-1", "2"))
     )
     assert first == second
+
+
+def test_integrals_in_a_formula_are_sympys():
+    T, theta, y = symbols("T theta y")
+    general = symrel.load("age-replacement").derive("cost")
+    (integral,) = general.expr.atoms(sympy.Integral)
+    assert type(integral) is sympy.Integral and y not in general.expr.free_symbols
+    assert integral.diff(T) == integral.function.subs(y, T) and "integral(survival(F, y), dy, 0, T)" in repr(general)
+    formula = general.subs(F="weibull(2, theta)")
+    point = dict.fromkeys(formula.expr.free_symbols, 2) | {theta: 3}
+    closed, wanted = formula.expr.doit(), formula.evaluate(point)
+    assert closed.has(sympy.erf) and not closed.has(sympy.Integral)
+    assert close(closed.evalf(subs=point), wanted) and close(sympy.N(sympy.simplify(formula).subs(point)), wanted)
+
+
+def test_simplify_keeps_conditions_on_an_abstract_mean():
+    assert len(sympy.simplify(symrel.load("kumagai").derive("limit_cdf")).args) == 4

@@ -151,3 +151,10 @@ def test_a_probability_above_one_is_an_error(tmp_path, language, ending, command
     path.write_text(path.read_text().replace("0.9", "1.5"))
     done = subprocess.run(command(path, "mttf", "1.5, 1"), cwd=tmp_path, capture_output=True, text=True, check=False)
     assert done.returncode and (done.stdout == "nan" if language == "c" else "1 - p" in done.stderr)
+
+
+@pytest.mark.parametrize("law", ["weibull(0.15, 1)", "weibull(40, 1000)", "weibull(2, 1e-9)", "lognormal(3, 4)"])
+def test_pythons_quadrature_finds_wide_narrow_and_distant_laws(tmp_path, law):
+    names = {}
+    exec(exported(tmp_path, "python", ".py", "age-replacement", {"F": law}, "cost").read_text(), names)
+    assert close(names["cost"](), symrel.load("age-replacement", F=law).derive("cost").evaluate(), 1e-12)

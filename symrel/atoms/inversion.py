@@ -64,7 +64,6 @@ class LoopGain(Atom):
         return ZERO
 
 
-@dataclass(frozen=True, repr=False)
 class Inverse(Binder):
     """An inverse Laplace transform. The arguments are the values of the names in the body, and then the time.
 
@@ -72,11 +71,8 @@ class Inverse(Binder):
     """
 
     name = "inverse_laplace"
+    costly = True
     needs = "numerical inversion of a Laplace transform"
-
-    @property
-    def costly(self) -> bool:
-        return True
 
     def apply(self, args: Sequence[Node]) -> Node:
         transform = self._transform(args)

@@ -142,15 +142,12 @@ class MatrixEntry(Expectation):
     end: int
     signed: bool = False
     name = "matrix_lst"
+    costly = True
     needs = "the derivative of a matrix function, whose terms cancel"
 
     @property
     def nonnegative(self) -> bool:  # type: ignore[override]
         return not self.signed
-
-    @property
-    def costly(self) -> bool:
-        return True
 
     def unpack(self, args: Sequence[Any]) -> tuple[Any, Any, Any, Any]:
         p, (shift, *rest) = self.split(args)
@@ -311,10 +308,7 @@ class _Printed(Atom):
     start: int
     end: int
     name = "matrix_lst_entry"
-
-    @property
-    def has_value(self) -> bool:
-        return False
+    has_value = False
 
     def shown(self, args: Sequence[Expr]) -> Expr:
         from symrel.atoms.notation import TIME, law_notation, transform_name

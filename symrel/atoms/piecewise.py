@@ -38,7 +38,6 @@ RELATIONS: dict[str, Callable[[Any, Any], Any]] = {
 _LEEWAY = 10**9
 
 
-@dataclass(frozen=True)
 class Floor(Atom):
     name = "floor"
     code = Code.everywhere(
@@ -165,7 +164,6 @@ class Compare(Atom):
         return sympy.Piecewise((1, sympy.Rel(*args, self.relation)), (0, True))
 
 
-@dataclass(frozen=True)
 class Choice(Atom):
     """The second argument where the first is not 0, else the third. The other one may be undefined."""
 

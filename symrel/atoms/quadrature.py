@@ -2,6 +2,10 @@
 
 In log time every integrand here has one peak, which bounds what a panel away from it can hold. The radius of the
 result is the observed change on halving each panel: an estimate, not a proof.
+
+Arb's acb.integral is up to 3.5 times as fast on a mild Weibull transform, once it is told the range. But it needs an
+analytic integrand and the size of the answer: of a lognormal transform of 1e-202, which takes 16 ms here, it found no
+digit with either its default tolerance or a purely relative one.
 """
 
 from __future__ import annotations

@@ -92,7 +92,7 @@ class _PartialFractions:
         )
 
     def _residue(self, cofactor: Node, pole: Node, count: int, named: Sequence[Node] = ()) -> Node:
-        """Of exp(st) cofactor / (s - pole)^count."""
+        """The residue of exp(st) cofactor / (s - pole)^count. The `named` steps are not written out."""
         terms = []
         held = {name: symbol(f"#held_{k}") for k, name in enumerate(named) if name.op == "step"}
         cofactor = substitute(cofactor, held)
@@ -104,7 +104,7 @@ class _PartialFractions:
         return mul(add(*terms), exp(pole * self.t))
 
     def _is_never_negative(self, polynomial: Polynomial) -> bool:
-        """Judged by sampling. A wrong yes leaves a true formula that passes through complex numbers."""
+        """Judged by sampling, which is safe: a wrong yes leaves a true formula that passes through complex numbers."""
         draw = random.Random(0)
         size = self.field.ring.nvars()
         return all(polynomial(*(draw.choice((1, 2, 3, 10, 30, 1000)) for _ in range(size))) >= 0 for _ in range(300))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 from flint import acb, arb, ctx, fmpq, fmpq_poly
 
@@ -15,16 +14,12 @@ from symrel.formula.passes import derivative, slot, substitute
 from symrel.formula.protocols import Writer
 
 
-@dataclass(frozen=True, repr=False)
 class FixedPoint(Binder):
     """The x in (0, 1) that the body maps to itself. The body is increasing and convex, and is 1 at 1."""
 
     nonnegative = True
     name = "root"
-
-    @property
-    def costly(self) -> bool:
-        return True
+    costly = True
 
     def ball(self, args: Sequence[Ball]) -> Ball:
         both = Evaluator([self.body, derivative(self.body, self.variable)])
@@ -55,7 +50,6 @@ class FixedPoint(Binder):
         return notation("root(#0 == #1, 0 < #1 < 1)", latex, self.body_in_sympy(self.body, args, z), z)
 
 
-@dataclass(frozen=True, repr=False)
 class RootSum(Binder):
     """The sum of the body over the roots of a polynomial, whose coefficients are the last arguments, lowest first."""
 

@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from fractions import Fraction
 
 from flint import arb
@@ -27,7 +26,6 @@ _LEVELS = 24
 _TERMS = 20
 
 
-@dataclass(frozen=True)
 class Erfcx(Atom):
     """erfcx(z) for z >= 0."""
 
@@ -62,7 +60,6 @@ class Erfcx(Atom):
         return exp.symbolic([args[0] ** 2]) * erfc.symbolic(args)
 
 
-@dataclass(frozen=True)
 class ErfcGap(Atom):
     """erfc(c - d) - exp(4cd) erfc(c + d) for c, d >= 0. It is exp(-(c - d)^2) (erfcx(c - d) - erfcx(c + d))."""
 

@@ -29,7 +29,6 @@ from symrel.formula.protocols import Errors
 from symrel.formula.series import Expansion, Series, no_series
 
 
-@dataclass(frozen=True)
 class Gamma(Atom):
     """Euler's function, of a positive argument."""
 
@@ -87,7 +86,6 @@ class Polygamma(Atom):
         return load_sympy().polygamma(self.order, *args)
 
 
-@dataclass(frozen=True)
 class GammaTail(Atom):
     """The regularised upper incomplete gamma function Q(shape, x)."""
 
@@ -127,7 +125,6 @@ class GammaTail(Atom):
         return load_sympy().uppergamma(*args) / load_sympy().gamma(args[0])
 
 
-@dataclass(frozen=True)
 class Erfc(Atom):
     nonnegative = True
     name = "erfc"

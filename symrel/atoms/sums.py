@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from flint import arb, ctx, fmpq
 
@@ -18,16 +18,12 @@ from symrel.formula.nodes import (
 from symrel.formula.passes import derivative, slot, substitute
 
 
-@dataclass(frozen=True, repr=False)
 class GeometricSum(Binder):
     """The sum over j >= 0 of z^j times the body, whose size falls in the end. The last argument is z < 1."""
 
     name = "geometric_sum"
+    costly = True
     needs = "an infinite sum"
-
-    @property
-    def costly(self) -> bool:
-        return True
 
     def apply(self, args: Sequence[Node]) -> Node:
         return substitute(self.opened(args), {self.variable: ZERO}) if args[-1] is ZERO else call(self, *args)

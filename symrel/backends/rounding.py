@@ -2,8 +2,8 @@
 
 Sums and products of positive numbers keep their digits and get no estimate. A subtraction, and whatever follows it,
 gets one: its relative error in units of rounding. A product takes the largest of its factors' errors, not their sum,
-which would grow without bound through an elimination although the true error does not. The limit leaves a margin
-of nine for that.
+which would grow without bound through an elimination although the true error does not. The limit of 1000
+roundings is a ninth of the 1e-12 that is promised, which leaves room for that.
 """
 
 from __future__ import annotations

@@ -14,7 +14,7 @@ from symrel.backends.program import FLOOR, Program, define
 from symrel.formula.nodes import INFINITY, ONE, Node, symbol
 from symrel.formula.protocols import Array, OnArrays
 
-# Compiling takes about a second, and longer for a long program. It pays once this many points have been asked for.
+# Numba takes a second to compile, and longer for a long program. It pays once this many points have been asked for.
 _POINTS_TO_COMPILE = 200_000
 _LONGEST_COMPILED = 6_000
 _BLOCK = 4096

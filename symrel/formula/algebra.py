@@ -171,7 +171,7 @@ class Field:
 
 
 def factored(polynomial: Polynomial) -> tuple[int, list[tuple[Polynomial, int]]]:
-    """The constant and the irreducible factors. The integer method overflows as it sorts long coefficients."""
+    """The constant and the irreducible factors. Long coefficients overflow FLINT's integer method only."""
     ring = polynomial.context()
     if all(abs(each) < 2**24 for each in polynomial.coeffs()):
         constant, factors = polynomial.factor()
@@ -211,7 +211,7 @@ def _rank(generator: Node) -> tuple[int, str, list[int], int]:
 
 
 def _dimension(polynomial: Polynomial) -> int:
-    """Of the space that its exponents span. Its nth power has at least as many terms as that of so many variables."""
+    """The dimension d that its exponents span. Its nth power has at least as many terms as (1 + x_1 + ... + x_d)^n."""
     first, *others = polynomial.monoms()[:20]
     return int(fmpz_mat([[a - b for a, b in zip(each, first, strict=True)] for each in others]).rank())
 

@@ -207,10 +207,7 @@ class Partial(Atom):
     index: int
     name = "partial"
     needs = "a numerical derivative"
-
-    @property
-    def costly(self) -> bool:
-        return True
+    costly = True
 
     @property
     def has_value(self) -> bool:
@@ -282,10 +279,7 @@ class Printed(Atom):
     text: str
     latex: str
     name = "notation"
-
-    @property
-    def has_value(self) -> bool:
-        return False
+    has_value = False
 
     def shown(self, args: Sequence[Expr]) -> Expr:
         return notation(self.text, self.latex, *args)

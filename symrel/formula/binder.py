@@ -17,12 +17,12 @@ from symrel.formula.nodes import (
 from symrel.formula.passes import slot, substitute
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Binder(Atom):
     """A function of a whole expression in a bound variable, such as its root or its inverse transform.
 
-    The body's other symbols are numbered slots that the call's first arguments fill, so that substitution treats
-    it like any other call. Further arguments follow the slots.
+    The body's other symbols become numbered slots, which the call's first arguments fill. So substitution treats it
+    like any other call, and never reaches the bound variable. Any arguments of the atom's own come last.
     """
 
     body: Node
@@ -42,6 +42,7 @@ class Binder(Atom):
 
     @classmethod
     def over(cls, body: Node, variable: Node, *further: Node) -> Node:
+        """The call for a body in ordinary symbols."""
         free = [symbol(name) for name in sorted(free_names(body) - {variable.data})]
         bound = symbol(f"#bound_{variable.data.removeprefix('#bound_')}")
         closed = substitute(body, {each: slot(i) for i, each in enumerate(free)} | {variable: bound})

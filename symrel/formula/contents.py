@@ -59,5 +59,5 @@ def free_names(*roots: Node) -> set[str]:
 
 
 def atoms_in(*roots: Node) -> frozenset[Atom]:
-    """Those called in any view."""
+    """The atoms under the roots, in either form of each alternate."""
     return _contents(roots)[1]

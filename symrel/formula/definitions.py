@@ -6,6 +6,8 @@ constant. So those are instances of a subclass that remembers the function, and 
 Anything that rebuilds one, such as `doit` or `simplify`, gets the plain class.
 """
 
+# SymPy's interface for subclasses is made of names with an underscore.
+# ruff: noqa: SLF001
 from __future__ import annotations
 
 from typing import Any

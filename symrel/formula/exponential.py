@@ -6,7 +6,6 @@ They belong to its arithmetic: x^y is exp(y log x), so the derivative and the se
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 from flint import fmpq
@@ -25,7 +24,6 @@ from symrel.formula.nodes import (
 from symrel.formula.protocols import Errors, Writer
 
 
-@dataclass(frozen=True)
 class Exp(Atom):
     nonnegative = True
     name = "exp"
@@ -66,7 +64,6 @@ class Exp(Atom):
         return load_sympy().exp(_collected(args[0]))
 
 
-@dataclass(frozen=True)
 class Log(Atom):
     name = "log"
     code = Code.everywhere("log({0})", python="numpy.log({0})", mpmath="mpmath.log({0})")

@@ -53,7 +53,7 @@ def _compute(value: Node) -> int:
 
 
 def fingerprint(value: Node) -> int:
-    """A fingerprint that equal expressions share."""
+    """The value modulo the prime, which equal expressions share in every process."""
     if value.fingerprint is None:
         for part in walk([value], "shown", stop=lambda part: part.fingerprint is not None):
             if part.fingerprint is None:

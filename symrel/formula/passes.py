@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
 
 from symrel.formula.atom import Atom
 from symrel.formula.exponential import log
@@ -122,10 +121,10 @@ def _slope(part: Node, slopes: list[Node], variable: str) -> Node:
     return result
 
 
-@dataclass(frozen=True)
 class AlgebraOnly(Atom):
     """A function that stands only in the algebra view of an alternate, where other passes need not go."""
 
 
 def slot(index: int) -> Node:
+    """A symbol that stands for an argument. No name in a model begins with #."""
     return symbol(f"#slot_{index}")

@@ -15,7 +15,7 @@ from symrel.formula.passes import rewrite, unnamed
 _COLLECT_TERMS = 80
 _FACTOR_TERMS = 2_000
 _SEARCHES = 150
-# In the units of `length`: about one displayed line, and the most that is still taken in whole.
+# In the units of `length`: about one displayed line, and the longest form that is printed without steps.
 _PAGE_WIDTH, _GLANCE = 56, 110
 _PER_BRACKET = 1.2
 _COUNTS = ("N", "n", "K", "k")  # as a rule these are large, so N - 2 is wanted and not 2 - N

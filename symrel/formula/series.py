@@ -42,7 +42,7 @@ from symrel.formula.powers import Power as Power
 # How many further orders are searched for terms that cancel or are absent.
 _PATIENCE = 24
 _FACTOR, _LOGARITHM = symbol("#factor"), symbol("#logarithm")
-# Added to an order, it turns O() into o(). Its prime denominator shows in every order that it has gone into.
+# Added to an order, it turns O() into o(). Its prime denominator marks every order that depends on such a bound.
 _SLIGHTLY = Fraction(1, 2**31 - 1)
 
 
@@ -73,7 +73,7 @@ class Unknowns:
     assumptions: set[str] = field(default_factory=set)
 
     def hide(self, series: Series) -> bool:
-        """Whether they, and not the width, are what ends the series."""
+        """Whether the series ends at such a bound, so that keeping more terms would not help."""
         return series.order != math.inf and Fraction(series.order).denominator % _SLIGHTLY.denominator == 0
 
 
@@ -246,7 +246,7 @@ class Expansion:
         return self.sum([constant(log(lead)), self.product(relative, quotient)])
 
     def slope(self, function: Atom, args: Sequence[Node], index: int) -> Series:
-        """Of a partial derivative, term by term: the terms show which slopes are 0, and numbers would not."""
+        """The series of a partial derivative, term by term. That shows which terms are 0, as numbers would not."""
         change = symbol(f"#signed_change_{fingerprint(function(*args))}")
         unit = ONE if args[index] is ZERO else args[index]
         inner = self.of(function(*args[:index], args[index] + unit * change, *args[index + 1 :]))

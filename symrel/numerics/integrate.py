@@ -36,13 +36,14 @@ def _piece(function: Any, values: Any, count: int) -> Any:
         return numpy.nan
     extremes = [pick(value) for value in values if numpy.ndim(value) for pick in (numpy.argmin, numpy.argmax)]
     sample = _subset(values, sorted({*extremes, *range(0, count, max(1, count // 3))}))
-    stride, reach = min(1.0, max(narrowest, 5e-3 if count > 1 else 1e-4)), min(650.0, 90 + 40 * widest)
-    u = numpy.arange(-reach, reach, stride)
+    stride, reach = min(1.0, max(narrowest, 5e-3 if count > 1 else 1e-3)), min(650.0, 90 + 40 * widest)
+    u = numpy.arange(-reach if count > 1 else -max(reach, 650 * stride), reach, stride)  # one point can afford more
     scan = numpy.nan_to_num(numpy.atleast_2d(numpy.multiply(*_terms(function, sample, u))), nan=0.0, posinf=0.0)
     alive = numpy.flatnonzero((scan > 1e-18 * scan.max(axis=1, keepdims=True)).any(axis=0))
     if not len(alive):  # nothing at the sampled points; at the others too only if the law lies outside the piece
         is_outside = numpy.ravel(_terms(function, values, numpy.zeros(1))[0]) == 0
-        return numpy.where((is_outside | (count == 1)) & numpy.isfinite(values[1]), 0.0, numpy.nan)
+        is_resolved = numpy.isfinite(values[1]) & (values[-1] > stride / 20)  # else a peak may lie between the nodes
+        return numpy.where((is_outside | (count == 1)) & is_resolved, 0.0, numpy.nan)
     for step in 0.3 * stride * 0.8 ** numpy.arange(14):
         grid = numpy.arange(u[alive[0]] - stride, u[alive[-1]] + stride + step, step)
         if len(grid) > 20_000 or not numpy.isnan(_trapezoid(function, sample, grid, 3e-8)).any():

@@ -63,7 +63,7 @@ class Compiled:
     def __init__(
         self, evaluations: Sequence[Evaluation], backend: str, threads: int | None, is_special: bool = False
     ) -> None:
-        """A special one serves another at points where a move is absent, and trusts it to have checked their signs."""
+        """`is_special` marks a function for points where a move is absent. Its caller has checked their signs."""
         self._evaluations, self._backend, self._threads, self._is_special = evaluations, backend, threads, is_special
         self._first = evaluations[0]
         self._defaults = {

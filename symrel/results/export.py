@@ -89,7 +89,7 @@ def _scalars(formula: Result) -> Iterator[tuple[str, Node]]:
 
 
 def _deciding_parameters(evaluation: Evaluation, needed: set[str], by_name: bool) -> set[str]:
-    """Those that are not in the formula, but whose values decide whether it holds. A function takes them to warn.
+    """Parameters not in the formula whose values decide whether it holds. A function takes them to warn.
 
     Where arguments go by position, it does so only if the formula fails on a whole range or at the defaults.
     """

@@ -33,11 +33,8 @@ class ExactSurvival(Atom):
     is_timed: bool
     nonnegative = True
     name = "exact_survival"
+    costly = True
     needs = "an eigenvalue very near 1"
-
-    @property
-    def costly(self) -> bool:
-        return True
 
     @classmethod
     def of(cls, network: Network, profile: DemandProfile, time: Node | None) -> Node:

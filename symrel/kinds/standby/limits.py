@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
 from flint import arb, ctx, fmpq
 
@@ -27,7 +26,6 @@ from symrel.kinds.standby.series import Coefficients
 _X = symbol("#x")
 
 
-@dataclass(frozen=True)
 class Cosh(Atom):
     """For print. Numbers come from a form in exp(-x), which cannot overflow."""
 
@@ -44,7 +42,6 @@ class Cosh(Atom):
         return load_sympy().cosh(*args)
 
 
-@dataclass(frozen=True)
 class CriticalLaw(Atom):
     """The limit law where repair is as fast as failure. Its transform is 1 / cosh(sqrt(2s))."""
 
