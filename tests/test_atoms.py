@@ -212,11 +212,11 @@ def test_sympy(name):
 
 @pytest.mark.parametrize(
     ("name", "kind"),
-    [("race", sympy.Integral), ("geometric sum", sympy.Sum), ("critical law", sympy.Sum), ("root sum", sympy.RootSum)],
+    [("race", sympy.Integral), ("geometric sum", sympy.Sum), ("critical law", sympy.Sum)],
 )
 def test_sympy_alone_finds_the_same_value_from_a_definition(name, kind):
     expr = with_definitions(to_sympy(FUNCTIONS[name])).subs(X, sympy.Rational(7, 10))
-    assert isinstance(expr, kind) and expr.func is kind
+    assert isinstance(expr, kind) and issubclass(expr.func, kind)
     assert close(sympy.re(kind(*expr.args).evalf()), value(FUNCTIONS[name]), 1e-12)
 
 

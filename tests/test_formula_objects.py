@@ -104,3 +104,34 @@ def test_each_operand_loses_its_own_moves():
     for slope in (2 * U.diff("c"), (2 * U).diff("c")):
         with pytest.raises(symrel.SymrelError, match="no derivative by c"):
             slope.evaluate(c=1)
+
+
+def test_higher_derivatives_as_in_sympy():
+    A, wanted = unit().derive("availability"), mu / (lam + mu)
+    assert same(sympy.diff(A, mu, 2), wanted.diff(mu, 2)) and same(A.diff((mu, 2), "lambda"), wanted.diff(mu, 2, lam))
+
+
+def test_constants_that_are_no_numbers_are_refused():
+    for constant in (sympy.oo, sympy.I):
+        with pytest.raises(symrel.SymrelError, match="no rational number"):
+            unit().derive("availability") * constant
+
+
+def test_a_sum_over_roots_keeps_its_derivative_when_rearranged():
+    R = symrel.load("raid6").derive("reliability")
+    point = {"N": 8, "lambda": sympy.Rational(1, 100), "mu": sympy.Rational(1, 10), "t": 100}
+    slope = R.expr.expand().diff(lam).subs({R.symbols[name]: value for name, value in point.items()})
+    assert close(slope.evalf(20), R.diff("lambda").evaluate(point))
+
+
+def test_integrals_survive_cse_and_factoring():
+    cost = symrel.load("age-replacement", F="weibull(2, theta)", mu_f=1, mu_p=2, c_f=9, c_p=1).derive("cost")
+    names, wanted = [cost.symbols[name] for name in ("T", "theta")], cost.evaluate(T=30, theta=50)
+    assert cost.expr.atoms(sympy.Integral) and close(sympy.lambdify(names, cost.expr, cse=True)(30, 50), wanted, 1e-9)
+    assert close(sympy.lambdify(names, sympy.factor(cost.expr))(numpy.array([30, 40]), 50)[0], wanted)
+    assert close(sympy.lambdify(names, sympy.simplify(cost, doit=False))(30, 50), wanted, 1e-9)
+
+
+def test_lambdify_of_a_general_law_is_refused():
+    with pytest.raises(symrel.SymrelError, match="general law"):
+        sympy.lambdify([lam], symrel.load("cold-standby").derive("mttf"))(0.1)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from numbers import Number
+from functools import reduce
+from numbers import Integral, Number
 from typing import TYPE_CHECKING, Any
 
 from symrel.errors import SymrelError
@@ -96,9 +97,14 @@ class Formula:
         return Formula(self._result.subs(merged(settings, named)))
 
     @exclusive()
-    def diff(self, parameter: str, /) -> Formula:
-        """The derivative by a parameter."""
-        return Formula(self._result.diff(parameter))
+    def diff(self, parameter: Any, /, *further: Any) -> Formula:
+        """The derivative by a parameter. As in SymPy, more may follow, and a number after one repeats it."""
+        names: list[Any] = []
+        for given in (parameter, *further):
+            for each in given if isinstance(given, tuple) else [given]:
+                repeats = names and isinstance(each, Integral)
+                names = names[:-1] + names[-1:] * int(each) if repeats else [*names, each]
+        return Formula(reduce(Result.diff, names, self._result))
 
     @exclusive()
     def series(self, *, small: Names = (), large: Names = (), terms: int = 1) -> Formula:

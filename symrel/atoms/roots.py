@@ -74,18 +74,11 @@ class RootSum(Binder):
         moved = derivative(body, x) * drift / derivative(polynomial, x)
         return RootSum.over(add(*direct) - moved, x, *args[self.slots :])
 
-    def _in_sympy(self, args: Sequence[Expr]) -> tuple[Expr, Expr, Expr]:
+    def shown(self, args: Sequence[Expr]) -> Expr:
         x = bound_symbol("x xi zeta x_r", args)
         polynomial = load_sympy().Add(*(each * x**k for k, each in enumerate(args[self.slots :])))
-        return self.body_in_sympy(self.body, args, x), x, polynomial
-
-    def shown(self, args: Sequence[Expr]) -> Expr:
-        return notation("sum(#0 for #1 in roots(#2))", r"\sum_{#1 :\, #2 = 0} #0", *self._in_sympy(args))
-
-    def definition(self, args: Sequence[Expr]) -> Expr:
-        sympy, (term, x, polynomial) = load_sympy(), self._in_sympy(args)
-        # The plain constructor would factor the polynomial again, which is slow with parameters in it.
-        return sympy.RootSum.new(sympy.PurePoly(polynomial, x), sympy.Lambda(x, term), auto=False)
+        term = self.body_in_sympy(self.body, args, x)
+        return notation("sum(#0 for #1 in roots(#2))", r"\sum_{#1 :\, #2 = 0} #0", term, x, polynomial)
 
 
 def polynomial_in(coefficients: Sequence[Node], x: Node) -> Node:

@@ -172,7 +172,7 @@ class Atom:
         return None
 
     def definition(self, args: Sequence[Expr]) -> Expr:
-        """The Integral, Sum or RootSum that stands for that function in `Formula.expr`, or None."""
+        """The Integral or Sum that stands for that function in `Formula.expr`, or None."""
         return None
 
     @property

@@ -1,9 +1,9 @@
-"""SymPy's own Integral, Sum and RootSum in the place of the functions that they define.
+"""SymPy's own Integral and Sum in the place of the functions that they define.
 
-Where such a function has values, SymPy alone would do worse with it: its quadrature misses narrow peaks, its
-lambdify takes no arrays in an integral and no infinite sum, and it differentiates a RootSum as if the polynomial were
-constant. So those are instances of a subclass that remembers the function, and asks it for numbers and derivatives.
-Anything that rebuilds one, such as `doit` or `simplify`, gets the plain class.
+Where such a function has values, SymPy alone would do worse with it: its quadrature misses narrow peaks, and its
+lambdify takes no arrays in an integral and no infinite sum. So those are instances of a subclass that remembers the
+function, and asks it for numbers and derivatives. What changes one inside, as `doit` does, gets the plain class.
+A sum over roots stays a function, since SymPy differentiates a RootSum as if its polynomial were constant.
 """
 
 # SymPy's interface for subclasses is made of names with an underscore.
@@ -11,6 +11,7 @@ Anything that rebuilds one, such as `doit` or `simplify`, gets the plain class.
 from __future__ import annotations
 
 from typing import Any
+from weakref import WeakValueDictionary
 
 import sympy
 
@@ -19,14 +20,17 @@ from symrel.formula.opaque import Opaque
 from symrel.threads import exclusive
 
 implementations: dict[str, Any] = {}  # for the code that lambdify writes
+_remembered: WeakValueDictionary[tuple[type, tuple[Expr, ...]], Expr] = WeakValueDictionary()
 
 
 class _Remembering:
     call: Expr
+    is_Atom = True  # keeps `expand`, `factor` and `cse` outside; the last would move the bound variable out
 
-    @property
-    def func(self) -> Any:
-        return type(self).__bases__[-1]
+    def __new__(cls, *args: Expr) -> Any:
+        """SymPy rebuilds expressions from their arguments all the time, and mostly from the same ones."""
+        plain = cls.__bases__[-1]
+        return _remembered.get((plain, args)) or plain(*args)
 
     def _plain(self: Any) -> Any:
         return super()
@@ -59,7 +63,7 @@ class _Remembering:
 
 _SUBCLASSES = {
     kind: type(kind.__name__, (_Remembering, kind), {"is_real": True, "is_commutative": True})
-    for kind in (sympy.Integral, sympy.Sum, sympy.RootSum)
+    for kind in (sympy.Integral, sympy.Sum)
 }
 
 
@@ -77,7 +81,5 @@ def _defined(call: Expr) -> Expr:
         return plain
     remembering = sympy.Expr.__new__(_SUBCLASSES[type(plain)], *plain.args)
     remembering.call = call
-    for slot in ("poly", "fun", "auto"):  # a RootSum keeps its parts there
-        if hasattr(plain, slot):
-            setattr(remembering, slot, getattr(plain, slot))
+    _remembered[type(plain), plain.args] = remembering
     return remembering

@@ -11,6 +11,7 @@ from typing import Any, ClassVar
 import mpmath
 import sympy
 
+from symrel.errors import SymrelError
 from symrel.formula.balls import exact, from_mpf, refine, to_mpf
 from symrel.formula.nodes import Ball, Expr, number, symbol
 from symrel.formula.symbolic import at_expressions
@@ -106,12 +107,17 @@ def implementation(function: Atom) -> Any:
     return on_anything
 
 
+def _refuse_abstract(*args: Any) -> Any:
+    remedy = 'Give the formula a concrete one first, as in subs(G="gamma(2, 1)"), or use its compile()'
+    raise SymrelError("lambdify", "the expression holds a general law, which has no numbers", remedy)
+
+
 @cache
 def _class(function: Atom) -> Any:
-    members: dict[str, Any] = {"function": function}
-    if function.has_value:
-        members["_imp_"] = staticmethod(implementation(function))
-    elif function.is_positive:  # SymPy simplifies mu*mean(F) > 1 to False unless it knows that mean(F) is not 0
+    implemented = implementation(function) if function.has_value else _refuse_abstract
+    members: dict[str, Any] = {"function": function, "_imp_": staticmethod(implemented)}
+    if not function.has_value and function.is_positive:
+        # SymPy simplifies mu*mean(F) > 1 to False unless it knows that mean(F) is not 0.
         members["is_positive"] = True
     # SymPy orders terms by the names of their classes, and lambdify needs each to be a distinct identifier.
     digest = blake2b(function.key.encode(), digest_size=8).hexdigest()

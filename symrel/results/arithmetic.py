@@ -11,7 +11,7 @@ from symrel.formula.atom import Sets, Table
 from symrel.formula.fingerprint import is_zero
 from symrel.formula.nodes import INFINITY, ZERO, Label, Node, Role, node, walk
 from symrel.language.declarations import Declarations, Declared, Settings
-from symrel.language.grammar import Expression, Term, written
+from symrel.language.grammar import Expression, Term, canonical, written
 from symrel.results.conditions import as_shown
 from symrel.results.recipe import Recipe
 from symrel.results.result import Result
@@ -171,6 +171,8 @@ def combine(operator: str, *sides: Result | Any) -> Result:
 def _read(value: Any, beside: Result) -> Term:
     declarations = beside.declarations
     term = declarations.parse(value, _PLACE).term
+    for name in term.names() - {canonical(str(each)) for each in getattr(value, "free_symbols", ())}:
+        raise SymrelError(_PLACE, f"{name} is no symbol and no rational number", "Use a finite decimal")
     for name in term.names() & {*beside.made_by.declared} - {*declarations.parameters}:
         raise SymrelError(_PLACE, f"{name} is fixed in this formula, or is a law", "Use a number, or another name")
     return term
