@@ -20,7 +20,7 @@ from symrel.formula.determinants import DeterminantRatio
 from symrel.formula.exponential import exp, log
 from symrel.formula.nodes import ONE, ZERO, call, node, number, symbol
 from symrel.kinds.network.exact_reliability import ExactSurvival
-from symrel.kinds.standby.determinant import identity_minus
+from symrel.kinds.standby.analysis import identity_minus
 from symrel.kinds.standby.limits import Cosh, CriticalLaw
 from symrel.laws.gamma import Gamma
 from symrel.laws.uniform import Uniform

@@ -84,7 +84,7 @@ class Model:
 
     @exclusive()
     def _repr_html_(self) -> str:
-        from symrel.reports.notebook import model_html
+        from symrel.reports.write import model_html
 
         return model_html(self._study)
 

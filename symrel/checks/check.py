@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
-from functools import cached_property
+from functools import cache, cached_property
+from random import Random
 from typing import NamedTuple
 
-from symrel.checks.accelerated import accelerated_values
 from symrel.checks.claims import Verdict, judge
-from symrel.checks.estimates import Estimate, Estimator, NotSimulated
+from symrel.checks.estimates import Estimator, NotSimulated
 from symrel.checks.rare_events import Inconclusive
+from symrel.checks.simulation import Simulator
 from symrel.engine.kernel import NoRegeneration
 from symrel.errors import Problems, SymrelError, SymrelWarning
 from symrel.formula.atom import Sets, Table
@@ -23,7 +25,11 @@ from symrel.results.study import Study
 EVENTS = 400_000
 # Student's t for 39 degrees of freedom, at 99.9% on both sides.
 _QUANTILE = 3.558
+_EVENTS_PER_FAILURE, _ROUNDS = 25, 80  # what acceleration aims at, and how long it tries
 _NOTHING = "Nothing was checked: no derived value could be compared with a simulated one."
+
+
+Values = Mapping[str, Fraction]
 
 
 class Row(NamedTuple):
@@ -123,7 +129,7 @@ class _Comparison:
             self.model, held = model, {}
         self.values = self.model.description.declarations.rational_defaults(held)
         self._refuse_missing_values()
-        self._estimators: dict[tuple[object, ...], Estimator] = {}
+        self._estimator = cache(self._new_estimator)
 
     def _refuse_missing_values(self) -> None:
         declarations, problems = self.model.description.declarations, Problems()
@@ -167,7 +173,7 @@ class _Comparison:
     def _is_simulated(self, measure: str) -> bool:
         return all(each.definition for each in self.model.description.measures_in(self.model.parse(measure).term))
 
-    def _derived(self, measure: str, values: Mapping[str, Fraction]) -> float | None:
+    def _derived(self, measure: str, values: Values) -> float | None:
         try:
             formula = self.model.derive(measure)
         except NoRegeneration as error:
@@ -178,20 +184,16 @@ class _Comparison:
             return None
         return float(formula.evaluate(values, digits=9))
 
-    def _estimate(self, measure: str, values: Mapping[str, Fraction], again: bool = False) -> Estimate:
-        key = (again, *values.items())
-        if key not in self._estimators:
-            self._estimators[key] = Estimator(
-                self.model.with_settings(values).description, f"{self.seed} {again}", self.events * (3 if again else 1)
-            )
-        return self._estimators[key].estimate(self.model.parse(measure))
+    def _new_estimator(self, again: bool, *values: tuple[str, Fraction]) -> Estimator:
+        description = self.model.with_settings(dict(values)).description
+        return Estimator(description, f"{self.seed} {again}", self.events * (3 if again else 1))
 
-    def _compared(self, measure: str, values: Mapping[str, Fraction], where: str = "") -> Row:
+    def _compared(self, measure: str, values: Values, where: str = "") -> Row:
         derived = self._derived(measure, values)
         # A first miss is put to a longer, independent run, so that false alarms are about one in a million.
         seen = []
         for again in (False, True):
-            value, error = self._estimate(measure, values, again)
+            value, error = self._estimator(again, *values.items()).estimate(self.model.parse(measure))
             margin = _QUANTILE * error
             is_inside = (
                 derived is None or derived == value or abs(derived - value) <= margin + 1e-8 * abs(value) < float("inf")
@@ -220,6 +222,50 @@ class _Comparison:
     @cached_property
     def _accelerated(self) -> Mapping[str, Fraction]:
         try:
-            return accelerated_values(self.model, self.values)
+            return _accelerated_values(self.model, self.values)
         except SymrelError:
             return self.values
+
+
+def _accelerated_values(model: Study, values: Values) -> dict[str, Fraction]:
+    """Values at which failures are frequent enough to be simulated.
+
+    It scales one parameter at a time, whichever most shortens the way to a failure, counted in events.
+    The derived formula only steers the search. Whatever it finds, the check there is as independent as any.
+    """
+    by_unavailability = model.description.kind.is_combinatorial
+    formula = model.derive("1 / unavailability()" if by_unavailability else "mttf()")
+
+    def effort(point: Values) -> float:
+        try:
+            size = float(formula.evaluate(point, digits=3))
+            if by_unavailability:
+                return size
+            simulator = Simulator(model.with_settings(point).description.dynamics(), Random(0))
+            runs = [simulator.run(40, until_failure=True) for _ in range(15)]
+            return size * sum(run.events for run in runs) / sum(run.time for run in runs)
+        except (SymrelError, ZeroDivisionError):
+            return math.inf
+
+    point, names = dict(values), [name for name in formula.parameters if values.get(name)]
+    # A whole number above 1 may be a count, which must not be scaled.
+    names = [name for name in names if point[name].denominator > 1 or point[name] == 1] or names
+    stems = [tuple(name for name in names if name[:2] == stem) for stem in dict.fromkeys(name[:2] for name in names)]
+    groups = dict.fromkeys([*((name,) for name in names), *stems])
+    best = effort(point)
+    for _ in range(_ROUNDS):
+        if best <= _EVENTS_PER_FAILURE:
+            break
+        factor = Fraction(10 if best > 1e5 else 2)
+        scales = (factor, 1 / factor)
+        trials = [point | {name: point[name] * scale for name in group} for group in groups for scale in scales]
+        score, trial = min(
+            ((effort(trial), trial) for trial in trials), key=lambda pair: pair[0], default=(math.inf, point)
+        )
+        if not score < 0.97 * best:
+            break
+        best, point = score, trial
+    if not by_unavailability and 0 < (scale := float(formula.evaluate(point, digits=3))) < math.inf:
+        time = Fraction(f"{scale:.1g}")
+        point |= {name: value for name, value in (("t", time), ("s", 1 / time)) if name in values and name in VARIABLES}
+    return point

@@ -32,6 +32,7 @@ _LAWS = (
     "uniform(0.2 * {m}, 1.8 * {m})",
     "mixture(0.9, exponential(9 / {m}), 0.1, exponential(1 / (9.1 * {m})))",
 )
+# To how many digits the sides are compared: closed forms, those with integrals, and inverted transforms.
 _DIGITS_CLOSED, _DIGITS_INTEGRATED, _DIGITS_INVERTED = 200, 24, 12
 
 

@@ -27,7 +27,7 @@ from symrel.progress import advance
 BATCHES = 40
 # With fewer sightings of what a measure counts, its interval cannot be trusted.
 _ENOUGH = 120
-# The skewness of an estimate. It nears 1 where one batch outweighs all others, and is about 0.06 by chance.
+# The most skewness of an estimate. It nears 1 where one batch outweighs all others, and is about 0.06 by chance.
 _MOST_SKEW = 0.5
 Statistic = Callable[[History], float]
 Observed = Quantity | StateFunction
@@ -53,11 +53,6 @@ class TooRare(Inconclusive):
 
     def __init__(self) -> None:
         super().__init__("too rare to see at these values")
-
-
-class Estimate(NamedTuple):
-    value: float
-    error: float
 
 
 def _not_simulated(scope: Scope, term: Term) -> Value:
@@ -96,12 +91,13 @@ class Estimator:
             lambda own: self._scope(description.measures[own]),
         ).within({}, dict.fromkeys(OPERATORS, _not_simulated) | {"lst": self._lst})
 
-    def estimate(self, expression: Expression) -> Estimate:
+    def estimate(self, expression: Expression) -> tuple[float, float]:
+        """The value, and its standard error."""
         values = []
         for self._left_out in (None, *range(BATCHES)):
             values.append(_number(self._scope(expression), expression.place))
         whole, *parts = values
-        return Estimate(whole, 0.0 if math.isinf(whole) else _error(parts))
+        return whole, 0.0 if math.isinf(whole) else _error(parts)
 
     def _variable(self, experiment: Experiment) -> float:
         return _number(self.declarations.value(experiment.variable)) if experiment.variable else 0
@@ -144,7 +140,7 @@ class Estimator:
     def _mean(
         self, key: Any, experiment: Experiment, statistic: Statistic, worth: Worth | None = None, power: int = 1
     ) -> Node:
-        """The mean over histories. One with no bound is a `power` of what `worth` adds in each unit of time."""
+        """The mean over histories. For a total with no bound, `worth` gives its rate and `power` its exponent."""
 
         def means() -> list[float]:
             values = [[statistic(history) for history in batch] for batch in self._histories(experiment)]

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from symrel.cli.session import Request
-from symrel.derivation.sources import quotations
 from symrel.formula.printing import text
 from symrel.formula.symbolic import to_sympy
 from symrel.results.asymptotics import failure_paths
@@ -28,37 +27,28 @@ def derivations(request: Request, style: str, all_steps: bool) -> str:
         for path in (paths.listed if paths else ())
     ]
     if style == "json":
-        return json.dumps(
-            [as_data(formula) | ({"failure_paths": routes} if routes else {}) for formula in formulas],
-            indent=2,
-            ensure_ascii=False,
-        )
+        extra = {"failure_paths": routes} if routes else {}
+        return json.dumps([as_data(formula) | extra for formula in formulas], indent=2, ensure_ascii=False)
     blocks = []
     for formula in formulas:
         meaning = formula.label.reason.replace("$", "")
-        blocks.append(
-            f"# {formula.measure}"
-            + (f": {meaning}" if meaning not in ("the measure", formula.measure) else "")
-            + "\n"
-            + as_text(formula, all_steps)
-            + _citation(model, formula.measure)
-        )
+        heading = formula.measure + (f": {meaning}" if meaning not in ("the measure", formula.measure) else "")
+        blocks.append(f"# {heading}\n{as_text(formula, all_steps)}{_citation(model, formula.measure)}")
     if paths:
         lines = [f"# {paths.heading}"]
         for route in routes:
             percent = f"{100 * route['value']:.3g}%" if route["value"] is not None else None
-            share = " = ".join(
-                dict.fromkeys(filter(None, (route["share"] if route["share"] != "1" else "100%", percent)))
-            )
+            exact = "100%" if route["share"] == "1" else route["share"]
+            share = " = ".join(dict.fromkeys(filter(None, (exact, percent))))
             lines.append(f"{route['path']}" + (f":  {share}" if share else ""))
-        blocks.append(
-            "\n".join(lines + ([f"and {paths.total - len(routes):,} more"] if paths.total > len(routes) else []))
-        )
+        if paths.total > len(routes):
+            lines.append(f"and {paths.total - len(routes):,} more")
+        blocks.append("\n".join(lines))
     return "\n\n".join(blocks)
 
 
 def _citation(model: Study, measure: str) -> str:
-    quoted = list(dict.fromkeys(quotations(model, measure)))
+    quoted = list(dict.fromkeys(model.quotations(measure)))
     equations = "; ".join(each.equations for each in quoted)
     return f"\n# Rests on formulas that are quoted, not derived: {quoted[0].paper}'s {equations}." if quoted else ""
 

@@ -8,6 +8,7 @@ import typer
 
 import symrel
 from symrel.cli.session import Request, session
+from symrel.errors import SymrelError, suggestion
 
 app = typer.Typer(
     help="Closed-form reliability formulas for repairable systems.",
@@ -62,23 +63,33 @@ def _options(
 def list_() -> None:
     """List the bundled derivations."""
     with session(None):
-        from symrel.cli.gallery import listing
+        import tomllib
 
-        print(listing())
+        from symrel.resources import bundled
+
+        width = max(map(len, bundled()))
+        for name, path in bundled().items():
+            print(f"{name:<{width}}  {tomllib.loads(path.read_text('utf-8'))['title']}")
 
 
 @app.command()
 def new(
     name: Annotated[str, typer.Argument(metavar="NAME", help="The file to write; .toml is added if it is missing.")],
-    bundled: Annotated[
+    origin: Annotated[
         str | None, typer.Option("--from", metavar="BUNDLED", help="Start from this bundled derivation.")
     ] = None,
 ) -> None:
     """Write a commented model file to start from."""
     with session(None) as say:
-        from symrel.cli.gallery import start_file
+        from symrel.resources import bundled, folder, write_atomically
 
-        say(f"Wrote {start_file(name, bundled)}")
+        if origin is not None and origin not in bundled():
+            raise SymrelError(f"--from {origin}", "there is no such bundled derivation", suggestion(origin, bundled()))
+        path = Path(name if name.lower().endswith(".toml") else name + ".toml")
+        if path.exists() or path.is_symlink():
+            raise SymrelError(str(path), "this file exists already", "Choose another name, or remove it first")
+        write_atomically(path, (bundled()[origin] if origin else folder("templates") / "new.toml").read_bytes())
+        say(f"Wrote {path}")
 
 
 @app.command()

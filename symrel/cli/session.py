@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 from symrel import progress
-from symrel.errors import SymrelError, SymrelWarning
+from symrel.errors import Problems, SymrelError, SymrelWarning
 from symrel.size_limits import limits
 
 if TYPE_CHECKING:
@@ -66,11 +66,8 @@ def assignments(words: list[str] | None, flag: str) -> dict[str, str]:
     for word in words or ():
         name, equals, value = (part.strip() for part in word.partition("="))
         if not (name and equals):
-            raise SymrelError(
-                f"{flag} {word}",
-                "this is not NAME=VALUE",
-                f"Write it as in {flag} {'states=1000000' if flag == '--limit' else 'mu=0.5'}",
-            )
+            example = "states=1000000" if flag == "--limit" else "mu=0.5"
+            raise SymrelError(f"{flag} {word}", "this is not NAME=VALUE", f"Write it as in {flag} {example}")
         if name in found:
             raise SymrelError(f"{flag} {word}", f"{name} is set twice", "Keep one value")
         found[name] = value
@@ -159,7 +156,6 @@ class Request:
         )
 
     def formulas(self, model: Study) -> list[Result]:
-        from symrel.errors import Problems
         from symrel.results.asymptotics import approximation
 
         problems, found = Problems(), []

@@ -8,7 +8,7 @@ from typing import Any
 
 import mpmath
 
-from symrel.derivation.builder import Builder, as_math, symbol_of, value_of
+from symrel.derivation.builder import Builder, Row, as_math, symbol_of, value_of
 from symrel.derivation.steps import write_steps
 from symrel.derivation.text import Inline, Math, listed, number_math
 from symrel.errors import SymrelError, SymrelWarning
@@ -25,11 +25,8 @@ from symrel.results.asymptotics import approximation, failure_paths
 
 def _usual_limit(out: Builder) -> dict[str, Any]:
     """The file's own, or else rare failures: parameters with the usual names of failure rates are small."""
-    limit = dict(out.description.asymptotics) or {
-        "small": [name for name in out.declarations.parameters if name.startswith(("lambda", "epsilon"))],
-        "large": [],
-        "terms": 1,
-    }
+    small = [name for name in out.declarations.parameters if name.startswith(("lambda", "epsilon"))]
+    limit = out.description.asymptotics or {"small": small, "large": [], "terms": 1}
     return limit if limit["small"] or limit["large"] else {}
 
 
@@ -70,14 +67,10 @@ def asymptotics(out: Builder, asked: Mapping[str, Any]) -> None:
     caption = "The approximations beside the exact values, at the given parameters."
     out.table(caption, ["Measure", "Exact", "Approximate", "Relative error"], rows)
     if paths := failure_paths(out.model, limit["small"], limit["large"]):
-        shares = [
-            [
-                path.route,
-                as_math(path.share, 60) if path.share else "",
-                f"{100 * path.value:.3g}%" if path.value is not None else "",
-            ]
-            for path in paths.listed
-        ]
+        shares: list[Row] = []
+        for path in paths.listed:
+            percent = "" if path.value is None else f"{100 * path.value:.3g}%"
+            shares.append([path.route, as_math(path.share, 60) if path.share else "", percent])
         more = f" The {len(shares)} largest of {paths.total:,} are shown." if paths.total > len(shares) else ""
         caption = f"{paths.heading}. These are shares of that term, which may be far from those of all failures.{more}"
         out.table(caption, ["Failure", "Share", "At the given values"], shares)

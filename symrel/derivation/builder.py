@@ -12,7 +12,6 @@ from typing import Generic, TypeVar
 from symrel.atoms.family import Law
 from symrel.atoms.notation import law_notation
 from symrel.derivation.record import Block, Derivation, Equation, Equations, Grid, Items, Paragraph, Section
-from symrel.derivation.sources import quotations
 from symrel.derivation.text import Code, Content, Math, Rich, as_rich, from_reason, name_math, rich
 from symrel.errors import SymrelError
 from symrel.formula.atom import Expr, Sets, Table
@@ -88,7 +87,7 @@ class Builder:
         title = description.title or "Reliability of a repairable system"
         self.record = Derivation(title, description.description, description.citation)
         self.blocks = self.record.opening  # of the section that is being written
-        self.numbers: dict[Hashable, int] = {}  # of the equations that have a key
+        self.targets = self.record.targets  # the equations and sections that have a key
         self.methods: dict[str, None] = {}
         self.quoted: dict[Quotation, None] = {}
         self.derived: set[str] = set()  # the measures whose steps are written
@@ -99,7 +98,7 @@ class Builder:
         self.parts: Parts = {}  # pieces of long formulas that line breaking has named
         self._equations = self._sections = self._subsections = 0
         for formula in formulas:
-            self.quote(*quotations(model, formula.measure))
+            self.quote(*model.quotations(formula.measure))
 
     def section(self, title: str, key: Hashable = None) -> None:
         self._sections, self._subsections = self._sections + 1, 0
@@ -113,7 +112,7 @@ class Builder:
         self.record.sections.append(section)
         self.blocks = section.blocks
         if key:
-            self.record.targets[key] = section
+            self.targets[key] = section
 
     def add(self, block: Block | None) -> None:
         self.blocks += [block] if block else []
@@ -130,16 +129,12 @@ class Builder:
         """An equation in LaTeX, with & where it aligns. Equations with nothing between them are set as one group."""
         self._equations += 1
         equation = Equation(self._equations, list(lines))
-        if key and key not in self.numbers:
-            self.numbers[key], self.record.targets[key] = equation.number, equation
+        if key:
+            self.targets.setdefault(key, equation)
         if self.blocks and isinstance(self.blocks[-1], Equations):
             self.blocks[-1].equations.append(equation)
         else:
             self.add(Equations([equation]))
-
-    def alias(self, key: Hashable, known: Hashable) -> None:
-        """A second key for an equation that states two things."""
-        self.numbers[key], self.record.targets[key] = self.numbers[known], self.record.targets[known]
 
     def write(self, left: str | Math, *terms: Expr, key: Hashable = None, relation: str = "=") -> None:
         """An equation between a name, or a left side in LaTeX, and a sum of terms, broken into lines that fit."""
@@ -180,7 +175,7 @@ class Builder:
             formula = (model or self.model).derive(measure)
         except SymrelError:
             return None
-        self.quote(*quotations(model or self.model, measure))
+        self.quote(*(model or self.model).quotations(measure))
         return formula
 
     def built_in(self, measure: str, model: Study | None = None) -> Result | None:

@@ -12,7 +12,6 @@ import numpy
 
 from symrel.derivation.builder import Builder, symbol_of, value_of
 from symrel.derivation.record import Chart, Curve, left_out
-from symrel.derivation.sources import quotations
 from symrel.derivation.text import Inline, Math, Rich, capitalised, listed, name_math, rich
 from symrel.errors import SymrelError, SymrelWarning
 from symrel.formula.atom import Sets, Table
@@ -95,7 +94,7 @@ def _chart(out: Builder, plot: Plot) -> Chart:
             label.insert(0, Math(f"{latex_name(plot.lines.name)} = {float(line or 0):g}"))
         model = out.model.with_settings(settings)
         shown[measure.text], values = _curve(model, measure.text, sweep)
-        out.quote(*quotations(model, measure.text))
+        out.quote(*model.quotations(measure.text))
         label = [_name(shown[measure.text])] * (len(plot.measures) > 1) + label
         label = [each for part in label for each in (", ", part)][1:]
         curves.append(Curve(label, values, dashes=k, colour=colour if plot.lines else k))

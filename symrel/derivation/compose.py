@@ -9,11 +9,12 @@ from symrel.atoms.family import Abstract
 from symrel.atoms.notation import transform_name
 from symrel.atoms.race import Race
 from symrel.atoms.transforms import Tail
+from symrel.derivation import regenerative
 from symrel.derivation.asymptotics import asymptotics
 from symrel.derivation.builder import Builder, Explanation, as_math, law_math, symbol_of, value_of
 from symrel.derivation.numbers import Simulate, cases, comparison, numbers
 from symrel.derivation.record import Derivation, left_out
-from symrel.derivation.sources import quotations, sources
+from symrel.derivation.states import states
 from symrel.derivation.steps import write_result, write_steps
 from symrel.derivation.text import Content, Math, Ref, listed, name_math, number_math, rich
 from symrel.errors import SymrelError
@@ -45,7 +46,7 @@ def compose(
     explanation.derivation(out, analysis)
     # A measure that the main results give in full, with no steps behind it, has nothing more to show.
     left = (formula for formula in formulas if formula.measure not in out.derived)
-    if rest := [each for each in left if len(each.steps) > 1 or ("result", each.measure) not in out.numbers]:
+    if rest := [each for each in left if len(each.steps) > 1 or ("result", each.measure) not in out.targets]:
         out.subsection("Further measures")
         write_steps(out, rest, explanation.simplified)
     found = cases(out)
@@ -53,8 +54,7 @@ def compose(
     numbers(out, found)
     if simulate:
         comparison(out, simulate)
-    out.section("Sources", key="sources")
-    out.items(*sources(out.record.source, out.methods, out.quoted, explanation.papers))
+    _sources(out, explanation.papers)
     return out.record
 
 
@@ -70,9 +70,9 @@ def preview(model: Study) -> Derivation:
 
 
 def _explanation(model: Study) -> Explanation[Analysis]:
-    """A kind that brings none still gets the steps of its measures."""
+    """A kind that brings none gets the sections of any Markov regenerative model."""
     given = model.description.kind.explanation
-    explanation = given() if given else Explanation(lambda *_: None, lambda *_: None)
+    explanation = given() if given else Explanation(states, regenerative.derivation)
     assert isinstance(explanation, Explanation)
     return explanation
 
@@ -106,11 +106,11 @@ def _results(out: Builder, most_steps: int) -> None:
                 "The {}, {}, is {} in {}.{}",
                 out.meaning(formula),
                 symbol_of(formula),
-                "worked out" if quotations(out.model, formula.measure) else "derived",
+                "worked out" if out.model.quotations(formula.measure) else "derived",
                 Ref("derivation"),
                 amount,
             )
-    if quoted := {formula: used for formula in out.formulas if (used := quotations(out.model, formula.measure))}:
+    if quoted := {formula: used for formula in out.formulas if (used := out.model.quotations(formula.measure))}:
         out.say(
             "For {} we use formulas that are quoted from {}, and not derived here; {} cites them.",
             listed(symbol_of(formula) for formula in quoted),
@@ -157,3 +157,22 @@ def _notation(out: Builder) -> None:
             rows.append([name_math(name), meaning, value])
     caption = "Notation. Parameters stay symbols in the formulas; their values are used for the numbers."
     out.table(caption, ["Symbol", "Meaning", "Value"], rows, cut="names")
+
+
+def _sources(out: Builder, papers: Mapping[str, str]) -> None:
+    """The methods that the report follows, and the results that it quotes."""
+    out.section("Sources", key="sources")
+    by_paper: dict[str, list[str]] = {}
+    for each in out.quoted:
+        by_paper.setdefault(each.paper, []).append(f"{each.what}, {each.equations}")
+    out.items(
+        out.record.source and f"The model: {out.record.source}",
+        *out.methods,
+        *(
+            f"Quoted, not derived, from {papers.get(paper, paper)}, with its equation numbers: {'; '.join(results)}."
+            for paper, results in by_paper.items()
+        ),
+        "symrel put this model into the quoted formulas, and derived the rest from the model file."
+        if by_paper
+        else "The formulas and numbers were derived by symrel from the model file alone.",
+    )

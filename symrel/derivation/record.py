@@ -47,6 +47,7 @@ class Grid(Block):
     caption: Rich
     header: list[Rich]
     rows: list[list[Rich]]
+    number: int = 0  # given by the layout, which alone knows whether a table stands in for a diagram
 
 
 class Vertex(NamedTuple):
@@ -91,7 +92,10 @@ class Chart(Block):
 
 
 @dataclass
-class Section:
+class Section(Block):
+    """Templates get its heading as a block, and its own blocks after that."""
+
+    kind = "heading"
     title: str
     level: int
     number: str

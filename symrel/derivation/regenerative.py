@@ -117,7 +117,7 @@ def _entry_key(chain: Chain, i: int, j: int, value: Node) -> tuple[str, int]:
 def _transform(out: Builder, chain: Chain, i: int, j: int, value: Node) -> None:
     *named, entry = StepList([(bare(value), Label("q", ""))], out.declarations.declared).steps
     for step in named:  # such as the generator, where its exponential has no closed form
-        if (key := key_of(step.name, step.node)) not in out.numbers:
+        if (key := key_of(step.name, step.node)) not in out.targets:
             out.write(step.name, step.expr, key=key)
     out.write(Math(f"q{_pair(chain, i, j)}(s)"), entry.expr, key=_entry_key(chain, i, j, value))
 
@@ -176,7 +176,7 @@ def _renewal_equations(out: Builder, analysis: ProcessAnalysis, kernel: Kernel, 
             ]
             out.write(Math(rf"\phi_{{{chain.label(i)}}}(s)"), *terms or [sympy.S.Zero], key="renewal")
             changed += [
-                (i, j, bare(rows[i][j])) for j in targets if _entry_key(chain, i, j, rows[i][j]) not in out.numbers
+                (i, j, bare(rows[i][j])) for j in targets if _entry_key(chain, i, j, rows[i][j]) not in out.targets
             ]
         if changed:
             out.say("in which a period now ends as soon as a down state is entered:")
@@ -248,7 +248,7 @@ def at_time(out: Builder, analysis: ProcessAnalysis, formulas: Sequence[Result])
         out.cite(_INVERSION)
     for formula in formulas if is_rational else ():
         transform = out.optional(f"lst({formula.measure}) / s")
-        if transform and transform.closed and ("result", formula.measure) in out.numbers:
+        if transform and transform.closed and ("result", formula.measure) in out.targets:
             out.say("The {}, {}, is the inverse of", out.meaning(formula), Ref(("result", formula.measure)))
             out.write(Math(rf"\mathcal{{L}}[{latex_name(formula.label.name)}](s)"), transform.expr)
             out.derived.add(formula.measure)

@@ -80,10 +80,8 @@ def _transitions(kernel: Kernel, arcs: list[tuple[int, Arc]]) -> Grid | None:
     def cause(arc: Arc) -> Rich:
         if not arc.clock:
             return rich("rate {}", as_math(arc.weight))
-        return [
-            name_math(arc.clock),
-            *([] if arc.weight is ONE else rich(", with probability {}", as_math(arc.weight))),
-        ]
+        chance = [] if arc.weight is ONE else rich(", with probability {}", as_math(arc.weight))
+        return [name_math(arc.clock), *chance]
 
     label = kernel.chain.label
     rows: list[Row] = [

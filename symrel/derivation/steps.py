@@ -34,18 +34,19 @@ _INTRODUCTIONS = {
     "level": "The shares of time, to leading order, are",
     "importance": "The importances, each the probability that the component is critical, are",
     "coefficient": "The coefficients of the generating function follow from",
+    "component": "The components are up and down with the probabilities",
     "load": "For each unit,",
     "environment": "The environments' stationary laws, and the rates averaged over them, are",
 }
 # Such steps come first, in this order, since the others are built from them.
 _FIRST = ("transform", "component", "environment", "load", "kernel", "probability", "sojourn")
+_EVEN_ALONE = ("probability", "kernel", "balance", "auxiliary", "component")  # introduced so even if there is one
 _BOOKKEEPING = ("balance", "auxiliary", "derivative", "series", "aggregation")
 _IN_ELIMINATION = {
     "S": "$S_k$ is the total weight of the moves out of $k$",
     "v": "$v_{ik}$ is the weight of the move from $i$ to $k$ over that of all moves out of $k$",
     "w": "$w_{ij}$ is the weight from $i$ to $j$, directly or by way of removed states",
 }
-_COMPONENTS = "The components are up and down with the probabilities"
 
 
 def key_of(name: str, value: Node) -> tuple[str, int]:
@@ -102,12 +103,12 @@ def write_steps(out: Builder, formulas: Sequence[Result], simplified: Callable[[
     ]
     steps = StepList(roots, out.declarations.declared, earlier=out.step_names)
     results = dict(zip(steps.results, formulas, strict=True))
-    needs = _needs(steps, lambda step: _key(step) in out.numbers)
+    needs = _needs(steps, lambda step: _key(step) in out.targets)
     if len(needs) > _MOST_STEPS + len(results):
         _summarise(out, steps)
         return
     for group in _grouped([step for step in steps.steps if step in needs], needs, results):
-        cited = {out.numbers[_key(step)]: Ref(_key(step)) for step in needs[group[0]]}
+        cited = {int(out.targets[_key(step)].number): Ref(_key(step)) for step in needs[group[0]]}
         result = results.get(group[0])
         _introduce(out, group, result, [cited[number] for number in sorted(cited)])
         for step in group:
@@ -118,14 +119,14 @@ def write_steps(out: Builder, formulas: Sequence[Result], simplified: Callable[[
         ):
             out.introduced.add("superscript")
             out.say("A superscript in brackets sets a quantity apart from an earlier one of the same letter.")
-        if result and ("result", result.measure) in out.numbers and cited and headline(result):
+        if result and ("result", result.measure) in out.targets and cited and headline(result):
             out.say("Written out, this is {}.", Ref(("result", result.measure)))
 
 
 def _summarise(out: Builder, steps: StepList) -> None:
     """The rule that the steps follow, in the place of the steps."""
     eliminates = any(step.topic == "elimination" for step in steps.steps)
-    if eliminates and "rule" not in out.numbers:
+    if eliminates and "rule" not in out.targets:
         out.say(
             "The states are removed one at a time. With $w_{ij}$ for the weight of the move from $i$ to $j$ "
             "and $r_i$ for the reward in $i$, removing state $k$ changes them as follows, with no subtraction:"
@@ -153,11 +154,9 @@ def _introduce(out: Builder, group: list[Step], result: Result | None, cited: li
         letters = {step.name.partition("_")[0]: step.label.reason.rpartition(" from state")[0] for step in group}
         meanings = (rich("{} is the {}", Math(latex_name(letter) + "_i"), what) for letter, what in letters.items())
         out.say("From state $i$ until the next regeneration, {}:", listed(meanings))
-    elif topic == "component":
-        out.say(_COMPONENTS)
     elif topic == "elimination":
         _introduce_elimination(out, group)
-    elif topic in _INTRODUCTIONS and (len(group) > 1 or topic in ("probability", "kernel", "balance", "auxiliary")):
+    elif topic in _INTRODUCTIONS and (len(group) > 1 or topic in _EVEN_ALONE):
         out.say("Likewise," if topic in out.introduced and topic in _BOOKKEEPING else _INTRODUCTIONS[topic])
         out.introduced.add(topic)
     else:
@@ -216,11 +215,9 @@ def _grouped(steps: list[Step], needs: dict[Step, list[Step]], results: dict[Ste
             if step is first or (step not in results and _topic(step) == _topic(first) and is_ready(step)):
                 group.append(step)
                 del waiting[step]
-        yield (
-            sorted(group, key=lambda step: step.name)
-            if _topic(first) in _FIRST and not any(needs[step] for step in group)
-            else group
-        )
+        if _topic(first) in _FIRST and not any(needs[step] for step in group):
+            group.sort(key=lambda step: step.name)
+        yield group
 
 
 def _topic(step: Step) -> str:

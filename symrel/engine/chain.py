@@ -7,9 +7,10 @@ from dataclasses import dataclass, field
 from functools import cache, partial
 from typing import NamedTuple
 
-from symrel.engine.races import losers
+from symrel.atoms.family import Law
+from symrel.atoms.piecewise import compare, minimum
 from symrel.formula.determinants import OUT
-from symrel.formula.nodes import ZERO, Node
+from symrel.formula.nodes import INFINITY, ZERO, Node
 from symrel.language.dynamics import Dynamics, State
 from symrel.progress import advance
 from symrel.size_limits import exceeded, limit
@@ -52,12 +53,34 @@ class Chain:
         return "D" if state == OUT else str(self.numeral(state)).replace("-", "m")
 
 
+def _first_end(laws: Mapping[str, Law], without: str | None) -> Node:
+    return minimum(INFINITY, *(law.family.end(law.parameters) for name, law in laws.items() if name != without))
+
+
+def _losers(dynamics: Dynamics, clocks: Clocks) -> frozenset[str | None]:
+    """Of clocks that start together, those that never fire first: a timeout of 4 never stops a job that is done by 3.
+
+    None among them stands for all exponential moves.
+    """
+    laws = {name: dynamics.clocks[name] for name in sorted(clocks)}
+    found: set[str | None] = {None} if _first_end(laws, None) is ZERO else set()
+    for name, (family, p) in laws.items():
+        start, horizon = family.start(p), _first_end(laws, name)
+        # A horizon that comes to be 0 is a law's parameter that does, and those are watched already.
+        if horizon is INFINITY or (start is ZERO and horizon is not ZERO):
+            continue
+        can_win = compare("<", start, horizon)
+        if dynamics.declarations.require(can_win, True, f"the chance that {name} fires first", dynamics.place) is ZERO:
+            found.add(name)
+    return frozenset(found)
+
+
 def explore(dynamics: Dynamics, stops: bool) -> Chain:
     chain = Chain(dynamics, stops)
     index: dict[State, int] = {}
     most = limit("states")
     dead: frozenset[str | None] = frozenset(name for name, law in dynamics.clocks.items() if law.never_ends)
-    never_first = cache(partial(losers, dynamics))
+    never_first = cache(partial(_losers, dynamics))
     pending: list[int] = []
     deferred: list[int] | None = []
 

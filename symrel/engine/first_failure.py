@@ -7,11 +7,9 @@ import math
 from symrel.atoms.piecewise import choice, compare
 from symrel.engine.long_run import Cycle
 from symrel.engine.renewal import TIME, Renewal, Reward
-from symrel.formula.determinants import OUT
-from symrel.formula.nodes import INFINITY, ONE, UNDEFINED, ZERO, Node, Role, add, step, symbol
+from symrel.engine.transient import S
+from symrel.formula.nodes import INFINITY, ONE, UNDEFINED, ZERO, Node, Role, add, step
 from symrel.formula.passes import derivatives, rewrite, sign
-
-_S = symbol("s")
 
 
 class FirstFailure:
@@ -54,13 +52,13 @@ class FirstFailure:
     def _moment_reward(self, i: int, k: int, lower: list[dict[int, Node]]) -> Node:
         if self.kernel.is_markov:
             return k * lower[k - 1][i]
-        period = self.kernel.period(i, _S)
-        targets = [j for j in period.onward if j in self.limit.rows and j != OUT]
+        period = self.kernel.period(i, S)
+        targets = [j for j in period.onward if j in self.limit.rows]
         slopes = [period.duration, *(period.onward[j] for j in targets)]
         terms = []
         for order in range(1, k):
-            slopes = [-slope for slope in derivatives(slopes, _S)]
-            duration, *weights = rewrite(slopes, lambda old, _: ZERO if old is _S else None)
+            slopes = [-slope for slope in derivatives(slopes, S)]
+            duration, *weights = rewrite(slopes, lambda old, _: ZERO if old is S else None)
             terms += [
                 math.comb(k, order) * weight * lower[k - order][j] for j, weight in zip(targets, weights, strict=True)
             ]

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable
-from functools import cached_property
+from functools import cache, cached_property
 
 from symrel.atoms.matrix import Generator
 from symrel.atoms.race import race
@@ -40,19 +40,19 @@ class Kernel:
         self.guards: list[Guard] = []
         starts = set(range(len(chain.arcs)) if self.is_markov else chain.initial)
         for source, arcs in enumerate(() if self.is_markov else chain.arcs):
-            starts.update(arc.target for arc in arcs if not self.continues(source, arc, check=True))
+            starts.update(arc.target for arc in arcs if not self.continues(source, arc))
         self.states = sorted(state for state in starts if not (chain.stops and chain.down[state]))
-        self._generators: dict[Clocks, Generator] = {}
+        self.generator = cache(self._generator)
         self._periods: dict[tuple[int, Node], Period] = {}
         for clocks in set(self.running):
             self._refuse_ties(clocks)
         self._refuse_standstill()
 
-    def continues(self, source: int, arc: Arc, check: bool = False) -> bool:
-        """Whether the move leaves clocks running at their age."""
+    def continues(self, source: int, arc: Arc) -> bool:
+        """Whether the move leaves clocks running at their age. It is refused if others start or end meanwhile."""
         before, after = self.running[source], self.running[arc.target]
         kept = before & after - arc.restart - {arc.clock}
-        if check and kept and not kept == before == after:
+        if kept and not kept == before == after:
             raise self._overlap(source, arc, kept)
         return bool(kept)
 
@@ -94,18 +94,17 @@ class Kernel:
                 "Give one of the clocks a time above 0",
             )
 
-    def generator(self, clocks: Clocks) -> Generator:
-        if clocks not in self._generators:
-            rates: dict[tuple[int, int], Node] = {}
-            leaks = [ZERO] * len(self.running)
-            for source, arcs in enumerate(self.chain.arcs):
-                for arc in arcs if self.running[source] == clocks else ():
-                    if not arc.clock and not self.continues(source, arc):
-                        leaks[source] += arc.weight
-                    elif not arc.clock and arc.target != source:
-                        rates[source, arc.target] = rates.get((source, arc.target), ZERO) + arc.weight
-            self._generators[clocks] = Generator(list(rates), list(rates.values()), leaks)
-        return self._generators[clocks]
+    def _generator(self, clocks: Clocks) -> Generator:
+        """The exponential moves while these clocks run. Those that end the period are its leaks."""
+        rates: dict[tuple[int, int], Node] = {}
+        leaks = [ZERO] * len(self.running)
+        for source, arcs in enumerate(self.chain.arcs):
+            for arc in arcs if self.running[source] == clocks else ():
+                if not arc.clock and not self.continues(source, arc):
+                    leaks[source] += arc.weight
+                elif not arc.clock and arc.target != source:
+                    rates[source, arc.target] = rates.get((source, arc.target), ZERO) + arc.weight
+        return Generator(list(rates), list(rates.values()), leaks)
 
     def period(self, state: int, s: Node = ZERO) -> Period:
         if (state, s) not in self._periods:

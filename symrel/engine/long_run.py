@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 from symrel.engine.elimination import Elimination
 from symrel.engine.renewal import TIME, Renewal, Reward
-from symrel.engine.reversible import Reversible
-from symrel.formula.nodes import ZERO, Node, Role, add, step
+from symrel.formula.fingerprint import equal
+from symrel.formula.nodes import ONE, ZERO, Label, Node, Role, add, labelled, step
 
 
 class Cycle:
-    """From a closed class's first state until the process is back there."""
+    """From a closed class's first state back to it. With `weights`, a product form, nothing is eliminated."""
 
-    def __init__(self, limit: Renewal, states: list[int]) -> None:
-        self.limit, self.states = limit, states
-        self.elimination = Elimination(
-            limit.among(states), states[0], limit.place, not limit.kernel.is_markov, limit.chain.label
-        )
+    def __init__(self, limit: Renewal, states: list[int], weights: dict[int, Node] | None = None) -> None:
+        self.limit, self.states, self.weights = limit, states, weights
+
+    @cached_property
+    def elimination(self) -> Elimination:
+        return self.limit.elimination(self.limit.among(self.states), self.states[0])
 
     def _rewards(self, reward: Reward) -> dict[int, Node]:
         rewards = self.limit.rewards(reward)
@@ -23,25 +26,56 @@ class Cycle:
 
     def _total(self, reward: Reward) -> Node:
         letter, first = "L" if reward is TIME else reward.letter.upper(), self.limit.chain.label(self.states[0])
-        total = self.elimination.total(self._rewards(reward), letter, reward.what)
         if self.limit.kernel.is_markov:
             reason = f"{reward.what} for each unit of time in state {first}"
         else:
             reason = f"{reward.what} in a cycle from state {first} back to it"
+        rewards = self._rewards(reward)
+        if self.weights:
+            return step(reward.total, add(*(self.weights[i] * rewards[i] for i in self.states)), reason, Role.SOLUTION)
+        total = self.elimination.total(rewards, letter, reward.what)
         is_own = total.op == "step" and total.data.role is Role.WORKING
         return step(reward.total, total.args[0] if is_own else total, reason, Role.SOLUTION)
 
     def ratio(self, top: Reward, bottom: Reward) -> Node:
         value = self._total(top) / self._total(bottom)
+        if self.weights:
+            return value
         return self.elimination.with_determinants(value, self._rewards(top), self._rewards(bottom))
+
+
+def _product_form(limit: Renewal, states: list[int]) -> dict[int, Node] | None:
+    """Each state's long-run probability over that of the first, for a Markov chain in detailed balance.
+
+    None unless the flow from i to j equals that from j to i everywhere, whatever the parameters.
+    """
+    if not limit.kernel.is_markov:
+        return None
+    rows = {i: {j: rate for j, rate in limit.rows[i].items() if j != i and rate is not ZERO} for i in states}
+    # On a tree, elimination gives the same in a nested form, which is shorter.
+    if sum(map(len, rows.values())) < 2 * len(states) or any(i not in rows[j] for i in rows for j in rows[i]):
+        return None
+    first, home = states[0], limit.chain.label(states[0])
+    weights, reached = {first: ONE}, [first]
+    for i in reached:
+        for j, rate in rows[i].items():
+            if j not in weights:
+                name = limit.chain.label(j)
+                reason = f"time in state {name} for each unit of time in state {home}"
+                label = Label(f"pi_{name}", reason, Role.WORKING, "balance")
+                weights[j] = labelled(label, weights[i] * rate / rows[j][i])
+                reached.append(j)
+            elif not equal(weights[i] * rate, weights[j] * rows[j][i]):
+                return None
+    return weights
 
 
 class LongRun:
     def __init__(self, limit: Renewal) -> None:
         self.limit = limit
-        self.cycles = [Reversible.of(limit, block) or Cycle(limit, block) for block in limit.closed_classes]
+        self.cycles = [Cycle(limit, block, _product_form(limit, block)) for block in limit.closed_classes]
 
-    def ratio(self, top: Reward, bottom: Reward = TIME) -> Node:
+    def ratio(self, top: Reward, bottom: Reward) -> Node:
         """The long-run rate of one reward over that of another."""
         if len(self.cycles) == 1:
             return self.cycles[0].ratio(top, bottom)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import heapq
 from collections.abc import Iterator, Mapping
+from functools import cache
 
 from symrel.engine.elimination import Elimination
 from symrel.engine.kernel import Kernel
@@ -36,7 +37,7 @@ class LeadingPaths:
         likely = [[j for j in self._likely(i) if j != avoided] for i in range(len(self.chain.states))]
         self._cluster = {i: block for block in strong_components(likely) for i in block}
         self._distance = self._distances()
-        self._visits: dict[int, dict[int, Node]] = {}
+        self._visits = cache(self._visits_from)
 
     def _likely(self, i: int) -> dict[int, Node]:
         return {j: value for j, (order, value) in self.jumps.get(i, {}).items() if not order}
@@ -71,17 +72,14 @@ class LeadingPaths:
         block = self._cluster[entrance]
         if len(block) == 1:
             return {entrance: ONE}
-        if entrance not in self._visits:
-            rows = {i: self._likely(i) for i in block}
-            elimination = Elimination(rows, entrance, self.chain.dynamics.place)
-            self._visits[entrance] = {i: elimination.total({i: ONE}, "V", "visits") / elimination.exit for i in block}
-        return self._visits[entrance]
+        elimination = Elimination({i: self._likely(i) for i in block}, entrance, self.chain.dynamics.place)
+        return {i: elimination.total({i: ONE}, "V", "visits") / elimination.exit for i in block}
 
     def _onward(self, entrance: int, weight: Node, route: tuple[int, ...]) -> Iterator[tuple[tuple[int, ...], Node]]:
         if self.chain.down[entrance]:
             yield (*route, entrance), weight
             return
-        for i, visits in self._visits_from(entrance).items():
+        for i, visits in self._visits(entrance).items():
             for j, (order, value) in self.jumps[i].items():
                 is_shortest = j in self._distance and order + self._distance[j] == self._distance[i]
                 if is_shortest and j != self.base and j not in self._cluster[i]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 from symrel.engine.chain import Arc
@@ -24,7 +24,7 @@ class Reward(NamedTuple):
 
     @property
     def total(self) -> str:
-        """The name of its sum over a cycle. A is L_up / L, which leaves U free for the unavailability."""
+        """The name of its sum over a cycle. Up time is L_up and not U, which is the unavailability."""
         return {"m": "L", "u": "L_up", "d": "L_down", "c": "L_c", "e": "N_e"}.get(self.letter, self.letter.upper())
 
 
@@ -36,12 +36,10 @@ class Renewal:
 
     def __init__(self, kernel: Kernel, s: Node = ZERO) -> None:
         self.kernel, self.s, self.chain = kernel, s, kernel.chain
-        self.place = kernel.chain.dynamics.place
-        self._rewards: dict[Reward, dict[int, Node]] = {}
+        # What each state's period earns of a reward.
+        self.rewards = cache(lambda reward: {i: self._earned(i, reward) for i in kernel.states})
 
-    def entry(self, i: int, j: int, weight: Node) -> Node:
-        if self.kernel.is_markov:
-            return weight
+    def _entry(self, i: int, j: int, weight: Node) -> Node:
         start, end = self.chain.label(i), self.chain.label(j)
         ending = "the period ends in failure" if j == OUT else f"the next regeneration is in state {end}"
         if self.s is ZERO:
@@ -58,19 +56,14 @@ class Renewal:
             onward = self.kernel.period(i, self.s).onward
             failing = [j for j in onward if self.chain.down[j]] if self.chain.stops else []
             if failing:
-                onward = {j: weight for j, weight in onward.items() if not self.chain.down[j]} | {
-                    OUT: add(*map(onward.__getitem__, failing))
-                }
+                out = add(*(onward[j] for j in failing))
+                onward = {j: weight for j, weight in onward.items() if not self.chain.down[j]} | {OUT: out}
             if len(onward) == 1 and self.s is ZERO and not self.kernel.is_markov:
                 onward = dict.fromkeys(onward, ONE)  # however many ways lead there
-            rows[i] = onward if self.kernel.is_markov else {j: self.entry(i, j, weight) for j, weight in onward.items()}
+            if not self.kernel.is_markov:
+                onward = {j: self._entry(i, j, weight) for j, weight in onward.items()}
+            rows[i] = onward
         return rows
-
-    def rewards(self, reward: Reward) -> dict[int, Node]:
-        """What each state's period earns."""
-        if reward not in self._rewards:
-            self._rewards[reward] = {i: self._earned(i, reward) for i in self.kernel.states}
-        return self._rewards[reward]
 
     def _earned(self, i: int, reward: Reward) -> Node:
         if self.kernel.is_markov and reward.rate:
@@ -105,12 +98,16 @@ class Renewal:
     def _from_start(self, rows: Rows) -> Elimination:
         """The elimination that keeps the initial state, or START where there are several."""
         initial = self.chain.initial
-        rows, kept = (rows, min(initial)) if len(initial) == 1 else ({**rows, START: initial}, START)
-        return Elimination(rows, kept, self.place, not self.kernel.is_markov, self.chain.label)
+        if len(initial) == 1:
+            return self.elimination(rows, min(initial))
+        return self.elimination({**rows, START: initial}, START)
+
+    def elimination(self, rows: Rows, kept: int) -> Elimination:
+        return Elimination(rows, kept, self.chain.dynamics.place, not self.kernel.is_markov, self.chain.label)
 
     @cached_property
     def discounted(self) -> Elimination:
-        """Discounting at rate s is one more way out, of weight s times the period's length: 1 - q without the minus."""
+        """Discounting at rate s is one more way out. Its weight, s times the period's length, needs no subtraction."""
         times = self.rewards(TIME)
         rows = {i: row | {OUT: row.get(OUT, ZERO) + self.s * times[i]} for i, row in self.rows.items()}
         return self._from_start(rows)

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from symrel.atoms.family import deterministic
+from symrel.atoms.family import Law, deterministic
 from symrel.atoms.inversion import LoopGain, inverse
 from symrel.atoms.matrix import Generator
 from symrel.atoms.piecewise import choice, compare, minimum
 from symrel.atoms.race import race
 from symrel.atoms.rational_inversion import inverse_laplace
 from symrel.atoms.schedule import Schedule
-from symrel.atoms.transforms import mean
-from symrel.engine.first_period import in_first_period
+from symrel.atoms.transforms import distribution, mean, survival
+from symrel.engine.chain import Arc, Chain
+from symrel.engine.kernel import Kernel
 from symrel.engine.renewal import Renewal, Reward
 from symrel.formula.determinants import OUT
-from symrel.formula.nodes import INFINITY, ONE, ZERO, Node, Role, add, alternate, step, symbol
+from symrel.formula.nodes import INFINITY, ONE, ZERO, Node, Role, add, alternate, mul, step, symbol
+from symrel.graphs import reachable
 
 S, T = symbol("s"), symbol("t")
 # Beyond this many states a dense exponential costs more than inverting the steps of the transform.
@@ -23,19 +25,15 @@ _LARGEST_EXPONENTIAL = 150
 def at_time(discounted: Renewal, reward: Reward) -> Node:
     """The reward's expected rate at time t; for one earned at moves, its expected total up to t."""
     kernel, chain = discounted.kernel, discounted.chain
-    if not kernel.is_markov and (direct := in_first_period(kernel, reward, T)) is not None:
+    if not kernel.is_markov and (direct := _in_first_period(kernel, reward, T)) is not None:
         return direct
     transform = discounted.transform(reward) / (S if reward.worth else 1)
     if kernel.is_markov and len(kernel.states) <= _LARGEST_EXPONENTIAL:
         value = _by_exponential(discounted, reward)
         closed = inverse_laplace(transform, S, T)
         return value if closed is None else alternate(closed, "numeric", value)
-    named = step(
-        f"X_{reward.letter}",
-        transform,
-        "the Laplace transform of the measure, from the renewal equations",
-        Role.SOLUTION,
-    )
+    reason = "the Laplace transform of the measure, from the renewal equations"
+    named = step(f"X_{reward.letter}", transform, reason, Role.SOLUTION)
     value = computed = inverse(named, _loop_gain(discounted), _schedule(discounted, reward), S, T)
     at_start = add(*(chance * reward.rate(i) for i, chance in chain.initial.items())) if reward.rate else ZERO
     if at_start is ONE and any(law.family.is_abstract for law in kernel.laws.values()):
@@ -68,6 +66,7 @@ def _by_exponential(discounted: Renewal, reward: Reward) -> Node:
 
 
 def _schedule(discounted: Renewal, reward: Reward) -> Node:
+    """The earliest and latest time of each move, for the inversion. ZERO unless some law is in pieces."""
     kernel, chain = discounted.kernel, discounted.chain
     if not any(law.family.knots(law.parameters) for law in kernel.laws.values()):
         return ZERO
@@ -104,3 +103,80 @@ def _loop_gain(discounted: Renewal) -> Node:
         for i in index
     ]
     return LoopGain(tuple(links))(T, *links.values(), *means)
+
+
+def _in_first_period(kernel: Kernel, reward: Reward, t: Node) -> Node | None:
+    """From the laws' survival functions, with no transform. None if the measure can change after the first period."""
+    changing = _changing(kernel.chain, reward)
+    periods = {start: _FirstPeriod(kernel, start, reward, t) for start in kernel.chain.initial}
+    if any(arc.target in changing for period in periods.values() for _, arc in period.exits):
+        return None
+    return add(*(chance * periods[start].value() for start, chance in kernel.chain.initial.items()))
+
+
+def _changing(chain: Chain, reward: Reward) -> set[int]:
+    """The states from which a move can be reached that changes the measure."""
+    sources: dict[int, list[int]] = {}
+    found = set()
+    for i, arcs in enumerate(chain.arcs):
+        for arc in arcs:
+            sources.setdefault(arc.target, []).append(i)
+            if reward.rate(i) is not reward.rate(arc.target) if reward.rate else _worth(reward, i, arc) is not ZERO:
+                found.add(i)
+    return set(reachable(found, lambda state: sources.get(state, ())))
+
+
+def _worth(reward: Reward, state: int, arc: Arc) -> Node:
+    return reward.worth(state, arc) if reward.worth else ZERO
+
+
+class _FirstPeriod:
+    def __init__(self, kernel: Kernel, start: int, reward: Reward, t: Node) -> None:
+        self.start, self.reward, self.t = start, reward, t
+        self.laws = {name: kernel.laws[name] for name in sorted(kernel.running[start])}
+        self.generator = kernel.generator(kernel.running[start])
+        self.inside = self.generator.reach(start)
+        self.moves = [(i, arc) for i in self.inside for arc in kernel.chain.arcs[i]]
+        self.exits = [(i, arc) for i, arc in self.moves if not kernel.continues(i, arc)]
+
+    def value(self) -> Node:
+        rate, exits = self.reward.rate or (lambda _: ZERO), set(self.exits)
+        lasting = mul(*(survival(law, self.t) for law in self.laws.values()))
+        chances = {i: self._entry(deterministic(self.t), i) for i in self.inside}
+        meanwhile = lasting * add(*(rate(i) * chance for i, chance in chances.items()))
+        gains = [
+            ((i, arc), _worth(self.reward, i, arc) + (rate(arc.target) if (i, arc) in exits else ZERO))
+            for i, arc in self.moves
+        ]
+        at_end = {gain for move, gain in gains if move in exits}
+        if len(at_end) == 1 and all(gain is ZERO for move, gain in gains if move not in exits):
+            return meanwhile + at_end.pop() * alternate(
+                1 - lasting * add(*chances.values()), "numeric", self._is_over()
+            )
+        return meanwhile + add(*(gain * self._count(*move) for move, gain in gains if gain is not ZERO))
+
+    def _entry(self, law: Law, state: int) -> Node:
+        return self.generator.entry(law, ZERO, self.start, state)
+
+    def _is_over(self) -> Node:
+        """The chance that the period has ended by time t, as a sum of positive terms."""
+        lasting, terms = ONE, []
+        for law in self.laws.values():
+            terms.append(lasting * distribution(law, self.t))
+            lasting *= survival(law, self.t)
+        until = race(None, [deterministic(self.t)])
+        return add(*terms, lasting * add(*(self.generator.leaks[i] * self._entry(until, i) for i in self.inside)))
+
+    def _count(self, state: int, arc: Arc) -> Node:
+        """How often the move is made by time t."""
+        rivals, timer = [law for name, law in self.laws.items() if name != arc.clock], deterministic(self.t)
+        if not arc.clock:
+            return arc.weight * self._entry(race(None, [*rivals, timer]), state)
+        # A clock that fires at the very time t has fired, which it would not have in a race with t.
+        counts = (
+            weight * compare("<=", law.parameters[0], self.t) * self._entry(race(law, rivals), state)
+            if law.family.is_fixed
+            else weight * self._entry(race(law, [*rivals, timer]), state)
+            for weight, law in self.laws[arc.clock].branches
+        )
+        return arc.weight * add(*counts)

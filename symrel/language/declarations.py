@@ -26,7 +26,7 @@ from symrel.language.table import Item, as_text, phrases_among
 
 VARIABLES = {"s": "transform variable", "t": "time", "z": "generating-function variable"}
 Settings = Mapping[str, Expression]
-Idle = frozenset[Hashable]  # the sources of guards
+Idle = frozenset[Hashable]  # parameters and weights that are taken as 0, each named by the `source` of its guard
 DIVIDES_BY_ZERO = " has a division by 0"
 
 
@@ -97,7 +97,7 @@ class Declarations:
         self.law_names = [name for name, each in self.declared.items() if each.role in ("law", "abstract")]
         values = {name: partial(self.value, name) for name in self.declared}
         self.scope = Scope(values, BUILT_IN | self._law_functions())
-        # Defaults fill in a point before anything is known to be 0 there.
+        # The defaults are those with nothing idle, since it is they that decide which weights are 0.
         self.defaults: dict[str, Node] = Declarations(declared, settings, problems).defaults if idle else {}
         for name in self.declared:
             with problems.gather():
@@ -325,14 +325,8 @@ class Declarations:
             handler.takes_primes = True  # type: ignore[attr-defined]
             return handler
 
-        functions: dict[str, Handler] = {
-            "lst": lst,
-            "mean": moment,
-            "moment": moment,
-            "survival": tail,
-            "cdf": tail,
-            "density": tail,
-        }
+        functions: dict[str, Handler] = {"lst": lst, "mean": moment, "moment": moment}
+        functions |= dict.fromkeys(("survival", "cdf", "density"), tail)
         for name in self.law_names:
             functions[name + STAR] = written_short(name)
             if self._abstract(name).lower_case:

@@ -180,22 +180,8 @@ def describe(
     problems.refuse()
     built_in = {measure.name: measure for measure in (*of_any_kind, *GENERAL, *kind.measures)}
     title, about, citation = texts.values()
-    return Description(
-        source,
-        title,
-        about,
-        citation,
-        declarations,
-        kinds,
-        kind,
-        system,
-        built_in,
-        cases,
-        measures,
-        notation,
-        plots,
-        asymptotics,
-    )
+    tables = (cases, measures, notation, plots, asymptotics)
+    return Description(source, title, about, citation, declarations, kinds, kind, system, built_in, *tables)
 
 
 def _read_asymptotics(item: Item, declarations: Declarations) -> dict[str, Any]:

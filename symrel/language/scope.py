@@ -173,10 +173,6 @@ def _sum(scope: Scope, term: Term) -> Value:
     return _plain(add(*values)) if Node in map(type, values) else sum(values)
 
 
-def _product(scope: Scope, term: Term) -> Value:
-    return _plain(mul(*(scope.value(arg) for arg in term.args)))
-
-
 def _power(scope: Scope, term: Term) -> Value:
     base, exponent = map(scope.value, term.args)
     size, of = rational(exponent), rational(base)
@@ -259,7 +255,7 @@ _KINDS: dict[str, Handler] = {
     "call": _call,
     "keyword": _misplaced_keyword,
     "sum": _sum,
-    "product": _product,
+    "product": lambda scope, term: _plain(mul(*map(scope.value, term.args))),
     "minus": lambda scope, term: -scope.value(term.args[0]),
     "inverse": lambda scope, term: power(scope.value(term.args[0]), -1),
     "power": _power,

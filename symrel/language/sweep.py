@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import decimal
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -40,11 +40,8 @@ def read_sweep(text: str, place: str, declarations: Declarations) -> Sweep:
     if len(parts) == 1:
         _within_limit(span.count(",") + 1, place)
         return Sweep(name, [value(part) for part in span.split(",")])
-    low, high, count = (
-        value(parts[0]),
-        value(parts[1]),
-        declarations.scope.whole(declarations.parse(parts[2], place), 1),
-    )
+    low, high = value(parts[0]), value(parts[1])
+    count = declarations.scope.whole(declarations.parse(parts[2], place), 1)
     _within_limit(count, place)
     if len(parts) == 4 and min(low, high) <= 0:
         raise SymrelError(place, "a logarithmic sweep reaches 0 or below", "Give positive ends")
@@ -76,9 +73,6 @@ class Spaced(Sequence[Fraction]):
 
     def __getitem__(self, index: Any) -> Any:
         return self._points[index]
-
-    def __iter__(self) -> Iterator[Fraction]:
-        return iter(self._points)
 
     @cached_property
     def _points(self) -> list[Fraction]:

@@ -57,11 +57,7 @@ def as_text(value: Any, place: str) -> str:
         return str(value)
     if isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value):
         return str(value)
-    remedy = (
-        "For arrays use Formula.compile"
-        if hasattr(value, "ndim") and value.ndim
-        else "Give a number, or a formula in quotes"
-    )
+    remedy = "For arrays use Formula.compile" if getattr(value, "ndim", 0) else "Give a number, or a formula in quotes"
     raise SymrelError(place, f"{_described(value)} is not a finite number or an expression", remedy)
 
 

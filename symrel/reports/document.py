@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from symrel.derivation.record import Block, Chart, Derivation, Diagram, Grid, left_out
 from symrel.derivation.text import Rich
 from symrel.errors import SymrelError
-from symrel.reports.charts import draw_chart
 from symrel.reports.diagrams import draw_diagram
+from symrel.reports.figures import draw_chart
 from symrel.resources import rendered
 
 if TYPE_CHECKING:
@@ -20,19 +20,6 @@ if TYPE_CHECKING:
 # Every copy of a bundled template began with a branch for each of these, so one that lacks a branch means to.
 # Never add to them: a template must name any later kind.
 _FIRST_KINDS = ("heading", "paragraph", "items", "equations", "grid", "picture")
-
-
-@dataclass
-class Heading(Block):
-    kind = "heading"
-    title: str
-    level: int
-    number: str
-
-
-@dataclass
-class NumberedGrid(Grid):
-    number: int
 
 
 @dataclass
@@ -61,12 +48,12 @@ class Document:
         self.blocks: list[Block] = []
         self._place(*derivation.opening)
         for section in derivation.sections:
-            self._place(Heading(section.title, section.level, section.number), *section.blocks)
+            self._place(section, *section.blocks)
 
     def _place(self, *blocks: Block | None) -> None:
         for block in filter(None, blocks):
             if isinstance(block, Grid):
-                self.blocks.append(NumberedGrid(block.caption, block.header, block.rows, self._next(Grid)))
+                self.blocks.append(replace(block, number=self._next(Grid)))
             elif isinstance(block, Chart):
                 self._place(Picture(self._next(Picture), block.caption, draw_chart(block)))
             elif isinstance(block, Diagram):

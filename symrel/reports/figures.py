@@ -1,4 +1,4 @@
-"""Matplotlib figures: making them, labelling them safely, and saving them the same way every time."""
+"""Matplotlib figures: plots, safe labels, and saving a figure the same way every time."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ import warnings
 from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, Any
 
+from symrel.derivation.record import Chart
 from symrel.derivation.text import Inline, Math
 
 if TYPE_CHECKING:
@@ -73,3 +74,26 @@ def saved(figure: Figure, form: str) -> bytes:
         warnings.filterwarnings("ignore", "Glyph")  # a missing letter shows as a box, and the table has it
         figure.savefig(data, format=form, dpi=170, metadata=undated)
     return data.getvalue()
+
+
+_DASHES = ("-", "--", ":", "-.")
+# Larger values are left out: with its margins, a logarithmic axis would pass the largest double.
+_LARGEST = 1e200
+
+
+def draw_chart(chart: Chart) -> Figure:
+    figure = new_figure(5.2, 3.1)
+    axes, marker = figure.add_subplot(), "o" if len(chart.points) <= 15 else ""
+    for curve in chart.curves:
+        values = [value if abs(value) < _LARGEST else float("nan") for value in curve.values]
+        line, colour = _DASHES[curve.dashes % 4] + marker, f"C{curve.colour}"
+        axes.plot(chart.points, values, line, color=colour, label=label(*curve.label), linewidth=1.3, markersize=3)
+    shown = [value for curve in chart.curves for value in curve.values if abs(value) < _LARGEST]
+    axes.set_xscale("log" if chart.logarithmic else "linear")
+    axes.set_yscale("log" if shown and 0 < 30 * min(shown) < max(shown) else "linear")
+    axes.set_xlabel(label(*chart.x_label))
+    axes.set_ylabel(label(*chart.y_label))
+    axes.grid(alpha=0.25, linewidth=0.5)
+    if len(chart.curves) > 1:
+        axes.legend(fontsize=8, frameon=False)
+    return figure

@@ -139,10 +139,10 @@ class Latex:
             max(width(part.latex) if isinstance(part, Math) else 7 for row in rows for part in row[j] or [""])
             for j in range(len(widths))
         ]
-        cap = max(widths)
-        while cap > 4 and sum(min(each, max(cap, low)) for each, low in zip(widths, least, strict=True)) > room:
+        cap, shares = max(widths), widths
+        while cap > 4 and sum(shares) > room:
             cap -= 0.5
-        shares = [min(each, max(cap, low)) for each, low in zip(widths, least, strict=True)]
+            shares = [min(each, max(cap, low)) for each, low in zip(widths, least, strict=True)]
         fixed = rf"\dimexpr\linewidth-{2 * len(widths)}\tabcolsep\relax"
         return "".join(
             rf">{{\raggedright\arraybackslash\hspace{{0pt}}}}p{{{share / sum(shares) - 0.0006:.3f}{fixed}}}"

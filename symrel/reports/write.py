@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from symrel.checks.check import check
-from symrel.derivation.compose import compose
+from symrel.derivation.compose import compose, preview
 from symrel.derivation.numbers import Comparison
 from symrel.errors import SymrelError, SymrelWarning
 from symrel.reports import latex
@@ -21,7 +21,7 @@ from symrel.reports.markup import Html, Markdown
 from symrel.resources import install_hint, optional, rendered, write_atomically
 from symrel.results.study import Study
 
-FORMATS = (".tex", ".pdf", ".html", ".md", ".docx")
+_ON_DEBIAN = "(on Debian: apt-get install texlive-latex-recommended)"
 Files = dict[str, bytes]  # figures, by their path from the report
 
 
@@ -30,8 +30,8 @@ def write_report(
 ) -> Path:
     """`limit` has the keywords of a series, and `own` is the user's folder of templates."""
     form = target.suffix.lower()
-    if form not in FORMATS:
-        raise SymrelError(str(target), "the ending names no format", "End it in one of " + ", ".join(FORMATS))
+    if form not in _WRITERS:
+        raise SymrelError(str(target), "the ending names no format", "End it in one of " + ", ".join(_WRITERS))
     if not target.parent.is_dir() or target.is_dir():
         raise SymrelError(
             str(target), "cannot be written (no such folder, or it is one)", "Name a file in a folder that exists"
@@ -51,6 +51,14 @@ def write_report(
         write_atomically(target.parent / name, data)
     write_atomically(target, content)
     return target
+
+
+def model_html(model: Study) -> str:
+    """A model as Jupyter shows it: its notation, states and diagram."""
+    with own_style(), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # what is left out is said in the cell itself
+        document = Document(preview(model))
+        return document.filled("notebook.html", None, style=Html(document))
 
 
 def _simulated(model: Study, measures: list[str]) -> Comparison:
@@ -121,22 +129,14 @@ def _pdf(document: Document, own: Path | None, figures: str) -> tuple[bytes, Fil
     with tempfile.TemporaryDirectory() as folder:
         if program:
             _put(folder, "report.tex", *_tex(document, own, figures))
+            command = [program, "-interaction=nonstopmode", "-halt-on-error", "-no-shell-escape", "report.tex"]
             for _ in range(2):  # the second run fills in the references
-                command = [program, "-interaction=nonstopmode", "-halt-on-error", "-no-shell-escape", "report.tex"]
-                _run(
-                    command,
-                    folder,
-                    "Install LaTeX's recommended packages (on Debian: apt-get install texlive-latex-recommended), "
-                    "or write .html",
-                )
+                _run(command, folder, f"Install LaTeX's recommended packages {_ON_DEBIAN}, or write .html")
             return Path(folder, "report.pdf").read_bytes(), {}
         try:
             typst = optional("typst", "documents", "a PDF")
         except SymrelError:
-            remedy = install_hint("documents") + (
-                "; or install TeX (on Debian: apt-get install texlive-latex-recommended); or write .html, "
-                "which needs neither"
-            )
+            remedy = f"{install_hint('documents')}; or install TeX {_ON_DEBIAN}; or write .html, which needs neither"
             raise SymrelError("a PDF", "there is neither pdflatex nor the optional package typst", remedy) from None
         _put(folder, "report.md", *_markdown(document, own, figures, "svg"))
         _put(folder, "page.typ", rendered("page.typ", own), {})

@@ -14,6 +14,7 @@ from symrel.language.declarations import Idle, Settings, read_settings
 from symrel.language.description import Description, describe, find_source
 from symrel.language.grammar import Expression
 from symrel.language.kind import Kinds
+from symrel.language.measures import Quotation
 from symrel.language.table import Source
 from symrel.results.conditions import as_shown
 from symrel.results.measures import Measures
@@ -59,6 +60,10 @@ class Study:
             if guard.needs == "advised" and guard.value.op == "number" and guard.value.data <= 0:
                 warnings.warn(str(guard.refusal()), SymrelWarning, stacklevel=3)
         return as_shown(formula)
+
+    def quotations(self, measure: str) -> list[Quotation]:
+        """The papers' results that the measure rests on."""
+        return self.measures.quotations(self.parse(measure).term)
 
     def parse(self, measure: Any) -> Expression:
         return self.description.parse_measure(measure, f"{self.description.source.name}, measure '{str(measure)[:60]}'")

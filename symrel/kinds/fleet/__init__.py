@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from symrel.kinds.fleet.dynamics import simulated
 from symrel.kinds.fleet.measures import MEASURES
-from symrel.kinds.fleet.reader import Fleet
+from symrel.kinds.fleet.reader import Fleet, simulated
 from symrel.language.kind import Analysis, Kind
 
 

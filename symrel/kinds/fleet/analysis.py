@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
 
 from symrel.engine.analysis import ProcessAnalysis
 from symrel.engine.elimination import Elimination
@@ -14,7 +13,7 @@ from symrel.formula.exponential import exp
 from symrel.formula.nodes import ONE, ZERO, Node, Role, add, mul, step, symbol
 from symrel.graphs import closed_classes
 from symrel.kinds.fleet import measures as own
-from symrel.kinds.fleet.reader import Environment, Fleet, Queue, Unit
+from symrel.kinds.fleet.reader import Environment, Fleet, Queue, Unit, reads_queue
 from symrel.language import measures as general
 from symrel.language.grammar import ExpressionError, Term
 from symrel.language.kind import Routes
@@ -62,9 +61,8 @@ class FleetAnalysis(ProcessAnalysis):
     def usual_measures(self) -> list[str]:
         """The exact ones are left out where the states would be too many."""
         fleet = self.system
-        queues = math.factorial(sum(unit.count for unit in fleet.units)) // math.prod(
-            math.factorial(unit.count) for unit in fleet.units
-        )
+        counts = [unit.count for unit in fleet.units]
+        queues = math.factorial(sum(counts)) // math.prod(map(math.factorial, counts))
         is_small = queues * math.prod(map(len, fleet.environments.values())) <= 300
         return [measure.name for measure in self.usual if is_small or measure.quoted]
 
@@ -90,7 +88,7 @@ class FleetAnalysis(ProcessAnalysis):
 
 
 class FastRepair:
-    """The failure rate as a sum over the orders in which units can fail with no repair ending (Sztrik's Theorem 2).
+    """The failure rate as a sum over the orders in which units can fail before any repair ends.
 
     The environments stand still meanwhile. One that only a single unit feels is averaged on the spot; the state of
     any other is fixed, with its probability, when it is first needed.
@@ -101,12 +99,9 @@ class FastRepair:
         users = [unit.environment for unit in fleet.units if len(unit.failure) > 1 for _ in range(min(unit.count, 2))]
         self._shop = fleet.shop if any(len(unit.repair) > 1 for unit in fleet.units) else None
         self._shared = {name for name in users if users.count(name) > 1} | ({self._shop} - {None})
-        terms = [
-            term for unit in fleet.units for each in (*unit.failure, *unit.repair) for term in each.term.everything()
-        ]
         self._is_alike = (
             len({tuple(each.term for each in unit.repair) for unit in fleet.units}) == 1
-            and not any(term.value in ("failed", "is_failed", "position") for term in terms)
+            and not any(reads_queue(rate) for unit in fleet.units for rate in (*unit.failure, *unit.repair))
             and not self._shared.intersection(users)
         )
         self._averages: dict[Node, Node] = {}
@@ -125,21 +120,14 @@ class FastRepair:
         if len(unit.failure) == 1:
             yield known, rate(unit.failure, 0, queue)
         elif unit.environment in self._shared:
-            yield from (
-                (after, chance * rate(unit.failure, state, queue))
-                for after, state, chance in self._fixing(unit.environment, known)
-            )
+            for after, state, chance in self._fixing(unit.environment, known):
+                yield after, chance * rate(unit.failure, state, queue)
         else:
-            value = add(
-                *(chance * rate(unit.failure, state, queue) for _, state, chance in self._fixing(unit.environment, ()))
-            )
+            states = self._fixing(unit.environment, ())
+            value = add(*(chance * rate(unit.failure, state, queue) for _, state, chance in states))
             reason = f"the failure rate of {unit.name}, averaged over its environment"
-            yield (
-                known,
-                self._averages.setdefault(
-                    value, step(f"lambdabar_{unit.name}", value, reason, Role.NAMED, "environment")
-                ),
-            )
+            named = step(f"lambdabar_{unit.name}", value, reason, Role.NAMED, "environment")
+            yield known, self._averages.setdefault(value, named)
 
     def _repairing(self, queue: Queue, known: Known) -> Iterator[tuple[Known, Node]]:
         """The mean time to the next repair."""
@@ -201,21 +189,16 @@ class FastRepair:
             for (queue, known), terms in inflow.items():
                 for after, wait in self._repairing(queue, known):
                     parts.setdefault((queue, after), []).append(add(*terms) * wait)
-            level = {
-                key: step(self._name(*key), add(*terms), self._reason(*key), Role.NAMED, "level")
-                for key, terms in parts.items()
-            }
+            level = {key: self._share(*key, add(*terms)) for key, terms in parts.items()}
         return level
 
-    def _name(self, queue: Queue, known: Known) -> str:
-        units: list[Any] = (
-            [len(queue)] if len(self.fleet.units) == 1 else [self.fleet.units[group].name for group in queue]
-        )
-        return "_".join(["w", *map(str, units), *(list(self.fleet.environments[name])[state] for name, state in known)])
-
-    def _reason(self, queue: Queue, known: Known) -> str:
-        where = "".join(f", {name} in state {list(self.fleet.environments[name])[state]}" for name, state in known)
-        return f"share of time with {self.fleet.describe_queue(queue)}{where}"
+    def _share(self, queue: Queue, known: Known, value: Node) -> Node:
+        fleet = self.fleet
+        units = [str(len(queue))] if len(fleet.units) == 1 else [fleet.units[group].name for group in queue]
+        states = {name: list(fleet.environments[name])[state] for name, state in known}
+        where = "".join(f", {name} in state {state}" for name, state in states.items())
+        reason = f"share of time with {fleet.describe_queue(queue)}{where}"
+        return step("_".join(["w", *units, *states.values()]), value, reason, Role.NAMED, "level")
 
     def rate(self) -> Node:
         if self._is_alike:

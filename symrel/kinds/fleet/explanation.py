@@ -12,7 +12,7 @@ from symrel.derivation.text import Code, Math, Rich, listed, rich
 from symrel.formula.nodes import node
 from symrel.kinds.fleet.analysis import FleetAnalysis
 from symrel.kinds.fleet.measures import FAST_REPAIR, MEASURES
-from symrel.kinds.fleet.reader import Fleet, Rate
+from symrel.kinds.fleet.reader import Fleet, Rate, reads_queue
 
 _PAPERS = {
     "Sztrik": "J. Sztrik, Asymptotic analysis of a heterogeneous renewable complex system with random environments "
@@ -21,12 +21,7 @@ _PAPERS = {
 
 
 def _rate(out: Builder, fleet: Fleet, rate: Rate, environment: str | None) -> Rich:
-    shown = [
-        Code(each.text)
-        if {"failed", "is_failed", "position"} & {term.value for term in each.term.everything()}
-        else as_math(node(out.declarations.scope(each)))
-        for each in rate
-    ]
+    shown = [Code(each.text) if reads_queue(each) else as_math(node(out.declarations.scope(each))) for each in rate]
     if len(rate) == 1:
         return [shown[0]]
     pairs = zip(shown, fleet.environments[environment or ""], strict=True)

@@ -8,10 +8,12 @@ import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import cache
 
 from symrel.errors import suggestion
-from symrel.formula.nodes import Node, mul, node
+from symrel.formula.balls import as_float
+from symrel.formula.nodes import Node, mul, node, number
 from symrel.language.declarations import Declarations
 from symrel.language.dynamics import Dynamics, Move, State
 from symrel.language.grammar import Expression, ExpressionError, Term
@@ -22,6 +24,10 @@ from symrel.size_limits import enforce
 Queue = tuple[int, ...]  # the failed units' groups, in order of failure
 Environment = dict[str, dict[str, Node]]  # the rates from each state
 Rate = tuple[Expression, ...]  # one for each state of the environment, or one for all
+
+
+def reads_queue(rate: Expression) -> bool:
+    return any(term.value in ("failed", "is_failed", "position") for term in rate.term.everything())
 
 
 @dataclass(frozen=True)
@@ -37,9 +43,8 @@ class Unit:
     def mentions(self, *functions: str) -> set[str]:
         """The units that its rates name in calls of these functions."""
         terms = (term for each in (*self.failure, *self.repair) for term in each.term.everything())
-        return {
-            str(arg.value) for term in terms if term.kind == "call" and term.value in functions for arg in term.args
-        }
+        calls = (term for term in terms if term.kind == "call" and term.value in functions)
+        return {str(arg.value) for call in calls for arg in call.args}
 
 
 class Fleet(Dynamics):
@@ -113,13 +118,8 @@ class Fleet(Dynamics):
         environment = self._environment_named(item["environment"])
         count = self.declarations.scope.whole(item["count"].expression("1"), least=1)
         enforce("states", count, item["count"].place, "the number of units", "Use fewer")
-        return Unit(
-            name,
-            count,
-            environment,
-            self._read_rate(item["failure"], environment),
-            self._read_rate(item["repair"], self.shop),
-        )
+        failure, repair = self._read_rate(item["failure"], environment), self._read_rate(item["repair"], self.shop)
+        return Unit(name, count, environment, failure, repair)
 
     def _read_rate(self, item: Item, environment: str | None) -> Rate:
         if not item.is_table:
@@ -231,3 +231,17 @@ class Fleet(Dynamics):
             return super().describe_route(states)
         failing = [group for before, after in itertools.pairwise(queues) for group in (after - before).elements()]
         return " → ".join(self.units[group].name for group in failing) + self._environment_states(states[-1])
+
+
+def simulated(fleet: Fleet) -> Fleet:
+    """The fleet for the simulation: no units lumped, and no use of the engine for the environments' initial laws."""
+    return fleet.variant({name: _stationary(rates) for name, rates in fleet.environments.items()}, in_detail=True)
+
+
+def _stationary(rates: Environment) -> list[Node]:
+    import numpy
+
+    generator = numpy.array([[as_float(row.get(target, 0)) for target in rates] for row in rates.values()], float)
+    generator -= numpy.diag(generator.sum(axis=1))
+    law = numpy.linalg.lstsq(numpy.vstack([generator.T, numpy.ones(len(rates))]), numpy.eye(len(rates) + 1)[-1])[0]
+    return [number(Fraction(max(0.0, float(chance)))) for chance in law]

@@ -1,4 +1,4 @@
-"""Series-parallel structures, aggregated two modules at a time on sparse laws, after Malinowski."""
+"""Series-parallel structures, by Malinowski's method: the law of a module's flow from those of its two parts."""
 
 from __future__ import annotations
 
@@ -43,7 +43,8 @@ class Aggregation:
         assert isinstance(network.structure, Block)
         self.root = self._module(network.structure)
         self.laws = cache(self._laws)
-        self._thresholds = cache(self._top_down)
+        # At each level, for each module, the law of the least flows with which it keeps the network up.
+        self._thresholds = cache(lambda level: {self.root: {_at({network.counted}, level): ONE}})
         self._is_plain = all(flows[:THROUGH] == (0, 0, 0) for flows in network.flows)
 
     def _module(self, part: Part) -> Module:
@@ -66,6 +67,7 @@ class Aggregation:
         for module in reversed(self.modules):
             if module.parts:
                 own = needed[module]
+                # In series, a flow of the pair needs that of each part with the point between them on either side.
                 needed[module.parts[0]] = {i & 2 | e for i in own for e in (0, 1)} if module.is_series else own
                 needed[module.parts[1]] = {i & 1 | a for i in own for a in (0, 2)} if module.is_series else own
         return {module: _least(_at(own, level), module.intact) for module, own in needed.items()}
@@ -112,10 +114,8 @@ class Aggregation:
         if any(cap[:MET]):
             shown, what = flows, f"have the four flows {', '.join(map(amount, range(4)))}"
         elif cap[MET] and cap[THROUGH]:
-            shown, what = (
-                (flows[THROUGH] - flows[MET], flows[MET]),
-                f"meet a demand of {amount(MET)} and carry {amount(THROUGH)} in all",
-            )
+            shown = flows[THROUGH] - flows[MET], flows[MET]
+            what = f"meet a demand of {amount(MET)} and carry {amount(THROUGH)} in all"
         else:
             index = MET if cap[MET] else THROUGH
             shown, what = (flows[index],), f"{'meet a demand of' if cap[MET] else 'carry'} {amount(index)}"
@@ -147,10 +147,6 @@ class Aggregation:
             own: step(f"C_{'_'.join(str(x) for x in own if x)}__{child.number}", add(*each), reason)
             for own, each in terms.items()
         }
-
-    def _top_down(self, level: Amount) -> dict[Module, FlowLaw]:
-        """For each module, the law of the least flows with which it keeps the network up. Filled in on demand."""
-        return {self.root: {_at({self.network.counted}, level): ONE}}
 
     def _ancestry(self, unit: int) -> Iterator[tuple[Module, Module]]:
         parents = {part: module for module in self.modules for part in module.parts}
@@ -199,7 +195,7 @@ def _passed_down(need: Flows, other: Flows, is_series: bool, is_upstream: bool) 
 
 
 def _in_windows(needs: FlowLaw, other: FlowLaw, capacity: Amount) -> Node:
-    """The chance that the other part falls short by at most `capacity`. Long sums share their dyadic pieces."""
+    """The chance that the other part falls short by at most `capacity`. Sums share blocks of 2, 4, 8, ... terms."""
     amounts, chances = zip(*sorted((flows[THROUGH], chance) for flows, chance in other.items()), strict=True)
 
     @cache

@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache, cached_property, partial
 from typing import TYPE_CHECKING
 
+from symrel.atoms.family import Law
+from symrel.atoms.race import race
+from symrel.atoms.transforms import difference
 from symrel.engine.analysis import ProcessAnalysis
 from symrel.engine.transient import S
 from symrel.errors import SymrelError
+from symrel.formula.algebra import normal
 from symrel.formula.atom import Sets, Table
 from symrel.formula.guards import Guard
 from symrel.formula.nodes import ONE, ZERO, Node, Role, add, alternate, mul, node, number, step
@@ -24,11 +29,12 @@ from symrel.language.grammar import ExpressionError, Term
 from symrel.language.kind import Analysis, Routes
 from symrel.language.measures import AtTime, Measure, Topic
 from symrel.language.scope import count_of
+from symrel.size_limits import enforce
 
 if TYPE_CHECKING:
     from symrel.kinds.network.bdd import Bdds
     from symrel.kinds.network.decomposition import Decomposition
-    from symrel.kinds.network.lifetime import Lifetime
+
 
 # Up to this many units, a network that is never repaired takes its numbers from its process, which never subtracts.
 _UNITS_FOR_PROCESS = 9
@@ -81,13 +87,8 @@ class FlowAnalysis(Analysis):
         name = self.network.units[unit].name
         reason = f"probability that {name} is critical: up or down, it decides whether the flow is {level} or more"
         suffix = f"__{level}" if isinstance(self.network.demand, DemandProfile) else ""
-        return step(
-            f"I_{self.subscripts[name]}{suffix}",
-            self.engine(at_time).importance(unit, level),
-            reason,
-            Role.NAMED,
-            "importance",
-        )
+        value = self.engine(at_time).importance(unit, level)
+        return step(f"I_{self.subscripts[name]}{suffix}", value, reason, Role.NAMED, "importance")
 
     def crossings(self, level: Amount, at_time: bool = False, upward: bool = False) -> Node:
         """How often the flow falls below the level, or comes back: each unit's own frequency while it is critical."""
@@ -95,11 +96,8 @@ class FlowAnalysis(Analysis):
         terms = []
         for first, *others in self.network.units_of.values():
             rate = self.units(at_time)[first].repairing if upward else self.units(at_time)[first].failing
-            terms.append(
-                ZERO
-                if rate is ZERO
-                else mul(1 + len(others), rate or ZERO, self.unit_importance(first, level, at_time))
-            )
+            if rate is not ZERO:
+                terms.append(mul(1 + len(others), rate or ZERO, self.unit_importance(first, level, at_time)))
         return add(*terms)
 
     def cuts_at(self, level: Amount, most_units: int | None = None) -> list[tuple[int, ...]]:
@@ -167,13 +165,46 @@ def law_matrix(law: Sequence[tuple[dict[str, Amount], Node]]) -> Node:
     return table(*(cells.get((row, column), ZERO) for row in rows for column in columns))
 
 
+# A product of survival functions: the sum of the exponential ones' rates, and the others by their first unit.
+Product = tuple[Node, tuple[int, ...]]
+
+
+class Lifetime:
+    """A network that is never repaired: its reliability is a polynomial in the units', integrated term by term."""
+
+    def __init__(self, network: Network, diagrams: Bdds, root: int) -> None:
+        self.laws: Sequence[Law] = [unit.failure for unit in network.units if unit.failure]
+
+        def combine(node: int, if_down: dict[Product, int], if_up: dict[Product, int]) -> dict[Product, int]:
+            law, terms = self.laws[diagrams.order[diagrams.nodes[node][0]]], dict(if_down)
+            for side, polynomial in ((1, if_up), (-1, if_down)):
+                for (rate, others), count in polynomial.items():
+                    if law.rate:
+                        product = normal(rate + law.rate), others
+                    else:
+                        product = rate, tuple(sorted((*others, self.laws.index(law))))
+                    terms[product] = terms.get(product, 0) + side * count
+            what = "the number of terms, at 300 steps each,"
+            enforce("steps", 300 * len(terms), network.place, what, "Give like components the same law")
+            return {product: count for product, count in terms.items() if count}
+
+        self.terms: dict[Product, int] = diagrams.upwards(root, {}, {(ZERO, ()): 1}, combine)
+
+    def integral(self, order: int, s: Node = ZERO) -> Node:
+        """The integral of t^order exp(-st) R(t) over all t, where R is the reliability."""
+        terms = (
+            count * difference(race(None, [self.laws[i] for i in others]), [s + rate] * (order + 1))
+            for (rate, others), count in self.terms.items()
+        )
+        return math.factorial(order) * add(*terms)
+
+
 class NetworkAnalysis(FlowAnalysis):
     subject = "a network with a constant demand"
 
     def __init__(self, network: Network, level: Amount) -> None:
         super().__init__(network)
         self.level = level
-        self._is_repaired = any(unit.repair or unit.failure is None for unit in network.units)
 
     @property
     def guards(self) -> list[Guard]:
@@ -212,7 +243,7 @@ class NetworkAnalysis(FlowAnalysis):
         }
 
     def usual_measures(self) -> list[str]:
-        if not self._is_repaired:
+        if not self.network.is_repaired:
             has_time = "t" in {*self.declarations.defaults, *self.declarations.settings}
             usual = [general.MTTF, *[general.RELIABILITY] * has_time]
         else:
@@ -225,12 +256,8 @@ class NetworkAnalysis(FlowAnalysis):
         return self.engine(at_time).chance(self.level, up)
 
     def _part(self, up: bool, at_time: bool = False) -> Node:
-        return step(
-            "A" if up else "U",
-            self._chance(up, at_time),
-            f"probability that the flow is {'at least' if up else 'under'} {self.level}",
-            Role.SOLUTION,
-        )
+        reason = f"probability that the flow is {'at least' if up else 'under'} {self.level}"
+        return step("A" if up else "U", self._chance(up, at_time), reason, Role.SOLUTION)
 
     def _refuse_if_unchanging(self) -> None:
         if self.intact < self.level or not (self.level or self.declarations.has_own_settings):
@@ -264,7 +291,6 @@ class NetworkAnalysis(FlowAnalysis):
 
     @cached_property
     def _lifetime(self) -> Lifetime:
-        from symrel.kinds.network.lifetime import Lifetime
 
         diagrams = self.diagrams(self.level)
         return Lifetime(self.network, diagrams, diagrams.band(self.level))
@@ -275,7 +301,7 @@ class NetworkAnalysis(FlowAnalysis):
     def _of_first_failure(self, measure: Measure, by_integral: Callable[..., Node], *args: Term) -> Node:
         """Without repair, the measure is an integral of the reliability, unless some path never fails."""
         by_process = self._process.routes()[measure]
-        if self._is_repaired or (ZERO, ()) in self._lifetime.terms:
+        if self.network.is_repaired or (ZERO, ()) in self._lifetime.terms:
             return by_process(*args)
         is_small = len(self.network.units) <= _UNITS_FOR_PROCESS and all(
             unit.failure and unit.failure.rate for unit in self.network.units
@@ -288,7 +314,7 @@ class NetworkAnalysis(FlowAnalysis):
 
     def _up_to_time(self, measure: Measure, up: bool) -> Node:
         """Without repair, a network that is up at time t has been up all along, and one that is down failed once."""
-        return self._by_process(measure) if self._is_repaired else self._chance(up, at_time=True)
+        return self._by_process(measure) if self.network.is_repaired else self._chance(up, at_time=True)
 
     def transform(self, definition: AtTime, *args: Term) -> Node:
         return self._process.transform(definition, *args)

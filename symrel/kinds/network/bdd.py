@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
+import math
 import operator
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from functools import partial, reduce
 from typing import Any, TypeVar
 
 from symrel.graphs import reachable
-from symrel.kinds.network.bdd_builder import StructureFunction
 from symrel.kinds.network.bdd_manager import REMEDY, SIZE, ManagerShare, need_room, refusing_shortage
 from symrel.kinds.network.demand import Amount
 from symrel.kinds.network.frontier import FrontierDiagram, link_order
 from symrel.kinds.network.reader import Network
-from symrel.kinds.network.structure import Graph, units_in
+from symrel.kinds.network.structure import NO_FLOW, THROUGH, Block, Flows, Graph, Part, in_parallel, in_series, units_in
 from symrel.size_limits import enforce
 
 FALSE, TRUE = 0, 1
@@ -119,6 +119,10 @@ class Bdds:
 
         return fold((0, root), {}, needs, combine)
 
+    def upwards(self, root: int, if_false: Any, if_true: Any, combine: Callable[..., Any]) -> Any:
+        """The root's value, where a node's is `combine(node, value if its unit is down, value if it is up)`."""
+        return fold(root, {FALSE: if_false, TRUE: if_true}, lambda node: self.nodes[node][1:], combine)
+
     def holds(self, root: int, down: Sequence[int]) -> bool:
         while root > TRUE:
             depth, if_down, if_up = self.nodes[root]
@@ -136,7 +140,7 @@ class Bdds:
             enforce("diagram_nodes", 40 * len(cuts), self.network.place, what, "Ask for another measure")
             return cuts
 
-        cuts = fold(root, {FALSE: [()], TRUE: []}, lambda node: self.nodes[node][1:], combine)
+        cuts = self.upwards(root, [()], [], combine)
         return sorted((tuple(sorted(cut)) for cut in cuts), key=lambda cut: (len(cut), cut))
 
     def units_down(self, root: int, wanted: int, pick: Callable[..., float]) -> float:
@@ -148,5 +152,85 @@ class Bdds:
             depth, down, up = nodes[node]
             return pick(1 + if_down + free * (nodes[down][0] - depth - 1), if_up + free * (nodes[up][0] - depth - 1))
 
-        known = {wanted: 0, 1 - wanted: -float("inf") if free else float("inf")}
-        return float(fold(root, known, lambda node: nodes[node][1:], combine) + free * nodes[root][0])
+        never = -math.inf if free else math.inf
+        if_false, if_true = (never, 0) if wanted == TRUE else (0, never)
+        return float(self.upwards(root, if_false, if_true, combine) + free * nodes[root][0])
+
+
+class StructureFunction:
+    """A structure as Boolean functions in OxiDD, with a variable for each depth in the order of its units.
+
+    Nothing here refers back to the object, so that dropping it frees its nodes at once.
+    """
+
+    def __init__(
+        self, network: Network, top: Amount, order: Sequence[int], layers: FrontierDiagram | None, manager: Any
+    ) -> None:
+        self.network, self.top, self._layers, self._manager = network, top, layers, manager
+        self._true, self._false = manager.true(), manager.false()
+        if isinstance(network.structure, Block):
+            self._law = self._of_part(network.structure, {unit: depth for depth, unit in enumerate(order)})
+        self._at_least: dict[Amount, Any] = {}
+        self.numbers: dict[Any, int] = {}
+
+    def levels(self) -> list[Amount]:
+        return sorted({flows[self.network.counted] for flows in self._law})
+
+    def _capped(self, flows: Flows) -> Flows:
+        return tuple(min(amount, self.top) for amount in flows)  # type: ignore[return-value]
+
+    def _of_part(self, part: Part, depths: dict[int, int]) -> dict[Flows, Any]:
+        """For each outcome, the states that give it. Being sets of states, they stay right where a unit repeats."""
+        if isinstance(part, int):
+            up, flows = self._manager.var(depths[part]), self._capped(self.network.flows[part])
+            return {NO_FLOW: ~up, flows: up} if flows != NO_FLOW else {NO_FLOW: self._true}
+        laws = [self._of_part(each, depths) for each in part.parts]
+        if part.kind == "at_least":
+            return self._kth_largest(part, laws)
+        join = in_series if part.kind == "series" else in_parallel
+        right = laws.pop()
+        for left in reversed(laws):  # from the bottom of the diagram up, which only ever adds nodes on top
+            joined: dict[Flows, Any] = {}
+            for x, f in left.items():
+                for y, g in right.items():
+                    if (both := f & g).satisfiable():
+                        flows = self._capped(join(x, y))
+                        joined[flows] = joined[flows] | both if flows in joined else both
+            right = joined
+        return right
+
+    def _any(self, functions: Iterator[Any]) -> Any:
+        return reduce(operator.or_, functions, self._false)
+
+    def _kth_largest(self, block: Block, laws: list[dict[Flows, Any]]) -> dict[Flows, Any]:
+        law, above = {}, self._false
+        for amount in sorted({flows[THROUGH] for each in laws for flows in each}, reverse=True):
+            enough = [self._true, *[self._false] * block.least]
+            for each in reversed(laws):
+                reaches = self._any(f for flows, f in each.items() if flows[THROUGH] >= amount)
+                enough[1:] = [reaches.ite(enough[k], enough[k + 1]) for k in range(block.least)]
+            if (exactly := enough[-1] & ~above).satisfiable():
+                law[0, 0, 0, amount] = exactly
+            above = enough[-1]
+        return law  # type: ignore[return-value]
+
+    def _function(self, level: Amount) -> Any:
+        if self._layers is None:
+            return self._any(f for flows, f in self._law.items() if flows[self.network.counted] >= level)
+        functions = [self._true if outcome >= level else self._false for outcome in self._layers.outcomes]
+        for depth, children in reversed(list(enumerate(self._layers.children))):
+            is_up = self._manager.var(depth)
+            functions = [is_up.ite(functions[up], functions[down]) for down, up in children.tolist()]
+        return functions[0]
+
+    def at_least(self, level: Amount) -> Any:
+        if level not in self._at_least:
+            self._at_least[level] = self._function(level)
+        return self._at_least[level]
+
+    def adopt(self, nodes: Sequence[tuple[int, int, int]]) -> None:
+        """Give their numbers to nodes that came from an earlier manager, so that equal diagrams keep one number."""
+        functions = [self._false, self._true]
+        for depth, down, up in nodes[2:]:
+            functions.append(self._manager.var(depth).ite(functions[up], functions[down]))
+        self.numbers = {function: number for number, function in enumerate(functions)}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from symrel.atoms.family import Law, deterministic
@@ -19,6 +20,8 @@ from symrel.kinds.network.reader import Component, Network
 from symrel.language.declarations import Declarations
 from symrel.language.dynamics import Dynamics, Move, State
 from symrel.language.measures import EXPECTED_FAILURES, POINT_AVAILABILITY, POINT_UNAVAILABILITY
+
+Namer = Callable[[Node, Node], tuple[Node, Node]]
 
 
 class Behaviour(NamedTuple):
@@ -48,22 +51,18 @@ def behaviours(network: Network, at_time: bool) -> list[Behaviour]:
     found: dict[str, Behaviour] = {}
     for first, *others in kinds.values():
         suffix, who = "" if len(kinds) == 1 else f"_{index[first.name]}", first.name + " and its like" * bool(others)
-        when = " at time $t$" if at_time else ""
-
-        def named(p: Node, q: Node, suffix: str = suffix, reason: str = f"of {who}{when}") -> tuple[Node, Node]:
-            return step("p" + suffix, p, f"availability {reason}", Role.UP), step(
-                "q" + suffix, q, f"unavailability {reason}", Role.DOWN
-            )
-
-        behaviour = (_at_time if at_time else _in_the_long_run)(first, named, network)
+        named = partial(_named, suffix, who + " at time $t$" * at_time)
+        behaviour = _at_time(first, named, network) if at_time else _in_the_long_run(first, named)
         found |= {component.name: behaviour for component in (first, *others)}
     return [found[unit.name] for unit in network.units]
 
 
-Namer = Callable[[Node, Node], tuple[Node, Node]]
+def _named(suffix: str, who: str, p: Node, q: Node) -> tuple[Node, Node]:
+    up = step("p" + suffix, p, f"availability of {who}", Role.UP)
+    return up, step("q" + suffix, q, f"unavailability of {who}", Role.DOWN)
 
 
-def _in_the_long_run(component: Component, named: Namer, network: Network) -> Behaviour:
+def _in_the_long_run(component: Component, named: Namer) -> Behaviour:
     life, repair = component.failure, component.repair
     if life is None:
         return Behaviour(*named(component.availability or ONE, 1 - (component.availability or ONE)), None, None)
@@ -82,7 +81,7 @@ def _in_the_long_run(component: Component, named: Namer, network: Network) -> Be
 def _at_time(component: Component, named: Namer, network: Network) -> Behaviour:
     life, repair = component.failure, component.repair
     if life is None or life.never_ends:
-        return _in_the_long_run(component, named, network)
+        return _in_the_long_run(component, named)
     mu = repair.rate if repair else ZERO
     if life.rate and mu:
         total = life.rate + mu
@@ -90,12 +89,10 @@ def _at_time(component: Component, named: Namer, network: Network) -> Behaviour:
         p, q = named(exp(-total * T) + mu * settling, life.rate * settling)
         return Behaviour(p, q, life.rate * p, mu * q)
     if repair is None:
-        has_atoms = bool(life.fixed_times)
         failed = 1 - survival(life, T)
-        p, q = named(
-            survival(life, T),
-            failed if has_atoms else alternate(failed, "numeric", moment(race(life, [deterministic(T)]), 0)),
-        )
+        if not life.fixed_times:
+            failed = alternate(failed, "numeric", moment(race(life, [deterministic(T)]), 0))
+        p, q = named(survival(life, T), failed)
         return Behaviour(p, q, Tail(life.family, 1)(*life.parameters, T), ZERO)
     alone = ProcessAnalysis(_Alternating(life, repair, component.place, network.declarations)).routes()
     p, q = named(alone[POINT_AVAILABILITY](), alone[POINT_UNAVAILABILITY]())

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Sequence
 from functools import cache
 
@@ -29,15 +30,11 @@ class Decomposition:
         diagrams = self._diagrams(level)
         return self._sums(diagrams).importance(diagrams.band(level), unit)
 
-    def band(self, low: Amount, high: Amount | None, top: Amount | None) -> Node:
-        diagrams = self._diagrams(top)
-        return self._sums(diagrams).between((diagrams.band(low), FALSE if high is None else diagrams.band(high)))
-
     def law(self) -> list[tuple[dict[str, Amount], Node]]:
-        levels = self._diagrams(None).levels
-        return [
-            ({"flow": low}, self.band(low, high, None)) for low, high in zip(levels, [*levels[1:], None], strict=True)
-        ]
+        diagrams = self._diagrams(None)
+        sums, reached = self._sums(diagrams), itertools.chain(map(diagrams.band, diagrams.levels), [FALSE])
+        bands = zip(diagrams.levels, itertools.pairwise(reached), strict=True)
+        return [({"flow": level}, sums.between(pair)) for level, pair in bands]
 
 
 class _Sums:
@@ -72,10 +69,8 @@ class _Sums:
         if not len(self._known) % 10_000:
             self.diagrams.check_growth(len(self._known))
         depth = min(self.diagrams.nodes[pair[0]][0], self.diagrams.nodes[pair[1]][0])
-        unit, letter = (
-            self.units[self.diagrams.order[depth]],
-            "A" if pair[1] == FALSE else "U" if pair[0] == TRUE else "D",
-        )
+        unit = self.units[self.diagrams.order[depth]]
+        letter = "A" if pair[1] == FALSE else "U" if pair[0] == TRUE else "D"
         return labelled(self._labels[letter][depth], add(mul(unit.q, children[0]), mul(unit.p, children[1])))
 
     def between(self, pair: Pair) -> Node:
@@ -100,10 +95,5 @@ class _Sums:
         return by_unit
 
     def importance(self, root: int, unit: int) -> Node:
-        nodes = self.diagrams.nodes
-        return add(
-            *(
-                mul(reach, self.between((nodes[node][2], nodes[node][1])))
-                for node, reach in self._reach(root).get(unit, ())
-            )
-        )
+        nodes, reached = self.diagrams.nodes, self._reach(root).get(unit, ())
+        return add(*(mul(reach, self.between((nodes[node][2], nodes[node][1]))) for node, reach in reached))

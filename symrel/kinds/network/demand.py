@@ -40,11 +40,8 @@ class DemandProfile:
     @property
     def lasting(self) -> DemandProfile:
         """What holds in the long run: without repeats, the last level."""
-        return (
-            self
-            if self.repeats
-            else DemandProfile((Pattern(ONE, (DemandStep(ONE, self.patterns[0].steps[-1].level),)),))
-        )
+        last = DemandStep(ONE, self.patterns[0].steps[-1].level)
+        return self if self.repeats else DemandProfile((Pattern(ONE, (last,)),))
 
 
 def read_amount(item: Item, declarations: Declarations, default: str | None = None) -> Amount:

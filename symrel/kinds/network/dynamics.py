@@ -44,9 +44,8 @@ class NetworkDynamics(Dynamics):
         self.clocks = clocks
 
     def initial(self) -> Mapping[State, Node]:
-        return {(frozenset(), i, 0): pattern.probability for i, pattern in enumerate(self._patterns)} or {
-            (frozenset(), 0, 0): ONE
-        }
+        chances = [pattern.probability for pattern in self._patterns] or [ONE]
+        return {(frozenset(), i, 0): chance for i, chance in enumerate(chances)}
 
     def moves(self, state: State) -> Sequence[Move]:
         down, *demand = state
@@ -57,13 +56,8 @@ class NetworkDynamics(Dynamics):
             for law, event, what in zip(laws, self.events, ("life", "repair"), strict=True):
                 movable = [unit for unit in units if (unit in down) == (event == "repair")]
                 if law and movable and are_alike:
-                    moves.append(
-                        Move(
-                            (down ^ {movable[-(event == "repair")]}, *demand),
-                            len(movable) * (law.rate or ONE),
-                            name=event,
-                        )
-                    )
+                    unit = movable[-1] if event == "repair" else movable[0]
+                    moves.append(Move((down ^ {unit}, *demand), len(movable) * (law.rate or ONE), name=event))
                 elif law:
                     for unit in movable:
                         clock = f"{what} of {self.network.unit_name(unit)}" if law.rate is None else None
@@ -99,9 +93,7 @@ class NetworkDynamics(Dynamics):
         return share
 
     def scope(self, state: State) -> Scope:
-        return self.network.declarations.scope.within(
-            {name: number(value) for name, value in self._observe(state[0]).items()}
-        )
+        return self.declarations.scope.within({name: number(value) for name, value in self._observe(state[0]).items()})
 
     def describe(self, state: State) -> str:
         return ", ".join(map(self.network.unit_name, sorted(state[0]))) + " down" if state[0] else "all up"

@@ -61,9 +61,7 @@ class ExactSurvival(Atom):
         levels = tuple(tuple(step.level for step in pattern.steps) for pattern in profile.patterns)
         timing = [each for chance, steps in profile.patterns for each in (chance, *(step.duration for step in steps))]
         mission = cls(tuple(map(dynamics.flow, states)), tuple(moves), levels, profile.repeats, time is not None)
-        if all(flow >= profile.levels[-1] for flow in mission.flows) and all(
-            target is not None for _, target, _ in moves
-        ):
+        if min(mission.flows) >= profile.levels[-1] and all(target is not None for _, target, _ in moves):
             return ZERO + (time is not None)  # it never fails
         return call(mission, *rates, *timing, *([time] if time else []))
 
@@ -75,7 +73,7 @@ class ExactSurvival(Atom):
                 generator[source, source] -= rates[rate]
                 if target is not None and alive[target]:
                     generator[source, target] += rates[rate]
-        kept = arb_mat(size, size, [int(i == j and alive[i]) for i in range(size) for j in range(size)])
+        kept = _diagonal(alive)
         return kept * (generator * arb(duration)).exp() * kept
 
     def _until(self, args: Sequence[Ball], time: Ball | None) -> tuple[Any, Ball]:
@@ -84,19 +82,13 @@ class ExactSurvival(Atom):
         rest, size = iter(args[count:]), len(self.flows)
         total = arb_mat(size, size)
         for levels in self.levels:
-            matrix, start = (
-                arb_mat(size, size, [int(i == j) for i in range(size) for j in range(size)]) * arb(next(rest)),
-                fmpq(0),
-            )
+            matrix, start = _diagonal([True] * size) * arb(next(rest)), fmpq(0)
             for k, level in enumerate(levels):
                 duration = next(rest)
                 is_last = k + 1 == len(levels) and not self.repeats
                 if time is None or time > start:
-                    matrix *= self._step(
-                        args,
-                        level,
-                        duration if time is None or (time - start > duration and not is_last) else time - start,
-                    )
+                    span = duration if time is None or (time - start > duration and not is_last) else time - start
+                    matrix *= self._step(args, level, span)
                 elif not time <= start:
                     matrix *= arb.nan()
                 start += duration
@@ -111,11 +103,9 @@ class ExactSurvival(Atom):
             return -_largest_eigenvalue(matrix).log() / period
         periods = args[-1] / period
         whole = periods.floor() if isinstance(periods, fmpq) else periods.floor().unique_fmpz()
-        return (
-            arb.nan()
-            if whole is None
-            else _survival(matrix ** int(whole) * self._until(args, args[-1] - whole * period)[0])
-        )
+        if whole is None:
+            return arb.nan()
+        return _survival(matrix ** int(whole) * self._until(args, args[-1] - whole * period)[0])
 
     def shown(self, args: Sequence[Expr]) -> Expr:
         step = r"\prod_k P_k e^{Q_k d_k} P_k"
@@ -130,6 +120,10 @@ class ExactSurvival(Atom):
             "-log(largest eigenvalue of the period's product of P_k exp(Q_k d_k) P_k)/T",
             rf"-\frac{{1}}{{T}} \ln \mathrm{{sp}}\left({mean} {step}\right)",
         )
+
+
+def _diagonal(ones: Sequence[bool]) -> Any:
+    return arb_mat([[int(i == j and one) for j in range(len(ones))] for i, one in enumerate(ones)])
 
 
 def _survival(matrix: Any) -> Ball:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from symrel.atoms.family import Law
 from symrel.derivation.builder import Builder, Explanation, Row, as_math, law_math, value_of
+from symrel.derivation.record import Diagram, Edge, Vertex
+from symrel.derivation.states import MOST_VERTICES
 from symrel.derivation.steps import key_of, write_steps
 from symrel.derivation.text import Code, Content, Math, listed, number_math, rich
 from symrel.formula.nodes import ONE, ZERO, Label, Node
@@ -14,9 +16,9 @@ from symrel.kinds.network import measures
 from symrel.kinds.network.aggregation import Aggregation
 from symrel.kinds.network.analysis import FlowAnalysis, law_matrix
 from symrel.kinds.network.demand import DemandProfile
-from symrel.kinds.network.diagram import diagram
 from symrel.kinds.network.measures import CLASS_1, CLASS_2, MAIN_TERM
-from symrel.kinds.network.structure import Graph
+from symrel.kinds.network.reader import Network
+from symrel.kinds.network.structure import Block, Graph, Part
 from symrel.kinds.network.varying_demand import VaryingDemand, quiet_stretches
 from symrel.language.measures import AVAILABILITY, AVERAGE, FRACTION, RELIABILITY, UNAVAILABILITY, UNRELIABILITY, Topic
 
@@ -34,6 +36,60 @@ _MALINOWSKI = (
     "Aggregation: J. Malinowski, Reliability analysis of a flow network with inflow and outflow points and "
     "series-parallel-reducible structure, Systems Research Institute, Polish Academy of Sciences, report RB/3/2014."
 )
+
+
+def _diagram(network: Network) -> Diagram | None:
+    """A graph as it is, and series and parallel blocks as boxes on wires. None where it would be too large to read."""
+    if len(network.components) > MOST_VERTICES:
+        return None
+    is_sized, labels = any(each.capacity != 1 for each in network.units), {}
+    for k, unit in enumerate(network.units):
+        sizes = [f"c = {unit.capacity}"] * is_sized
+        sizes += [f"{letter} = {amount}" for letter, amount in (("d", unit.demand), ("b", unit.supply)) if amount]
+        name = unit.name[:20] + f" × {unit.count}" * (unit.count > 1)
+        labels[k] = "\n".join(filter(None, (name, ", ".join(sizes))))
+    # Like units side by side are drawn once, with their count.
+    firsts, whole = {units[0] for units in network.units_of.values()}, network.structure
+    vertices, edges = _graph(whole, labels, firsts) if isinstance(whole, Graph) else _blocks(whole, labels, firsts)
+    details = ", with each component's capacity" * is_sized + " and demand" * network.has_demands
+    return Diagram([f"The network{details}."], vertices, edges) if len(vertices) <= 3 * MOST_VERTICES else None
+
+
+def _graph(graph: Graph, labels: dict[int, str], firsts: set[int]) -> tuple[list[Vertex], list[Edge]]:
+    points = list(dict.fromkeys([graph.source, *(end for link in graph.links for end in (link.tail, link.head))]))
+    return [Vertex(point[:14], shaded=point in (graph.source, graph.sink)) for point in points], [
+        Edge(points.index(tail), points.index(head), labels[unit], directed=directed)
+        for unit, tail, head, directed in graph.links
+        if unit in firsts
+    ]
+
+
+def _blocks(whole: Part, labels: dict[int, str], firsts: set[int]) -> tuple[list[Vertex], list[Edge]]:
+    vertices = [Vertex()]
+    edges: list[Edge] = []
+
+    def joined(vertex: Vertex, *tails: int) -> int:
+        vertices.append(vertex)
+        edges.extend(Edge(tail, len(vertices) - 1, directed=False) for tail in tails)
+        return len(vertices) - 1
+
+    def dot_after(end: int) -> int:
+        return joined(Vertex(), end) if vertices[end].label else end
+
+    def after(start: int, part: Part) -> int:
+        """Draw the part from a vertex on, and return the vertex at which it ends."""
+        if not isinstance(part, Block):
+            return joined(Vertex(labels[part], "box"), start)
+        if part.kind == "series":
+            for each in part.parts:
+                start = after(start, each)
+            return start
+        start = dot_after(start)
+        ends = [after(start, each) for each in part.parts if isinstance(each, Block) or each in firsts]
+        return joined(Vertex(f"{part.least} of {len(part.parts)}" if part.least else ""), *ends)
+
+    dot_after(after(0, whole))
+    return vertices, edges
 
 
 def _law(law: Law | None) -> Content:
@@ -76,7 +132,7 @@ def _model(out: Builder, analysis: FlowAnalysis) -> None:
     )
     header = ["Name", "Count", "Links", "Capacity", "Demand", "Supply", "Availability", "Life", "Repair"]
     out.table("The components.", header, rows, cut="components")
-    out.add(diagram(network))
+    out.add(_diagram(network))
     if isinstance(demand, DemandProfile):
         is_drawn = len(demand.patterns) > 1
         steps = (
@@ -102,7 +158,7 @@ def _components(out: Builder, analysis: FlowAnalysis) -> None:
             steps = StepList([(p, p.data), (q, q.data)]).results
             key = key_of(p.data.name, p)
             out.equation(r",\qquad ".join(step.latex() for step in steps).replace("=", "&=", 1), key=key)
-            out.alias(key_of(q.data.name, q), key)
+            out.targets[key_of(q.data.name, q)] = out.targets[key]  # the one equation states both
         if len(pairs) < len(analysis.network.components) and all(unit.p.op == "step" for unit in units):
             out.say("Components with the same laws share the $p$ and $q$ of the first of them.")
 
@@ -155,10 +211,9 @@ def _aggregation(out: Builder, analysis: FlowAnalysis) -> None:
                 module.description,
             )
             matrix = law_matrix(law)
-            if (
-                list(matrix.data.columns) == [f"flow={k}" for k in range(len(matrix.data.columns))]
-                and len(matrix.data.rows) <= 25
-                and all(row == f"feeding={k}" for k, row in enumerate(matrix.data.rows))
+            rows, columns = matrix.data.rows, matrix.data.columns
+            if len(rows) <= 25 and all(
+                name.endswith(f"={k}") for axis in (rows, columns) for k, name in enumerate(axis)
             ):
                 _in_p_and_q(out, f"P__{module.number}", matrix)
                 continue
@@ -195,8 +250,7 @@ def _cuts(out: Builder, analysis: FlowAnalysis) -> None:
 
 def _derivation(out: Builder, analysis: FlowAnalysis) -> None:
     network = analysis.network
-    is_lasting = any(unit.repair or unit.failure is None for unit in network.units)
-    if is_lasting:
+    if network.is_repaired:
         (_aggregation if network.is_series_parallel else _decomposition)(out, analysis)
     else:
         out.subsection("Life without repair")
@@ -213,7 +267,8 @@ def _derivation(out: Builder, analysis: FlowAnalysis) -> None:
     if isinstance(analysis, VaryingDemand):
         _varying(out, analysis)
         return
-    levels = out.built_in("availabilities") if is_lasting and analysis.intact > 1 and len(network.units) <= 9 else None
+    has_levels = network.is_repaired and analysis.intact > 1 and len(network.units) <= 9
+    levels = out.built_in("availabilities") if has_levels else None
     if levels and len(levels.root.args) <= 13 and all(in_components(entry) for entry in levels.root.args[1:]):
         out.say("The availability $A(d)$ at a demand $d$ is the probability of a flow of $d$ or more:")
         for row, entry in list(zip(levels.root.data.rows, levels.root.args, strict=True))[1:]:

@@ -80,6 +80,7 @@ class Network:
         for unit, component in enumerate(self.units):
             self.units_of[component.name].append(unit)
         self.has_demands = any(component.demand for component in self.units)
+        self.is_repaired = any(component.repair or component.failure is None for component in self.units)
         self.structure: Block | Graph = (
             self._read_graph(item, entries) if item["source"] else self._read_blocks(item, entries)
         )
@@ -127,10 +128,8 @@ class Network:
             cuts = [dict.fromkeys(name.one_of(self.components, "component") for name in cut) for cut in item["cuts"]]
             if not cuts or not all(cuts):
                 raise item["cuts"].refusal("the list or one of its cuts is empty", 'Write cuts = [["a", "b"], ["c"]]')
-            block = Block(
-                "series",
-                tuple(Block("parallel", tuple(unit for name in cut for unit in self.units_of[name])) for cut in cuts),
-            )
+            units = (tuple(unit for name in cut for unit in self.units_of[name]) for cut in cuts)
+            block = Block("series", tuple(Block("parallel", each) for each in units))
         else:
             expression = item["structure"].expression(phrases=self.phrases)
             try:

@@ -28,7 +28,7 @@ from symrel.formula.nodes import ONE, ZERO, Node, Role, add, alternate, mul, num
 from symrel.formula.passes import derivative, substitute
 from symrel.kinds.network import measures as own
 from symrel.kinds.network.analysis import FlowAnalysis
-from symrel.kinds.network.bdd import FALSE, TRUE
+from symrel.kinds.network.bdd import FALSE, TRUE, Bdds
 from symrel.kinds.network.components import needs_rates
 from symrel.kinds.network.demand import Amount, DemandProfile, DemandStep
 from symrel.kinds.network.exact_reliability import ExactSurvival
@@ -38,7 +38,7 @@ from symrel.language.grammar import ExpressionError
 from symrel.language.kind import Routes
 from symrel.language.measures import Measure
 
-_J = symbol("#days")  # counts the quiet periods in a row
+_J = symbol("#days")  # counts the periods in a row in which the demand never exceeds a given flow
 
 
 @dataclass(frozen=True)
@@ -100,6 +100,10 @@ class VaryingDemand(FlowAnalysis):
     def advice(self, measure: Measure) -> Sequence[Guard]:
         return self._advice.get(measure, ())
 
+    @property
+    def _bdds(self) -> Bdds:
+        return self.diagrams(self.peak)
+
     def _averaged(self, at_level: Callable[[Amount], Node]) -> Node:
         times: dict[Amount, Node] = {}
         for chance, steps in self.lasting.patterns:
@@ -116,12 +120,10 @@ class VaryingDemand(FlowAnalysis):
         )
 
     def _repairmen_needed(self) -> Node:
-        diagrams = self.diagrams(self.peak)
-        return number(int(diagrams.units_down(diagrams.band(self.profile.levels[0]), TRUE, max)))
+        return number(int(self._bdds.units_down(self._bdds.band(self.profile.levels[0]), TRUE, max)))
 
     def _fewest_failures(self, level: Amount) -> float:
-        diagrams = self.diagrams(self.peak)
-        return diagrams.units_down(diagrams.band(level), FALSE, min)
+        return self._bdds.units_down(self._bdds.band(level), FALSE, min)
 
     def _assume(self, measure: Measure, over_time: bool = False) -> None:
         """Refuse what the approximation cannot take, and note the assumptions that a value may break."""
@@ -141,16 +143,11 @@ class VaryingDemand(FlowAnalysis):
             advice.append(Guard(margin, "advised", place, cause, "For exponential units use reliability"))
 
     def _class1(self, level: Amount) -> Node:
-        return step(
-            f"Lambda_{level}",
-            self.crossings(level),
-            f"rate of class I failures while the demand is {level}",
-            Role.NAMED,
-            "demand",
-        )
+        reason = f"rate of class I failures while the demand is {level}"
+        return step(f"Lambda_{level}", self.crossings(level), reason, Role.NAMED, "demand")
 
     def _repair_tail(self, unit: int, window: Node) -> Onset:
-        """The chances that a repair under way has lasted longer than the window, S(window), and that it has not."""
+        """The chances that a repair under way has lasted longer than the window, and that it has not."""
         component = self.network.units[unit]
         if component.repair is None:
             return Onset(ONE, ZERO)
@@ -170,8 +167,7 @@ class VaryingDemand(FlowAnalysis):
         for unit, behaviour in enumerate(self.units(False)):
             tail = self._outstanding(self.network.units_of[self.network.units[unit].name][0], window)
             weights.append((Onset(behaviour.q * tail.old, behaviour.q * tail.new), Onset(behaviour.p, ZERO)))
-        diagrams = self.diagrams(self.peak)
-        return diagrams.total(diagrams.band(low, high), weights, Onset(ONE, ZERO)) or Onset(ZERO, ZERO)
+        return self._bdds.total(self._bdds.band(low, high), weights, Onset(ONE, ZERO)) or Onset(ZERO, ZERO)
 
     def _over_stretches(self, level: Amount, onset: Callable[[Node], Onset], name: Callable[[Node], Node]) -> Node:
         """The mean, per period, of the `new` part over the longest stretches on which the demand is at most `level`."""
@@ -223,37 +219,30 @@ class VaryingDemand(FlowAnalysis):
 
     def _asymptotic_reliability(self) -> Node:
         self._assume(own.ASYMPTOTIC_RELIABILITY, over_time=True)
-        return exp(
-            -step("Lambda", self._asymptotic_rate(), f"the asymptotic failure rate, {own.TOTAL_RATE}", Role.SOLUTION)
-            * T
-        )
+        reason = f"the asymptotic failure rate, {own.TOTAL_RATE}"
+        return exp(-step("Lambda", self._asymptotic_rate(), reason, Role.SOLUTION) * T)
 
     def _leading_rate(self) -> Node:
-        """Under fast repair only the smallest cuts count, each with the product of its units' loads rho."""
+        """Under fast repair only the smallest cuts count, each with the product of its units' `_rho`."""
         self._assume(own.LEADING_RATE)
         levels = self.lasting.levels
         fewest = self._fewest_failures(levels[-1])
         if math.isinf(fewest):
             return ZERO
-        diagrams = self.diagrams(self.peak)
         terms = []
         for cut in self.cuts_at(levels[-1], int(fewest)):
             if all(self.network.units[unit].repair for unit in cut) and ZERO not in map(self._rho, cut):
-                met = [level for level in levels if diagrams.holds(diagrams.band(level), cut)]
+                met = [level for level in levels if self._bdds.holds(self._bdds.band(level), cut)]
                 terms.append(self._of_cut(cut, met[-1] if met else None))
         return add(*terms)
 
     def _rho(self, unit: int) -> Node:
+        """The unit's load: its mean repair time over its mean life."""
         component = self.network.units[unit]
         assert component.failure and component.repair
         value = mean(component.repair) * (component.failure.rate or 1 / mean(component.failure))
-        return step(
-            f"rho_{self.subscripts[component.name]}",
-            value,
-            f"mean repair time of {component.name} over its mean life",
-            Role.NAMED,
-            "load",
-        )
+        reason = f"mean repair time of {component.name} over its mean life"
+        return step(f"rho_{self.subscripts[component.name]}", value, reason, Role.NAMED, "load")
 
     def _mu(self, component: Component) -> Node:
         assert component.repair
@@ -276,13 +265,8 @@ class VaryingDemand(FlowAnalysis):
 
         def name(value: Node) -> Node:
             who = " and ".join(each.name for each in components)
-            return step(
-                f"H_{label}",
-                value,
-                f"weight of {who} being down, one of them by a failure within the window",
-                Role.NAMED,
-                "demand",
-            )
+            reason = f"weight of {who} being down, one of them by a failure within the window"
+            return step(f"H_{label}", value, reason, Role.NAMED, "demand")
 
         return weight * ending * exposed + (
             ZERO if met is None else self._over_stretches(met, onset, name) / self.period
@@ -301,10 +285,8 @@ class VaryingDemand(FlowAnalysis):
         start, hazard, factors = ZERO, [], []
         for k, (duration, level) in enumerate(steps):
             since = maximum(0, T - whole * self.period - start)
-            hazard.append(
-                self._rate_at(level)
-                * (whole * duration + (minimum(duration, since) if repeats or k + 1 < len(steps) else since))
-            )
+            spent = minimum(duration, since) if repeats or k + 1 < len(steps) else since
+            hazard.append(self._rate_at(level) * (whole * duration + spent))
             begun = -floor((start - T) / self.period) if repeats else compare(">", T, start)
             factors.append((1 - self._at_step(steps, k)) ** begun if k or repeats else ONE)
             start += duration

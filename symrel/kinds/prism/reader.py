@@ -75,12 +75,8 @@ class _JaniText:
         def exact(part: Any) -> Any:
             """Decimals as quotients, since Storm would read them as floats."""
             if isinstance(part, Decimal | Fraction):
-                value = Fraction(part)
-                return (
-                    int(value)
-                    if value.denominator == 1
-                    else {"op": "/", "left": value.numerator, "right": value.denominator}
-                )
+                top, bottom = Fraction(part).as_integer_ratio()
+                return top if bottom == 1 else {"op": "/", "left": top, "right": bottom}
             if isinstance(part, dict):
                 return {key: exact(each) for key, each in part.items()}
             return [exact(each) for each in part] if isinstance(part, list) else part
@@ -154,15 +150,11 @@ class Prism(Dynamics):
                         )
                     continue
                 value = rational(declarations.value(name))
-                is_symbol = source.types[spelt[name]] == "double" and (declared.role == "parameter" or value is None)
-                if not is_symbol and (
-                    value is None or (value.denominator != 1 and source.types[spelt[name]] != "double")
-                ):
+                is_double = source.types[spelt[name]] == "double"
+                if not is_double and (value is None or value.denominator != 1):
                     cause = f"the file's constant {name} shapes the model, and needs a whole number"
                     item.complain(cause, f"Give it under [constants], or with --set {name}=...")
-                values[spelt[name]] = (
-                    None if is_symbol and (value is None or name in declarations.parameters) else value
-                )
+                values[spelt[name]] = None if is_double and name in declarations.parameters else value
             elif (
                 declared.place
                 and name not in VARIABLES
@@ -190,15 +182,11 @@ class Prism(Dynamics):
 
     def _polynomial(self, polynomial: Any) -> Node:
         # Term by term, since its text cannot be parsed safely.
-        return add(
-            *(
-                mul(
-                    number(Fraction(str(term.coeff))),
-                    *(node(self.declarations.value(canonical(x.name))) ** int(k) for x, k in term.monomial or ()),
-                )
-                for term in polynomial
-            )
-        )
+        terms = []
+        for term in polynomial:
+            powers = (node(self.declarations.value(canonical(x.name))) ** int(k) for x, k in term.monomial or ())
+            terms.append(mul(number(Fraction(str(term.coeff))), *powers))
+        return add(*terms)
 
     def initial(self) -> Mapping[State, Node]:
         first, *others = self._model.initial_states

@@ -178,17 +178,15 @@ def _numerals(states: list[str]) -> dict[str, int]:
 
 class Rules(Process):
     def __init__(
-        self,
-        place: str,
-        declarations: Declarations,
-        transitions: Sequence[Transition],
-        start: dict[str, int],
-        down: Expression | None,
+        self, item: Item, declarations: Declarations, rules: Sequence[Transition], start: dict[str, int]
     ) -> None:
-        super().__init__(place, declarations, transitions)
-        self.variables, self._start, self.down = list(start), tuple(start.values()), down
-        self.phrases, self.has_down = phrases_among(start), down is not None
-        self._unused = dict.fromkeys(each.place for each in transitions)
+        self.down = item["down"].expression() if item["down"] else None
+        if self.down:
+            declarations.scope.within(start).check(self.down, item.reading.problems)
+        super().__init__(item.place, declarations, rules)
+        self.variables, self._start = list(start), tuple(start.values())
+        self.phrases, self.has_down = phrases_among(start), self.down is not None
+        self._unused = dict.fromkeys(each.place for each in rules)
 
     def initial(self) -> Mapping[State, Node]:
         return {self._start: ONE}
@@ -237,11 +235,7 @@ def read(item: Item, declarations: Declarations) -> Process:
         start[name] = 0
         with problems.gather():
             _refuse_clash(variable, name, declarations)
-            start[name] = (
-                int(variable.value)
-                if isinstance(variable.value, bool)
-                else declarations.scope.whole(variable.expression())
-            )
+            start[name] = declarations.scope.whole(_as_number(variable).expression())
     item.reading.phrases += phrases_among(start)
     states: dict[str, int] = {}
     for each in () if as_rules else item["transitions"]:
@@ -257,12 +251,14 @@ def read(item: Item, declarations: Declarations) -> Process:
             transitions.append(_read_transition(each, declarations, scope, list(start) if as_rules else None))
     if not item["transitions"].value:
         raise item["transitions"].refusal("there are no transitions", "Give at least one")
-    if not as_rules:
-        return Diagram(item, declarations, transitions, list(states))
-    down = item["down"].expression() if item["down"] else None
-    if down:
-        scope.check(down, problems)
-    return Rules(item.place, declarations, transitions, start, down)
+    if as_rules:
+        return Rules(item, declarations, transitions, start)
+    return Diagram(item, declarations, transitions, list(states))
+
+
+def _as_number(item: Item) -> Item:
+    """A variable may be given as true or false."""
+    return Item(int(item.value), item.path, item.reading) if isinstance(item.value, bool) else item
 
 
 def _refuse_clash(item: Item, name: str, declarations: Declarations) -> None:
@@ -302,8 +298,6 @@ def _read_transition(item: Item, declarations: Declarations, scope: Scope, varia
     for variable, value in item["set"].named().items():
         if variable not in variables:
             value.complain(f"there is no variable '{variable}'", suggestion(variable, variables))
-        elif expression := checked(
-            Item(int(value.value), value.path, value.reading) if isinstance(value.value, bool) else value
-        ):
+        elif expression := checked(_as_number(value)):
             updates.append((variables.index(variable), expression))
     return Transition(*common, name, when=when, updates=tuple(updates))

@@ -56,11 +56,10 @@ class CriticalLaw(Atom):
         early = t.mid() < 1  # the series of erfc does not cancel there, and the other one does
         for k in range(ctx.prec):
             odd = 2 * k + 1
-            term = (
-                2 * (odd / (2 * t).sqrt()).erfc()
-                if early
-                else 4 / (arb.pi() * odd) * (-((odd * arb.pi()) ** 2) * t / 8).exp()
-            )
+            if early:
+                term = 2 * (odd / (2 * t).sqrt()).erfc()
+            else:
+                term = 4 / (arb.pi() * odd) * (-((odd * arb.pi()) ** 2) * t / 8).exp()
             if k and term < total * arb(2) ** -ctx.prec:
                 break
             total += term * (-1) ** k
@@ -102,6 +101,7 @@ class LargeStandby:
         return choice(compare(">", repairs, 1), fast(), choice(compare("==", repairs, 1), balanced(), slow()))
 
     def mttf(self, n: Node) -> Node:
+        """For large n it grows geometrically if repair is the faster, as n^2 if they balance, and else linearly."""
         series, life, rate, m = self.series, self.life, self.capacity, self.mean
         r, spares = series.r, n - series.r
         terms = (c * (r - j) * (j - r * (1 - series.f[j])) / (r * j) for j, c in series.c.items())

@@ -32,6 +32,7 @@ class Coefficients:
         self._w: list[Node] = []
 
     def gamma(self, j: int) -> Node:
+        """The product f_1 ... f_j."""
         return mul(*(self.f[k] for k in range(1, j + 1)))
 
     def _none_finished(self, j: int) -> Node:
@@ -91,13 +92,13 @@ class Coefficients:
         return polynomial / self._scale(i) if polynomial else self._recurrence(i)
 
     def _bracket(self, j: int, x: Node, at_x: Node) -> Node:
-        """x_j + (F(x) - f_j) / (1 - x / x_j), with x_j = share(j) and at_x = F(x). The pole at x_j is removable."""
+        """The numerator's term for j busy repairmen; at_x is F(x). As shown, it is 0/0 at x = share(j)."""
         rate, share = self.r * self.mu, self.share(j)
         regular = share * (1 - rate * difference(self.life, [self.s + rate * (1 - x), self.s + j * self.mu]))
         return alternate(share + (at_x - self.f[j]) / (1 - x / share), "numeric", regular)
 
     def numerator(self, x: Node, at_x: Node) -> Node:
-        """Of the rescaled generating function. It is what the states with idle repairmen contribute."""
+        """The rescaled generating function's numerator, which comes from the states with idle repairmen."""
         return 1 + (1 - x) * add(*(c * self._bracket(j, x, at_x) for j, c in self.c.items()))
 
     def generating_function(self, z: Node) -> Node:
