@@ -22,12 +22,13 @@ from support import ROOT, close, needs, run, symbols
 import symrel
 from symrel.atoms.transforms import TransformDerivative
 from symrel.backends.lowering import NeedsPrecision, lowered
-from symrel.backends.source import Source, mpmath_function
+from symrel.backends.precise import Precise
+from symrel.backends.source import Source
 from symrel.backends.sweeps import Sweeper
 from symrel.formula import printing
 from symrel.formula.algebra import normal
 from symrel.formula.atom import Atom, Code
-from symrel.formula.balls import evaluate, exact, refine, to_mpf
+from symrel.formula.balls import LastPoint, evaluate, exact, refine, to_mpf
 from symrel.formula.definitions import with_definitions
 from symrel.formula.nodes import add, call, number, symbol
 from symrel.formula.passes import derivative, rewrite, sign, substitute
@@ -127,9 +128,9 @@ def test_an_argument_that_lost_digits_gives_no_wrong_number(name):
 
 
 @pytest.mark.parametrize("name", NUMBERS)
-def test_mpmath(name):
-    with mpmath.workdps(20):
-        assert close(mpmath_function(NUMBERS[name], ["x"])(mpmath.mpf("0.7")), value(NUMBERS[name]), 1e-17)
+def test_precise_evaluation(name):
+    precise = Precise([NUMBERS[name]], name, LastPoint(), {})
+    assert close(precise({"x": number(AT)}, 18)[0].mpf, value(NUMBERS[name]), 1e-17)
 
 
 def exported(language, roots, templates=None):

@@ -40,9 +40,7 @@ _LEEWAY = 10**9
 
 class Floor(Atom):
     name = "floor"
-    code = Code.everywhere(
-        "floor({0})", python="numpy.floor({0})", numba="numpy.floor({0})", mpmath="mpmath.floor({0})"
-    )
+    code = Code.everywhere("floor({0})", python="numpy.floor({0})", numba="numpy.floor({0})")
     underflow = "passed on"
 
     def apply(self, args: Sequence[Node]) -> Node:
@@ -102,7 +100,7 @@ class Extreme(Atom):
     @property
     def code(self) -> Code:  # type: ignore[override]
         word, numba = ("max", "greater") if self.greatest else ("min", "lesser")
-        names = f"numpy.{word}imum", numba, word, f"f{word}", word, f"p{word}"
+        names = f"numpy.{word}imum", numba, f"f{word}", word, f"p{word}"
         return Code._make([*(name + "({0}, {1})" for name in names), True])
 
     def rounding_error(self, part: Node, errors: Errors) -> Node | None:
@@ -150,7 +148,6 @@ class Compare(Atom):
         return Code(
             python=f"(1.0*{test})",
             numba=f"where({test}, 1.0, 0.0)",
-            mpmath=f"mpmath.mpf{test}",
             c=f"(double){test}",
             matlab=test.replace("!=", "~="),
             r=test,
@@ -171,7 +168,6 @@ class Choice(Atom):
     code = Code(
         python="numpy.where({0} != 0, {1}, {2})",
         numba="where({0} != 0, {1}, {2})",
-        mpmath="({1} if {0} else {2})",
         c="({0} != 0 ? {1} : {2})",
         matlab="choose({0}, {1}, {2})",
         r="either({0}, {1}, {2})",

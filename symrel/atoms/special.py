@@ -38,7 +38,6 @@ class Gamma(Atom):
         "gamma({0})",
         python="scipy.special.gamma({0})",
         numba="math.gamma({0})",
-        mpmath="mpmath.gamma({0})",
         c="tgamma({0})",
     )
 
@@ -93,7 +92,6 @@ class GammaTail(Atom):
     name = "gamma_tail"
     code = Code(
         python="scipy.special.gammaincc({0}, {1})",
-        mpmath="mpmath.gammainc({0}, {1}, regularized=True)",
         c="gamma_tail({0}, {1})",
         matlab="gammainc({1}, {0}, 'upper')",
         r="pgamma({1}, {0}, lower.tail = FALSE)",
@@ -132,7 +130,6 @@ class Erfc(Atom):
         "erfc({0})",
         python="scipy.special.erfc({0})",
         numba="math.erfc({0})",
-        mpmath="mpmath.erfc({0})",
         r="(2*pnorm(-sqrt(2)*({0})))",
     )
 

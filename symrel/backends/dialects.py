@@ -16,7 +16,6 @@ import sympy
 from sympy.printing.c import C99CodePrinter
 from sympy.printing.numpy import NumPyPrinter
 from sympy.printing.octave import OctaveCodePrinter
-from sympy.printing.pycode import MpmathPrinter
 from sympy.printing.rcode import RCodePrinter
 
 from symrel import numerics
@@ -24,10 +23,8 @@ from symrel.formula.atom import Expr
 from symrel.resources import folder, rendered
 
 # Words that a name must not be: each language's own, and those of its template.
-_PYTHON = " ".join([*keyword.kwlist, *dir(builtins), "numpy scipy mpmath warnings functools checked program"])
 _RESERVED = {
-    "python": _PYTHON,
-    "mpmath": _PYTHON,
+    "python": " ".join([*keyword.kwlist, *dir(builtins), "numpy scipy mpmath warnings functools checked program"]),
     "c": (
         "auto break case char const continue default do double else enum extern float for goto if inline int long "
         "register restrict return short signed sizeof static struct switch typedef union unsigned void volatile "
@@ -84,7 +81,6 @@ DIALECTS = {
     "c": Dialect("c", C99CodePrinter, "(const double[]){{{{{all}}}}}, {count}"),
     "matlab": Dialect("m", OctaveCodePrinter, first_index=1, handle="@"),
     "r": Dialect("R", RCodePrinter, "c({all})", first_index=1, renamed={"integrate": "quadrature"}),
-    "mpmath": Dialect("py", MpmathPrinter),
 }
 
 

@@ -18,7 +18,6 @@ from symrel.formula.balls import (
     BITS_PER_DIGIT,
     Evaluator,
     LastPoint,
-    exact,
     is_finite,
     is_infinite,
     refine,
@@ -194,8 +193,3 @@ def _is_known(value: Ball) -> bool:
 
 class _Singular(Exception):
     pass
-
-
-def rational_point(values: Mapping[str, float]) -> dict[str, Node]:
-    """Floats at their shortest decimal form, as everywhere in symrel."""
-    return {name: number(exact(Fraction(repr(float(value))))) for name, value in values.items()}

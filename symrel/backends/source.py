@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -13,10 +13,9 @@ import sympy
 from symrel.backends.dialects import DIALECTS, Identifiers, comment, holes, method_source, methods, spelt
 from symrel.backends.rounding import MOST_ROUNDINGS, RoundingErrors
 from symrel.errors import SymrelError
-from symrel.formula.atom import Atom, Expr
+from symrel.formula.atom import Expr
 from symrel.formula.contents import free_names
 from symrel.formula.nodes import ONE, ZERO, Label, Node, symbol, walk
-from symrel.formula.opaque import implementation
 from symrel.formula.passes import rewrite
 from symrel.formula.steps import choose_steps
 from symrel.formula.symbolic import Converter
@@ -57,20 +56,13 @@ class Source:
         self.helpers: dict[str, None] = {}  # the names of the atoms and methods in use, each after those it needs
         self.imports: set[str] = set()
         self.is_scalar = False  # a method is called, so the routines take one point at a time
-        self.atoms: dict[Atom, str] = {}  # for mpmath, which calls back into symrel
 
     def routine(
-        self,
-        name: str,
-        root: Node,
-        inputs: dict[str, str],
-        positive: Sequence[Node] = (),
-        watched: bool = True,
-        domain: Sequence[Node] = (),
+        self, name: str, root: Node, inputs: dict[str, str], positive: Sequence[Node] = (), domain: Sequence[Node] = ()
     ) -> Routine:
         """`inputs` gives the identifier of each symbol. `domain` is among the `positive` values."""
-        result, *conditions = rewrite([root, *positive], self._written_out, "numeric")
-        errors = RoundingErrors([result, *conditions], conditions).errors if watched and result.args else []
+        result, *conditions = rewrite([root, *positive], _in_floats, "numeric")
+        errors = RoundingErrors([result, *conditions], conditions).errors if result.args else []
         body = _Body(self, [result, *conditions, *errors], inputs)
         statements, value = body.statements([result]), body.text(result)
         checks = body.statements([*conditions, *errors])
@@ -80,15 +72,12 @@ class Source:
         limits = [body.text(new) for old, new in zip(positive, conditions, strict=True) if old in domain]
         return Routine(name, list(inputs.values()), statements, value, checks=checks, doubts=doubts, domain=limits)
 
-    def _written_out(self, old: Node, args: list[Node]) -> Node | None:
-        return old.data.in_floats(args) if old.op == "call" and self.language != "mpmath" else None
-
     def inner_function(self, stem: str, variable: Node, value: Node, weight: Node) -> tuple[str, list[Node]]:
         """The name of a new function of y_ and an array p_, and the symbols that the array must hold."""
         names = sorted(free_names(value, weight) - {variable.data})
         spell = Identifiers(self.language, self.names.taken)
         inputs = {name: spell(name) for name in names}
-        roots = rewrite([weight, value], self._written_out, "numeric")
+        roots = rewrite([weight, value], _in_floats, "numeric")
         body = _Body(self, roots, inputs | {variable.data: "y_"})
         first, weighed = body.statements(roots[:1]), body.text(roots[0])
         later, result = body.statements(roots[1:]), body.text(roots[1])
@@ -142,21 +131,17 @@ class _Body(Converter):
 
     def operation(self, part: Node) -> Expr:
         source, atom = self.source, part.data
-        if part.op == "number" and part.data.height_bits() > 30 and source.language != "mpmath":
+        if part.op == "number" and part.data.height_bits() > 30:
             return sympy.Float(sympy.Rational(int(part.data.p), int(part.data.q)), 17)
         if part.op != "call":
             return super().operation(part)
-        pattern, places = getattr(atom.code, source.language), holes(len(part.args))
-        if source.language == "mpmath" and not pattern:
-            name = source.atoms.setdefault(atom, f"atom_{len(source.atoms)}")
-            return spelt(f"{name}({', '.join(places)})", *map(self, part.args))
         if (written := atom.exported(part.args, self)) is not None:
             return written
-        if not pattern:
+        if not (pattern := getattr(atom.code, source.language)):
             raise _refusal(atom.needs)
         source.helpers[atom.name] = None
         source.imports.update(re.findall(r"\bscipy\.\w+", pattern))
-        return spelt(atom.code.filled(source.language, places), *map(self, part.args))
+        return spelt(atom.code.filled(source.language, holes(len(part.args))), *map(self, part.args))
 
     def array(self, values: Sequence[Node]) -> Expr:
         values = values or [ZERO]  # C has no empty array
@@ -181,13 +166,8 @@ class _Body(Converter):
         return spelt(f"{source.dialect.renamed.get(name, name)}({', '.join(holes(len(args)))})", *args)
 
 
-def mpmath_function(root: Node, names: Sequence[str]) -> Callable[..., Any]:
-    """The root as a function of these symbols. Atoms that have no code for mpmath are computed in balls."""
-    source = Source("mpmath")
-    routine = source.routine("program", root, {name: source.names(name) for name in names}, watched=False)
-    found: dict[str, Callable[..., Any]] = {name: implementation(atom) for atom, name in source.atoms.items()}
-    exec(compile(rendered("code/mpmath.py", None, routine=routine), "<symrel>", "exec"), found)
-    return found["program"]
+def _in_floats(old: Node, args: list[Node]) -> Node | None:
+    return old.data.in_floats(args) if old.op == "call" else None
 
 
 def _refusal(needed: str) -> SymrelError:

@@ -34,7 +34,6 @@ class Code(NamedTuple):
 
     python: str = ""
     numba: str = ""
-    mpmath: str = ""
     c: str = ""
     matlab: str = ""
     r: str = ""

@@ -117,6 +117,11 @@ def exact(value: Fraction) -> Ball:
     return fmpq(value.numerator, value.denominator)
 
 
+def as_decimal(value: float) -> Ball:
+    """A float at its shortest decimal form, as everywhere in symrel."""
+    return exact(Fraction(repr(float(value))))
+
+
 def inexact(value: Ball) -> Ball:
     return arb(value) if isinstance(value, fmpq | int) else value
 

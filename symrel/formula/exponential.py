@@ -27,7 +27,7 @@ from symrel.formula.protocols import Errors, Writer
 class Exp(Atom):
     nonnegative = True
     name = "exp"
-    code = Code.everywhere("exp({0})", python="numpy.exp({0})", mpmath="mpmath.exp({0})")
+    code = Code.everywhere("exp({0})", python="numpy.exp({0})")
 
     def apply(self, args: Sequence[Node]) -> Node:
         (x,) = args
@@ -66,7 +66,7 @@ class Exp(Atom):
 
 class Log(Atom):
     name = "log"
-    code = Code.everywhere("log({0})", python="numpy.log({0})", mpmath="mpmath.log({0})")
+    code = Code.everywhere("log({0})", python="numpy.log({0})")
     underflow = "magnified"
 
     def apply(self, args: Sequence[Node]) -> Node:

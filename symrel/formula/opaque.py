@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from fractions import Fraction
 from functools import cache
 from hashlib import blake2b
 from typing import Any, ClassVar
@@ -12,7 +11,7 @@ import mpmath
 import sympy
 
 from symrel.errors import SymrelError
-from symrel.formula.balls import exact, from_mpf, refine, to_mpf
+from symrel.formula.balls import as_decimal, from_mpf, refine, to_mpf
 from symrel.formula.nodes import Ball, Expr, number, symbol
 from symrel.formula.symbolic import at_expressions
 from symrel.threads import exclusive
@@ -42,10 +41,8 @@ class Opaque(sympy.Function):  # type: ignore[misc]
         args = [arg.evalf(prec // 3 + 20) for arg in self.args]
         if not self.function.has_value or not all(arg.is_Number and arg.is_finite for arg in args):
             return None
-        return sympy.Float(
-            _value(self.function, [from_mpf(sympy.Float(arg, precision=prec + 60)) for arg in args], prec),
-            precision=prec,
-        )
+        rationals = [from_mpf(sympy.Float(arg, precision=prec + 60)) for arg in args]
+        return sympy.Float(_value(self.function, rationals, prec), precision=prec)
 
     def _sympystr(self, printer: Any) -> str:
         return str(printer.parenthesize(self.shown(), sympy.printing.precedence.PRECEDENCE["Pow"], strict=True))
@@ -91,31 +88,22 @@ def _value(function: Atom, args: list[Ball], bits: int) -> Any:
     return to_mpf(refine(lambda: [function.ball(args)], bits, 2 * bits + 4000)[0], bits)
 
 
-def implementation(function: Atom) -> Any:
-    """The function on mpmath numbers, floats or arrays."""
+def _at_numbers(function: Atom, *args: Any) -> Any:
+    """The function on mpmath numbers, floats or arrays, for lambdify."""
+    import numpy
 
-    def on_floats(*args: float) -> float:
-        return float(_value(function, [exact(Fraction(repr(float(arg)))) for arg in args], 56))
-
-    def on_anything(*args: Any) -> Any:
-        import numpy
-
-        if any(isinstance(arg, mpmath.mpf) for arg in args):
-            return _value(function, [from_mpf(mpmath.mpf(arg)) for arg in args], mpmath.mp.prec)
-        return numpy.vectorize(on_floats, otypes=[float])(*args)[()]
-
-    return on_anything
-
-
-def _refuse_abstract(*args: Any) -> Any:
-    remedy = 'Give the formula a concrete one first, as in subs(G="gamma(2, 1)"), or use its compile()'
-    raise SymrelError("lambdify", "the expression holds a general law, which has no numbers", remedy)
+    if not function.has_value:
+        remedy = 'Give the formula a concrete one first, as in subs(G="gamma(2, 1)"), or use its compile()'
+        raise SymrelError("lambdify", "the expression holds a general law, which has no numbers", remedy)
+    if any(isinstance(arg, mpmath.mpf) for arg in args):
+        return _value(function, [from_mpf(mpmath.mpf(arg)) for arg in args], mpmath.mp.prec)
+    on_floats = numpy.vectorize(lambda *each: float(_value(function, [*map(as_decimal, each)], 56)), otypes=[float])
+    return on_floats(*args)[()]
 
 
 @cache
 def _class(function: Atom) -> Any:
-    implemented = implementation(function) if function.has_value else _refuse_abstract
-    members: dict[str, Any] = {"function": function, "_imp_": staticmethod(implemented)}
+    members: dict[str, Any] = {"function": function, "_imp_": staticmethod(lambda *args: _at_numbers(function, *args))}
     if not function.has_value and function.is_positive:
         # SymPy simplifies mu*mean(F) > 1 to False unless it knows that mean(F) is not 0.
         members["is_positive"] = True

@@ -7,6 +7,7 @@ import keyword
 import math
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -14,12 +15,12 @@ import numpy
 
 from symrel.atoms.thresholds import indicator, ranges
 from symrel.backends.lowering import NeedsPrecision
-from symrel.backends.precise import rational_point
 from symrel.backends.sweeps import Sweeper
 from symrel.errors import SymrelError, suggestion
 from symrel.formula.atom import Table, entries
+from symrel.formula.balls import as_decimal, from_mpf
 from symrel.formula.contents import atoms_in, free_names
-from symrel.formula.nodes import Node, building, symbol, walk
+from symrel.formula.nodes import Node, building, number, symbol, walk
 from symrel.formula.passes import unnamed
 from symrel.formula.protocols import Array
 from symrel.language.declarations import VARIABLES
@@ -135,9 +136,7 @@ class Compiled:
     def __call__(self, /, *args: Any, **named: Any) -> Any:
         given = self._bound(args, named)
         if self._backend == "mpmath":
-            from symrel.results.multiprecision import in_mpmath
-
-            found = [in_mpmath(each, given) for each in self._evaluations]
+            found = [_in_mpmath(each, given) for each in self._evaluations]
             return found[0] if len(found) == 1 else tuple(found)
         arrays = {name: self._as_floats(name, value) for name, value in given.items()}
         try:
@@ -239,7 +238,7 @@ class Compiled:
             point = {
                 name: float(column[doubtful[0]] if numpy.ndim(column) else column) for name, column in columns.items()
             }
-            vanished, special = self._special_case(rational_point(point)) if len(doubtful) > 1 else ([], None)
+            vanished, special = self._special_case(_rational(point)) if len(doubtful) > 1 else ([], None)
             if special:
                 # All points at which the same moves are absent are swept together.
                 alike, here = numpy.ones(len(doubtful), dtype=bool), _rows(columns, doubtful)
@@ -250,7 +249,7 @@ class Compiled:
             else:
                 index, doubtful, identity = doubtful[0], doubtful[1:], tuple(point.values())
                 if identity not in known:
-                    known = {identity: self._precisely(rational_point(point))}
+                    known = {identity: self._precisely(_rational(point))}
                 found = known[identity]
             for result, each in zip(results, found, strict=True):
                 result[index] = each
@@ -289,6 +288,10 @@ class Compiled:
         return alike | (sweeper(columns, count)[0][0] == 2) if sweeper and not alike.all() else alike
 
 
+def _rational(point: dict[str, float]) -> dict[str, Node]:
+    return {name: number(as_decimal(value)) for name, value in point.items()}
+
+
 def _own(point: dict[str, Node], evaluation: Evaluation) -> dict[str, Node]:
     names = set(evaluation.declarations.parameters)
     return {name: value for name, value in point.items() if name in names}
@@ -296,3 +299,31 @@ def _own(point: dict[str, Node], evaluation: Evaluation) -> dict[str, Node]:
 
 def _rows(columns: dict[str, Array], index: Array) -> dict[str, Array]:
     return {name: each[index] if numpy.ndim(each) else each for name, each in columns.items()}
+
+
+@exclusive()
+def _in_mpmath(evaluation: Evaluation, given: Mapping[str, Any]) -> Any:
+    """The value, right to mpmath's current precision. Arrays give arrays of mpmath numbers."""
+    import mpmath
+
+    names, table = [name for name in given if name in evaluation.declarations.parameters], evaluation.formula.root.data
+
+    def at(*values: Any) -> Any:
+        point = {name: _exact(name, value) for name, value in zip(names, values, strict=True)}
+        found = [each.mpf for each in evaluation.at(point, mpmath.mp.dps + 2)]
+        if isinstance(table, Table):
+            return mpmath.matrix(numpy.reshape(found, (len(table.rows), -1)).tolist())
+        return +found[0]  # the sign rounds it to mpmath's precision
+
+    return numpy.frompyfunc(at, len(names), 1)(*map(given.get, names)) if names else at()
+
+
+def _exact(name: str, value: Any) -> Node:
+    with suppress(TypeError):
+        if 0 <= value < math.inf:
+            if hasattr(value, "denominator"):
+                return number(value)
+            return number(from_mpf(value) if hasattr(value, "_mpf_") else as_decimal(value))
+    raise SymrelError(
+        "the compiled formula", f"{name} is {value!r}", f"Give {name} finite values that are not negative"
+    )
