@@ -22,7 +22,7 @@ from symrel.atoms.race import Race, race
 from symrel.atoms.transforms import DividedDifference, TransformDerivative, moment
 from symrel.formula.algebra import normal
 from symrel.formula.atom import Ball
-from symrel.formula.balls import Evaluator, evaluate, midpoint
+from symrel.formula.balls import Evaluator, as_fraction, evaluate
 from symrel.formula.contents import free_names
 from symrel.formula.exponential import Exp, exp
 from symrel.formula.nodes import INFINITY, ONE, ZERO, Node, add, call, integer, mul, number, rational, symbol, walk
@@ -56,11 +56,11 @@ class Beyond(Family):
 
 
 def _value(constant: Node) -> Fraction:
-    return rational(constant) or rational(number(midpoint(evaluate(constant, {})))) or Fraction(0)
+    return rational(constant) or as_fraction(evaluate(constant, {}))
 
 
 def _race_in_pieces(family: Race, p: Sequence[Node], order: int, x: Node) -> Node | None:
-    """The transform as a sum of delayed transforms of the runners that have no ramps; None if none has any."""
+    """The transform as a sum of delayed transforms of the clocks that are not piecewise polynomial; else None."""
     winner, rivals = family.runners(p)
     ramps = [(Fraction(0), [*[ZERO] * order, ONE])]
     others = []
@@ -95,9 +95,8 @@ def _entry_in_pieces(entry: MatrixEntry, args: Sequence[Node]) -> Node | None:
     time, shift, *moves = args
 
     def at_end(end: int) -> Node:
-        return exp(-shift * time) * call(
-            MatrixEntry(Deterministic(), entry.size, entry.links, entry.start, end), time, 0, *moves
-        )
+        at_time = MatrixEntry(Deterministic(), entry.size, entry.links, entry.start, end)
+        return exp(-shift * time) * call(at_time, time, 0, *moves)
 
     def resolvent(start: int) -> Node:
         return call(MatrixEntry(Race(None, ()), entry.size, entry.links, start, entry.end), shift, *moves)
@@ -118,11 +117,9 @@ def with_delays(transform: Node, s: Node) -> tuple[Node, dict[Fraction, Node]]:
         if isinstance(function, Exp):
             slope = normal(derivative(args[0], s))
             delay = Fraction(0) if free_names(slope) else -_value(slope)
-            return (
-                exp(substitute(args[0], {s: ZERO})) * delays.setdefault(delay, symbol(f"#delay_{delay}"))
-                if delay
-                else None
-            )
+            if not delay:
+                return None
+            return exp(substitute(args[0], {s: ZERO})) * delays.setdefault(delay, symbol(f"#delay_{delay}"))
         if not isinstance(function, LawAtom) or not function.family.knots(function.split(args)[0]):
             return None
         opened = None
@@ -200,11 +197,8 @@ class DelaySeries:
             if any(arg in varying for arg in part.args):
                 varying.add(part)
                 self.order.append(part)
-        self.fixed = Evaluator(
-            [*dict.fromkeys(arg for part in self.order for arg in part.args if arg not in varying)]
-            if graph in varying
-            else [graph]
-        )
+        used = [graph, *(arg for part in self.order for arg in part.args)]
+        self.fixed = Evaluator([part for part in dict.fromkeys(used) if part not in varying])
 
     def coefficients(self, s: Ball) -> dict[int, Ball]:
         assert self.sums is not None
@@ -229,14 +223,9 @@ class DelaySeries:
 
     def _apply(self, part: Node, args: list[Any]) -> Any:
         if part.op == "pow":
-            count = integer(part.args[1]) or 0
-            base = (
-                args[0]
-                if count > 0
-                else args[0].inverse(self.sums or ())
-                if isinstance(args[0], Sparse)
-                else 1 / args[0]
-            )
+            base, count = args[0], integer(part.args[1]) or 0
+            if count <= 0:
+                base = base.inverse(self.sums or ()) if isinstance(base, Sparse) else 1 / base
             args = [base] * abs(count)
         value, *rest = sorted(args, key=lambda arg: isinstance(arg, acb))
         for arg in rest:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import itertools
 import math
+import operator
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import cache
@@ -30,7 +31,9 @@ _USUAL_SHAPE = Fraction(5, 2)
 Shape = Fraction | None  # None for a deterministic law
 
 
-def partial_fractions(points: Sequence[tuple[Any, int]], gap: Any, one: Any) -> list[tuple[Any, int, Any]]:
+def partial_fractions(
+    points: Sequence[tuple[Any, int]], one: Any, gap: Any = operator.sub
+) -> list[tuple[Any, int, Any]]:
     """Partial fractions: the difference is the sum of weight * E[X^order exp(-x X)] over these (x, order, weight)."""
     weights = []
     for i, (x, count) in enumerate(points):
@@ -45,7 +48,7 @@ def partial_fractions(points: Sequence[tuple[Any, int]], gap: Any, one: Any) -> 
 
 
 def stable_difference(law: Law, points: Sequence[Node]) -> Node | None:
-    """None if there are too many points."""
+    """The divided difference of the law's transform, or None if there are too many points."""
     line = _in_line(points)
     if line and len(points) <= _MOST_IN_LINE:
         return _along_line(law, points, *line)
@@ -69,9 +72,9 @@ def _taylor(shape: Shape, order: int) -> Fraction:
     return Fraction(math.prod(shape + k for k in range(order)) if shape else 1, math.factorial(order))
 
 
-def _complete(values: Sequence[float], count: int) -> list[float]:
+def complete_symmetric(values: Sequence[Any], count: int, one: Any) -> list[Any]:
     """The complete symmetric polynomials of the values, from degree 0 up."""
-    sums = [1.0] + [0.0] * (count - 1)
+    sums = [one] + [0 * one] * (count - 1)
     for value in values:
         for m in range(1, count):
             sums[m] += value * sums[m - 1]
@@ -83,7 +86,7 @@ def _plan(shape: Shape, shares: tuple[Fraction, ...]) -> tuple[Fraction, int]:
     """How far the series is used, and with how many terms."""
     order = len(shares) - 1
     counts = [(-float(share), shares.count(share)) for share in sorted(set(shares))]
-    weights = partial_fractions(counts, lambda a, b: a - b, 1.0)
+    weights = partial_fractions(counts, 1.0)
     limit = Fraction(1, 64) / max(1, shape or 1)
     while True:
         w = float(limit)
@@ -99,7 +102,7 @@ def _plan(shape: Shape, shares: tuple[Fraction, ...]) -> tuple[Fraction, int]:
             break
         limit = Fraction(w * 1.15).limit_denominator(10**9)
     ratio, total = 1.0, 0.0
-    for m, size in enumerate(_complete([float(share) for share in shares], 600)):
+    for m, size in enumerate(complete_symmetric([float(share) for share in shares], 600, 1.0)):
         total += size * ratio
         if size * ratio < 1e-17 * total:
             break
@@ -108,7 +111,7 @@ def _plan(shape: Shape, shares: tuple[Fraction, ...]) -> tuple[Fraction, int]:
 
 
 class _Unit:
-    """What the deterministic and the gamma transform differ in."""
+    """A deterministic or a gamma transform. A large shape multiplies distances by `haste`, to end the series sooner."""
 
     def __init__(self, law: Law) -> None:
         power = law.family.as_power(law.parameters)
@@ -140,26 +143,17 @@ def _along_line(law: Law, points: Sequence[Node], spread: Node, shares: tuple[Fr
 
     w = spread * scale(top)
     limit, count = _plan(unit.planned, shares)
-    sums = _complete([float(share) for share in shares], count)
+    sums = complete_symmetric([float(share) for share in shares], count, 1.0)
     coefficients = [unit.coefficient(order + m) * number(Fraction(size)) for m, size in enumerate(sums)]
     series = _polynomial(coefficients, w) * unit.transform(top)
     at = dict(zip(shares, points, strict=True))
-    weights = partial_fractions([(-share, shares.count(share)) for share in at], lambda a, b: a - b, Fraction(1))
-    closed = add(
-        *(
-            mul(
-                number(weight * math.factorial(j)),
-                unit.coefficient(j),
-                (spread * scale(at[-x])) ** j,
-                unit.transform(at[-x]),
-            )
-            for x, j, weight in weights
-        )
-    )
-    return (
-        call(SEALED, call(BELOW, w * unit.haste, number(limit), series, closed * (1 / w) ** order))
-        * scale(top) ** order
-    )
+    weights = partial_fractions([(-share, shares.count(share)) for share in at], Fraction(1))
+    terms = []
+    for x, j, weight in weights:
+        factor, point = number(weight * math.factorial(j)), at[-x]
+        terms.append(mul(factor, unit.coefficient(j), (spread * scale(point)) ** j, unit.transform(point)))
+    chosen = call(BELOW, w * unit.haste, number(limit), series, add(*terms) * (1 / w) ** order)
+    return call(SEALED, chosen) * scale(top) ** order
 
 
 def _polynomial(coefficients: list[Node], w: Node) -> Node:

@@ -10,6 +10,7 @@ import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 
+from symrel.atoms.differences import complete_symmetric
 from symrel.atoms.family import Law, deterministic
 from symrel.atoms.law_atom import LawAtom, abstract_laws
 from symrel.atoms.special import gamma_at
@@ -19,8 +20,7 @@ from symrel.formula.exponential import exp
 from symrel.formula.fingerprint import fingerprint
 from symrel.formula.nodes import ONE, ZERO, Node, add, call, number, symbol
 from symrel.formula.passes import derivative, substitute
-from symrel.formula.powers import powers_of
-from symrel.formula.series import Expansion, Power, Series, no_series
+from symrel.formula.series import Expansion, Power, Series, no_series, powers_of
 
 _TIME = symbol("#early_time")
 Method = Callable[[], Series | None]
@@ -42,7 +42,7 @@ class Limit:
         self.runners = [self.law] if atom.family.is_proper else self.law.parts
 
     def series(self, for_slow_rates: Method, *last: Method, cause: str = "") -> Series:
-        """The first that serves, of the atom's own methods and those that suit every atom."""
+        """The series by the first method that applies. The arguments are the methods of this kind of atom alone."""
         methods = self.by_branches, for_slow_rates, self.by_taylor, self.at_unit_scale, self.about_its_peak, *last
         for method in methods:
             if (series := method()) is not None:
@@ -99,13 +99,9 @@ class Limit:
         if gain <= 0:
             return None
         count = self.count(gain)
-        sums = [ONE, *[ZERO] * (count - 1)]  # the gaps' complete symmetric polynomials
-        for gap in gaps:
-            for m in range(1, count):
-                sums[m] += gap * sums[m - 1]
         terms = (
             (-1) ** m * each * self.moment(self.law, order + m, centre) / math.factorial(order + m)
-            for m, each in enumerate(sums)
+            for m, each in enumerate(complete_symmetric(gaps, count, ONE))
         )
         rest = self.expansion.of(self.moment(self.law, order + count, centre)).valuation + count * least
         return self.expansion.up_to(add(*terms) * self.factor, rest)
@@ -189,7 +185,7 @@ class Limit:
         return self.expansion.up_to(add(*terms), series.order)
 
     def of_tail(self, order: int) -> Series:
-        """Of an abstract law's survival function, or of that derivative of its distribution function."""
+        """The series of an abstract law's P(X > t), or for `order` above 0 of that derivative of P(X <= t)."""
         early = self.size(self.rates[0])
         if early < 0:
             raise no_series(f"in this limit the result depends on the tail of {self._names()}", self._remedy())

@@ -9,7 +9,6 @@ from symrel.atoms.family import Deterministic
 from symrel.atoms.law_atom import LawAtom
 from symrel.formula.atom import Expr
 from symrel.formula.nodes import INFINITY, ZERO, Node, call, symbol
-from symrel.formula.passes import slot
 from symrel.formula.protocols import Array, Compiler, OnArrays, Writer
 
 _TIME = symbol("#time")
@@ -67,8 +66,7 @@ class Expectation(LawAtom):
         if self.family.is_proper:
             return None
         from symrel.atoms.notation import TIME
-        from symrel.formula.symbolic import at_expressions
+        from symrel.formula.symbolic import applied
 
-        slots = [slot(i) for i in range(len(args))]
-        kernel = at_expressions(self.kernel(slots, _TIME), dict(zip(slots, args, strict=True)) | {_TIME: TIME})
+        kernel = applied(lambda nodes: self.kernel(nodes[:-1], nodes[-1]), [*args, TIME])
         return self.family.as_integral(self.split(args)[0], kernel, for_print=False)

@@ -240,10 +240,7 @@ class Abstract(Family):
     label: str
     lower_case: bool
     name = "general"
-
-    @property
-    def is_abstract(self) -> bool:
-        return True
+    is_abstract = True
 
 
 class Deterministic(Family):

@@ -16,20 +16,21 @@ from flint import acb, arb, ctx, fmpq
 from symrel.atoms.delays import DelaySeries, with_delays
 from symrel.atoms.law_atom import LawAtom
 from symrel.atoms.matrix import MatrixEntry
-from symrel.atoms.patience import check_time, within
+from symrel.atoms.quadrature import check_time, within
 from symrel.atoms.rational_inversion import inverse_laplace
-from symrel.atoms.termwise import inverse_series
+from symrel.atoms.special import gamma_at
 from symrel.atoms.transforms import moment
 from symrel.errors import SymrelError
 from symrel.formula.atom import Atom, Ball, Expr, Printed, Table
 from symrel.formula.balls import evaluate, exact, is_finite, midpoint
 from symrel.formula.binder import Binder
-from symrel.formula.contents import atoms_in
-from symrel.formula.exponential import Exp, log
+from symrel.formula.contents import atoms_in, free_names
+from symrel.formula.exponential import Exp, exp, log
 from symrel.formula.fingerprint import is_zero
-from symrel.formula.nodes import ZERO, Node, alternate, call, number, rational, symbol, walk
-from symrel.formula.passes import derivative, rewrite, slot, substitute
-from symrel.formula.series import Expansion, Power, Series
+from symrel.formula.nodes import ZERO, Node, add, alternate, call, number, rational, symbol, walk
+from symrel.formula.passes import as_in_steps, derivative, slot, substitute
+from symrel.formula.series import Expansion, Series, no_series, powers_of
+from symrel.graphs import strong_components
 from symrel.progress import advance
 from symrel.size_limits import exceeded, limit
 
@@ -91,13 +92,34 @@ class Inverse(Binder):
         return ZERO if changed is ZERO else call(Inverse(body, self.variable, self.slots), *args)
 
     def series(self, args: Sequence[Node], expansion: Expansion) -> Series:
+        """The transform is expanded, and each term inverted. A small time is a large s, by Watson's lemma."""
+        s, t = self.variable, args[-1]
+        early = expansion.size(t)
+        if early < 0:
+            raise no_series(
+                "at large times a numerically inverted measure has no series: it may stay periodic, or follow a law's "
+                "tail",
+                "Ask for a long-run measure, such as availability, or for mttf",
+            )
+        if t is ZERO:
+            return Series(())
         transform, gain, schedule = self.opened(args).args
-        kept = ZERO if expansion.varies(schedule) else schedule
-
-        def invert(power: Power, term: Node, its_gain: Node, time: Node) -> Node:
-            return inverse(term, its_gain, _of_slope(kept, by_time=False) if power else kept, self.variable, time)
-
-        return inverse_series(transform, gain, self.variable, args[-1], expansion, invert)
+        schedule = ZERO if expansion.varies(schedule) else schedule
+        inner, time = expansion.also(s, -early), expansion.leading(t)
+        _refuse_fast_cycles(gain, s, inner)
+        series, terms = inner.of(transform * exp(s * (t - time))), []
+        for power, value in series.terms:
+            powers = powers_of(value, s)
+            if powers is None:
+                its_schedule = schedule if power == early else _of_slope(schedule, by_time=False)
+                inverted = inverse(value, _in_the_limit(gain, time, inner), its_schedule, s, time)
+            else:
+                # A polynomial in s stands for impulses at time 0, which are over by time t.
+                lasting = {-Fraction(k): factor for k, factor in powers.items() if k < 0 or k != int(k)}
+                inverted = add(*(factor * time ** number(k - 1) / gamma_at(k) for k, factor in lasting.items()))
+            if inverted is not ZERO:
+                terms.append((power - early, inverted))
+        return Series(tuple(terms), series.order - early)
 
     def ball(self, args: Sequence[Ball]) -> Ball:
         if not all(map(is_finite, args)):
@@ -107,8 +129,8 @@ class Inverse(Binder):
         if schedule is not ZERO and is_finite(settled := evaluate(schedule, {})):
             return settled
         if t is ZERO:
-            return arb.nan()  # the measure's own value at the start stands beside this one
-        # That happens where the value is tiny, or where Weibull or lognormal laws meet much shorter fixed times.
+            return arb.nan()  # at time 0 a measure takes its initial value, and does not use this one
+        # A run is slow where the value is tiny, or where Weibull or lognormal laws meet much shorter fixed times.
         refusal = exceeded(
             "inversion_seconds",
             f"t = {float(t.data):g}",
@@ -120,10 +142,7 @@ class Inverse(Binder):
 
     def in_steps(self, args: Sequence[Node]) -> Node:
         transform = substitute(self._transform(args), {self.variable: symbol("s")})
-        (written,) = rewrite(
-            [transform], lambda old, new: old.data.in_steps(new) if old.op == "call" else None, "shown"
-        )
-        return call(_PRINTED, written, args[-1])
+        return call(_PRINTED, *as_in_steps([transform]), args[-1])
 
     def shown(self, args: Sequence[Expr]) -> Expr:
         import sympy
@@ -268,3 +287,39 @@ def _fourier(
             return term
         total += term * (-1) ** k * ((arb(k) - centre) / width).erfc() / (2 if k else 4)
     return total * scale
+
+
+def _in_the_limit(gain: Node, time: Node, expansion: Expansion) -> Node:
+    if gain is ZERO:
+        return gain
+    limits: Node = gain.data(time, *(dict(expansion.of(arg).terms).get(0, ZERO) for arg in gain.args[1:]))
+    return limits
+
+
+def _refuse_fast_cycles(gain: Node, s: Node, expansion: Expansion) -> None:
+    """Timers that go round ever faster leave a sawtooth, of which the terms would give only the average."""
+    if gain is ZERO:
+        return
+    links = dict(zip(gain.data.links, gain.args[1:], strict=False))
+    fast = {link for link, value in links.items() if any(expansion.size(s * d) > 0 for d in _delays(value, s))}
+    successors: list[list[int]] = [[] for _ in gain.args[1 + len(links) :]]
+    for (i, j), value in links.items():
+        if fast and ((i, j) in fast or s.data not in free_names(value)) and expansion.of(value).valuation <= 0:
+            successors[i].append(j)
+    if any(
+        i in block and j in block and j in successors[i] for block in strong_components(successors) for i, j in fast
+    ):
+        raise no_series(
+            "in this limit a timer fires again and again before time t, so the measure oscillates",
+            "Ask for a long-run measure, or use the exact formula",
+        )
+
+
+def _delays(value: Node, s: Node) -> list[Node]:
+    delays = []
+    for part in walk([value], "numeric"):
+        if isinstance(part.data, Exp) and s.data not in free_names(slope := derivative(part.args[0], s)):
+            delays.append(slope)
+        elif isinstance(part.data, LawAtom):
+            delays += part.data.law(part.args).fixed_times
+    return [delay for delay in delays if delay is not ZERO]

@@ -36,7 +36,7 @@ class LawAtom(Atom):
         return replace(self, family=family)
 
     def points(self, args: Sequence[Any]) -> list[Any]:
-        """Those of the divided difference of which the atom is a multiple; none if it is not one."""
+        """If the atom is a multiple of a divided difference, the points of that difference; else none."""
         return []
 
 
@@ -51,11 +51,12 @@ def substitute_laws(root: Node, laws: Mapping[str, Law]) -> Node:
     def rule(old: Node, args: list[Node]) -> Node | None:
         function = old.data
         if isinstance(function, Binder) and abstract_laws(function.body):
-            return function.over(
-                substitute_laws(function.opened(args), laws), function.variable, *args[function.slots :]
-            )
+            body = substitute_laws(function.opened(args), laws)
+            return function.over(body, function.variable, *args[function.slots :])
         if isinstance(function, Partial) and not function.has_value:
-            return _partial_with_laws(function, args, laws)
+            variable, i = symbol(f"#varied_{fingerprint(call(function, *args))}"), function.index
+            inner = call(function.function, *args[:i], variable, *args[i + 1 :])
+            return substitute(derivative(substitute_laws(inner, laws), variable), {variable: args[i]})
         if isinstance(function, LawAtom) and function.family.is_abstract:
             p, rest = function.split(args)
             law = replaced(Law(function.family, p), laws)
@@ -63,12 +64,6 @@ def substitute_laws(root: Node, laws: Mapping[str, Law]) -> Node:
         return None
 
     return rewrite([root], rule)[0]
-
-
-def _partial_with_laws(function: Partial, args: list[Node], laws: Mapping[str, Law]) -> Node:
-    variable = symbol(f"#varied_{fingerprint(call(function, *args))}")
-    inner = call(function.function, *args[: function.index], variable, *args[function.index + 1 :])
-    return substitute(derivative(substitute_laws(inner, laws), variable), {variable: args[function.index]})
 
 
 def families(*roots: Node) -> set[Family]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import Any
 
 from flint import acb, acb_mat, arb, arb_mat, ctx, fmpq, fmpq_mat
@@ -28,6 +28,7 @@ Link = tuple[int, int]
 # A multiset of eigenvalues is an integer with this many bits for the count of each, so that union is addition.
 _COUNT_BITS = 24
 _MOST_TERMS = 300
+_LARGEST_BLOCK = 16
 
 
 class Generator:
@@ -40,10 +41,8 @@ class Generator:
             if rate is not ZERO:
                 self.rates[i][j] = rate
         self._eigenvalues: dict[Node, int] = {}
-        self._newton: dict[int, Newton | None] = {}
-        self._rows: dict[int, dict[int, dict[int, Node]] | None] = {}
-        self._differences: dict[tuple[Law, Node, int], Node] = {}
-        self._reach: dict[int, list[int]] = {}
+        self.reach = cache(lambda start: reachable([start], self.rates.__getitem__))
+        self._row, self._newton, self._difference = cache(self._paths), cache(self._newton_form), cache(self._at_points)
 
     @cached_property
     def _blocks(self) -> list[list[int]]:
@@ -52,14 +51,6 @@ class Generator:
     @cached_property
     def _block_of(self) -> dict[int, int]:
         return {state: index for index, block in enumerate(self._blocks) for state in block}
-
-    def exit_rate(self, state: int) -> Node:
-        return add(self.leaks[state], *self.rates[state].values())
-
-    def reach(self, start: int) -> list[int]:
-        if start not in self._reach:
-            self._reach[start] = reachable([start], self.rates.__getitem__)
-        return self._reach[start]
 
     def entry(self, law: Law, shift: Node, start: int, end: int, signed: bool = False) -> Node:
         """Entry (start, end) of g(shift I - Q)."""
@@ -74,23 +65,16 @@ class Generator:
         args = (*law.parameters, shift, *(self.leaks[state] for state in states), *links.values())
         return call(MatrixEntry(law.family, len(states), tuple(links), index[start], index[end], signed), *args)
 
-    def _difference(self, law: Law, shift: Node, points: int) -> Node:
-        if (law, shift, points) not in self._differences:
-            counts = [(shift + x, points >> bit & (1 << _COUNT_BITS) - 1) for x, bit in self._eigenvalues.items()]
-            self._differences[law, shift, points] = counted_difference(law, [point for point in counts if point[1]])
-        return self._differences[law, shift, points]
+    def _at_points(self, law: Law, shift: Node, points: int) -> Node:
+        counts = [(shift + x, points >> bit & (1 << _COUNT_BITS) - 1) for x, bit in self._eigenvalues.items()]
+        return counted_difference(law, [point for point in counts if point[1]])
 
-    def _row(self, start: int) -> dict[int, dict[int, Node]] | None:
+    def _paths(self, start: int) -> dict[int, dict[int, Node]] | None:
         """For each state, the weight of each multiset of eigenvalues that the paths to it meet; None if too hard."""
-        if start not in self._rows:
-            self._rows[start] = self._follow_paths(start)
-        return self._rows[start]
-
-    def _follow_paths(self, start: int) -> dict[int, dict[int, Node]] | None:
         arriving: dict[int, dict[int, list[Node]]] = {start: {0: [ONE]}}
         row: dict[int, dict[int, Node]] = {}
         for index in sorted({self._block_of[state] for state in self.reach(start)}):
-            block, newton = self._blocks[index], self._newton_form(index)
+            block, newton = self._blocks[index], self._newton(index)
             if newton is None:
                 return None
             inside: dict[int, dict[int, list[Node]]] = {state: {} for state in block}
@@ -113,15 +97,11 @@ class Generator:
         return row
 
     def _newton_form(self, index: int) -> Newton | None:
-        if index not in self._newton:
-            block = self._blocks[index]
-            self._newton[index] = None
-            if len(block) <= 64:
-                matrix = [
-                    [normal(self.exit_rate(i)) if i == j else -self.rates[i].get(j, ZERO) for j in block] for i in block
-                ]
-                self._newton[index] = newton_form(matrix)
-        return self._newton[index]
+        block = self._blocks[index]
+        if len(block) > _LARGEST_BLOCK:
+            return None
+        exits = {i: normal(add(self.leaks[i], *self.rates[i].values())) for i in block}
+        return newton_form([[exits[i] if i == j else -self.rates[i].get(j, ZERO) for j in block] for i in block])
 
 
 @lru_cache(maxsize=32)

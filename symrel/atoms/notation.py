@@ -11,9 +11,8 @@ from symrel.formula.atom import Atom, Expr
 from symrel.formula.binder import bound_symbol
 from symrel.formula.nodes import Node
 from symrel.formula.opaque import Notation
-from symrel.formula.passes import slot
 from symrel.formula.spelling import latex_name
-from symrel.formula.symbolic import at_expressions
+from symrel.formula.symbolic import applied
 
 TIME = sympy.Dummy("y", positive=True)  # gets a letter of its own once the integral is complete
 _TIME_LETTERS = "y x tau xi"
@@ -79,8 +78,7 @@ def tail_notation(family: Family, order: int, t: Expr) -> Expr:
 
 def _in_sympy(law: Law, quantity: Callable[[list[Node], Node], Node]) -> Expr:
     """A function of parameters and a time, at the law's parameters, which are in SymPy, and at TIME."""
-    *p, t = slots = [slot(i) for i in range(law.family.arity + 1)]
-    return at_expressions(quantity(p, t), dict(zip(slots, (*law.parameters, TIME), strict=True)))
+    return applied(lambda nodes: quantity(nodes[:-1], nodes[-1]), [*law.parameters, TIME])
 
 
 def race_integral(

@@ -11,7 +11,10 @@ digit with either its default tolerance or a purely relative one.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import lru_cache
 from itertools import pairwise
 from typing import Any
@@ -19,7 +22,7 @@ from typing import Any
 from flint import acb, arb, ctx, fmpq
 
 from symrel.atoms.family import Family
-from symrel.atoms.patience import check_time
+from symrel.errors import SymrelError
 from symrel.formula.atom import Ball
 from symrel.formula.balls import Evaluator, is_finite, is_infinite, key, midpoint
 from symrel.formula.nodes import ZERO, symbol
@@ -27,6 +30,23 @@ from symrel.formula.passes import slot
 
 _FAR = 2.0**14  # exp(-_FAR) and exp(_FAR) stand in for 0 and infinity
 _TIME = symbol("#time")
+_deadline: ContextVar[tuple[float, SymrelError] | None] = ContextVar("deadline", default=None)
+
+
+@contextmanager
+def within(seconds: float, refusal: SymrelError) -> Iterator[None]:
+    """Bound the processor time of an inversion and of the quadratures inside it, which call `check_time`."""
+    token = _deadline.set((time.thread_time() + seconds, refusal))
+    try:
+        yield
+    finally:
+        _deadline.reset(token)
+
+
+def check_time() -> None:
+    deadline = _deadline.get()
+    if deadline and time.thread_time() > deadline[0]:
+        raise deadline[1]
 
 
 @lru_cache(maxsize=64)
@@ -95,9 +115,7 @@ def integral(family: Family, p: Sequence[Ball], order: int, x: Ball) -> Ball:
         density = _densities[identity]
         total = sum((_Piece(density, order, x, *piece).integral(wanted) for piece in density.pieces), arb(0))
     # The parameters were taken at their centres.
-    slack = max(
-        [arb(value).rad() / abs(arb(value)).upper() for value in p if isinstance(value, arb) and value != 0], default=0
-    )
+    slack = max((value.rad() / abs(value).upper() for value in p if isinstance(value, arb) and value != 0), default=0)
     return total * arb(1, arb(slack * 4096).upper())
 
 

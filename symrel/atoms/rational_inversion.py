@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import random
 from collections.abc import Sequence
@@ -42,22 +43,17 @@ class _PartialFractions:
     def __init__(self, field: Field, ratio: Ratio, s: Node, t: Node) -> None:
         self.field, self.ratio, self.s, self.t = field, ratio, s, t
         self.index, self.writer = field.generators.index(s), Writer(field)
-        self._roots = 0
-
-    def _written(self, polynomial: Polynomial) -> Node:
-        return self.writer.fraction(Ratio(polynomial, self.field.one))
+        self._serials = itertools.count(1)
 
     def inverse(self) -> Node:
-        factors = [
-            (factor, int(count)) for factor, count in factored(self.ratio.bottom)[1] if factor.degrees()[self.index]
-        ]
-        return add(*(self._poles(factor, count) for factor, count in factors))
+        _, factors = factored(self.ratio.bottom)
+        return add(*(self._poles(factor, int(count)) for factor, count in factors if factor.degrees()[self.index]))
 
     def _poles(self, factor: Polynomial, count: int) -> Node:
         factor *= self.writer.sign_of(coefficient(factor, self.index, factor.degrees()[self.index]))
         rest = self.writer.fraction(Ratio(self.ratio.top, self.ratio.bottom / factor**count))
         c = [coefficient(factor, self.index, k) for k in range(factor.degrees()[self.index] + 1)]
-        written = [self._written(each) for each in c]
+        written = [self.writer.fraction(Ratio(each, self.field.one)) for each in c]
         if len(c) == 2:
             return self._residue(rest / written[1] ** count, tidy(-written[0] / written[1]), count)
         if len(c) == 3 and self._is_never_negative(c[1] ** 2 - 4 * c[0] * c[2]):
@@ -79,14 +75,8 @@ class _PartialFractions:
     def _pair(self, rest: Node, c: list[Node], count: int) -> Node:
         total = step("Sigma", tidy(c[1] / c[2]), "the sum of a pair of decay rates", Role.ROOT)
         product = step("Pi", tidy(c[0] / c[2]), "the product of a pair of decay rates", Role.ROOT)
-        rates = []
-        for side in (1, -1):
-            self._roots += 1
-            rates.append(
-                step(
-                    f"gamma_{self._roots}", (total + side * sqrt(total**2 - 4 * product)) / 2, "a decay rate", Role.ROOT
-                )
-            )
+        values = ((total + side * sqrt(total**2 - 4 * product)) / 2 for side in (1, -1))
+        rates = [step(f"gamma_{next(self._serials)}", value, "a decay rate", Role.ROOT) for value in values]
         return add(
             *(self._residue(rest / (c[2] * (self.s + b)) ** count, -a, count, rates) for a, b in (rates, rates[::-1]))
         )

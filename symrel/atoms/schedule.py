@@ -15,7 +15,7 @@ from typing import Any
 from flint import arb, fmpq
 
 from symrel.formula.atom import Atom, Ball
-from symrel.formula.balls import is_infinite, midpoint
+from symrel.formula.balls import as_fraction, is_infinite
 from symrel.formula.nodes import ZERO, Node
 
 Time = Any  # a Fraction, or infinity
@@ -35,7 +35,7 @@ class Schedule(Atom):
     moves: tuple[tuple[int, int, bool], ...]
     stays: tuple[tuple[int, bool], ...]
     is_slope: bool = False  # a derivative, which is 0 where the value is settled
-    is_by_time: bool = False  # for which the moves counted so far make no difference
+    is_by_time: bool = False  # a derivative by t, which moves that were counted earlier do not affect
     name = "schedule"
 
     def slope(self, by_time: bool) -> Schedule:
@@ -48,7 +48,7 @@ class Schedule(Atom):
         if any(isinstance(arg, arb) and arg.is_nan() for arg in args):
             return arb.nan()
         found = set()
-        for value in self._possible(iter([math.inf if is_infinite(arg) else _fraction(arg) for arg in args])):
+        for value in self._possible(iter([math.inf if is_infinite(arg) else as_fraction(arg) for arg in args])):
             found.add(value)
             if value is None or len(found) > 1:
                 return arb.nan()
@@ -100,8 +100,3 @@ class Schedule(Atom):
 
     def _holds(self, t: Fraction, begin: Time, end: Time) -> bool:
         return bool(begin <= t <= end if self.is_slope else begin < t < end)
-
-
-def _fraction(value: Ball) -> Fraction:
-    centre = midpoint(value)
-    return Fraction(int(centre.p), int(centre.q))

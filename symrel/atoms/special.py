@@ -157,7 +157,5 @@ def gamma_at(value: Fraction) -> Node:
     """Euler's function as a multiple of its value in (0, 1], so that related ones cancel. It is not for poles."""
     shift = math.ceil(value) - 1
     start = value - shift
-    factor = math.prod(start + k for k in range(shift)) / math.prod(
-        (start + k for k in range(shift, 0)), start=Fraction(1)
-    )
+    factor = Fraction(math.prod(start + k for k in range(shift)), math.prod(start + k for k in range(shift, 0)))
     return number(factor) * gamma(number(start))

@@ -14,7 +14,6 @@ from symrel.formula.nodes import ONE, ZERO, Node, Role, add, alternate, sqrt, st
 from symrel.formula.readable import Writer, tidy
 
 Matrix = list[list[Node]]
-_LARGEST_BLOCK = 16
 _Z = symbol("#z")
 
 
@@ -34,9 +33,9 @@ def newton_form(block: Matrix) -> Newton | None:
     if size == 1:
         return Newton([block[0][0]], [[[ONE]]])
     try:
-        eigenvalues = _eigenvalues(block) if size <= _LARGEST_BLOCK else None
+        eigenvalues = _eigenvalues(block)
     except TooLarge:
-        eigenvalues = None
+        return None
     if eigenvalues is None:
         return None
     products = [[[ONE if i == j else ZERO for j in range(size)] for i in range(size)]]
@@ -94,17 +93,14 @@ def _quadratic(field: Field, a: Polynomial, b: Polynomial, c: Polynomial, sample
     if sample(a, field.one) < 0:
         a, b, c = -a, -b, -c
     writer = Writer(field)
-    total = step(
-        "Sigma",
-        writer.fraction(field.reduced(-b, a)),
-        "the sum of a pair of decay rates of the moves under a clock",
-        Role.ROOT,
-    )
-    product = step("Pi", writer.fraction(field.reduced(c, a)), "the product of that pair", Role.ROOT)
+
+    def over(top: Polynomial, bottom: Polynomial) -> Node:
+        return writer.fraction(field.reduced(top, bottom))
+
+    total = step("Sigma", over(-b, a), "the sum of a pair of decay rates of the moves under a clock", Role.ROOT)
+    product = step("Pi", over(c, a), "the product of that pair", Role.ROOT)
     # The discriminant in the rates themselves cancels less than in their sum and product.
-    root = alternate(
-        sqrt(total**2 - 4 * product), "numeric", sqrt(writer.fraction(field.reduced(b * b - 4 * a * c, a * a)))
-    )
+    root = alternate(sqrt(total**2 - 4 * product), "numeric", sqrt(over(b * b - 4 * a * c, a * a)))
     larger = step("x_1", (total + root) / 2, "the larger of the two", Role.ROOT)
     smaller = step(
         "x_2", alternate((total - root) / 2, "numeric", product / larger), "the smaller of the two", Role.ROOT

@@ -30,13 +30,9 @@ def has_thresholds(value: Node) -> bool:
 
 def threshold_guards(value: Node, name: str) -> list[Guard]:
     """These are 0 where the sides of a comparison in the parameter meet: there may be a kink or a jump."""
-    atoms = (
-        [part for part in walk([value], "numeric") if isinstance(part.data, Compare)] if has_thresholds(value) else []
-    )
-    return [
-        Guard((left - right) ** 2, "nonnegative", "", "", "")
-        for left, right in (each.args for each in atoms if name in free_names(each))
-    ]
+    parts = walk([value], "numeric") if has_thresholds(value) else []
+    sides = (part.args for part in parts if isinstance(part.data, Compare) and name in free_names(part))
+    return [Guard((left - right) ** 2, "nonnegative", "", "", "") for left, right in sides]
 
 
 def branches(atom: Node) -> tuple[Node, Node, Node]:

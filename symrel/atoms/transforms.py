@@ -136,7 +136,7 @@ class DividedDifference(Expectation):
 
     def closed_form(self, args: Sequence[Node]) -> Node:
         p, xs = self.split(args)
-        weights = partial_fractions(list(zip(xs, self.counts, strict=True)), lambda a, b: normal(a - b), ONE)
+        weights = partial_fractions(list(zip(xs, self.counts, strict=True)), ONE, lambda a, b: normal(a - b))
         return add(*(weight * TransformDerivative(self.family, order)(*p, x) for x, order, weight in weights))
 
     def ball(self, args: Sequence[Ball]) -> Ball:
@@ -164,10 +164,9 @@ class DividedDifference(Expectation):
         return writer.method("convolution", writer.array(self.points(args)), writer(args[0]), uses=["transition"])
 
     def symbolic(self, args: Sequence[Expr]) -> Expr:
-        from symrel.formula.symbolic import at_expressions
+        from symrel.formula.symbolic import applied
 
-        slots = [slot(i) for i in range(len(args))]
-        return at_expressions(self.closed_form(slots), dict(zip(slots, args, strict=True)))
+        return applied(self.closed_form, args)
 
 
 @dataclass(frozen=True)
@@ -264,7 +263,7 @@ def difference_ball(family: Family, p: Sequence[Ball], points: Sequence[Ball]) -
         i = next((i for i, (other, _) in enumerate(merged) if _overlap(same[0], other)), len(merged))
         other, count = merged[i] if i < len(merged) else (same[0], 0)
         merged[i : i + 1] = [(other if key(other) == key(same[0]) else _hull(other, same[0]), count + len(same))]
-    weights = partial_fractions(merged, lambda a, b: a - b, fmpq(1))
+    weights = partial_fractions(merged, fmpq(1))
     return sum(weight * moment_ball(family, p, order, x) for x, order, weight in weights)
 
 

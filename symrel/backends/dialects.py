@@ -101,10 +101,8 @@ class Identifiers:
     """Gives each name a spelling that is safe and distinct in a language."""
 
     def __init__(self, language: str, taken: Iterable[str] = ()) -> None:
-        self.taken, self._reserved = (
-            set(taken),
-            {"result", "sure", "gamma_tail", "choose", *methods(language), *_RESERVED[language].split()},
-        )
+        self.taken = set(taken)
+        self._reserved = {"result", "sure", "gamma_tail", "choose", *methods(language), *_RESERVED[language].split()}
         self._serials: dict[str, int] = {}
 
     def __call__(self, name: str) -> str:

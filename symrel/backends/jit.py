@@ -6,7 +6,6 @@ import math
 from typing import Any
 
 import numba
-from llvmlite import ir
 from numba.extending import intrinsic
 
 compiled: Any = numba.njit(nogil=True, error_model="numpy", fastmath={"contract"})
@@ -20,22 +19,12 @@ _ATANH = tuple(2 / k for k in range(21, 0, -2))
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 
 
-def _bits_of(_: Any, value: Any) -> Any:
-    return numba.int64(numba.float64), lambda context, builder, signature, args: builder.bitcast(
-        args[0], ir.IntType(64)
-    )
+def _reinterpret(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return builder.bitcast(args[0], context.get_value_type(signature.return_type))
 
 
-def _from_bits(_: Any, value: Any) -> Any:
-    return numba.float64(numba.int64), lambda context, builder, signature, args: builder.bitcast(
-        args[0], ir.DoubleType()
-    )
-
-
-def _where(_: Any, condition: Any, a: Any, b: Any) -> Any:
-    return numba.float64(
-        numba.boolean, numba.float64, numba.float64
-    ), lambda context, builder, signature, args: builder.select(*args)
+def _select(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return builder.select(*args)
 
 
 def _picker(relation: str) -> Any:
@@ -45,7 +34,9 @@ def _picker(relation: str) -> Any:
     return _intrinsic(lambda _, a, b: (numba.float64(numba.float64, numba.float64), build))
 
 
-bits_of, from_bits, where = _intrinsic(_bits_of), _intrinsic(_from_bits), _intrinsic(_where)
+bits_of = _intrinsic(lambda _, value: (numba.int64(numba.float64), _reinterpret))
+from_bits = _intrinsic(lambda _, bits: (numba.float64(numba.int64), _reinterpret))
+where = _intrinsic(lambda _, test, a, b: (numba.float64(numba.boolean, numba.float64, numba.float64), _select))
 lesser, greater = _picker("<"), _picker(">")
 
 

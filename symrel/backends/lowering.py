@@ -80,11 +80,9 @@ def in_pairs(roots: Sequence[Node]) -> list[Node]:
         if old.op == "add" and len(args) > 200:  # Python's compiler recurses over a long sum
             return add(*(add(*args[i : i + 100]) for i in range(0, len(args), 100)))
         count = integer(args[1]) if old.op == "pow" else None
-        return (
-            _by_squaring(args[0] ** -1 if count < 0 else args[0], abs(count))
-            if count and 1 < abs(count) <= MILD_POWER
-            else None
-        )
+        if count and 1 < abs(count) <= MILD_POWER:
+            return _by_squaring(args[0] ** -1 if count < 0 else args[0], abs(count))
+        return None
 
     return rewrite(roots, rule, "numeric")
 

@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 
 from flint import arb, ctx, fmpq
 
-from symrel.backends.extended import is_singular, with_infinities
 from symrel.errors import NoDigitConfirmed, SymrelError, SymrelWarning
 from symrel.formula.atom import Atom, Ball
 from symrel.formula.balls import (
@@ -25,7 +24,8 @@ from symrel.formula.balls import (
     to_mpf,
 )
 from symrel.formula.contents import atoms_in
-from symrel.formula.nodes import UNDEFINED, Node, number, walk
+from symrel.formula.fingerprint import vanishes
+from symrel.formula.nodes import INFINITY, UNDEFINED, Node, number, walk
 
 Point = Mapping[str, Node]  # each value is free of symbols, and nearly always a rational
 
@@ -47,23 +47,12 @@ class Number(NamedTuple):
     def __str__(self) -> str:
         import mpmath
 
-        value = self.mpf
+        value, is_exact = self.mpf, isinstance(self.ball, fmpq)
         if mpmath.isinf(value) or not value:
             return "0" if not value else "inf" if value > 0 else "-inf"
-        text = str(
-            mpmath.nstr(
-                value,
-                self.digits,
-                min_fixed=-5,
-                max_fixed=min(self.digits, 16),
-                strip_zeros=isinstance(self.ball, fmpq),
-            )
-        )
-        return (
-            text.replace(".0e", "e").removesuffix(".0")
-            if isinstance(self.ball, fmpq)
-            else text.replace(".e", "e").removesuffix(".")
-        )
+        text = str(mpmath.nstr(value, self.digits, min_fixed=-5, max_fixed=min(self.digits, 16), strip_zeros=is_exact))
+        idle_point = ".0" if is_exact else "."
+        return text.replace(idle_point + "e", "e").removesuffix(idle_point)
 
 
 def balls_at(point: Point) -> dict[str, Ball]:
@@ -87,7 +76,7 @@ def signs_at(evaluator: Evaluator, point: Point) -> dict[Node, int | None]:
 
 def plain_values(roots: Sequence[Node], point: Point, bits: int) -> Sequence[Ball]:
     """With no limit taken: a positive value over an exact 0 is infinite, and 0/0 is NaN."""
-    return refine(lambda: with_infinities(roots, balls_at(point)), bits, 2 * bits + 200)
+    return refine(lambda: _extended(roots, balls_at(point)), bits, 2 * bits + 200)
 
 
 class Precise:
@@ -119,7 +108,7 @@ class Precise:
             values = self._evaluator(balls_at(point), known)
             # An exact division by 0 stays one at any precision. An inexact one shows itself by going away.
             if any(right_bits(value) == -math.inf for value in values) and (
-                ctx.prec > 4 * bits + 2000 + further_bits or is_singular(self.roots, known)
+                ctx.prec > 4 * bits + 2000 + further_bits or _is_singular(self.roots, known)
             ):
                 raise _Singular(values)
             return values
@@ -168,20 +157,14 @@ class Precise:
             )
         if right >= 7:
             had = int((right - 3) / BITS_PER_DIGIT)
-            warnings.warn(
-                f"{self.place}: only {had} of the {digits} digits could be confirmed{where}.",
-                SymrelWarning,
-                stacklevel=5,
-            )
+            message = f"{self.place}: only {had} of the {digits} digits could be confirmed{where}."
+            warnings.warn(message, SymrelWarning, stacklevel=5)
             return Number(value, had)
         bound = abs(value).upper()
         if bound < arb(10) ** -330:
             if underflowed := bound > arb(10) ** -5000:
-                warnings.warn(
-                    f"{self.place}: 0 stands for a value below {bound.str(1, radius=False)}{where}.",
-                    SymrelWarning,
-                    stacklevel=5,
-                )
+                message = f"{self.place}: 0 stands for a value below {bound.str(1, radius=False)}{where}."
+                warnings.warn(message, SymrelWarning, stacklevel=5)
             return Number(fmpq(0), digits, underflowed)
         cause = f"no digit could be confirmed{where}; the value is at most {bound.str(2, radius=False)} in size"
         raise NoDigitConfirmed(self.place, cause, "Try other values, or laws with exponential phases")
@@ -192,4 +175,47 @@ def _is_known(value: Ball) -> bool:
 
 
 class _Singular(Exception):
-    pass
+    """Stops the precision from rising. It holds the values so far."""
+
+
+def _size(value: Ball) -> float:
+    """All that matters of a value beside an infinite one."""
+    if is_infinite(value):
+        return math.inf if value.mid() > 0 else -math.inf
+    return 1 if value > 0 else -1 if value < 0 else 0 if value == 0 else math.nan
+
+
+def _with_infinity(part: Node, args: list[Ball]) -> float:
+    sizes = list(map(_size, args))
+    if part.op == "add":
+        return sum(size for size, arg in zip(sizes, args, strict=True) if not is_finite(arg))
+    if part.op == "mul":
+        return math.prod(sizes)
+    return math.inf ** sizes[1] if sizes[0] == math.inf else math.nan
+
+
+def _extended(roots: Sequence[Node], point: Mapping[str, Ball]) -> list[Ball]:
+    """The values in arithmetic with infinity, where balls give up."""
+    values: dict[Node, Ball] = {}
+    for part in walk(roots, "numeric"):
+        args = [values[arg] for arg in part.args] if part.op in ("add", "mul", "pow") else []
+        if any(map(is_infinite, args)):
+            size = _with_infinity(part, args)
+            values[part] = arb(size) if size else fmpq(0)
+        elif part.op == "pow" and args[1] < 0 and _is_zero(part.args[0], args[0]):
+            values[part] = arb.pos_inf()
+        else:
+            Evaluator([part])(point, values)
+    return [values[root] for root in roots]
+
+
+def _is_singular(roots: Sequence[Node], values: Mapping[Node, Ball]) -> bool:
+    """Whether a root has no value because of an exact 0 or infinity, which more precision would not change."""
+    return any(
+        part in (INFINITY, UNDEFINED) or (part.op == "pow" and values[part.args[0]] == 0 and values[part.args[1]] < 0)
+        for part in walk(roots, "numeric", stop=lambda part: is_finite(values[part]))
+    )
+
+
+def _is_zero(part: Node, value: Ball) -> bool:
+    return bool(value == 0 or (math.isnan(_size(value)) and is_finite(value) and vanishes(part)))

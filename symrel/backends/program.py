@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, lru_cache
-from typing import Any, Literal
+from typing import Any
 
 from symrel.backends.lowering import in_pairs
 from symrel.backends.rounding import MOST_ROUNDINGS, RoundingErrors
@@ -15,14 +15,13 @@ from symrel.resources import rendered
 # Below this, a value may have lost digits to underflow.
 FLOOR = 1e-290
 _POWERS = {MINUS_ONE: "1.0 / {0}", HALF: "sqrt({0})"}
-Mode = Literal["bare", "watched", "raised"]
 
 
 class Program:
     """Computes `results`. Its inputs are the symbols and atoms that it cannot compute itself.
 
-    Unless it is bare, it also says at each point whether the results can be trusted: the `positive` values are, no
-    error estimate is too large, and nothing underflowed. In the raised mode underflowed values are raised to FLOOR.
+    If it is `watched`, it also says at each point whether the results can be trusted: the `positive` values are, no
+    error estimate is too large, and nothing underflowed. `raised` is the same code with underflows raised to FLOOR.
     """
 
     def __init__(self, results: Sequence[Node], positive: Sequence[Node] = (), watched: bool = True) -> None:
@@ -37,28 +36,23 @@ class Program:
             self.watched = _may_underflow(self.results)
         self.order = walk([*roots, *self.errors], "numeric", stop=is_input)
         self.inputs = [part for part in self.order if is_input(part)]
-        self._mode: Mode = "watched" if watched else "bare"
 
     @building()
-    def source(self, language: str, mode: Mode, columns: Sequence[bool] = ()) -> str:
-        emitter = _Emitter(self, mode, language)
-        context = {
-            "inputs": [f"x{i}" for i in range(len(self.inputs))],
-            "lines": emitter.lines,
-            "results": emitter.results,
-        }
+    def source(self, language: str, columns: Sequence[bool] = (), raised: bool = False) -> str:
+        emitter, inputs = _Emitter(self, language, raised), [f"x{i}" for i in range(len(self.inputs))]
+        template = f"code/{'numba' if language == 'numba' else 'numpy'}.py"
         return rendered(
-            f"code/{'numba' if language == 'numba' else 'numpy'}.py", None, **context, columns=columns, floor=FLOOR
+            template, None, inputs=inputs, lines=emitter.lines, results=emitter.results, columns=columns, floor=FLOOR
         )
 
     @cached_property
     def on_arrays(self) -> Callable[..., Any]:
         """From the inputs to the results, whether they are accurate, and whether nothing underflowed."""
-        return define(self.source("python", self._mode))
+        return define(self.source("python"))
 
     @cached_property
     def raised(self) -> Callable[..., Any]:
-        return define(self.source("python", "raised"))
+        return define(self.source("python", raised=True))
 
     def __call__(self, values: Mapping[Node, Any]) -> list[Any]:
         return list(self.on_arrays(*(values[part] for part in self.inputs))[0])
@@ -95,7 +89,7 @@ def define(source: str) -> Callable[..., Any]:
 
 
 class _Emitter:
-    def __init__(self, program: Program, mode: Mode, language: str) -> None:
+    def __init__(self, program: Program, language: str, raised: bool) -> None:
         self.lines: list[str] = []
         self._names = {part: f"x{i}" for i, part in enumerate(program.inputs)}
         computed = [part for part in program.order if part.args and part not in self._names]
@@ -114,7 +108,7 @@ class _Emitter:
                 self._names[part] = free.pop() if free else f"v{len(self._names)}"
                 self.lines.append(f"{self._names[part]} = {text}")
             name = self._name(part)
-            if part in program.watched and mode == "raised":
+            if part in program.watched and raised:
                 self.lines += [f"{name} = raised({name})", f"sure = sure & (abs({name}) < inf)"]
             elif part in program.watched:
                 self.lines.append(f"least = lesser(least, {name if program.signs.get(part) == 1 else f'abs({name})'})")

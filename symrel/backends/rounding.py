@@ -19,7 +19,7 @@ from symrel.formula.passes import signs
 MOST_ROUNDINGS = 1000
 # A higher power magnifies even the rounding of its base too much to go unwatched.
 MILD_POWER = 64
-_CLEAN = number(2)
+_CLEAN = number(2)  # the error of a value that has no estimate
 
 
 class RoundingErrors:

@@ -21,7 +21,7 @@ from symrel.formula.steps import choose_steps
 from symrel.formula.symbolic import Converter
 from symrel.resources import rendered
 
-# Copies of the first templates hold their own source for these, so it may differ from ours.
+# Users' copies of older templates spell these methods out themselves, so they are not checked for our source.
 _IN_EVERY_TEMPLATE = ("transition", "convolution", "chance", "integrate", "fixed_point", "gamma_tail", "choose")
 
 
@@ -71,19 +71,6 @@ class Source:
         ]
         limits = [body.text(new) for old, new in zip(positive, conditions, strict=True) if old in domain]
         return Routine(name, list(inputs.values()), statements, value, checks=checks, doubts=doubts, domain=limits)
-
-    def inner_function(self, stem: str, variable: Node, value: Node, weight: Node) -> tuple[str, list[Node]]:
-        """The name of a new function of y_ and an array p_, and the symbols that the array must hold."""
-        names = sorted(free_names(value, weight) - {variable.data})
-        spell = Identifiers(self.language, self.names.taken)
-        inputs = {name: spell(name) for name in names}
-        roots = rewrite([weight, value], _in_floats, "numeric")
-        body = _Body(self, roots, inputs | {variable.data: "y_"})
-        first, weighed = body.statements(roots[:1]), body.text(roots[0])
-        later, result = body.statements(roots[1:]), body.text(roots[1])
-        name = self.names(f"{stem}_{len(self.inner) + 1}")
-        self.inner.append(Routine(name, list(inputs.values()), first, result, weighed, later))
-        return name, list(map(symbol, names))
 
     def file(self, templates: Path | None, **context: Any) -> str:
         """The language's template, filled. A user's copy that leaves out something the routines need is refused."""
@@ -152,10 +139,18 @@ class _Body(Converter):
         return sympy.Integer(self.source.dialect.first_index + position)
 
     def function(self, stem: str, variable: Node, value: Node, weight: Node = ONE, hint: Node = ONE) -> list[Expr]:
-        name, inputs = self.source.inner_function(stem, variable, value, weight)
+        source, names = self.source, sorted(free_names(value, weight) - {variable.data})
+        spell = Identifiers(source.language, source.names.taken)
+        inputs = {name: spell(name) for name in names}
+        roots = rewrite([weight, value], _in_floats, "numeric")
+        body = _Body(source, roots, inputs | {variable.data: "y_"})  # the templates call the variable y_
+        first, weighed = body.statements(roots[:1]), body.text(roots[0])
+        later, result = body.statements(roots[1:]), body.text(roots[1])
+        name = source.names(f"{stem}_{len(source.inner) + 1}")
+        source.inner.append(Routine(name, list(inputs.values()), first, result, weighed, later))
         # The hint travels in the array, so that older templates, which know none, can take the same call.
-        hints = [hint] * (self.source.language == "python")
-        return [sympy.Symbol(self.source.dialect.handle + name), self.array(inputs + hints)]
+        hints = [hint] * (source.language == "python")
+        return [sympy.Symbol(source.dialect.handle + name), self.array([*map(symbol, names), *hints])]
 
     def method(self, name: str, *args: Expr, uses: Sequence[str] = ()) -> Expr:
         source = self.source

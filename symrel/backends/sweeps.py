@@ -97,7 +97,7 @@ class Sweeper:
         inputs = [values[part] for part in self.program.inputs]
         pattern = tuple(numpy.ndim(value) > 0 for value in inputs)
         if pattern not in self._kernels:
-            self._kernels[pattern] = define(self.program.source("numba", "watched", pattern))
+            self._kernels[pattern] = define(self.program.source("numba", pattern))
         if not self._kernels[pattern](*(numpy.ascontiguousarray(x) if numpy.ndim(x) else x for x in inputs), *results):
             return False
         doubtful = numpy.flatnonzero(numpy.isnan(results[0]))

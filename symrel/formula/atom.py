@@ -103,7 +103,7 @@ class Atom:
         return add(*(slope * self.partial(args, i) for i, slope in enumerate(slopes) if slope is not ZERO))
 
     def series(self, args: Sequence[Node], expansion: Any) -> Any:
-        """Its Series in an Expansion. Both are in series.py, which builds on this module."""
+        """The call's asymptotic Series. The types are Any because series.py, which has them, imports this module."""
         return expansion.taylor(self, args)
 
     # In balls
@@ -167,11 +167,11 @@ class Atom:
         raise NotImplementedError
 
     def special_value(self, args: Sequence[Expr]) -> Expr:
-        """What that function becomes at these arguments, or None to stay as it is."""
+        """What the SymPy function of `symbolic` simplifies to at these arguments, or None to stay as it is."""
         return None
 
     def definition(self, args: Sequence[Expr]) -> Expr:
-        """The Integral or Sum that stands for that function in `Formula.expr`, or None."""
+        """The Integral or Sum that stands for the call in `Formula.expr`, or None."""
         return None
 
     @property

@@ -134,6 +134,11 @@ def midpoint(value: Ball) -> Ball:
     return fmpq(mantissa) * fmpq(2) ** int(exponent)
 
 
+def as_fraction(value: Ball) -> Fraction:
+    centre = midpoint(value)
+    return Fraction(int(centre.p), int(centre.q))
+
+
 def is_finite(value: Ball) -> bool:
     return isinstance(value, fmpq) or bool(value.is_finite())
 

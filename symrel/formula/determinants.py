@@ -6,15 +6,15 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from symrel.formula.atom import Atom
 from symrel.formula.nodes import Node, call
-from symrel.formula.passes import AlgebraOnly
 
 Cell = tuple[int, int]
 OUT = -1
 
 
 @dataclass(frozen=True)
-class DeterminantRatio(AlgebraOnly):
+class DeterminantRatio(Atom):
     """det[M a] / det[M b] for a system of balance equations with `size` rows; M has one column fewer.
 
     The arguments are the values at `positions`. Those in the last two columns are a and b. Any other is the weight
@@ -67,6 +67,7 @@ def _rows(size: int, cells: Iterable[Cell]) -> Iterator[tuple[list[int], int]]:
 
 
 def _extends(size: int, used: int, column: int, ended: int) -> bool:
+    """Whether the column is new, leaves no `ended` one unused, and does not put both a and b in one minor."""
     after = used | 1 << column
     return after != used and after & ended == ended and after >> (size - 1) != 3
 

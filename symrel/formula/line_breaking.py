@@ -14,21 +14,10 @@ from symrel.formula.spelling import latex_name
 
 Parts = dict[str, list[Expr]]  # what has been named with each letter, in order
 _TOKEN = re.compile(r"\\begin\{\w+\}|\\end\{\w+\}|\\[A-Za-z]+|\\.|\S")
-_GO_ON = r"\,"
-_NO_WIDTH = {
-    r"\left",
-    r"\right",
-    r"\mathrm",
-    r"\text",
-    r"\operatorname",
-    r"\bar",
-    r"\hat",
-    r"\overline",
-    r"\mathcal",
-    r"\limits",
-    r"\displaystyle",
-}
+_GO_ON = r"\,"  # begins a piece that continues a product
 _BY_WIDTH = {
+    0.0: r"\mathrm \text \operatorname \bar \hat \overline \mathcal \limits \displaystyle",
+    0.25: r"\left \right",
     0.3: r"\Bigl \Bigr \,",
     0.7: r"\prime , .",
     0.9: "i l r t j s c",
@@ -72,8 +61,6 @@ def _token_width(token: str, tokens: Iterator[str]) -> float:
         return max(argument(), argument()) + 0.8
     if token in ("^", "_"):
         return 0.75 * argument()
-    if token in _NO_WIDTH:
-        return 0.25 * (token in (r"\left", r"\right"))
     return _WIDTHS.get(
         token, 2.0 if ord(token[0]) > 0x2E7F else 1.6 if token.isupper() else 1.0 if token.isdigit() else 1.15
     )
@@ -103,10 +90,9 @@ class _Breaker:
     def equations(self, left: str, terms: list[Expr]) -> list[list[str]]:
         self._pending = [(left, terms)]
         equations = []
-        for left, terms in self._pending:
-            equations += (
-                self._matrix(left, terms[0]) if getattr(terms[0], "is_Matrix", False) else [self._lines(left, terms)]
-            )
+        for left, terms in self._pending:  # it grows as parts are named
+            is_matrix = getattr(terms[0], "is_Matrix", False)
+            equations += self._matrix(left, terms[0]) if is_matrix else [self._lines(left, terms)]
         return equations
 
     def _matrix(self, left: str, matrix: Expr) -> list[list[str]]:
@@ -127,11 +113,8 @@ class _Breaker:
 
     def _lines(self, left: str, terms: list[Expr]) -> list[str]:
         room = max(self.room - width(left) - 3, self.room / 3)
-        pieces = (
-            [piece for term in terms for piece in self._pieces(term, room - 5)]
-            if len(terms) > 1 or width(latex(terms[0])) > room
-            else [latex(terms[0])]
-        )
+        fits = len(terms) == 1 and width(latex(terms[0])) <= room
+        pieces = [latex(terms[0])] if fits else [piece for term in terms for piece in self._pieces(term, room - 5)]
         lines, used = [f"{left} &="], 0.0
         for i, piece in enumerate(pieces):
             piece = piece.removeprefix("+ ") if not i else piece
@@ -147,10 +130,8 @@ class _Breaker:
         for term in ordered_terms(expr) if expr.is_Add else [expr]:
             sign = "+ "
             if term.is_Mul and term.args[0].is_Number and term.args[0] < 0:
-                sign, term = (
-                    "- ",
-                    sympy.Mul(*(each for each in (-term.args[0], *term.args[1:]) if each != 1), evaluate=False),
-                )
+                kept = (each for each in (-term.args[0], *term.args[1:]) if each != 1)
+                sign, term = "- ", sympy.Mul(*kept, evaluate=False)
             elif term.is_Number and term < 0:
                 sign, term = "- ", -term
             factors = [term] if width(latex(term)) <= room else self._factors(term, room)
@@ -200,14 +181,10 @@ class _Breaker:
             return Notation("", r"({\approx}\,#0)", expr.evalf(20))
         expr = expr.shown() if isinstance(expr, Opaque) else expr
         while width(latex(expr)) > room:
-            inner = [
-                part
-                for part in _parts(expr)
-                if (part.is_Add or part.is_Mul or part.is_Function) and width(latex(part)) > 6
-            ]
-            if not inner:
+            inner = (part for part in _parts(expr) if part.is_Add or part.is_Mul or part.is_Function)
+            widest = max(inner, key=lambda part: width(latex(part)), default=None)
+            if widest is None or width(latex(widest)) <= 6:
                 break
-            widest = max(inner, key=lambda part: width(latex(part)))
             with sympy.evaluate(False):
                 expr = expr.xreplace({widest: self._named("B", widest)})
         return expr

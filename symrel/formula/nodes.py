@@ -195,15 +195,11 @@ def add(*terms: Operand) -> Node:
         else:
             rest.append(term)
     if INFINITY in rest or UNDEFINED in rest:
-        return _infinite_sum(rest)
+        opposed = any(term.op == "mul" and INFINITY in term.args for term in rest)
+        return UNDEFINED if opposed or UNDEFINED in rest else INFINITY
     if constant:
         rest.insert(0, number(constant))
     return _make("add", tuple(rest)) if len(rest) > 1 else rest[0] if rest else ZERO
-
-
-def _infinite_sum(terms: list[Node]) -> Node:
-    opposed = any(term.op == "mul" and INFINITY in term.args for term in terms)
-    return UNDEFINED if opposed or UNDEFINED in terms else INFINITY
 
 
 def mul(*factors: Operand) -> Node:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from symrel.formula.atom import Atom
+from symrel.formula.determinants import DeterminantRatio
 from symrel.formula.exponential import log
 from symrel.formula.nodes import (
     INFINITY,
@@ -48,6 +49,11 @@ def unnamed(roots: Sequence[Node], view: View, values: Mapping[Node, Node] | Non
     return rewrite(roots, lambda old, args: args[0] if old.op == "step" else known.get(old), view)
 
 
+def as_in_steps(roots: Sequence[Node]) -> list[Node]:
+    """The shown view, with each call as a derivation writes it."""
+    return rewrite(roots, lambda old, args: old.data.in_steps(args) if old.op == "call" else None, "shown")
+
+
 def signs(order: Iterable[Node], nonnegative: Iterable[Node] = ()) -> dict[Node, int]:
     """For nodes in walking order: 1 if plainly never negative, -1 if plainly never positive, else 0."""
     known = dict.fromkeys(nonnegative, 1)
@@ -82,13 +88,14 @@ def sign(value: Node) -> int:
 def derivatives(roots: Sequence[Node], variable: Node) -> list[Node]:
     """Forward differentiation. Each step gets a step for its derivative, so the result stays as small."""
     slope: dict[Node, Node] = {}
-    for part in walk(roots, "all", stop=lambda part: part.op == "call" and isinstance(part.data, AlgebraOnly)):
+    # Determinants stand only in an alternate's form for algebra, which its derivative does without.
+    for part in walk(roots, "all", stop=lambda part: isinstance(part.data, DeterminantRatio)):
         slopes = [slope.get(arg, ZERO) for arg in part.args]
         if part is INFINITY or part is UNDEFINED:
             slope[part] = UNDEFINED
         elif part is variable:
             slope[part] = ONE
-        elif any(each is not ZERO for each in slopes) and not isinstance(part.data, AlgebraOnly):
+        elif any(each is not ZERO for each in slopes) and not isinstance(part.data, DeterminantRatio):
             slope[part] = _slope(part, slopes, variable.data)
         elif isinstance(part.data, Atom) and part.op == "call" and part in roots:
             slope[part] = part.data.differentiate(part.args, slopes)  # a table of constants keeps its shape
@@ -119,10 +126,6 @@ def _slope(part: Node, slopes: list[Node], variable: str) -> Node:
             return alternate(slopes[0], "numeric", slopes[1]) if part.data == "numeric" else slopes[0]
     result: Node = part.data.differentiate(args, slopes)
     return result
-
-
-class AlgebraOnly(Atom):
-    """A function that stands only in the algebra view of an alternate, where other passes need not go."""
 
 
 def slot(index: int) -> Node:

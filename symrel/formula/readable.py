@@ -235,17 +235,13 @@ def in_components(value: Node) -> Node | None:
     pairs = {ups[key]: 1 - q for key, q in downs.items() if key in ups}
     known = {fingerprint(p): p for p in pairs} | {1: ONE}
 
+    def renamed(old: Node, _: list[Node]) -> Node | None:
+        return old if old in named else known.get(fingerprint(old)) if old.op == "add" else None
+
     def written(replaced: dict[Node, Node]) -> Node | None:
         (start,) = rewrite([value], lambda old, _: replaced.get(old) or (old if old in named else None), "shown")
         form = single_fraction(start, 400, named.__contains__)
-        return (
-            form
-            and rewrite(
-                [form],
-                lambda old, _: old if old in named else known.get(fingerprint(old)) if old.op == "add" else None,
-                "shown",
-            )[0]
-        )
+        return form and rewrite([form], renamed, "shown")[0]
 
     # In p and q as they come the terms stay positive, which is worth a little length.
     forms = [
@@ -266,11 +262,9 @@ def compacted(value: Node) -> Node:
         return in_components(part) if len(inside) < 2000 and all(map(is_routine, others)) else None
 
     def rule(old: Node, args: list[Node]) -> Node | None:
-        form = (
-            short(old.args[0])
-            if old.op == "step" and old.data.role not in _OF_COMPONENTS and not is_routine(old)
-            else None
-        )
+        if old.op != "step" or old.data.role in _OF_COMPONENTS or is_routine(old):
+            return None
+        form = short(old.args[0])
         return form and labelled(old.data, form)
 
     return short(value) or rewrite([value], rule, "shown")[0]

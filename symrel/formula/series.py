@@ -18,7 +18,7 @@ from symrel.formula.atom import Atom
 from symrel.formula.balls import evaluate
 from symrel.formula.contents import atoms_in, free_names
 from symrel.formula.exponential import Log, exp, log
-from symrel.formula.fingerprint import fingerprint, vanishes
+from symrel.formula.fingerprint import fingerprint, is_zero, vanishes
 from symrel.formula.nodes import (
     HALF,
     INFINITY,
@@ -37,8 +37,8 @@ from symrel.formula.nodes import (
     walk,
 )
 from symrel.formula.passes import derivative, sign, signs, substitute
-from symrel.formula.powers import Power as Power
 
+Power = Any  # an int or a Fraction; infinite as the order of an exact series
 # How many further orders are searched for terms that cancel or are absent.
 _PATIENCE = 24
 _FACTOR, _LOGARITHM = symbol("#factor"), symbol("#logarithm")
@@ -133,7 +133,10 @@ class Expansion:
 
     def _expand(self, part: Node, may_cancel: bool) -> Series:
         if part.op == "call":
-            return without_zeros(part.data.series(part.args, self))
+            terms, order = part.data.series(part.args, self)
+            while terms and not sign(terms[0][1]) and vanishes(terms[0][1]):
+                terms = terms[1:]
+            return Series(terms, order)
         args = [self._known[arg] for arg in children(part, "numeric")]
         if part.op == "add":
             return self.sum(args, may_cancel)
@@ -214,7 +217,8 @@ class Expansion:
     def runs_to(self, value: Node, degree: int = 1) -> int:
         """1 or -1 if the value goes to that infinity, as a power of the factor or `degree` or more of its log."""
         logs = [part for part in walk([value], "numeric") if isinstance(part.data, Log) and self.varies(part)]
-        growing = {part: -power * _LOGARITHM for part in logs if (power := _exponent(self.size(part.args[0])))}
+        sizes = {part: self.size(part.args[0]) for part in logs}
+        growing = {part: -number(size) * _LOGARITHM for part, size in sizes.items() if size not in (0, math.inf)}
         if not growing:
             series = self.of(value)
             return _side(series.terms[0][1]) if series.terms and series.valuation < 0 else 0
@@ -295,10 +299,6 @@ class Expansion:
         return ZERO if self.size(value) == math.inf else self.of(value).terms[0][1]
 
 
-def _exponent(power: Power) -> Node | int:
-    return 0 if power in (0, math.inf) else number(power)
-
-
 def _side(value: Node) -> int:
     """The sign where it is plain, or where the value is a number."""
     if value.op == "mul":
@@ -313,13 +313,6 @@ def constant(value: Node, power: Power = 0) -> Series:
     return Series(() if value is ZERO else ((power, value),))
 
 
-def without_zeros(series: Series) -> Series:
-    terms = series.terms
-    while terms and not sign(terms[0][1]) and vanishes(terms[0][1]):
-        terms = terms[1:]
-    return Series(terms, series.order)
-
-
 def leading_terms(root: Node, scaling: Mapping[Node, int], count: int) -> list[tuple[Power, Node]]:
     """The first `count` terms that are not 0; fewer if the expansion has no more."""
     width, reached, unknowns = count, None, Unknowns()
@@ -332,7 +325,8 @@ def leading_terms(root: Node, scaling: Mapping[Node, int], count: int) -> list[t
         terms = [term for i, term in enumerate(series.terms) if (count == 1 and not i) or not vanishes(term[1])]
         if len(terms) < count and unknowns.hide(series) and (last or series.order == reached):
             raise unknowns.refusals[0]
-        if len(terms) >= count or series.order == math.inf or last or (terms and _is_all_of(root, terms)):
+        is_done = len(terms) >= count or series.order == math.inf or last
+        if is_done or (terms and vanishes(root - add(*(value for _, value in terms)))):
             break
         width, reached = min(max(width + 1, width * 3 // 2), count + _PATIENCE), series.order
     if not terms and not vanishes(root):
@@ -342,5 +336,25 @@ def leading_terms(root: Node, scaling: Mapping[Node, int], count: int) -> list[t
     return terms[:count]
 
 
-def _is_all_of(root: Node, terms: list[tuple[Power, Node]]) -> bool:
-    return vanishes(root - add(*(value for _, value in terms)))
+def powers_of(value: Node, variable: Node) -> dict[Power, Node] | None:
+    """The coefficients, if the value is plainly a sum of powers of the variable, to integrate or invert one by one."""
+    sums: dict[Node, dict[Power, Node]] = {variable: {1: ONE}}
+    for part in walk([value], "numeric", stop=lambda part: variable.data not in free_names(part)):
+        if part is variable or variable.data not in free_names(part):
+            sums.setdefault(part, {0: part})
+            continue
+        args = [sums[arg] for arg in children(part, "numeric")]
+        size = rational(part.args[1]) if part.op == "pow" else None
+        if size is not None and len(args[0]) == 1:
+            sums[part] = {power * size: factor ** part.args[1] for power, factor in args[0].items()}
+        elif part.op in ("pow", "call"):
+            return None
+        else:
+            total = args[0]
+            for arg in args[1:]:
+                products = [(p + q, a * b) for p, a in total.items() for q, b in arg.items()]
+                pairs, total = [*total.items(), *arg.items()] if part.op == "add" else products, {}
+                for power, factor in pairs:
+                    total[power] = total.get(power, ZERO) + factor
+            sums[part] = {power: factor for power, factor in total.items() if len(total) == 1 or not is_zero(factor)}
+    return sums[value]

@@ -5,40 +5,12 @@ from __future__ import annotations
 import re
 import unicodedata
 
-_LETTERS = [
-    "alpha",
-    "beta",
-    "gamma",
-    "delta",
-    "epsilon",
-    "zeta",
-    "eta",
-    "theta",
-    "iota",
-    "kappa",
-    "lambda",
-    "mu",
-    "nu",
-    "xi",
-    "omicron",
-    "pi",
-    "rho",
-    "sigma",
-    "tau",
-    "upsilon",
-    "phi",
-    "chi",
-    "psi",
-    "omega",
-]
-GREEK = dict(zip("αβγδεζηθικλμνξοπρστυφχψω", _LETTERS, strict=True))
+# Unicode spells one of the names "lamda".
+GREEK = {each: unicodedata.name(each).split()[-1].lower() for each in "αβγδεζηθικλμνξοπρστυφχψω"} | {"λ": "lambda"}
+_CAPITALS = ["Gamma", "Delta", "Theta", "Lambda", "Xi", "Pi", "Sigma", "Upsilon", "Phi", "Psi", "Omega"]
+_COMMANDS = {name: "\\" + name for name in (*GREEK.values(), *_CAPITALS)}
+_COMMANDS |= {"omicron": "o", "inf": r"\infty", "epsilon": r"\varepsilon"}
 GREEK |= {letter.upper(): name.capitalize() for letter, name in GREEK.items()} | {"ς": "sigma"}
-_COMMANDS = {name: "\\" + name for name in _LETTERS} | {"omicron": "o", "inf": r"\infty", "epsilon": r"\varepsilon"}
-_COMMANDS |= {
-    name: "\\" + name
-    for name in ["Gamma", "Delta", "Theta", "Lambda", "Xi", "Pi", "Sigma", "Upsilon", "Phi", "Psi", "Omega"]
-}
-
 _MATH_ESCAPES = {
     "\\": r"\backslash ", "^": r"\wedge ", "~": r"\sim ", "<": "<", ">": ">", "|": r"\vert ", "`": "'", '"': "''",
     " ": r"\ ", **{mark: "\\" + mark for mark in "{}$&#%_"},

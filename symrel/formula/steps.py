@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from symrel.formula.atom import Expr, Table
 from symrel.formula.fingerprint import fingerprint
 from symrel.formula.nodes import Label, Node, Role, View, children, labelled, walk
-from symrel.formula.passes import rewrite
+from symrel.formula.passes import as_in_steps, rewrite
 from symrel.formula.readable import own_length, tidy
 from symrel.threads import exclusive
 
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 _FOLDED = (Role.AUXILIARY, Role.WORKING)
 _FOLDED_LENGTH = 16
 StepNames = dict[tuple[str, int], str]  # from the name that a step asks for, and its value, to the name that it got
-A_RESULT = ""  # in the place of that name: any step of the solution that has the value
+A_RESULT = ""  # as the name in a key of StepNames, it matches any solution step with that value
 _SHARED = Label("u", "a part that occurs more than once")
 
 
@@ -77,7 +77,7 @@ class StepList:
         earlier: StepNames | None = None,
     ) -> None:
         """`as_given` keeps the results from being tidied. Steps in `earlier` keep their names, and only they."""
-        roots = _without_aliases(rewrite([root for root, _ in results], _as_written, "shown"))
+        roots = _without_aliases(as_in_steps([root for root, _ in results]))
         self._untouched = set(roots) if as_given else set()
         # A result takes over the name of the step that it is.
         wanted: dict[Node, Label] = {}
@@ -98,13 +98,8 @@ class StepList:
         by_node = {part: Step(self, part, self.names[part], self.labels[part]) for part in order}
         self.steps = list(by_node.values())
         if len(self.steps) <= 300:  # those that rest on no other come first, where a reader looks them up
-            self.steps.sort(
-                key=lambda step: (
-                    (0, step.topic, _natural(step.name))
-                    if step.node not in wanted and not self.uses(step)
-                    else (1, "", [])
-                )
-            )
+            basic = {step for step in self.steps if step.node not in wanted and not self.uses(step)}
+            self.steps.sort(key=lambda step: (0, step.topic, _natural(step.name)) if step in basic else (1, "", []))
         for root, (_, label) in zip(roots, results, strict=True):
             if root not in by_node or wanted[root] is not label:
                 self.steps.append(Step(self, root, label.name, label))
@@ -150,11 +145,6 @@ def _earlier_name(earlier: StepNames, label: Label, part: Node) -> str | None:
 
 def _natural(name: str) -> list[str]:
     return [part.zfill(8) if part.isdigit() else part for part in name.split("_")]
-
-
-def _as_written(old: Node, args: list[Node]) -> Node | None:
-    written: Node | None = old.data.in_steps(args) if old.op == "call" else None
-    return written
 
 
 def _without_aliases(roots: list[Node]) -> list[Node]:

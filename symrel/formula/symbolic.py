@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 import sympy
 
 from symrel.formula.nodes import CONSTANTS, INFINITY, PI, UNDEFINED, Expr, Node, is_large_power, walk
+from symrel.formula.passes import slot
 
 
 class LargeExponent(sympy.UnevaluatedExpr):  # type: ignore[misc]
@@ -58,6 +59,12 @@ class Converter:
 
 def to_sympy(root: Node) -> Expr:
     return Converter()(root)
+
+
+def applied(function: Callable[[list[Node]], Node], args: Sequence[Expr]) -> Expr:
+    """A function of nodes, at arguments that are in SymPy."""
+    slots = [slot(i) for i in range(len(args))]
+    return at_expressions(function(slots), dict(zip(slots, args, strict=True)))
 
 
 def at_expressions(root: Node, values: Mapping[Node, Expr]) -> Expr:

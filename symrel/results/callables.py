@@ -74,12 +74,10 @@ class Compiled:
         self._known = list(dict.fromkeys(name for each in evaluations for name in each.declarations.parameters))
         self._spellings = {python_name(name): name for name in self._known}
         for each in evaluations:
-            if clash := [
-                name for name, value in each.declarations.defaults.items() if self._defaults[name] is not value
-            ]:
-                raise SymrelError(
-                    "compile", f"the formulas have different defaults for {clash[0]}", "Compile them apart"
-                )
+            for name, value in each.declarations.defaults.items():
+                if self._defaults[name] is not value:
+                    cause = f"the formulas have different defaults for {name}"
+                    raise SymrelError("compile", cause, "Compile them apart")
         self._sweepers: dict[frozenset[str], Sweeper | None] = {}
         self._special: dict[tuple[Evaluation, ...], Compiled] = {}
         self._range_tests: dict[tuple[Node, frozenset[str]], tuple[set[str], Sweeper | None]] = {}
@@ -95,18 +93,13 @@ class Compiled:
             default = self._defaults.get(name)
             shown: Any = float(default.data) if default and default.op == "number" else None
             kind = inspect.Parameter.POSITIONAL_OR_KEYWORD if name in needed else inspect.Parameter.KEYWORD_ONLY
-            parameters.append(
-                inspect.Parameter(
-                    python_name(name), kind, default=shown if default or name in others else inspect.Parameter.empty
-                )
-            )
+            shown = shown if default or name in others else inspect.Parameter.empty
+            parameters.append(inspect.Parameter(python_name(name), kind, default=shown))
             declared = next(
                 each.declarations.declared[name] for each in self._evaluations if name in each.declarations.declared
             )
-            lines.append(
-                f"    {python_name(name)}: {declared.meaning or 'parameter'}"
-                + (f" [{declared.unit}]" if declared.unit else "")
-            )
+            unit = f" [{declared.unit}]" if declared.unit else ""
+            lines.append(f"    {python_name(name)}: {declared.meaning or 'parameter'}{unit}")
         measures = [each.formula.measure for each in self._evaluations]
         self.__signature__ = inspect.Signature(parameters)
         self.__name__ = python_name(measures[0]).strip("_")

@@ -116,13 +116,8 @@ def _function(
             has_number = default is not None and default.op == "number"
             note = f"{declared.meaning or each}{f' [{declared.unit}]' * bool(declared.unit)}"
             note += f"; usually {declared.value.text}" if declared.value and not has_number else ""
-            parameters.append(
-                {
-                    "name": spellings[each],
-                    "default": repr(float(default.data)) if default and has_number else None,
-                    "note": comment(note),
-                }
-            )
+            value = repr(float(default.data)) if default and has_number else None
+            parameters.append({"name": spellings[each], "default": value, "note": comment(note)})
     guards = [guard for guard in evaluation.guards(needed) if guard.needs != "advised" and free_names(guard.value)]
     positive = [guard.value**2 if guard.needs == "nonzero" else guard.value for guard in guards]
     positive += [indicator(ranges(guard.value, where_zero=True)) for guard in formula.vanished]
