@@ -12,16 +12,7 @@ from flint import arb, fmpq
 
 from symrel.formula.atom import Atom, Ball, Code, Expr, load_sympy
 from symrel.formula.fingerprint import equal
-from symrel.formula.nodes import (
-    INFINITY,
-    ZERO,
-    Node,
-    Operand,
-    bare,
-    call,
-    node,
-    number,
-)
+from symrel.formula.nodes import INFINITY, ZERO, Node, Operand, bare, call, node, number
 from symrel.formula.passes import sign
 from symrel.formula.protocols import Errors
 from symrel.formula.series import Expansion, Series, constant, no_series

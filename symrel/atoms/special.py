@@ -13,18 +13,7 @@ from symrel.atoms.piecewise import maximum
 from symrel.formula.atom import Atom, Ball, Code, Expr, load_sympy
 from symrel.formula.balls import inexact
 from symrel.formula.exponential import exp
-from symrel.formula.nodes import (
-    ONE,
-    PI,
-    ZERO,
-    Node,
-    add,
-    call,
-    integer,
-    node,
-    number,
-    sqrt,
-)
+from symrel.formula.nodes import ONE, PI, ZERO, Node, add, call, integer, node, number, sqrt
 from symrel.formula.protocols import Errors
 from symrel.formula.series import Expansion, Series, no_series
 
@@ -34,12 +23,7 @@ class Gamma(Atom):
 
     nonnegative = True
     name = "gamma"
-    code = Code.everywhere(
-        "gamma({0})",
-        python="scipy.special.gamma({0})",
-        numba="math.gamma({0})",
-        c="tgamma({0})",
-    )
+    code = Code.everywhere("gamma({0})", python="scipy.special.gamma({0})", numba="math.gamma({0})", c="tgamma({0})")
 
     def apply(self, args: Sequence[Node]) -> Node:
         whole = integer(args[0])
@@ -127,10 +111,7 @@ class Erfc(Atom):
     nonnegative = True
     name = "erfc"
     code = Code.everywhere(
-        "erfc({0})",
-        python="scipy.special.erfc({0})",
-        numba="math.erfc({0})",
-        r="(2*pnorm(-sqrt(2)*({0})))",
+        "erfc({0})", python="scipy.special.erfc({0})", numba="math.erfc({0})", r="(2*pnorm(-sqrt(2)*({0})))"
     )
 
     def ball(self, args: Sequence[Ball]) -> Ball:

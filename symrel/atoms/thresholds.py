@@ -8,14 +8,7 @@ from symrel.atoms.piecewise import Compare, Extreme, compare
 from symrel.formula.contents import atoms_in, free_names
 from symrel.formula.fingerprint import is_zero
 from symrel.formula.guards import Guard
-from symrel.formula.nodes import (
-    ONE,
-    ZERO,
-    Node,
-    add,
-    mul,
-    walk,
-)
+from symrel.formula.nodes import ONE, ZERO, Node, add, mul, walk
 from symrel.formula.passes import substitute
 
 Range = tuple[Node, ...]  # comparisons that all hold

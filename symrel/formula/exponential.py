@@ -12,15 +12,7 @@ from flint import fmpq
 
 from symrel.formula.atom import Atom, Ball, Code, Expr, load_sympy
 from symrel.formula.balls import inexact
-from symrel.formula.nodes import (
-    INFINITY,
-    ONE,
-    ZERO,
-    Node,
-    call,
-    power,
-    walk,
-)
+from symrel.formula.nodes import INFINITY, ONE, ZERO, Node, call, power, walk
 from symrel.formula.protocols import Errors, Writer
 
 

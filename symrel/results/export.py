@@ -37,10 +37,7 @@ def export(
     heading = [comment(line) for line in (description.title, description.citation) if line]
     if language == "latex":
         blocks = [
-            {
-                "title": _title(each.measure, each),
-                "equations": equations(each, _LATEX_WIDTH, all_steps=all_steps),
-            }
+            {"title": _title(each.measure, each), "equations": equations(each, _LATEX_WIDTH, all_steps=all_steps)}
             for each in formulas
         ]
         return rendered("fragment.tex", templates, heading=heading, blocks=blocks)
