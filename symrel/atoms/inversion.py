@@ -27,8 +27,8 @@ from symrel.formula.binder import Binder
 from symrel.formula.contents import atoms_in, free_names
 from symrel.formula.exponential import Exp, exp, log
 from symrel.formula.fingerprint import is_zero
-from symrel.formula.nodes import ZERO, Node, add, alternate, call, number, rational, symbol, walk
-from symrel.formula.passes import as_in_steps, derivative, slot, substitute
+from symrel.formula.nodes import ZERO, Node, add, alternate, call, number, rational, slot, symbol, walk
+from symrel.formula.passes import as_in_steps, derivative, substitute
 from symrel.formula.series import Expansion, Series, no_series, powers_of
 from symrel.graphs import strong_components
 from symrel.progress import advance

@@ -25,8 +25,7 @@ from symrel.atoms.family import Family
 from symrel.errors import SymrelError
 from symrel.formula.atom import Ball
 from symrel.formula.balls import Evaluator, is_finite, is_infinite, key, midpoint
-from symrel.formula.nodes import ZERO, symbol
-from symrel.formula.passes import slot
+from symrel.formula.nodes import ZERO, slot, symbol
 
 _FAR = 2.0**14  # exp(-_FAR) and exp(_FAR) stand in for 0 and infinity
 _TIME = symbol("#time")

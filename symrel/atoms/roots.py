@@ -9,8 +9,8 @@ from flint import acb, arb, ctx, fmpq, fmpq_poly
 from symrel.formula.atom import Ball, Expr, load_sympy, notation
 from symrel.formula.balls import Evaluator, is_finite, midpoint
 from symrel.formula.binder import Binder, bound_symbol
-from symrel.formula.nodes import ZERO, Node, add, call
-from symrel.formula.passes import derivative, slot, substitute
+from symrel.formula.nodes import ZERO, Node, add, call, slot
+from symrel.formula.passes import derivative, substitute
 from symrel.formula.protocols import Writer
 
 

@@ -10,8 +10,8 @@ from flint import arb, ctx, fmpq
 from symrel.formula.atom import Ball, Expr, load_sympy, notation
 from symrel.formula.balls import Evaluator, is_finite, midpoint
 from symrel.formula.binder import Binder, bound_symbol
-from symrel.formula.nodes import ZERO, Node, call
-from symrel.formula.passes import derivative, slot, substitute
+from symrel.formula.nodes import ZERO, Node, call, slot
+from symrel.formula.passes import derivative, substitute
 
 
 class GeometricSum(Binder):

@@ -26,8 +26,8 @@ from symrel.formula.algebra import normal
 from symrel.formula.atom import Ball, Expr
 from symrel.formula.balls import Evaluator, key
 from symrel.formula.fingerprint import fingerprint
-from symrel.formula.nodes import ONE, UNDEFINED, ZERO, Node, add, call, symbol
-from symrel.formula.passes import derivative, slot, substitute
+from symrel.formula.nodes import ONE, UNDEFINED, ZERO, Node, add, call, slot, symbol
+from symrel.formula.passes import derivative, substitute
 from symrel.formula.protocols import Writer
 from symrel.formula.series import Expansion, Series
 

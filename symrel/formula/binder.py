@@ -9,8 +9,8 @@ from functools import cached_property
 from symrel.formula.atom import Atom, Ball, Expr, load_sympy
 from symrel.formula.contents import free_names
 from symrel.formula.fingerprint import fingerprint
-from symrel.formula.nodes import Node, symbol, walk
-from symrel.formula.passes import slot, substitute
+from symrel.formula.nodes import Node, slot, symbol, walk
+from symrel.formula.passes import substitute
 
 
 @dataclass(frozen=True, repr=False)

@@ -163,6 +163,11 @@ def symbol(name: str) -> Node:
     return _make("symbol", (), name)
 
 
+def slot(index: int) -> Node:
+    """A symbol that stands for an argument. No name in a model begins with #."""
+    return symbol(f"#slot_{index}")
+
+
 def node(value: Operand) -> Node:
     return value if isinstance(value, Node) else number(value)
 

@@ -23,7 +23,6 @@ from symrel.formula.nodes import (
     labelled,
     mul,
     rebuild,
-    symbol,
     walk,
 )
 
@@ -126,8 +125,3 @@ def _slope(part: Node, slopes: list[Node], variable: str) -> Node:
             return alternate(slopes[0], "numeric", slopes[1]) if part.data == "numeric" else slopes[0]
     result: Node = part.data.differentiate(args, slopes)
     return result
-
-
-def slot(index: int) -> Node:
-    """A symbol that stands for an argument. No name in a model begins with #."""
-    return symbol(f"#slot_{index}")

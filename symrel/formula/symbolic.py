@@ -6,8 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 import sympy
 
-from symrel.formula.nodes import CONSTANTS, INFINITY, PI, UNDEFINED, Expr, Node, is_large_power, walk
-from symrel.formula.passes import slot
+from symrel.formula.nodes import CONSTANTS, INFINITY, PI, UNDEFINED, Expr, Node, is_large_power, slot, walk
 
 
 class LargeExponent(sympy.UnevaluatedExpr):  # type: ignore[misc]

@@ -7,8 +7,7 @@ from functools import cache
 from symrel.atoms.family import Deterministic, Family
 from symrel.atoms.piecewise import Compare, Extreme, Floor
 from symrel.formula.contents import atoms_in
-from symrel.formula.nodes import symbol
-from symrel.formula.passes import slot
+from symrel.formula.nodes import slot, symbol
 from symrel.laws.gamma import Erlang, Exponential, Gamma
 from symrel.laws.hypoexponential import Hypoexponential
 from symrel.laws.inverse_gaussian import InverseGaussian

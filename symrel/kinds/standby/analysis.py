@@ -13,8 +13,8 @@ from symrel.engine.kernel import regenerate
 from symrel.engine.transient import S
 from symrel.formula.atom import Atom, Ball, Printed, Table
 from symrel.formula.balls import evaluate
-from symrel.formula.nodes import ONE, ZERO, Node, Role, add, alternate, call, step, symbol
-from symrel.formula.passes import derivative, slot, substitute
+from symrel.formula.nodes import ONE, ZERO, Node, Role, add, alternate, call, slot, step, symbol
+from symrel.formula.passes import derivative, substitute
 from symrel.kinds.standby import measures as own
 from symrel.kinds.standby.limits import LargeStandby
 from symrel.kinds.standby.reader import Standby
