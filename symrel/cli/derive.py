@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -48,9 +49,9 @@ def derivations(request: Request, style: str, all_steps: bool) -> str:
 
 
 def _citation(model: Study, measure: str) -> str:
-    quoted = list(dict.fromkeys(model.quotations(measure)))
-    equations = "; ".join(each.equations for each in quoted)
-    return f"\n# Rests on formulas that are quoted, not derived: {quoted[0].paper}'s {equations}." if quoted else ""
+    papers = groupby(dict.fromkeys(model.quotations(measure)), lambda each: each.paper)
+    cited = " and ".join(f"{paper}'s {'; '.join(each.equations for each in quoted)}" for paper, quoted in papers)
+    return f"\n# Rests on formulas that are quoted, not derived: {cited}." if cited else ""
 
 
 def exported(request: Request, language: str, name: str, templates: Path | None) -> str:

@@ -105,13 +105,12 @@ class Measures:
             return Label(self._unused(letter), measure.meaning, Role.RESULT)
         if name in ("lst", "diff", "elasticity") and term.args:
             inner = self._label(term.args[0])
+            of = "of the " + inner.reason.removeprefix("the ")
             if name == "lst":
-                return Label(
-                    self._unused(inner.name.replace("_t", "") + "__s"), f"transform of the {inner.reason}", Role.RESULT
-                )
+                return Label(self._unused(inner.name.replace("_t", "") + "__s"), f"transform {of}", Role.RESULT)
             what = "derivative" if name == "diff" else "elasticity"
             letter = inner.name + "'" if name == "diff" else self._unused("eta")
-            return Label(letter, f"{what} of the {inner.reason} by ${words[-1] if words else ''}$", Role.RESULT)
+            return Label(letter, f"{what} {of} by ${words[-1] if words else ''}$", Role.RESULT)
         return Label(self._unused("X"), "the measure", Role.RESULT)
 
     def _unused(self, name: str) -> str:
