@@ -29,7 +29,9 @@ from symrel.formula import printing
 from symrel.formula.algebra import normal
 from symrel.formula.atom import Atom, Code
 from symrel.formula.balls import LastPoint, evaluate, exact, refine, to_mpf
+from symrel.formula.binder import Binder
 from symrel.formula.definitions import with_definitions
+from symrel.formula.fingerprint import fingerprint
 from symrel.formula.nodes import add, call, number, symbol
 from symrel.formula.passes import derivative, rewrite, sign, substitute
 from symrel.formula.series import Expansion
@@ -270,6 +272,15 @@ def test_print_does_not_depend_on_the_names_of_classes():
     root = (1 - FUNCTIONS["race"]) * (FUNCTIONS["new"] + FUNCTIONS["exp"]) + FORMS["survival"][0] * FUNCTIONS["race"]
     first, second = (printing.text(to_sympy(normal(each))) for each in (root, *rewrite([root], renamed)))
     assert first == second
+
+
+def test_the_fields_of_a_binder_tell_its_calls_apart():
+    @dataclass(frozen=True)
+    class SumTo(Binder):
+        count: int
+
+    two, five = (SumTo.over(1 / (symbol("k") + x), symbol("k"), count=count) for count in (2, 5))
+    assert fingerprint(two) != fingerprint(five)
 
 
 def test_print_does_not_depend_on_hashes_or_on_what_was_derived_before():

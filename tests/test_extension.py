@@ -1,9 +1,10 @@
 """A measure or a kind of model is added in one place, and takes no name from a user."""
 
+import ast
 import pickle
 
 import pytest
-from support import close
+from support import ROOT, close
 
 import symrel
 from symrel.engine.analysis import ProcessAnalysis
@@ -120,3 +121,16 @@ def test_a_kind_is_one_record(tmp_path):
     model = pickle.loads(pickle.dumps(symrel.Model(read_study(tmp_path / "life.stages", more_kinds, {}))))
     assert (model.kind, str(model.derive("mttf"))) == ("stages", "MTTF = 3/a")
     assert [(row.derived, row.verdict) for row in symrel.check(model, events=30_000).rows] == [(1.5, "agrees")]
+
+
+def test_a_clock_without_a_law_is_not_taken_for_a_rate(tmp_path, monkeypatch):
+    monkeypatch.setattr(Stages, "moves", lambda self, state: [Move(1, ONE, "life")] * (not state))
+    (tmp_path / "life.stages").write_text("1")
+    with pytest.raises(KeyError, match="life"):
+        symrel.Model(read_study(tmp_path / "life.stages", more_kinds, {})).derive("mttf")
+
+
+def test_no_module_imports_a_private_name():
+    """ruff sees only those that are reached as attributes."""
+    parts = (part for path in (ROOT / "symrel").rglob("*.py") for part in ast.walk(ast.parse(path.read_text("utf-8"))))
+    assert not [each.name for each in parts if isinstance(each, ast.alias) and each.name[0] == "_" != each.name[1]]

@@ -261,7 +261,7 @@ class MatrixEntry(Expectation):
         moves, states = self._moves(args), range(self.size + 1)
         rates = writer.array([moves.get((i, j), ZERO) for i in states for j in states])
         place = writer.index(self.start), writer.index(self.end)
-        return writer.method("chance", rates, *place, writer(args[0]), uses=["transition"])
+        return writer.method("chance", rates, *place, writer(args[0]))
 
     def shown(self, args: Sequence[Expr]) -> Expr:
         p, shift, _, _ = self.unpack(args)

@@ -91,8 +91,8 @@ class Extreme(Atom):
     @property
     def code(self) -> Code:  # type: ignore[override]
         word, numba = ("max", "greater") if self.greatest else ("min", "lesser")
-        names = f"numpy.{word}imum", numba, f"f{word}", word, f"p{word}"
-        return Code._make([*(name + "({0}, {1})" for name in names), True])
+        names = {"python": f"numpy.{word}imum", "numba": numba, "c": f"f{word}", "matlab": word, "r": f"p{word}"}
+        return Code(**{language: name + "({0}, {1})" for language, name in names.items()}, folds=True)
 
     def rounding_error(self, part: Node, errors: Errors) -> Node | None:
         return worst_carried(part, errors)

@@ -161,7 +161,7 @@ class DividedDifference(Expectation):
     def exported(self, args: Sequence[Node], writer: Writer) -> Expr:
         if not self.family.is_fixed:
             return super().exported(args, writer)
-        return writer.method("convolution", writer.array(self.points(args)), writer(args[0]), uses=["transition"])
+        return writer.method("convolution", writer.array(self.points(args)), writer(args[0]))
 
     def symbolic(self, args: Sequence[Expr]) -> Expr:
         from symrel.formula.symbolic import applied

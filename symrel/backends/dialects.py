@@ -91,9 +91,16 @@ def methods(language: str) -> dict[str, Path]:
     return {path.name.partition(".")[0]: path for path in home.glob("[a-z]*.*")}
 
 
+def with_those_it_calls(name: str) -> list[str]:
+    """The methods that this one needs, and then itself. Its Python module says which, by importing them."""
+    called = re.findall(r"^from symrel\.numerics\.(\w+)", methods("python")[name].read_text(encoding="utf-8"), re.M)
+    return [*(each for other in called for each in with_those_it_calls(other)), name]
+
+
 def method_source(language: str, name: str, templates: Path | None) -> str:
     if language == "python":  # without the module's docstring and imports
-        return methods(language)[name].read_text(encoding="utf-8").split("\n\n\n", 1)[1].strip()
+        text = methods(language)[name].read_text(encoding="utf-8")
+        return text[text.index("\ndef ") :].strip()
     return rendered(f"code/{language}/{name}.{DIALECTS[language].ending}", templates).strip()
 
 

@@ -10,7 +10,16 @@ from typing import Any
 
 import sympy
 
-from symrel.backends.dialects import DIALECTS, Identifiers, comment, holes, method_source, methods, spelt
+from symrel.backends.dialects import (
+    DIALECTS,
+    Identifiers,
+    comment,
+    holes,
+    method_source,
+    methods,
+    spelt,
+    with_those_it_calls,
+)
 from symrel.backends.rounding import MOST_ROUNDINGS, RoundingErrors
 from symrel.errors import SymrelError
 from symrel.formula.atom import Expr
@@ -152,11 +161,12 @@ class _Body(Converter):
         hints = [hint] * (source.language == "python")
         return [sympy.Symbol(source.dialect.handle + name), self.array([*map(symbol, names), *hints])]
 
-    def method(self, name: str, *args: Expr, uses: Sequence[str] = ()) -> Expr:
+    def method(self, name: str, *args: Expr) -> Expr:
         source = self.source
-        if not methods(source.language).keys() >= {name, *uses}:
+        needed = with_those_it_calls(name)
+        if not methods(source.language).keys() >= set(needed):
             raise _refusal(f"the method {name} in {source.language}")
-        source.helpers |= dict.fromkeys([*uses, name])
+        source.helpers |= dict.fromkeys(needed)
         source.is_scalar = True
         return spelt(f"{source.dialect.renamed.get(name, name)}({', '.join(holes(len(args)))})", *args)
 

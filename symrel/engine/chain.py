@@ -102,7 +102,7 @@ def explore(dynamics: Dynamics, stops: bool) -> Chain:
         for source in pending:
             moves = dynamics.moves(chain.states[source])
             impossible = dead
-            if dynamics.clocks and (clocks := frozenset(move.clock for move in moves if move.clock) - dead):
+            if clocks := frozenset(move.clock for move in moves if move.clock) - dead:
                 chain.running[source], impossible = clocks, dead | never_first(clocks)
             for move in moves:
                 if move.weight is ZERO or move.clock in impossible:

@@ -71,7 +71,7 @@ class Atom:
     @cached_property
     def key(self) -> str:
         """Tells it from other atoms, in every process alike and whatever its class and fields are called."""
-        return _spelt(self)
+        return spelling(self)
 
     # In the graph
 
@@ -188,13 +188,13 @@ class Atom:
         return False
 
 
-def _spelt(value: Any) -> str:
+def spelling(value: Any) -> str:
     """Atoms and families of laws by their `name` and the values of their fields."""
     if is_dataclass(value) and hasattr(value, "name"):
         parts = (getattr(value, field.name) for field in fields(value))
-        return value.name + _spelt(tuple(parts))  # type: ignore[no-any-return]
+        return value.name + spelling(tuple(parts))  # type: ignore[no-any-return]
     if isinstance(value, tuple):
-        return f"({', '.join(each.key if isinstance(each, Atom) else _spelt(each) for each in value)})"
+        return f"({', '.join(each.key if isinstance(each, Atom) else spelling(each) for each in value)})"
     return repr(value)
 
 

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
+from typing import Any
 
-from symrel.formula.atom import Atom, Ball, Expr, load_sympy
+from symrel.formula.atom import Atom, Ball, Expr, load_sympy, spelling
 from symrel.formula.contents import free_names
 from symrel.formula.fingerprint import fingerprint
 from symrel.formula.nodes import Node, slot, symbol, walk
@@ -30,19 +31,20 @@ class Binder(Atom):
 
     @cached_property
     def key(self) -> str:
-        return f"{self.name}({fingerprint(self.body)})"
+        own = [getattr(self, each.name) for each in fields(self)[len(fields(Binder)) :]]
+        return self.name + spelling((fingerprint(self.body), *own))
 
     @property
     def most_bits(self) -> int:
         return 1200 if self.costly else super().most_bits  # the body is evaluated many times
 
     @classmethod
-    def over(cls, body: Node, variable: Node, *further: Node) -> Node:
-        """The call for a body in ordinary symbols."""
+    def over(cls, body: Node, variable: Node, *further: Node, **own: Any) -> Node:
+        """The call for a body in ordinary symbols. `own` holds the fields of a subclass."""
         free = [symbol(name) for name in sorted(free_names(body) - {variable.data})]
         bound = symbol(f"#bound_{variable.data.removeprefix('#bound_')}")
         closed = substitute(body, {each: slot(i) for i, each in enumerate(free)} | {variable: bound})
-        return cls(closed, bound, len(free))(*free, *further)
+        return cls(closed, bound, len(free), **own)(*free, *further)
 
     @property
     def has_value(self) -> bool:

@@ -58,5 +58,5 @@ class Writer(Protocol):
         In Python `hint` is the last of those, for the method that calls the function.
         """
 
-    def method(self, name: str, *args: Expr, uses: Sequence[str] = ()) -> Expr:
-        """A call of a numerical method. The file gets its source, and that of the methods that it `uses`."""
+    def method(self, name: str, *args: Expr) -> Expr:
+        """A call of a numerical method. The file gets its source, and that of the methods that it calls."""
