@@ -182,6 +182,10 @@ class Declarations:
     def abstract(self) -> list[str]:
         return [name for name in self.law_names if self._resolved.get(name) == Law(self._abstract(name))]
 
+    def unused(self, name: str) -> str:
+        """A symbol for a result that no declared name has taken."""
+        return self.unused(name + "_s") if name in self.declared else name
+
     def _abstract(self, name: str) -> Abstract:
         return Abstract(name, len(name) == 1 and "A" <= name <= "Z" and name.lower() not in self.declared)
 

@@ -126,11 +126,10 @@ class Combination(Recipe):
             for i, each in enumerate(operands)
             for guard in each.guards
         ]
-        root, label = node(declarations.scope.within(roots)(self.expression)), Label("X", "the measure", Role.RESULT)
+        root = node(declarations.scope.within(roots)(self.expression))
         if is_zero(root) and INFINITY not in walk([root], "shown"):  # balls could only find it very small
             root = ZERO
-        while label.name in declarations.declared:
-            label = label._replace(name=label.name + "_s")
+        label = Label(declarations.unused("X"), "the measure", Role.RESULT)
         return self.finished(Result(root, label, self.expression.text, declarations, guards), self.operations)
 
     def inner(self, name: str) -> list[Recipe]:

@@ -54,8 +54,9 @@ def as_shown(general: Result, always_local: bool = False) -> Result:
     if isinstance(general.root.data, Sets):
         return general
     # With the law held fixed, a derivative by a parameter that occurs nowhere else would be a bare 0.
-    absent = recipe.varied - free_names(general.root) if _varied_laws(general) else set()
-    if laws := {name: value for name, value in _varied_laws(general).items() if value.term.names() & absent}:
+    varied_laws = _varied_laws(general)
+    absent = recipe.varied - free_names(general.root) if varied_laws else set()
+    if laws := {name: value for name, value in varied_laws.items() if value.term.names() & absent}:
         with suppress(SymrelError):
             concrete = recipe.with_settings(laws).follow()
             formula = general if _is_same(concrete.root, general.root) else concrete

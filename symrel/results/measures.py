@@ -97,24 +97,22 @@ class Measures:
     def _label(self, term: Term) -> Label:
         notation, name = self.description.notation, term.value if term.kind in ("name", "call") else None
         words = [str(arg.value) for arg in term.args if arg.kind in ("name", "number")]
+        unused = self.declarations.unused
         if own := self.description.own(term):
             return Label(notation.get(term.value, term.value), own.text, Role.RESULT)
         if measure := self.description.measure(term):
             stem = notation.get(measure.name) if measure.name not in self.description.measures else None
             letter = "_".join([stem or measure.symbol, *words])
-            return Label(self._unused(letter), measure.meaning, Role.RESULT)
+            return Label(unused(letter), measure.meaning, Role.RESULT)
         if name in ("lst", "diff", "elasticity") and term.args:
             inner = self._label(term.args[0])
             of = "of the " + inner.reason.removeprefix("the ")
             if name == "lst":
-                return Label(self._unused(inner.name.replace("_t", "") + "__s"), f"transform {of}", Role.RESULT)
+                return Label(unused(inner.name.replace("_t", "") + "__s"), f"transform {of}", Role.RESULT)
             what = "derivative" if name == "diff" else "elasticity"
-            letter = inner.name + "'" if name == "diff" else self._unused("eta")
+            letter = inner.name + "'" if name == "diff" else unused("eta")
             return Label(letter, f"{what} {of} by ${words[-1] if words else ''}$", Role.RESULT)
-        return Label(self._unused("X"), "the measure", Role.RESULT)
-
-    def _unused(self, name: str) -> str:
-        return self._unused(name + "_s") if name in self.declarations.declared else name
+        return Label(unused("X"), "the measure", Role.RESULT)
 
     @property
     def offered(self) -> list[Measure]:
