@@ -135,3 +135,9 @@ def test_integrals_survive_cse_and_factoring():
 def test_lambdify_of_a_general_law_is_refused():
     with pytest.raises(symrel.SymrelError, match="general law"):
         sympy.lambdify([lam], symrel.load("cold-standby").derive("mttf"))(0.1)
+
+
+def test_a_derivative_is_described_alike_by_both_routes():
+    model = symrel.load("nakagawa")
+    slopes = model.derive("1 / mttf").diff("mu"), model.derive("diff(1 / mttf, mu)")
+    assert {each._result.label.reason for each in slopes} == {"derivative of the measure by $mu$"}

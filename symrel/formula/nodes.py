@@ -51,6 +51,11 @@ class Label(NamedTuple):
     role: Role = Role.AUXILIARY
     topic: str = ""
 
+    @property
+    def phrase(self) -> str:
+        """The reason with its article, for use inside another reason."""
+        return "the " + self.reason.removeprefix("the ")
+
 
 class Node:
     """One operation. `data` is the rational of a number, the name of a symbol, an Atom, a Label or a View."""

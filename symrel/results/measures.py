@@ -106,12 +106,11 @@ class Measures:
             return Label(unused(letter), measure.meaning, Role.RESULT)
         if name in ("lst", "diff", "elasticity") and term.args:
             inner = self._label(term.args[0])
-            of = "of the " + inner.reason.removeprefix("the ")
             if name == "lst":
-                return Label(unused(inner.name.replace("_t", "") + "__s"), f"transform {of}", Role.RESULT)
+                return Label(unused(inner.name.replace("_t", "") + "__s"), f"transform of {inner.phrase}", Role.RESULT)
             what = "derivative" if name == "diff" else "elasticity"
             letter = inner.name + "'" if name == "diff" else unused("eta")
-            return Label(letter, f"{what} {of} by ${words[-1] if words else ''}$", Role.RESULT)
+            return Label(letter, f"{what} of {inner.phrase} by ${words[-1] if words else ''}$", Role.RESULT)
         return Label(unused("X"), "the measure", Role.RESULT)
 
     @property

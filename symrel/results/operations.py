@@ -123,7 +123,7 @@ class Variation:
 class Derivative(Variation):
     def __call__(self, formula: Result, sides: Sides) -> Result:
         name, before = self.name, formula.label
-        label = Label(before.name + "'", f"derivative of the {before.reason} by ${name}$", Role.RESULT)
+        label = Label(before.name + "'", f"derivative of {before.phrase} by ${name}$", Role.RESULT)
         slope = derivative(formula.value, symbol(name))
         guards = [*formula.guards, *threshold_guards(formula.root, name)]
         return super().__call__(
