@@ -12,7 +12,8 @@ from symrel.atoms.transforms import Tail
 from symrel.derivation import regenerative
 from symrel.derivation.asymptotics import asymptotics
 from symrel.derivation.builder import Builder, Explanation, as_math, law_math, symbol_of, value_of
-from symrel.derivation.numbers import Simulate, cases, comparison, numbers
+from symrel.derivation.cases import cases
+from symrel.derivation.numbers import Simulate, comparison, numbers
 from symrel.derivation.record import Derivation, left_out
 from symrel.derivation.states import states
 from symrel.derivation.steps import write_result, write_steps

@@ -1,19 +1,16 @@
-"""The sections that put in values: the particular cases, the numbers, and the check by simulation."""
+"""The sections that put in values: the numbers, and the check by simulation."""
 
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from symrel.derivation.builder import Builder, as_math, law_math, symbol_of, value_of
+from symrel.derivation.builder import Builder, symbol_of, value_of
+from symrel.derivation.cases import case_title
 from symrel.derivation.charts import charts
-from symrel.derivation.steps import write_result
-from symrel.derivation.text import Code, Math, Ref, listed, number_math, rich
+from symrel.derivation.text import Code, Math, listed, number_math, rich
 from symrel.formula.contents import free_names
-from symrel.formula.nodes import node
-from symrel.formula.spelling import latex_name
 from symrel.language.declarations import VARIABLES
 from symrel.results.result import Result
 from symrel.results.study import Study
@@ -30,36 +27,6 @@ class Comparison(NamedTuple):
 Simulate = Callable[[Study, list[str]], Comparison]
 
 
-def _setting(name: str, model: Study) -> Math:
-    declarations = model.description.declarations
-    is_law = name in declarations.law_names
-    shown = law_math(declarations.law(name)) if is_law else as_math(node(declarations.value(name)), 50)
-    return Math(f"{latex_name(name)} = {shown.latex}")
-
-
-def _title(name: str) -> str:
-    return re.sub(r"(?<=[a-z]{3})(?=\d)|_", " ", name).capitalize() if name.islower() else name
-
-
-def cases(out: Builder) -> dict[str, dict[str, Result]]:
-    found: dict[str, dict[str, Result]] = {}
-    for name, settings in out.description.cases.items():
-        model = out.model.with_settings(settings)
-        if model is out.model:
-            continue
-        if not found:
-            out.section("Particular cases")
-        out.subsection(_title(name))
-        out.say("Here {}.", listed(_setting(each, model) for each in settings))
-        found[name] = {
-            formula.measure: special for formula in out.formulas if (special := out.optional(formula.measure, model))
-        }
-        if long := listed(symbol_of(each) for each in found[name].values() if not write_result(out, each, 4)):
-            sentence = "For {} the steps are those of {} with these settings; {} has the values."
-            out.say(sentence, long, Ref("derivation"), Ref("numbers"))
-    return found
-
-
 def numbers(out: Builder, cases: dict[str, dict[str, Result]]) -> None:
     out.section("Numerical results", key="numbers")
     columns = [("Value", {formula.measure: formula for formula in out.formulas}), *cases.items()]
@@ -71,8 +38,10 @@ def numbers(out: Builder, cases: dict[str, dict[str, Result]]) -> None:
                 cells = (number_math(value) if value else "" for value in values)
                 rows.append([symbol_of(formula), Code(formula.measure), *cells])
         caption = "The measures at the values in the table of notation" + ", and in the particular cases" * bool(cases)
-        out.table(caption + ".", ["Symbol", "Measure", *(_title(name) for name, _ in columns[start : start + 3])], rows)
-    if unvalued := [_title(name) for name, found in cases.items() if not any(map(value_of, found.values()))]:
+        out.table(
+            caption + ".", ["Symbol", "Measure", *(case_title(name) for name, _ in columns[start : start + 3])], rows
+        )
+    if unvalued := [case_title(name) for name, found in cases.items() if not any(map(value_of, found.values()))]:
         out.say(
             "Some parameter has no value in {}: {}.", "these cases" if unvalued[1:] else "one case", listed(unvalued)
         )
