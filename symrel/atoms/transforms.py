@@ -19,7 +19,7 @@ from flint import acb, arb, ctx, fmpq
 from symrel.atoms.differences import partial_fractions, stable_difference
 from symrel.atoms.expansions import Limit
 from symrel.atoms.expectation import Expectation
-from symrel.atoms.family import Family, Law, deterministic
+from symrel.atoms.family import Abstract, Family, Law, deterministic
 from symrel.atoms.law_atom import LawAtom
 from symrel.atoms.quadrature import integral
 from symrel.formula.algebra import normal
@@ -30,6 +30,8 @@ from symrel.formula.nodes import ONE, UNDEFINED, ZERO, Node, add, call, slot, sy
 from symrel.formula.passes import derivative, substitute
 from symrel.formula.protocols import Writer
 from symrel.formula.series import Expansion, Series
+
+_INTEGRAL_MARKS = 5  # the sign, the limits and the differential
 
 
 @dataclass(frozen=True)
@@ -82,6 +84,15 @@ class TransformDerivative(Expectation):
         if self.order % 2 and self.family.is_proper and args[-1] != 0:
             return -SignedDerivative(self.family, self.order).symbolic(args)
         return super().symbolic(args)
+
+    def written_parts(self, args: Sequence[Node]) -> tuple[float, Sequence[Node]]:
+        if self.family.is_proper:
+            return (1 if isinstance(self.family, Abstract) else 4), ()  # a concrete law's name is spelt out
+        winner, rivals = self.family.runners(args[:-1])
+        time = symbol("#time")
+        density = winner and (winner.family.density(winner.parameters, time) or time)
+        factors = [self.kernel(args, time), *filter(None, [density]), *(survival(rival, time) for rival in rivals)]
+        return _INTEGRAL_MARKS + len(factors), factors
 
     def special_value(self, args: Sequence[Expr]) -> Expr:
         return args[-1] + 1 if args[-1] == 0 and not self.order and self.family.is_proper else None

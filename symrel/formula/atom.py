@@ -166,6 +166,10 @@ class Atom:
     def shown(self, args: Sequence[Expr]) -> Expr:
         raise NotImplementedError
 
+    def written_parts(self, args: Sequence[Node]) -> tuple[float, Sequence[Node]]:
+        """For judging how long it prints: the marks of its own, and what it writes out besides its arguments."""
+        return 1, ()
+
     def special_value(self, args: Sequence[Expr]) -> Expr:
         """What the SymPy function of `symbolic` simplifies to at these arguments, or None to stay as it is."""
         return None

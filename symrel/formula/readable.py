@@ -31,6 +31,13 @@ def length(root: Node, atoms: Callable[[Node], bool] = lambda _: False) -> float
     return size[root]
 
 
+def _length_given(root: Node, known: dict[Node, float]) -> float:
+    size: dict[Node, float] = {}
+    for part in walk([root], "shown", stop=known.__contains__):
+        size[part] = known[part] if part in known else own_length(part, size)
+    return size[root]
+
+
 def own_length(part: Node, size: dict[Node, float]) -> float:
     match part.op:
         case "number":
@@ -44,9 +51,12 @@ def own_length(part: Node, size: dict[Node, float]) -> float:
         case "call":
             if isinstance(part.data, Binder):
                 return 2 * _GLANCE  # it holds a whole expression
-            closed = part.data.closed_form(part.args)
+            given = {arg: size[arg] for arg in part.args}
             inner = sum(size[arg] for arg in part.args)
-            return 1 + inner * (0.6 if closed is None else 4)
+            if (closed := part.data.closed_form(part.args)) is not None:
+                return max(1 + 4 * inner, _length_given(closed, given))
+            marks, written = part.data.written_parts(part.args)
+            return float(marks + 0.6 * inner + sum(_length_given(each, given) for each in written))
     is_complement = part.op == "add" and len(part.args) == 2 and part.args[0] is ONE
     return min(1e18, sum(size[arg] for arg in part.args) + (-0.4 if is_complement else 0.8 * (part.op == "add")))
 
