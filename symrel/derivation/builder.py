@@ -40,6 +40,7 @@ class Explanation(Generic[A]):
     model: Callable[[Builder, A], None]  # fills "The model", after the table of notation
     derivation: Callable[[Builder, A], None]  # fills "Derivation"; measures that it leaves get their steps after it
     preview: Callable[[Builder, A], None] | None = None  # in the place of `model` in a notebook
+    results: Callable[[Builder, A], None] | None = None  # adds to "Main results"
     most_steps: int = 6  # that may follow a formula in the main results
     simplified: Callable[[Node], Node] | None = None  # for the measures that `derivation` leaves
     papers: Mapping[str, str] = field(default_factory=dict)  # the full reference for each Quotation.paper

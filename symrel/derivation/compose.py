@@ -40,6 +40,8 @@ def compose(
     shaped = next((formula.made_by.described() for formula in formulas if formula.vanished), model)
     out, explanation, analysis = Builder(model, formulas), _explanation(model), shaped.measures.analysis
     _results(out, explanation.most_steps)
+    if explanation.results:
+        explanation.results(out, analysis)
     out.section("The model")
     _notation(out)
     explanation.model(out, analysis)

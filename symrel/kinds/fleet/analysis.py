@@ -10,7 +10,8 @@ from symrel.engine.analysis import ProcessAnalysis
 from symrel.engine.elimination import Elimination
 from symrel.errors import SymrelError
 from symrel.formula.exponential import exp
-from symrel.formula.nodes import ONE, ZERO, Node, Role, add, mul, step, symbol
+from symrel.formula.nodes import ONE, ZERO, Node, Role, add, alternate, mul, step, symbol
+from symrel.formula.readable import single_fraction
 from symrel.graphs import closed_classes
 from symrel.kinds.fleet import measures as own
 from symrel.kinds.fleet.reader import Environment, Fleet, Queue, Unit, reads_queue
@@ -35,11 +36,15 @@ def stationary_law(name: str, rates: Environment, place: str) -> list[Node]:
         )
     elimination = Elimination({i: rows[i] for i in closed[0]}, closed[0][0], place)
     weights = [elimination.total({i: ONE}, "v", "time") if i in closed[0] else ZERO for i in rows]
-    reason = f"the stationary probability of a state of the environment {name}"
-    return [
-        step(f"pi_{name}_{state}", weight / add(*weights), reason, Role.NAMED, "environment")
-        for state, weight in zip(states, weights, strict=True)
-    ]
+    law = []
+    for state, weight in zip(states, weights, strict=True):
+        value = weight / add(*weights)
+        # A small environment's law reads best in its rates, without the steps that found it.
+        if 1 < len(closed[0]) <= 4 and (short := single_fraction(value, 12)):
+            value = short if short.op == "number" else alternate(short, "numeric", value)
+        reason = f"the stationary probability that {name} is in state {state}"
+        law.append(step(f"pi_{name}_{state}", value, reason, Role.NAMED, "environment"))
+    return law
 
 
 class FleetAnalysis(ProcessAnalysis):
@@ -49,7 +54,7 @@ class FleetAnalysis(ProcessAnalysis):
     def __init__(self, fleet: Fleet, in_detail: bool = False) -> None:
         laws = {name: stationary_law(name, rates, fleet.place) for name, rates in fleet.environments.items()}
         super().__init__(fleet.variant(laws, in_detail))
-        self._fleet, self._is_detailed = fleet, in_detail
+        self.as_declared, self._is_detailed = fleet, in_detail
 
     def routes(self) -> Routes:
         return super().routes() | {
@@ -73,7 +78,7 @@ class FleetAnalysis(ProcessAnalysis):
 
     @cached_property
     def _detailed(self) -> FleetAnalysis:
-        return FleetAnalysis(self._fleet, in_detail=True)
+        return FleetAnalysis(self.as_declared, in_detail=True)
 
     @cached_property
     def _sum(self) -> FastRepair:
@@ -149,13 +154,10 @@ class FastRepair:
             ((_, rate),) = self._failing(unit, (), ())
             reason = f"the sum of the products of {{}} failure rates among the first {i + 1} groups"
             sums = [
-                step(
-                    f"e_{k}",
-                    add(*(math.comb(unit.count, j) * rate**j * sums[k - j] for j in range(min(k, unit.count) + 1))),
-                    reason.format(k),
-                )
+                add(*(math.comb(unit.count, j) * rate**j * sums[k - j] for j in range(min(k, unit.count) + 1)))
                 for k in range(size + 1)
             ]
+            sums = [step(f"e_{k}", each, reason.format(k)) if each.op == "add" else each for k, each in enumerate(sums)]
         busy = math.prod(min(k, fleet.repairmen) for k in range(1, repairs + 1))
         waits = list(self._repairing((0,), ())) if repairs else [((), ONE)]
         chances = [mul(*(fleet.starting[name][state] for name, state in known)) for known, _ in waits]
@@ -198,7 +200,7 @@ class FastRepair:
         states = {name: list(fleet.environments[name])[state] for name, state in known}
         where = "".join(f", {name} in state {state}" for name, state in states.items())
         reason = f"share of time with {fleet.describe_queue(queue)}{where}"
-        return step("_".join(["w", *units, *states.values()]), value, reason, Role.NAMED, "level")
+        return step("_".join(["P", *units, *states.values()]), value, reason, Role.NAMED, "level")
 
     def rate(self) -> Node:
         if self._is_alike:

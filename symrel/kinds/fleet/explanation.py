@@ -10,8 +10,9 @@ from symrel.derivation.states import states
 from symrel.derivation.steps import write_steps
 from symrel.derivation.text import Code, Math, Rich, listed, rich
 from symrel.formula.nodes import node
+from symrel.kinds.fleet import environments
 from symrel.kinds.fleet.analysis import FleetAnalysis
-from symrel.kinds.fleet.measures import FAST_REPAIR, MEASURES
+from symrel.kinds.fleet.measures import ASYMPTOTIC_AVAILABILITY, FAST_REPAIR, MEASURES
 from symrel.kinds.fleet.reader import Fleet, Rate, reads_queue
 
 _PAPERS = {
@@ -29,21 +30,17 @@ def _rate(out: Builder, fleet: Fleet, rate: Rate, environment: str | None) -> Ri
 
 
 def _model(out: Builder, analysis: FleetAnalysis) -> None:
-    fleet = analysis.system
+    fleet = analysis.as_declared
     total = sum(unit.count for unit in fleet.units)
-    environments = "The environments are independent Markov chains, each in its stationary law from the start."
-    environments += f" Repair rates follow the environment {fleet.shop}." if fleet.shop else ""
+    crew = "one repairman" if fleet.repairmen == 1 else f"{fleet.repairmen} repairmen"
+    queueing = " Repairs begin in the order in which the units failed." * (fleet.repairmen < total)
+    going_on = " Working units go on failing while the fleet is down." * (fleet.down_at < total)
+    failed = "every unit is" if fleet.down_at == total else f"{fleet.down_at} or more units are"
     out.items(
-        rich(
-            "There are {} units and {} {}. Failed units are repaired in the order in which they failed.",
-            Math(f"N = {total}"),
-            Math(f"n = {fleet.repairmen}"),
-            "repairman" if fleet.repairmen == 1 else "repairmen",
-        ),
-        "Lives and repairs are exponential, at the rates in the table. Working units go on failing while the "
-        "fleet is down.",
-        f"The fleet is down while {fleet.down_at} or more units are failed. At time 0 none is.",
-        environments if fleet.environments else "",
+        f"The fleet has {'one unit' if total == 1 else f'{total} units'} and {crew}.{queueing}",
+        f"Units fail and are repaired at the rates in the table.{going_on}",
+        f"The fleet is down while {failed} failed. At time 0 none is.",
+        environments.assumptions(fleet),
     )
     rows: Iterable[Row] = (
         [
@@ -56,37 +53,66 @@ def _model(out: Builder, analysis: FleetAnalysis) -> None:
         for unit in fleet.units
     )
     out.table("The units.", ["Unit", "Count", "Environment", "Failure rate", "Repair rate"], rows, cut="units")
-    moves: Iterable[Row] = (
-        [name, state, target, as_math(rate)]
-        for name, rates in fleet.environments.items()
-        for state, row in rates.items()
-        for target, rate in row.items()
-    )
-    out.table("The environments.", ["Environment", "From", "To", "Rate"], moves, cut="moves")
+    environments.describe(out, analysis)
     if analysis.kernels:
         states(out, analysis)
+
+
+def _theorem(out: Builder, fleet: Fleet) -> None:
+    """The sum for the failure rate, written out for this fleet's size and with its environments, if it has any."""
+    size, e = fleet.down_at, "(e)" * bool(fleet.environments)
+    if size == 1:
+        out.say(
+            "One failure brings the fleet down, so repair plays no part in the time to it. Of the sum {}, only the "
+            "total failure rate is left{}.",
+            str(FAST_REPAIR),
+            ", averaged over the environments. The theorem needs a spare unit, and without one this rate does not "
+            "become exact as repair gets faster" * bool(e),
+        )
+        return
+    out.say(
+        "If repair is fast, the fleet nearly always goes down by {} failures in a row, before any repair ends{}. The "
+        "time to failure is then nearly exponential. Its rate is {}, and not derived here:",
+        str(size),
+        " or any environment moves" * bool(e),
+        str(FAST_REPAIR),
+    )
+
+    def product(factor: str, count: int) -> str:
+        factors = [factor.replace("#", str(j)) + e for j in range(1, count + 1)]
+        return " ".join(factors if count <= 4 else [factors[0], r"\cdots", factors[-1]])
+
+    above, below = product(r"\lambda_{k_{#}}", size), product("R_{#}", size - 1)
+    average = r"\sum_e \pi(e) " * bool(e)
+    out.equation(rf"{out.symbol('leading_rate')} &= {average}\sum_k \frac{{{above}}}{{{below}}}")
+    rates = (rate for unit in fleet.units for rate in (*unit.failure, *unit.repair))
+    out.say(
+        "Here $k$ runs over the ordered lists of {} distinct units, {} is the failure rate of the $j$th in the list{}, "
+        "and {} is the total repair rate once the first $j$ have failed.{}",
+        str(size),
+        Math(r"\lambda_{k_j}" + e),
+        " once those before it have failed" * any(map(reads_queue, rates)),
+        Math("R_j" + e),
+        rich(
+            r" The environments are in the joint state $e$, whose probability $\pi(e)$ is the product of their "
+            "stationary laws." * bool(e)
+        ),
+    )
 
 
 def _derivation(out: Builder, analysis: FleetAnalysis) -> None:
     if formulas := out.about(*MEASURES):
         out.subsection("Fast repair")
-        out.say(
-            "If repair is fast, the fleet goes down only when {} units fail in a row before any repair ends, "
-            "and the environments have no time to move. What follows is {}, and not derived here. The time to "
-            "failure is nearly exponential. Its rate is a sum over the ordered lists $k$ of distinct units, averaged "
-            "over the environments' stationary laws, where $R_s$ is the total repair rate with the first $s$ failed:",
-            Math(f"m + 1 = {analysis.system.down_at}"),
-            str(FAST_REPAIR),
-        )
-        out.equation(
-            rf"{out.symbol('leading_rate')} &= \left\langle "
-            rf"\sum_k \frac{{\lambda_{{k_1}} \cdots \lambda_{{k_{{m+1}}}}}}{{R_1 \cdots R_m}} \right\rangle"
-        )
+        _theorem(out, analysis.as_declared)
+        if out.about(ASYMPTOTIC_AVAILABILITY) and analysis.system.down_at > 1:
+            last = Math(f"R_{{{analysis.system.down_at}}}")
+            out.say("The availability needs the same sum with {} in the denominator too.", last)
         write_steps(out, formulas)
         rate, exact = (out.built_in(name) if analysis.kernels else None for name in ("leading_rate", "mttf"))
         if rate and exact and (ratio := value_of(out.built_in("mttf * leading_rate"), digits=4)):
-            out.say("At the given values the exact mean time to failure is {} times the inverse of that rate.", ratio)
+            inverse = Math("1 / " + out.symbol("leading_rate"))
+            out.say("At the given values the exact mean time to failure is {} times {}.", ratio, inverse)
     regenerative.derivation(out, analysis)
 
 
-EXPLANATION = Explanation(_model, _derivation, papers=_PAPERS)
+EXPLANATION = Explanation(_model, _derivation, results=environments.average, papers=_PAPERS)

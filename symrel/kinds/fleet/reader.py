@@ -13,7 +13,7 @@ from functools import cache
 
 from symrel.errors import suggestion
 from symrel.formula.balls import as_float
-from symrel.formula.nodes import Node, mul, node, number
+from symrel.formula.nodes import ONE, ZERO, Node, mul, node, number
 from symrel.language.declarations import Declarations
 from symrel.language.dynamics import Dynamics, Move, State
 from symrel.language.grammar import Expression, ExpressionError, Term
@@ -57,10 +57,11 @@ class Fleet(Dynamics):
         self.place, self.declarations, problems = item.place, declarations, item.reading.problems
         self.environments: dict[str, Environment] = {}
         self.starting: Mapping[str, Sequence[Node]] = {}
+        self.rate_names: dict[tuple[str, str, str], str] = {}  # by environment and move, where the rate is one name
         for name, each in item["environments"].named().items():
             self.environments[name] = {}
             with problems.gather():
-                self.environments[name] = self._read_environment(each)
+                self.environments[name] = self._read_environment(name, each)
         self.shop = None
         self._has_shop = bool(item["repair_environment"])
         with problems.gather():
@@ -95,12 +96,14 @@ class Fleet(Dynamics):
             for name in unit.mentions("is_failed", "position") - entries.keys():
                 entries[unit.name].complain(f"there is no unit '{name}'", suggestion(name, entries))
 
-    def _read_environment(self, item: Item) -> Environment:
+    def _read_environment(self, name: str, item: Item) -> Environment:
         rates: Environment = {}
         for state, moves in item.named().items():
             rates[state] = {
                 target: self.declarations.weight_in(rate, "the rate") for target, rate in moves.named().items()
             }
+            terms = {target: rate.expression().term for target, rate in moves.named().items()}
+            self.rate_names |= {(name, state, to): term.value for to, term in terms.items() if term.kind == "name"}
         if not rates:
             raise item.refusal("the environment has no states", "Write state = { next_state = rate }")
         for state, row in rates.items():
@@ -144,12 +147,27 @@ class Fleet(Dynamics):
         return tuple(given[state].expression() for state in states)
 
     def variant(self, starting: Mapping[str, Sequence[Node]], in_detail: bool) -> Fleet:
-        """The fleet with its environments' initial laws. Unless `in_detail`, like units become one group."""
-        fleet = copy.copy(self)
+        """The fleet with its environments' initial laws. Unless `in_detail`, like units become one group.
+
+        An environment whose law has one state is left out, and its rates in that state are used.
+        """
+        fleet, still = copy.copy(self), {name: law.index(ONE) for name, law in starting.items() if ONE in law}
         fleet.starting, fleet.keeps_order = starting, self.keeps_order or in_detail
+        fleet.environments = {name: rates for name, rates in self.environments.items() if name not in still}
+        fleet.shop = None if self.shop in still else self.shop
+
+        def settled(rate: Rate, environment: str | None) -> Rate:
+            return (rate[still[environment]],) if environment in still and len(rate) > 1 else rate
+
         named = {name for unit in self.units for name in unit.mentions("is_failed", "position")}
         groups: dict[object, Unit] = {}
-        for unit in self.units:
+        for given in self.units:
+            unit = replace(
+                given,
+                environment=None if given.environment in still else given.environment,
+                failure=settled(given.failure, given.environment),
+                repair=settled(given.repair, self.shop),
+            )
             rates = tuple(tuple(each.term for each in rate) for rate in (unit.failure, unit.repair))
             kind = unit.name if in_detail or unit.name in named else (rates, unit.environment)
             like = groups.get(kind)
@@ -195,11 +213,11 @@ class Fleet(Dynamics):
             if working := unit.count - queue.count(group):
                 rate = working * self.rate(unit.failure, now[unit.environment], queue)
                 moves.append(Move((self.ordered((*queue, group)), *states), rate, name="failure"))
+        repairs: dict[Queue, Node] = {}  # the repairs of like units are one move
         for place, group in enumerate(queue[: self.repairmen]):
             rest = self.ordered(queue[:place] + queue[place + 1 :])
-            moves.append(
-                Move((rest, *states), self.rate(self.units[group].repair, now[self.shop], queue), name="repair")
-            )
+            repairs[rest] = repairs.get(rest, ZERO) + self.rate(self.units[group].repair, now[self.shop], queue)
+        moves += [Move((rest, *states), rate, name="repair") for rest, rate in repairs.items()]
         for i, rates in enumerate(self.environments.values()):
             names = list(rates)
             for target, rate in rates[names[states[i]]].items():
