@@ -84,14 +84,14 @@ class StandbyAnalysis(ProcessAnalysis):
         life, units = self.system.life, self.system.units
         v = step("V", self._v(units), "the mean number of lives after the first", Role.SOLUTION)
         slope = substitute(derivative(self._v(units, S), S), {S: ZERO})
-        slope = step("V'", slope, "its transform's slope at $s = 0$", Role.SOLUTION)
+        slope = step("V'", slope, "the derivative of $V$ in $s$, at $s = 0$", Role.SOLUTION)
         return moment(life, 2) * (1 + v) + mean(life) ** 2 * (v**2 - 1) - 2 * mean(life) * slope
 
     @cached_property
     def _up_time(self) -> Node:
         units, life = self.system.units, mean(self.system.life)
         value = life * (self._v(units) - self._v(units - 1)) if units > 1 else life
-        reason = f"mean up time: the mean time to failure with $n$ units less that with one fewer, {own.AVAILABILITY}"
+        reason = f"mean up time, {own.AVAILABILITY}"
         return step("T_u", value, reason, Role.SOLUTION)
 
     @property

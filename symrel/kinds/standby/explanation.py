@@ -2,16 +2,53 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
+from symrel.atoms.family import Abstract
+from symrel.atoms.notation import transform_name
 from symrel.derivation import regenerative
 from symrel.derivation.builder import Builder, Explanation, as_math, law_math
 from symrel.derivation.states import states
-from symrel.derivation.steps import write_steps
+from symrel.derivation.steps import key_of, write_steps
 from symrel.derivation.text import Math, rich
+from symrel.formula.nodes import Node, walk
+from symrel.formula.spelling import latex_name
+from symrel.formula.steps import distinct
+from symrel.kinds.standby import measures as own
 from symrel.kinds.standby.analysis import StandbyAnalysis
-from symrel.kinds.standby.measures import DETERMINANT_FORM, GENERATING_FUNCTION, LARGE_MEAN, LIMIT_LAW, MEASURES
+from symrel.kinds.standby.reader import Standby
 from symrel.language.measures import Topic
 
 _PAPERS = {"Kumagai": "M. Kumagai, On the reliability of standby redundant systems with repair (received 1972)"}
+
+
+class _Letters(NamedTuple):
+    """Kumagai's letters in LaTeX, or the model's own where it has a name for the same thing."""
+
+    n: str
+    r: str
+    mu: str
+    law: str
+    transform: str
+
+
+def _letters(out: Builder, system: Standby) -> _Letters:
+    def letter(name: str | None, *usual: str) -> str:
+        unused = [each for each in usual if each not in out.declarations.declared]
+        return latex_name(name or (unused or distinct(usual, out.declarations.declared))[0])
+
+    family, rate = system.life.family, system.repair
+    return _Letters(
+        latex_name(system.units_name),
+        letter(system.repairmen_name, "r", "c"),
+        letter(rate.data if rate.op == "symbol" else None, "mu", "nu"),
+        letter(family.label if isinstance(family, Abstract) else None, "F", "G"),
+        transform_name(family)[1] if isinstance(family, Abstract) else letter(None, "f", "g"),
+    )
+
+
+def _defined(letter: str, value: Math) -> Math:
+    return value if value.latex == letter else Math(f"{letter} = {value.latex}")
 
 
 def _extra(out: Builder, measure: str) -> None:
@@ -23,15 +60,24 @@ def _extra(out: Builder, measure: str) -> None:
 
 def _model(out: Builder, analysis: StandbyAnalysis) -> None:
     system = analysis.system
+    n, r, mu, law, _ = _letters(out, system)
+    count, has_spares = Math(f"{n} = {system.units}"), system.units > 1
+    others = "others wait" if system.units > 2 else "other waits"
     out.items(
-        rich("Of {} like units, one works and the others wait without ageing.", Math(f"n = {system.units}")),
-        rich("A working unit's life has the law {}. When it ends, a spare takes over at once.", law_math(system.life)),
+        rich("Of {} like units, one works and the {} without ageing.", count, others)
+        if has_spares
+        else rich("There is {} unit, and no spare.", count),
         rich(
-            "Failed units queue for {} {}. A repair takes an exponential time of rate {} and leaves the unit "
-            "as good as new.",
-            Math(f"r = {system.repairmen}"),
+            "A working unit's life has the law {}.{}",
+            _defined(law, law_math(system.life)),
+            " When it ends, a spare takes over at once if there is one." * has_spares,
+        ),
+        rich(
+            "There {} {} {}. A repair takes an exponential time of rate {} and leaves the unit as good as new.",
+            "is" if system.repairmen == 1 else "are",
+            Math(f"{r} = {system.repairmen}"),
             "repairman" if system.repairmen == 1 else "repairmen",
-            as_math(system.repair),
+            _defined(mu, as_math(system.repair)),
         ),
         "The system is down while all units are failed. At time 0 none is.",
     )
@@ -40,57 +86,149 @@ def _model(out: Builder, analysis: StandbyAnalysis) -> None:
         states(out, analysis)
 
 
+def _kernel(out: Builder, system: Standby, letters: _Letters) -> None:
+    n, r, mu, law, f = letters
+    out.subsection("The kernel and its determinant")
+    out.say(
+        "The system regenerates at each failure of a unit. Let $H_{jk}(y)$ be the probability that repair alone "
+        "brings $j$ failed units down to $k$ in time $y$. The time from a failure that leaves $j$ units failed to "
+        "the next, if that leaves $k$, has the transform"
+    )
+    out.equation(rf"q_{{jk}}(s) &= \int_0^\infty e^{{-sy}} H_{{j,k-1}}(y)\,d{law}(y)")
+    out.say(
+        r"The transform $\psi_j$ of the time to failure from $j$ solves $\psi_j = \sum_k q_{jk} \psi_k$, with {}. "
+        "The count rises by at most one at a time, so Cramer's rule leaves one product over a determinant. With "
+        "$S_i$ for that of $I - q$ over the states 1 to $i$, and {} for the transform of {}, the form is {}:",
+        Math(rf"\psi_{{{n}}} = 1"),
+        Math(f),
+        Math(law),
+        str(own.DETERMINANT_FORM),
+    )
+    out.equation(rf"\psi_0(s) &= \frac{{1}}{{S_{{{n}-1}}(s)}} \prod_{{j=0}}^{{{n}-1}} {f}(s + \min(j, {r})\,{mu})")
+    if 2 <= system.units <= 6:
+        _extra(out, f"determinant({system.units - 1})")
+
+
+def _generating_function(out: Builder, system: Standby, letters: _Letters) -> None:
+    _, r, mu, _, f = letters
+    has_idle = system.repairmen > 1
+    last = f"f_{{{r}}}" if has_idle else "f_1"
+    first = rf"f_1 \cdots f_{{{r}-1}}" if system.repairmen > 2 else "f_1"
+    climb = rf"{first} {last}^{{\,i-{r}+1}}" if has_idle else "f_1^{i}"
+    out.subsection("The generating function")
+    out.say(
+        "Write {} and {}. Once all repairmen are busy the rows of the kernel repeat, so the $W_i$ have a generating "
+        "function in closed form. It is {}, and not derived here:",
+        Math(f"f_j = {f}(s + j {mu})"),
+        Math(rf"S_i = (1 - {f}(s))\,W_i + {climb}"),
+        str(own.GENERATING_FUNCTION),
+    )
+    start, top, crew = (r, f"{last} Y", rf"{r}\,") if has_idle else ("1", last, "")
+    out.equation(rf"W(s, z) &= \sum_{{i \geq 0}} W_{{{start}+i}}\,z^i = \frac{{{top}}}{{D\,(1 - {last} z)}}")
+    out.equation(rf"D &= {f}(s + {crew}{mu}\,(1 - {last} z)) - {last} z")
+    if has_idle:
+        out.equation(
+            rf"Y &= {first} + (1 - {last} z) \sum_{{j=1}}^{{{r}-1}} \binom{{{r}}}{{j}}\,y_j "
+            rf"\prod_{{l=1}}^{{j-1}} (1 - f_l) \prod_{{l=j+1}}^{{{r}-1}} f_l"
+        )
+        out.equation(rf"y_j &= \frac{{D + ({r} - j)/{r} - f_j}}{{1 - {r} {last} z/({r} - j)}}")
+    if system.repairmen >= system.units - 1 and has_idle:
+        out.say("Until $i + 1$ units are failed at most $i$ are under repair, so $W_i$ takes at most $i$ repairmen.")
+    write_steps(out, out.about(own.W_FUNCTION, own.W_COEFFICIENT))
+
+
+def _is_coefficient(part: Node) -> bool:
+    return part.op == "step" and part.data.name.startswith("V_")
+
+
+def _recurrence(out: Builder, system: Standby, letters: _Letters, coefficients: list[Node]) -> None:
+    """The rule of `Coefficients`, which stands for its steps where the W are too long to be written out."""
+    n, r, mu, _, f = letters
+    rate = f"{r} {mu}" if system.repairmen > 1 else mu
+    out.say(
+        "Let $V_i$ be $W_i$ over the product of the $f_j$ in $S_i$. Dividing the series gives these one after "
+        "another, from {}:",
+        Math(f"V_{{{r}-1}} = 0"),
+    )
+    idle = rf" + \sum_{{j=1}}^{{{r}-1}} c_j (x_j \delta_{{k0}} - t_{{jk}})" * (system.repairmen > 1)
+    out.equation(rf"a_k &= \frac{{(-{rate})^k}}{{k!}}\,{f}^{{(k)}}(s + {rate})")
+    out.equation(
+        rf"a_0 V_{{{r}+k}} &= 1 + V_{{{r}+k-1}} - \sum_{{i=1}}^{{k}} a_i V_{{{r}+k-i}}{idle}", key="recurrence"
+    )
+    out.targets |= {key_of(each.data.name, each): out.targets["recurrence"] for each in coefficients}
+    if idle:
+        out.say(
+            r"where $\delta_{k0}$ is 1 for $k = 0$ and else 0, {}, $t_{j0} = f_j - a_0$, "
+            "$t_{jk} = t_{j,k-1} / x_j - a_k$ and {}.",
+            Math(f"x_j = 1 - j / {r}"),
+            Math(rf"c_j = \binom{{{r}}}{{j}} (1 - f_1) \cdots (1 - f_{{j-1}}) / (f_1 \cdots f_j)"),
+        )
+    if any(each.data.name == "V'" for each in coefficients):
+        out.say("The same rule, differentiated, gives the slope $V'$ of {} at $s = 0$.", Math(f"V_{{{n}-1}}"))
+
+
+def _measures(out: Builder, system: Standby, letters: _Letters) -> None:
+    formulas = out.about(*(measure for measure in own.MEASURES if measure.topic))
+    if not formulas:
+        return
+    n, r, mu, _, _ = letters
+    is_long_run = any(formula in formulas for formula in out.about(Topic.LONG_RUN))
+    out.subsection("The time to failure" + " and the long run" * is_long_run)
+    if system.units == 1:
+        out.say("With no spare, the time to failure is one life, and each down period is one repair.")
+    else:
+        periods = rich(
+            " A down period ends at rate {} and leaves one unit good, so the mean up time is the mean time to "
+            "failure of {} units less that of {}.",
+            Math(f"{r} {mu}"),
+            Math(n),
+            Math(f"{n} - 1"),
+        )
+        out.say(
+            r"The moments of the time to failure come from $\psi_0(s)$ as $s \to 0$, so they take the $f_j$ at "
+            "$s = 0$.{} The formulas in the $W_i$ are quoted from Kumagai's (12) to (14).",
+            periods if is_long_run else "",
+        )
+    parts = walk([formula.value for formula in formulas], "shown", stop=_is_coefficient)
+    if coefficients := list(filter(_is_coefficient, parts)):
+        slopes = [part for part in parts if part.op == "step" and part.data.name == "V'"]
+        _recurrence(out, system, letters, coefficients + slopes)
+    write_steps(out, formulas)
+
+
+def _many_units(out: Builder, letters: _Letters) -> None:
+    out.subsection("Many units")
+    out.say(
+        "For large {} the coefficient of $W(0, z)$ is governed by its nearest pole. The mean time to failure grows "
+        "geometrically, quadratically or linearly in {}, as {} times the mean life is above, at or below 1. Divided "
+        "by its mean, the time to failure tends to an exponential law, to one with a theta function, or to the "
+        "constant 1. The means are {}, and the limit laws from his {}.",
+        Math(letters.n),
+        Math(letters.n),
+        Math(f"{letters.r} {letters.mu}"),
+        str(own.LARGE_MEAN),
+        own.LIMIT_LAW.equations,
+    )
+    for measure in ("asymptotic_mttf", "limit_lst"):
+        _extra(out, measure)
+    write_steps(out, out.about(own.LIMIT_CDF))
+
+
 def _derivation(out: Builder, analysis: StandbyAnalysis) -> None:
     system = analysis.system
     if not analysis.is_regular:
         regenerative.derivation(out, analysis)
         return
+    letters = _letters(out, system)
+    has_theory = system.units > 1 or bool(out.about(*(each for each in own.MEASURES if not each.topic)))
     out.cite(regenerative.RENEWAL)
-    out.quote(DETERMINANT_FORM, GENERATING_FUNCTION, LARGE_MEAN, LIMIT_LAW)  # the text states these in any case
-    out.subsection("The kernel and its determinant")
-    out.say(
-        "The system regenerates at each failure of a unit. Let $Q_{jk}(t)$ be the probability that the next "
-        "failure comes within time $t$ and leaves $k$ units failed, given $j$ now. If $H_{jk}(y)$ is the chance "
-        "that repair alone brings $j$ down to $k$ in time $y$, and $F$ is the life's law, with transform $f$, then"
-    )
-    out.equation(r"Q_{jk}(t) &= \int_0^t H_{j,k-1}(y)\,dF(y)")
-    out.say(
-        r"The transform $\psi(s)$ of the time to failure solves the renewal equations $\psi_j = \sum_k q_{jk} "
-        r"\psi_k$. The count rises by at most one at a time, so Cramer's rule leaves one product over the "
-        "determinant $S_{n-1}(s)$ of $I - q$. This form is {}:",
-        str(DETERMINANT_FORM),
-    )
-    out.equation(r"\psi(s) &= \frac{1}{S_{n-1}(s)} \prod_{j=0}^{n-1} f(s + \min(j, r)\,\mu)")
-    if 2 <= system.units <= 6:
-        _extra(out, f"determinant({system.units - 1})")
-    out.subsection("The generating function")
-    out.say(
-        r"Write $f_j = f(s + j\mu)$ and $S_i = (1 - f(s))\,W_i + f_1 \cdots f_{r-1} f_r^{\,i-r+1}$. Once all "
-        "repairmen are busy the rows of the kernel repeat, so the $W_i$ have a generating function $W(s, z) = "
-        r"\sum_j W_{r+j}(s) z^j$ in closed form. It is {}, and not derived here.",
-        str(GENERATING_FUNCTION),
-    )
-    if system.repairmen <= 6:
-        _extra(out, "generating_function")
-    if formulas := out.about(*(measure for measure in MEASURES if measure.topic)):
-        out.subsection("The time to failure and the availability")
-        out.say(
-            r"From here on $s = 0$ in the $f_j$. The mean is the limit of $(1 - \psi(s)) / s$ as $s \to 0$. A down "
-            r"period ends at rate $r\mu$ and leaves $n - 1$ units failed, so an up period has the mean $T_n - "
-            "T_{n-1}$. The formulas in the $W_i$ are quoted from Kumagai's (12) to (14)."
-        )
-        write_steps(out, formulas)
-    out.subsection("Many units")
-    out.say(
-        "For large $n$ the coefficient of $W(0, z)$ is governed by its nearest pole. The mean time to failure "
-        r"grows geometrically, quadratically or linearly in $n$, as $r\mu$ times the mean life is above, at or "
-        "below 1. Divided by its mean, the time to failure tends to an exponential law, to one with a theta "
-        "function, or to the constant 1. The means are {}, and the limit laws from his {}.",
-        str(LARGE_MEAN),
-        LIMIT_LAW.equations,
-    )
-    for measure in ("asymptotic_mttf", "limit_lst"):
-        _extra(out, measure)
+    if has_theory:  # whose text states these results, whichever measures were asked for
+        out.quote(own.DETERMINANT_FORM, own.GENERATING_FUNCTION, own.LARGE_MEAN, own.LIMIT_LAW)
+        _kernel(out, system, letters)
+        _generating_function(out, system, letters)
+    _measures(out, system, letters)
+    if has_theory:
+        _many_units(out, letters)
     if timed := out.about(Topic.AT_TIME):
         regenerative.at_time(out, analysis, timed)
 

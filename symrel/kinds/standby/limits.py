@@ -111,26 +111,36 @@ class LargeStandby:
         def linear() -> Node:
             value = m + (spares + c0 - rate**2 * moment(life, 2) / (2 * m * drift)) / drift
             return step(
-                "L", value, "the part that is linear in $n$; all there is where repair is the slower", Role.SOLUTION
+                "L",
+                value,
+                "the mean's linear part, which is all of it where repair is slower than failure",
+                Role.SOLUTION,
             )
 
         def fast() -> Node:
             root = FixedPoint.over(transform(life, rate * (1 - _X)), _X)
             beta = step("beta_0", root, "the ratio by which each further spare makes failure rarer", Role.ROOT)
-            y = step("Ybar", series.numerator(beta, beta), "the rescaled numerator at that root", Role.SOLUTION)
+            y = step(
+                "Ybar",
+                series.numerator(beta, beta),
+                "the numerator $Y$ over its first term, at that root",
+                Role.SOLUTION,
+            )
             growth = m * y / ((1 - beta) * (1 + rate * transform(life, rate * (1 - beta), 1)) * beta**spares)
-            return step("T_1", linear() + growth, "where repair is the faster", Role.SOLUTION)
+            return step("T_fast", linear() + growth, "the mean where repair is faster than failure", Role.SOLUTION)
 
         def balanced() -> Node:
             numerator = series.numerator(_X, transform(life, rate * (1 - _X)))
             curvature = substitute(derivative(derivative(numerator, _X), _X), {_X: ONE})
-            y2 = step("Y_2", curvature, "the rescaled numerator's second derivative at 1", Role.SOLUTION)
+            y2 = step(
+                "Y_2", curvature, "the second derivative at 1 of the numerator $Y$ over its first term", Role.SOLUTION
+            )
             ratio = -moment(life, 3) / (m * moment(life, 2))
             skew = step("kappa", ratio, "a ratio of the life's moments", Role.SOLUTION)
             constant = y2 - 2 * skew * c0 / 3 + 2 * skew**2 / 9 - moment(life, 4) / (6 * m**2 * moment(life, 2))
-            c1 = step("C_1", constant, "the constant term", Role.SOLUTION)
+            c1 = step("C_1", constant, "the constant term where repair is as fast as failure", Role.SOLUTION)
             value = m + (spares**2 + spares * (1 + 2 * c0 - 2 * skew / 3) + c1) * m**3 / moment(life, 2)
-            return step("T_2", value, "where repair is as fast as failure", Role.SOLUTION)
+            return step("T_even", value, "the mean where repair is as fast as failure", Role.SOLUTION)
 
         return self._by_regime(fast, balanced, linear)
 

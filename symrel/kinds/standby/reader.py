@@ -34,6 +34,8 @@ class Standby(Dynamics):
             raise item["repairmen"].refusal(cause, "Give at most as many repairmen as units")
         units, life = item["units"].expression().term, item["life"].expression().term
         self.units_name = units.value if units.kind == "name" else "n_units" if "n" in declarations.declared else "n"
+        crew = item["repairmen"].expression("1").term
+        self.repairmen_name: str | None = crew.value if crew.kind == "name" else None
         self.clock = life.value if life.kind == "name" else "life"
         self.clocks = {self.clock: self.life}
 

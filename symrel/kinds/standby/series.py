@@ -63,7 +63,7 @@ class Coefficients:
         g = 1 + add(*(self.c[j] * ((ZERO if k else self.share(j)) - tail) for j, tail in self._tails.items()))
         earlier = add(*(self._a[i] * self._w[k - i] for i in range(1, k + 1)))
         value = (g + (self._w[-1] if k else ZERO) - earlier) / self._a[0]
-        reason = f"coefficient {k} of the rescaled generating function, {GENERATING_FUNCTION}"
+        reason = f"coefficient of order {k} in the rescaled generating function, {GENERATING_FUNCTION}"
         self._w.append(step(f"V_{self.r + k}", value, reason, Role.NAMED, "coefficient"))
 
     def _scale(self, i: int) -> Node:
@@ -79,7 +79,7 @@ class Coefficients:
         if i > 5 or i - self.r > 3:
             return None
         form = single_fraction(self._recurrence(i) * self._scale(i), 30, set(self.f.values()).__contains__)
-        reason = f"coefficient {i - self.r} of the generating function $W(s, z)$, {GENERATING_FUNCTION}"
+        reason = f"coefficient of order {i - self.r} in the generating function $W(s, z)$, {GENERATING_FUNCTION}"
         return form and step(f"W_{i}", form, reason, Role.SOLUTION)
 
     def coefficient(self, i: int) -> Node:
@@ -111,7 +111,7 @@ class Coefficients:
         for j in range(1, r):
             shown = (d + self.share(j) - f[j]) / (1 - x / self.share(j))
             value = alternate(shown, "numeric", self._bracket(j, x, at_x))
-            y = step(f"y_{j}", value, f"the part for {j} busy; its pole is removable", Role.SOLUTION)
+            y = step(f"y_{j}", value, f"the term for {j} busy, whose pole is removable", Role.SOLUTION)
             terms.append(self._none_finished(j) * mul(*(f[k] for k in range(j + 1, r))) * y)
         value = self.gamma(r - 1) + (1 - x) * add(*terms)
         y = step("Y", value, "the numerator, from the states with idle repairmen", Role.SOLUTION)
