@@ -120,7 +120,7 @@ class _Body(Converter):
             Statement(
                 self.names[part],
                 self.source.write(self.operation(part)),
-                comment(self.labels[part].reason.replace("$", "")),
+                comment(self.labels[part].words),
             )
             for part in parts
         ]

@@ -32,7 +32,7 @@ def derivations(request: Request, style: str, all_steps: bool) -> str:
         return json.dumps([as_data(formula) | extra for formula in formulas], indent=2, ensure_ascii=False)
     blocks = []
     for formula in formulas:
-        meaning = formula.label.reason.replace("$", "")
+        meaning = formula.label.words
         heading = formula.measure + (f": {meaning}" if meaning not in ("the measure", formula.measure) else "")
         blocks.append(f"# {heading}\n{as_text(formula, all_steps)}{_citation(model, formula.measure)}")
     if paths:

@@ -23,6 +23,7 @@ from symrel.formula.spelling import latex_name
 from symrel.formula.steps import StepNames
 from symrel.formula.symbolic import to_sympy
 from symrel.language.measures import Measure, Quotation, Topic, without_source
+from symrel.language.wording import after_the, as_noun
 from symrel.results.result import Result
 from symrel.results.study import Study
 
@@ -193,10 +194,28 @@ class Builder:
         def words(reason: str) -> Rich:
             return from_reason(re.sub(r"\btime t\b", "time $t$", without_source(reason)))
 
-        reason, measure = formula.label.reason, Code(formula.measure)
-        if formula.measure in self.description.measures:
-            renamed = self.description.built_in.get(reason)
-            return words(renamed.meaning) if renamed else rich("measure {} = {}", measure, Code(reason))
+        name, reason = formula.measure, formula.label.reason
+        if own := self.description.measures.get(name):
+            if meaning := self.description.meanings.get(name, ("", ""))[0]:
+                return [after_the(meaning)]
+            built_in = self.description.measure(own.term)
+            if built_in and (built_in.wording or not own.term.args):
+                return words(self.model.measures.words(own.term))
+            noun = as_noun(name)
+            return (
+                [noun] if noun else rich("measure {}", symbol_of(formula) if name == formula.label.name else Code(name))
+            )
         if reason == "the measure":
-            return rich("measure {}", measure)
-        return words(reason) + (rich(" ({})", measure) if "(" in formula.measure else [])
+            return rich("measure {}", Code(name))
+        built_in = self.description.built_in.get(name.partition("(")[0])
+        return words(reason) + (
+            rich(" ({})", Code(name)) if "(" in name and not (built_in and built_in.wording) else []
+        )
+
+    def subject(self, formula: Result) -> Rich:
+        """The meaning as the subject of "is". One that may end in a clause is closed by the symbol."""
+        meaning, name = self.meaning(formula), formula.measure
+        term = self.description.written_out(self.model.parse(name).term) if name.isidentifier() else None
+        built_in = self.description.measure(term) if term else self.description.built_in.get(name.partition("(")[0])
+        is_long = self.description.meanings.get(name, ("", ""))[0] or (built_in and built_in.wording)
+        return rich("{}, {},", meaning, symbol_of(formula)) if is_long else meaning

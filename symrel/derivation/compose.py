@@ -13,6 +13,7 @@ from symrel.derivation import regenerative
 from symrel.derivation.asymptotics import asymptotics
 from symrel.derivation.builder import Builder, Explanation, as_math, law_math, symbol_of, value_of
 from symrel.derivation.cases import cases
+from symrel.derivation.measures import table_of_measures
 from symrel.derivation.numbers import Simulate, comparison, numbers
 from symrel.derivation.record import Derivation, left_out
 from symrel.derivation.states import states
@@ -45,6 +46,7 @@ def compose(
     out.section("The model")
     _notation(out)
     explanation.model(out, analysis)
+    table_of_measures(out)
     out.section("Derivation", key="derivation")
     explanation.derivation(out, analysis)
     # A measure that the main results give in full, with no steps behind it, has nothing more to show.
@@ -101,7 +103,7 @@ def _results(out: Builder, most_steps: int) -> None:
     if any(headline(formula) is None and formula.in_components for formula in out.formulas):
         out.say("We write $p$ and $q$ for the probabilities that a component is up and down.")
     for formula in out.formulas:
-        opening = rich("The {} is", out.meaning(formula))
+        opening = rich("The {} is", out.subject(formula))
         if not write_result(out, formula, most_steps, opening, key=("result", formula.measure)):
             value = value_of(formula)
             amount = rich(" At the given values it is {}.", number_math(value)) if value else ""

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterable
 
 from symrel.derivation.builder import MOST_ROWS, Builder, Row, as_math, grid
 from symrel.derivation.record import Diagram, Edge, Grid, Vertex
 from symrel.derivation.text import Math, Rich, listed, name_math, rich
 from symrel.engine.analysis import ProcessAnalysis
-from symrel.engine.chain import Arc, Chain
+from symrel.engine.chain import Arc, Chain, Clocks
 from symrel.engine.kernel import Kernel
+from symrel.engine.phases import Phased
 from symrel.formula.determinants import OUT
 from symrel.formula.line_breaking import width
 from symrel.formula.nodes import ONE, Node, add
@@ -19,7 +21,8 @@ from symrel.formula.readable import tidy
 from symrel.formula.spelling import latex_name
 from symrel.formula.symbolic import to_sympy
 
-MOST_VERTICES, _MOST_EDGES = 24, 60
+MOST_VERTICES, _MOST_EDGES, _MOST_STATES = 24, 60, 42
+Arcs = list[tuple[int, Arc]]  # each with its source
 
 
 def main_kernel(analysis: ProcessAnalysis) -> Kernel:
@@ -31,52 +34,121 @@ def in_order(chain: Chain, states: Iterable[int]) -> list[int]:
     return sorted(states, key=lambda state: math.inf if state == OUT else chain.numeral(state))
 
 
-def states(out: Builder, analysis: ProcessAnalysis, with_details: bool = False) -> None:
-    """`with_details` lists the transitions even beside a small diagram, if any has a name or restarts a clock."""
+def states(out: Builder, analysis: ProcessAnalysis, with_details: bool = False, has_rules: bool = False) -> None:
+    """`with_details` lists the transitions even beside a small diagram, if any has a name or restarts a clock.
+
+    With `has_rules`, the transitions are listed only in the place of a small diagram that cannot be drawn.
+    """
     kernel = main_kernel(analysis)
-    chain, starts = kernel.chain, set(kernel.states)
+    chain = kernel.chain
     order = in_order(chain, range(len(chain.states)))
-    where = "state " + " or ".join(map(chain.label, chain.initial)) if len(chain.initial) < 5 else "an up state"
-    if len(chain.initial) > 1:
-        where += ", drawn at random; the subscript I stands for the moment before that"
-    count = (
-        f"{len(chain.states):,} states{' up to its first failure' * chain.stops}, of which {sum(chain.down):,} "
-        f"{'is' if sum(chain.down) == 1 else 'are'} down"
-    )
-    out.say("The system has {}. It starts in {}.", count, where)
+    arcs = [(i, arc) for i in order for arc in chain.arcs[i]]
+    # Names such as S0 and S1 hold the number, and need no column for it.
+    is_numbered = all(re.fullmatch(rf"[^\W\d]*{chain.label(i)}", chain.describe(i)) for i in order)
+    _count(out, chain, analysis.system.has_down, is_numbered)
+    if isinstance(chain.dynamics, Phased):
+        out.say("A state includes the phase of {}, each phase being exponential.", _names(chain.dynamics.names))
     if not kernel.is_markov:
-        out.say(
-            "A clock runs in the states in which one of its transitions is possible. It keeps its age while it "
-            "runs, and starts anew after it fires, after a pause, or on a restart. All times are independent. A "
-            "state is regenerative if it can be entered with every clock in it at age 0; from then on the past has "
-            "no influence."
-        )
-    is_numbered = all(chain.describe(i) == chain.label(i) for i in order)
-    rows = (
+        _clocks(out, kernel, arcs)
+    if len(order) > _MOST_STATES:
+        out.say("The table lists only the first {} states.", str(MOST_ROWS // 2))
+        order = order[: MOST_ROWS // 2]
+    regenerates = _regeneration(kernel, arcs, order)
+    rows: Iterable[Row] = (
         [
-            chain.label(i),
-            "" if is_numbered else chain.describe(i),
-            "down" if chain.down[i] else "up",
-            "" if kernel.is_markov else "yes" if i in starts else "no",
+            "" if is_numbered else chain.label(i),
+            chain.describe(i),
+            chain.dynamics.meaning(chain.states[i]),
+            ("down" if chain.down[i] else "up") * analysis.system.has_down,
             _names(kernel.running[i]),
+            regenerates.get(i, ""),
         ]
         for i in order
     )
-    out.table("The states.", ["No.", "State", "System", "Regenerative", "Clocks"], rows, cut="states")
-    arcs = [(i, arc) for i in order for arc in chain.arcs[i]]
-    diagram, table = _diagram(kernel), _transitions(kernel, arcs) if len(arcs) <= 2 * MOST_ROWS else None
+    out.table("The states.", ["No.", "State", "Meaning", "System", "Clocks", "Regenerative"], rows)
+    diagram, table = _diagram(kernel), _transitions(kernel, arcs) if len(arcs) <= 2 * _MOST_STATES else None
     out.add(diagram)
-    if not diagram or len(arcs) > 16 or (with_details and any(arc.restart or arc.name for _, arc in arcs)):
-        out.add(table)
-    else:
+    has_details = with_details and any(_restarted(kernel, i, arc) or arc.name for i, arc in arcs)
+    if diagram and len(arcs) <= 16 and (has_rules or not has_details):
         diagram.otherwise = table
+    elif not has_rules:
+        out.add(table)
+
+
+def _count(out: Builder, chain: Chain, has_down: bool, is_numbered: bool) -> None:
+    size, down = len(chain.states), sum(chain.down)
+    count = f"{size:,} state{'s' * (size > 1)}" + " up to its first failure" * (chain.stops and down > 0)
+    if has_down:
+        count += f", of which {f'{down:,}' if down else 'none'} {'are' if down > 1 else 'is'} down"
+    name = chain.describe if is_numbered else chain.label
+    where = "state " + " or ".join(map(name, chain.initial)) if len(chain.initial) < 5 else "an up state"
+    if len(chain.initial) > 1:
+        where += ", drawn at random; the subscript I stands for the moment before that"
+    is_shortened = is_numbered and chain.describe(0) != chain.label(0)
+    out.say(
+        "The system has {}. It starts in {}.{}",
+        count,
+        where,
+        " From here on, a state goes by its number." * is_shortened,
+    )
+
+
+def _restarted(kernel: Kernel, source: int, arc: Arc) -> Clocks:
+    """The clocks that would have kept their age, but for the move's `restart`."""
+    return (arc.restart & kernel.running[source] & kernel.running[arc.target]) - {arc.clock}
+
+
+def _clocks(out: Builder, kernel: Kernel, arcs: Arcs) -> None:
+    """How clocks behave, as far as this model has a use for it."""
+    chain, running = kernel.chain, kernel.running
+    onward = [(i, arc) for i, arc in arcs if not (chain.stops and chain.down[arc.target])]
+    kept = {clock for i, arc in onward if kernel.continues(i, arc) for clock in running[i]}
+    stopped = {clock for i, arc in onward for clock in running[i] - running[arc.target] - {arc.clock}}
+    restarted = {clock for i, arc in onward for clock in _restarted(kernel, i, arc)}
+    otherwise = "Otherwise, if" if restarted & kept else "If"
+
+    def about(clocks: set[str], pattern: str) -> Rich:
+        return rich(pattern, listed(map(name_math, sorted(clocks)), "or")) if clocks else []
+
+    out.say(
+        "A clock is a time that has the law of that name, and a transition happens when it runs out. All times are "
+        "independent.{}{}{}{} {}",
+        " Where several clocks run, the first to run out decides." * any(len(clocks) > 1 for clocks in running),
+        about(stopped, " If {} is stopped before it runs out, it starts anew the next time."),
+        about(restarted, " A transition that restarts {} sets its age back to 0."),
+        about(kept, f" {otherwise} {{}} runs both before and after an exponential transition, it keeps its age."),
+        "An entry into a state is a regeneration if no clock keeps its age: from then on the past has no influence."
+        if kept
+        else "No clock keeps its age through a transition, so each is a regeneration and the process is semi-Markov.",
+    )
+
+
+def _regeneration(kernel: Kernel, arcs: Arcs, listed_states: list[int]) -> dict[int, str]:
+    """Whether entries into each state are regenerations; nothing if all are."""
+    chain = kernel.chain
+    aged = {arc.target for i, arc in arcs if i != arc.target and kernel.continues(i, arc)}
+    fresh: dict[int, dict[str, None]] = {i: {} for i in listed_states if not (chain.stops and chain.down[i])}
+    for i, arc in arcs if aged else ():
+        if arc.target in fresh and not kernel.continues(i, arc):
+            fresh[arc.target][chain.label(i)] = None
+
+    def said(state: int) -> str:
+        if state not in aged:
+            return "yes"
+        ways = ["at the start"] * (state in chain.initial) + [f"from {', '.join(fresh[state])}"] * bool(fresh[state])
+        is_plain = not any(
+            arc.target == state != i and chain.label(i) in fresh[state] and kernel.continues(i, arc) for i, arc in arcs
+        )
+        return "no" if not ways else "only " + " and ".join(ways) if is_plain else "on some entries"
+
+    return {state: said(state) for state in fresh} if aged else {}
 
 
 def _names(clocks: Iterable[str]) -> Rich:
     return listed(map(name_math, sorted(clocks)))
 
 
-def _transitions(kernel: Kernel, arcs: list[tuple[int, Arc]]) -> Grid | None:
+def _transitions(kernel: Kernel, arcs: Arcs) -> Grid | None:
     def cause(arc: Arc) -> Rich:
         if not arc.clock:
             return rich("rate {}", as_math(arc.weight))
@@ -85,8 +157,7 @@ def _transitions(kernel: Kernel, arcs: list[tuple[int, Arc]]) -> Grid | None:
 
     label = kernel.chain.label
     rows: list[Row] = [
-        [label(i), label(arc.target), cause(arc), arc.name or "", _names(arc.restart & kernel.running[i])]
-        for i, arc in arcs
+        [label(i), label(arc.target), cause(arc), arc.name or "", _names(_restarted(kernel, i, arc))] for i, arc in arcs
     ]
     return grid("The transitions.", ["From", "To", "By", "Name", "Restarts"], rows)
 
@@ -114,5 +185,7 @@ def _diagram(kernel: Kernel) -> Diagram | None:
         weight = weight if width(weight) < 20 else r"\ldots"
         text = weight if not clock else latex_name(clock) + ("" if total is ONE else rf",\ {weight}")
         edges.append(Edge(i, j, Math(text), dashed=bool(clock)))
-    caption = "The state diagram. Down states are shaded; solid arrows are exponential, with their rates{}."
-    return Diagram(rich(caption, "" if kernel.is_markov else ", and dashed arrows are clocks"), vertices, edges)
+    caption = "The state diagram." + " Down states are shaded." * any(chain.down)
+    caption += " Solid arrows are exponential, with their rates." * any(not edge.dashed for edge in edges)
+    caption += " Dashed arrows are clocks." * any(edge.dashed for edge in edges)
+    return Diagram([caption], vertices, edges)

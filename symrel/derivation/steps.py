@@ -149,7 +149,7 @@ def _introduce(out: Builder, group: list[Step], result: Result | None, cited: li
     topic = _topic(group[0])
     by = rich("By {}, ", listed(cited)) if 0 < len(cited) <= 4 else rich("From these, ") if cited else []
     if result:
-        out.say("{}", capitalised(rich("{}the {} is", by, out.meaning(result))))
+        out.say("{}", capitalised(rich("{}the {} is", by, out.subject(result))))
     elif topic == "sojourn":
         letters = {step.name.partition("_")[0]: step.label.reason.rpartition(" from state")[0] for step in group}
         meanings = (rich("{} is the {}", Math(latex_name(letter) + "_i"), what) for letter, what in letters.items())

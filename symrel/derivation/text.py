@@ -6,6 +6,7 @@ import re
 from collections.abc import Hashable, Iterable
 from typing import NamedTuple, TypeAlias
 
+from symrel.formula.nodes import runs_of
 from symrel.formula.spelling import latex_name, upright
 
 
@@ -26,6 +27,7 @@ class Ref(NamedTuple):
 Inline: TypeAlias = str | Math | Code | Ref
 Rich: TypeAlias = list[Inline]
 Content: TypeAlias = Inline | Rich
+_SIGNS = {sign: sign for sign in " (),=+-/<>"} | {"*": r"\cdot ", "≤": r"\leq ", "≥": r"\geq ", "≠": r"\neq "}
 
 
 def as_rich(content: Content) -> Rich:
@@ -51,22 +53,19 @@ def from_reason(reason: str) -> Rich:
     """A step's reason. It may quote the user, so what stands between dollars is set as names, never taken as LaTeX."""
 
     def spelt(piece: str) -> str:
-        return latex_name(piece) + " " if re.match(r"\w", piece) else piece if piece in " (),=" else upright(piece)
+        return latex_name(piece) + " " if re.match(r"\w", piece) else _SIGNS.get(piece) or upright(piece)
 
-    runs = reason.split("$")
-    if len(runs) % 2 == 0:
-        return [reason]
     return [
-        Math("".join(map(spelt, re.findall(r"\w+'*|.", run)))) if i % 2 else run for i, run in enumerate(runs) if run
+        Math("".join(map(spelt, re.findall(r"\w+'*|.", run)))) if is_math else run for run, is_math in runs_of(reason)
     ]
 
 
-def listed(items: Iterable[Content]) -> Rich:
+def listed(items: Iterable[Content], last: str = "and") -> Rich:
     """a, b and c."""
     parts: Rich = []
     every = list(items)
     for i, item in enumerate(every):
-        parts += [" and " if i == len(every) - 1 else ", "] * bool(i) + as_rich(item)
+        parts += [f" {last} " if i == len(every) - 1 else ", "] * bool(i) + as_rich(item)
     return parts
 
 

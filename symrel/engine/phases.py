@@ -68,6 +68,9 @@ class Phased(Dynamics):
     def scope(self, state: State) -> Scope:
         return self.plain.scope(state[0])
 
+    def meaning(self, state: State) -> str:
+        return self.plain.meaning(state[0])
+
     def describe(self, state: State) -> str:
         parts = [self.plain.describe(state[0])]
         for name, branches, phase in zip(self.names, self._branches, state[1:], strict=True):

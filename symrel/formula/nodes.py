@@ -7,6 +7,7 @@ constructions give the same object, so `is` compares nodes and a pass visits eac
 from __future__ import annotations
 
 import gc
+import re
 import weakref
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -43,6 +44,17 @@ class Role(StrEnum):
     DOWN = "unavailability"  # a component's q = 1 - p
 
 
+def verbatim(text: str) -> str:
+    """A user's text for use in a reason, where single dollars enclose names and a double one is a dollar."""
+    return text.replace("$", "$$")
+
+
+def runs_of(reason: str) -> list[tuple[str, bool]]:
+    """The pieces of a reason, each with whether it is mathematics."""
+    found = re.findall(r"\$(\$)|\$([^$]+)\$|([^$]+|\$)", reason)
+    return [(dollar or names or words, bool(names)) for dollar, names, words in found]
+
+
 class Label(NamedTuple):
     """What a step is called and why it holds. Reports set the steps on one `topic` together; the algebra ignores it."""
 
@@ -50,6 +62,11 @@ class Label(NamedTuple):
     reason: str
     role: Role = Role.AUXILIARY
     topic: str = ""
+
+    @property
+    def words(self) -> str:
+        """The reason as plain text."""
+        return "".join(run for run, _ in runs_of(self.reason))
 
     @property
     def phrase(self) -> str:

@@ -41,7 +41,7 @@ class Step:
 
     @property
     def reason(self) -> str:
-        return self.label.reason.replace("$", "")
+        return self.label.words
 
     @property
     @exclusive()

@@ -37,6 +37,13 @@ class Plot(NamedTuple):
     title: str
 
 
+class Meaning(NamedTuple):
+    """What the user says of a measure."""
+
+    meaning: str
+    unit: str
+
+
 @dataclass(frozen=True)
 class Description:
     source: Source
@@ -50,6 +57,7 @@ class Description:
     built_in: dict[str, Measure]  # also those of other kinds, so that they can be refused by name
     cases: dict[str, dict[str, Expression]]
     measures: dict[str, Expression]
+    meanings: dict[str, Meaning]  # of the measures that are written as tables
     notation: dict[str, str]
     plots: list[Plot]
     asymptotics: dict[str, Any]  # the keywords of Formula.series, for reports
@@ -166,9 +174,11 @@ def describe(
         system = kind.read(top[kind.name], declarations)
     of_any_kind = [*GENERAL, *(measure for each in known.values() for measure in each.measures)]
     reading.phrases += system.phrases if system else []
-    measures, notation, plots = {}, {}, []
+    measures: dict[str, Expression] = {}
+    meanings: dict[str, Meaning] = {}
+    notation, plots = {}, []
     with problems.gather():
-        measures = _read_measures(top["measures"], declarations)
+        measures, meanings = _read_measures(top["measures"], declarations)
     with problems.gather():
         notation = _read_notation(top["notation"], [*(each.name for each in of_any_kind), *measures], declared)
     with problems.gather():
@@ -180,7 +190,7 @@ def describe(
     problems.refuse()
     built_in = {measure.name: measure for measure in (*of_any_kind, *GENERAL, *kind.measures)}
     title, about, citation = texts.values()
-    tables = (cases, measures, notation, plots, asymptotics)
+    tables = (cases, measures, meanings, notation, plots, asymptotics)
     return Description(source, title, about, citation, declarations, kinds, kind, system, built_in, *tables)
 
 
@@ -205,17 +215,21 @@ def _read_cases(top: Item, declared: Mapping[str, Declared]) -> dict[str, dict[s
     return cases
 
 
-def _read_measures(item: Item, declarations: Declarations) -> dict[str, Expression]:
+def _read_measures(item: Item, declarations: Declarations) -> tuple[dict[str, Expression], dict[str, Meaning]]:
     problems, items = item.reading.problems, item.named()
     item.reading.phrases += phrases_among(items)
-    measures = {}
+    measures, meanings = {}, {}
     for name, each in items.items():
         if name in (*KEYWORDS, *declarations.declared):
             each.complain(f"the name '{name}' is used twice", "Give the measure a name of its own")
         with problems.gather():
-            measures[name] = each.expression()
+            if each.is_table:
+                each.table("value", "meaning", "unit")
+            measures[name] = (each["value"] if each.is_table else each).expression()
+            if each.is_table:
+                meanings[name] = Meaning(each["meaning"].line(""), each["unit"].line(""))
     _refuse_circles(measures, problems)
-    return measures
+    return measures, meanings
 
 
 def _refuse_circles(measures: Mapping[str, Expression], problems: Problems) -> None:

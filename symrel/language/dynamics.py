@@ -34,6 +34,8 @@ class Dynamics:
     events: Collection[str] = ()  # the names that moves may carry
     has_down = True  # whether the description says what is down
     phrases: Sequence[str] = ()  # names in conditions that hold spaces or signs
+    state_names: Collection[str] = ()  # where states have names, which are conditions too
+    meanings: Mapping[Term, str] = {}  # of conditions, in the user's words
     allows_ties = False  # whether clocks may fire at one instant, since their order makes no difference
 
     def initial(self) -> Mapping[State, Node]:
@@ -70,6 +72,10 @@ class Dynamics:
 
     def describe(self, state: State) -> str:
         raise NotImplementedError
+
+    def meaning(self, state: State) -> str:
+        """What the user says of the state, if anything."""
+        return ""
 
     def numeral(self, state: State) -> int | None:
         """The number that the model itself gives the state. Either every state has one, or none."""

@@ -113,6 +113,7 @@ class Measure:
     arguments: tuple[str, ...] = ()
     _: KW_ONLY
     quoted: tuple[Quotation, ...] = field(default=(), compare=False)  # all that the formula rests on
+    wording: str = ""  # the meaning, with {} for its one argument in words
     is_matrix: bool = False  # whether it may go without the arguments that pick an entry
     risk: int = 0  # 1 if it goes to 0 as failure becomes rare, -1 if to infinity
 
@@ -140,25 +141,31 @@ class Measure:
 
 
 GENERAL: list[Measure] = []
+_ANY = {"condition": "in such a state", "transition": "so"}
 
 
 def _general(name: str, symbol: str, meaning: str, definition: Definition, *arguments: str, risk: int = 0) -> Measure:
-    GENERAL.append(Measure(name, symbol, meaning, definition, arguments, risk=risk))
+    """A {} in the meaning marks where the argument is put into words."""
+    wording = meaning if "{}" in meaning else ""
+    meaning = meaning.format(_ANY.get(arguments[0], arguments[0])) if wording else meaning
+    GENERAL.append(Measure(name, symbol, meaning, definition, arguments, wording=wording, risk=risk))
     return GENERAL[-1]
 
 
 _UP, _DOWN, _FAILURES = Quantity.UP_TIME, Quantity.DOWN_TIME, Quantity.FAILURES
 MTTF = _general("mttf", "MTTF", "mean time to first failure", UntilFailure(Quantity.TIME), risk=-1)
 TTF_VARIANCE = _general("ttf_variance", "Var", "variance of the time to first failure", FailureTime(variance=True))
-TTF_MOMENT = _general("ttf_moment", "M", "moment of the time to first failure", FailureTime(variance=False), "k")
+TTF_MOMENT = _general(
+    "ttf_moment", "M", "moment of order {} of the time to first failure", FailureTime(variance=False), "k"
+)
 TTF_LST = _general(
     "ttf_lst", "phi", "transform of the time to first failure", AtTime(_FAILURES, stops=True, transformed=True)
 )
-_general("until_failure", "Y", "amount accumulated up to the first failure", UntilFailure(Quantity.INTEGRAL), "x")
+_general("until_failure", "Y", "mean integral of {} up to the first failure", UntilFailure(Quantity.INTEGRAL), "x")
 _general(
     "fails_by",
     "B",
-    "probability of a first failure in such a state",
+    "probability of a first failure {}",
     UntilFailure(Quantity.FAILURES_WHERE),
     "condition",
 )
@@ -173,17 +180,17 @@ FAILURE_INTENSITY = _general(
 REPAIR_INTENSITY = _general(
     "conditional_repair_intensity", "Lambda_r", "restorations per unit of down time", LongRun(_FAILURES, per=_DOWN)
 )
-FRACTION = _general("fraction", "P", "long-run fraction of time", LongRun(Quantity.TIME_WHERE), "condition")
-AVERAGE = _general("average", "Xbar", "long-run average", LongRun(Quantity.INTEGRAL), "x")
-_general(
-    "frequency", "nu_e", "long-run number of such transitions per unit time", LongRun(Quantity.MOVES), "transition"
-)
+FRACTION = _general("fraction", "P", "long-run fraction of time {}", LongRun(Quantity.TIME_WHERE), "condition")
+AVERAGE = _general("average", "Xbar", "long-run average of {}", LongRun(Quantity.INTEGRAL), "x")
+_general("frequency", "nu_e", "long-run frequency of the transitions named {}", LongRun(Quantity.MOVES), "transition")
 RELIABILITY = _general("reliability", "R", "probability of no failure up to time t", AtTime(_UP, stops=True))
 UNRELIABILITY = _general("unreliability", "Rbar", "probability of a failure by time t", AtTime(_FAILURES, stops=True))
 POINT_AVAILABILITY = _general("point_availability", "A_t", "probability of being up at time t", AtTime(_UP))
 POINT_UNAVAILABILITY = _general("point_unavailability", "U_t", "probability of being down at time t", AtTime(_DOWN))
 EXPECTED_FAILURES = _general("expected_failures", "N_t", "expected number of failures up to time t", AtTime(_FAILURES))
-PROBABILITY = _general("probability", "P_t", "probability at time t", AtTime(Quantity.TIME_WHERE), "condition")
+PROBABILITY = _general(
+    "probability", "P_t", "probability at time t of being {}", AtTime(Quantity.TIME_WHERE), "condition"
+)
 KERNEL = Measure("kernel", "q", "transform of the semi-Markov kernel", arguments=("from", "to"), is_matrix=True)
 GENERAL.append(KERNEL)
 

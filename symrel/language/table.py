@@ -140,6 +140,10 @@ class Item:
         self._expect(isinstance(self.value, str), "text in quotes")
         return unicodedata.normalize("NFC", self.value).strip()
 
+    def line(self, default: str | None = None) -> str:
+        """Text that must fit on one line of a comment or a table, as a meaning must."""
+        return " ".join("".join(each if each.isprintable() else " " for each in self.text(default)).split())
+
     def name(self) -> str:
         """The name of a state, a unit or a law. A whole number will do."""
         self._expect(isinstance(self.value, str | int) and not isinstance(self.value, bool), "a name in quotes")

@@ -69,7 +69,7 @@ def export(
 
 
 def _title(measure: str, formula: Result) -> str:
-    return comment(". ".join([f"{measure}: {formula.label.reason.replace('$', '')}", *remarks(formula)]))
+    return comment(". ".join([f"{measure}: {formula.label.words}", *remarks(formula)]))
 
 
 def _scalars(formula: Result) -> Iterator[tuple[str, Node]]:

@@ -10,13 +10,14 @@ from symrel.errors import Problems, SymrelError, suggestion
 from symrel.formula.atom import Sets, Table
 from symrel.formula.contents import free_names
 from symrel.formula.guards import Guard
-from symrel.formula.nodes import ZERO, Label, Node, Role, labelled, node, symbol, walk
+from symrel.formula.nodes import ZERO, Label, Node, Role, labelled, node, symbol, verbatim, walk
 from symrel.formula.passes import derivative, substitute
 from symrel.language.declarations import VARIABLES, Settings
 from symrel.language.description import Description
 from symrel.language.grammar import Expression, ExpressionError, Term
 from symrel.language.measures import Measure, Quotation
 from symrel.language.scope import Scope, Value, arguments, name_of
+from symrel.language.wording import after_the, in_words
 
 # Names that the field uses in several senses, so that the user must choose.
 _AMBIGUOUS = {
@@ -99,11 +100,14 @@ class Measures:
         words = [str(arg.value) for arg in term.args if arg.kind in ("name", "number")]
         unused = self.declarations.unused
         if own := self.description.own(term):
-            return Label(notation.get(term.value, term.value), own.text, Role.RESULT)
+            meaning, unit = self.description.meanings.get(term.value, ("", ""))
+            reason = verbatim(after_the(meaning)) or self.words(own.term) or verbatim(" ".join(own.text.split()))
+            reason += verbatim(f" [{unit}]") * bool(unit)
+            return Label(notation.get(term.value, term.value), reason, Role.RESULT)
         if measure := self.description.measure(term):
             stem = notation.get(measure.name) if measure.name not in self.description.measures else None
             letter = "_".join([stem or measure.symbol, *words])
-            return Label(unused(letter), measure.meaning, Role.RESULT)
+            return Label(unused(letter), self.words(term), Role.RESULT)
         if name in ("lst", "diff", "elasticity") and term.args:
             inner = self._label(term.args[0])
             if name == "lst":
@@ -112,6 +116,11 @@ class Measures:
             letter = inner.name + "'" if name == "diff" else unused("eta")
             return Label(letter, f"{what} of {inner.phrase} by ${words[-1] if words else ''}$", Role.RESULT)
         return Label(unused("X"), "the measure", Role.RESULT)
+
+    def words(self, term: Term) -> str:
+        """What the term gives, if it is a built-in measure."""
+        measure = self.description.measure(term)
+        return in_words(measure, term.args, self.description.system) if measure else ""
 
     @property
     def offered(self) -> list[Measure]:

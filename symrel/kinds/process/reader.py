@@ -13,7 +13,7 @@ from symrel.formula.nodes import ONE, ZERO, Node, add, node
 from symrel.graphs import reachable
 from symrel.language.declarations import VARIABLES, Declarations, refuse_variables
 from symrel.language.dynamics import Dynamics, Move, State
-from symrel.language.grammar import KEYWORDS, Expression
+from symrel.language.grammar import KEYWORDS, Expression, parse
 from symrel.language.scope import Scope
 from symrel.language.table import Item, phrases_among
 
@@ -91,6 +91,7 @@ class Diagram(Process):
         self._leaving: dict[str, list[Transition]] = {state: [] for state in states}
         for each in transitions:
             self._leaving[each.source].append(each)
+        self.state_names, self._meanings = self._leaving.keys(), {}
         self._known = declarations.scope.within(dict.fromkeys(states, 0))
         self._numerals = _numerals(states)
         self._down: set[str] = set()
@@ -100,6 +101,12 @@ class Diagram(Process):
             self._initial = item["initial"].one_of(states, "state")
         with problems.gather():
             self._read_down(item["down"])
+        with problems.gather():
+            for name, meaning in item["states"].named().items():
+                if name not in states:
+                    meaning.complain(f"no transition has the state '{name}'", suggestion(name, states))
+                with problems.gather():
+                    self._meanings[name] = meaning.line()
         for each in transitions:
             with problems.gather():
                 self.weight(each, self.scope(each.source))
@@ -161,6 +168,9 @@ class Diagram(Process):
     def describe(self, state: State) -> str:
         return str(state)
 
+    def meaning(self, state: State) -> str:
+        return self._meanings.get(state, "")
+
     def numeral(self, state: State) -> int | None:
         return self._numerals.get(state)
 
@@ -187,6 +197,25 @@ class Rules(Process):
         self.variables, self._start = list(start), tuple(start.values())
         self.phrases, self.has_down = phrases_among(start), self.down is not None
         self._unused = dict.fromkeys(each.place for each in rules)
+        self._conditions: dict[Expression, str] = {}
+        with item.reading.problems.gather():
+            self._read_meanings(item["states"])
+        self.meanings = {condition.term: meaning for condition, meaning in self._conditions.items()}
+
+    def _read_meanings(self, item: Item) -> None:
+        """States have no names here, so each key is a condition."""
+        scope, remedy = (
+            self.scope(self._start),
+            f'Write a condition and its meaning, as in "{self.variables[0]} == 0" = "..."',
+        )
+        for key, meaning in item.named().items():
+            with item.reading.problems.gather():
+                condition = parse(str(meaning.path[-1]), meaning.place, item.reading.phrases, item.reading.laws)
+                if not condition.term.args and key not in self.variables:
+                    raise meaning.refusal(f"'{key}' is no condition on the variables", remedy)
+                scope.check(condition, item.reading.problems)
+                scope.holds(condition)
+                self._conditions[condition] = meaning.line()
 
     def initial(self) -> Mapping[State, Node]:
         return {self._start: ONE}
@@ -222,6 +251,10 @@ class Rules(Process):
     def describe(self, state: State) -> str:
         return ", ".join(f"{name}={value}" for name, value in zip(self.variables, state, strict=True))
 
+    def meaning(self, state: State) -> str:
+        scope = self.scope(state)
+        return "; ".join(meaning for condition, meaning in self._conditions.items() if scope.holds(condition))
+
     def numeral(self, state: State) -> int | None:
         return int(state[0]) if len(state) == 1 else None
 
@@ -229,7 +262,7 @@ class Rules(Process):
 def read(item: Item, declarations: Declarations) -> Process:
     problems = item.reading.problems
     as_rules = bool(item["variables"])
-    item.table("variables" if as_rules else "initial", "down", "transitions")
+    item.table("variables" if as_rules else "initial", "down", "transitions", "states")
     start: dict[str, int] = {}
     for name, variable in item["variables"].named().items():
         start[name] = 0
