@@ -1,29 +1,30 @@
-"""A report's sections on a network: its components, the aggregation or decomposition, and a demand that varies."""
+"""A report's sections on a network: its components, and the aggregation or decomposition."""
 
 from __future__ import annotations
 
+import itertools
+
 from symrel.atoms.family import Law
-from symrel.derivation.builder import Builder, Explanation, Row, as_math, law_math, value_of
-from symrel.derivation.record import Diagram, Edge, Vertex
-from symrel.derivation.states import MOST_VERTICES
+from symrel.derivation.builder import Builder, Explanation, as_math, law_math
 from symrel.derivation.steps import key_of, write_steps
-from symrel.derivation.text import Code, Content, Math, listed, number_math, rich
-from symrel.formula.nodes import ONE, ZERO, Label, Node
+from symrel.derivation.text import Content, Math, listed, rich
+from symrel.formula.fingerprint import fingerprint
+from symrel.formula.nodes import Label, Node, add, symbol
 from symrel.formula.readable import compacted, in_components
 from symrel.formula.spelling import latex_name
 from symrel.formula.steps import StepList
-from symrel.kinds.network import measures
-from symrel.kinds.network.aggregation import Aggregation
+from symrel.kinds.network import measures, varying_explanation
+from symrel.kinds.network.aggregation import Aggregation, Module
 from symrel.kinds.network.analysis import FlowAnalysis, law_matrix
 from symrel.kinds.network.demand import DemandProfile
-from symrel.kinds.network.measures import CLASS_1, CLASS_2, MAIN_TERM
+from symrel.kinds.network.drawing import diagram
 from symrel.kinds.network.reader import Network
-from symrel.kinds.network.structure import Block, Graph, Part
-from symrel.kinds.network.varying_demand import VaryingDemand, quiet_stretches
-from symrel.language.measures import AVAILABILITY, AVERAGE, FRACTION, RELIABILITY, UNAVAILABILITY, UNRELIABILITY, Topic
+from symrel.kinds.network.structure import NO_FLOW, Graph
+from symrel.kinds.network.varying_demand import VaryingDemand
+from symrel.language.measures import AVAILABILITY, AVERAGE, FRACTION, RELIABILITY, UNAVAILABILITY, Topic
 
-# These need only the law of the flow, and no rates.
-_OF_THE_FLOW = (AVAILABILITY, UNAVAILABILITY, FRACTION, AVERAGE, measures.AVAILABILITIES, measures.FLOW_MATRIX)
+_OF_AMOUNTS = (FRACTION, AVERAGE, measures.AVAILABILITIES, measures.FLOW_MATRIX)
+_OF_THE_FLOW = (AVAILABILITY, UNAVAILABILITY, *_OF_AMOUNTS)  # these need only its law, and no rates
 _PAPERS = {
     "Abe": "S. Abe, Asymptotic evaluation of flow reliability for coherent repairable networks under periodic demand "
     "variation (received 1991)"
@@ -38,81 +39,47 @@ _MALINOWSKI = (
 )
 
 
-def _diagram(network: Network) -> Diagram | None:
-    """A graph as it is, and series and parallel blocks as boxes on wires. None where it would be too large to read."""
-    if len(network.components) > MOST_VERTICES:
-        return None
-    is_sized, labels = any(each.capacity != 1 for each in network.units), {}
-    for k, unit in enumerate(network.units):
-        sizes = [f"c = {unit.capacity}"] * is_sized
-        sizes += [f"{letter} = {amount}" for letter, amount in (("d", unit.demand), ("b", unit.supply)) if amount]
-        name = unit.name[:20] + f" × {unit.count}" * (unit.count > 1)
-        labels[k] = "\n".join(filter(None, (name, ", ".join(sizes))))
-    # Like units side by side are drawn once, with their count.
-    firsts, whole = {units[0] for units in network.units_of.values()}, network.structure
-    vertices, edges = _graph(whole, labels, firsts) if isinstance(whole, Graph) else _blocks(whole, labels, firsts)
-    details = ", with each component's capacity" * is_sized + " and demand" * network.has_demands
-    return Diagram([f"The network{details}."], vertices, edges) if len(vertices) <= 3 * MOST_VERTICES else None
-
-
-def _graph(graph: Graph, labels: dict[int, str], firsts: set[int]) -> tuple[list[Vertex], list[Edge]]:
-    points = list(dict.fromkeys([graph.source, *(end for link in graph.links for end in (link.tail, link.head))]))
-    return [Vertex(point[:14], shaded=point in (graph.source, graph.sink)) for point in points], [
-        Edge(points.index(tail), points.index(head), labels[unit], directed=directed)
-        for unit, tail, head, directed in graph.links
-        if unit in firsts
-    ]
-
-
-def _blocks(whole: Part, labels: dict[int, str], firsts: set[int]) -> tuple[list[Vertex], list[Edge]]:
-    vertices = [Vertex()]
-    edges: list[Edge] = []
-
-    def joined(vertex: Vertex, *tails: int) -> int:
-        vertices.append(vertex)
-        edges.extend(Edge(tail, len(vertices) - 1, directed=False) for tail in tails)
-        return len(vertices) - 1
-
-    def dot_after(end: int) -> int:
-        return joined(Vertex(), end) if vertices[end].label else end
-
-    def after(start: int, part: Part) -> int:
-        """Draw the part from a vertex on, and return the vertex at which it ends."""
-        if not isinstance(part, Block):
-            return joined(Vertex(labels[part], "box"), start)
-        if part.kind == "series":
-            for each in part.parts:
-                start = after(start, each)
-            return start
-        start = dot_after(start)
-        ends = [after(start, each) for each in part.parts if isinstance(each, Block) or each in firsts]
-        return joined(Vertex(f"{part.least} of {len(part.parts)}" if part.least else ""), *ends)
-
-    dot_after(after(0, whole))
-    return vertices, edges
-
-
 def _law(law: Law | None) -> Content:
     return "" if law is None else rich("rate {}", as_math(law.rate)) if law.rate else law_math(law)
+
+
+def _is_plain(out: Builder, network: Network) -> bool:
+    """Whether it is only a matter of a path, as in a block diagram, so that no amounts of flow need be named."""
+    is_sized = any(each.capacity != 1 or each.supply or each.terminal for each in network.units)
+    return network.demand == 1 and not (is_sized or network.has_demands or out.about(*_OF_AMOUNTS))
+
+
+def _assumptions(out: Builder, analysis: FlowAnalysis) -> None:
+    network = analysis.network
+    demand, structure = network.demand, network.structure
+    is_timed = any(each.failure for each in network.units)
+    independent = "The components are independent." + " All are new at time 0." * is_timed
+    ends = "from end to end"
+    if isinstance(structure, Graph):
+        ends = f"from {structure.source} to {structure.sink}"
+    if _is_plain(out, network) and (isinstance(structure, Graph) or network.is_series_parallel):
+        out.items(independent, f"The network is up while a path of working components leads {ends}.")
+    elif _is_plain(out, network):
+        out.items(
+            independent,
+            "A series block needs all its parts to be up, a parallel block one, and a block marked k of n at least k.",
+        )
+    else:
+        flow = (
+            "the total demand that is met at the components" if network.has_demands else f"the most that can get {ends}"
+        )
+        out.items(
+            f"{independent} Each carries up to its capacity while it is up, and nothing while it is down.",
+            f"The flow is {flow}. With every component up it is {analysis.intact}.",
+            "The network is up while the flow is at least "
+            + ("the demand of the moment." if isinstance(demand, DemandProfile) else f"{demand}."),
+        )
 
 
 def _model(out: Builder, analysis: FlowAnalysis) -> None:
     network = analysis.network
     demand, structure = network.demand, network.structure
-    flow = (
-        "the total demand that is met at the components"
-        if network.has_demands
-        else "the most that can get from the source to the sink"
-    )
-    out.items(
-        "The components are independent. Each carries up to its capacity while it is up, and nothing while it "
-        "is down. All are new at time 0.",
-        f"The flow is {flow}. With every component up it is {analysis.intact}.",
-        rich(
-            "The network is up while the flow is at least the demand{}.",
-            "" if isinstance(demand, DemandProfile) else rich(", which is {}", Math(f"d = {demand}")),
-        ),
-    )
+    _assumptions(out, analysis)
     arcs = structure.links if isinstance(structure, Graph) else ()
     links = {link.unit: f"{link.tail} {'to' if link.directed else 'and'} {link.head}" for link in arcs}
     is_sized = any(each.capacity != 1 for each in network.units)
@@ -132,7 +99,7 @@ def _model(out: Builder, analysis: FlowAnalysis) -> None:
     )
     header = ["Name", "Count", "Links", "Capacity", "Demand", "Supply", "Availability", "Life", "Repair"]
     out.table("The components.", header, rows, cut="components")
-    out.add(_diagram(network))
+    out.add(diagram(network))
     if isinstance(demand, DemandProfile):
         is_drawn = len(demand.patterns) > 1
         steps = (
@@ -145,22 +112,45 @@ def _model(out: Builder, analysis: FlowAnalysis) -> None:
         out.table(f"The demand. {caption}", ["Probability", "Step", "Duration", "Level"], steps, cut="steps")
 
 
-def _components(out: Builder, analysis: FlowAnalysis) -> None:
-    """The p and q of every component, once, so that all that follows can use them."""
-    units = analysis.units(False)
-    pairs = list(dict.fromkeys((unit.p, unit.q) for unit in units if unit.p.op == unit.q.op == "step"))
-    if 0 < len(pairs) <= 12:
-        out.say(
-            "In the long run each component is up with probability $p$ and down with probability $q = 1 - p$, "
-            "whatever the shapes of its laws:"
+def _rate_letters(out: Builder, analysis: FlowAnalysis) -> tuple[str, str]:
+    """Lambda and mu in LaTeX, with a hat where the model uses one of their names for something else."""
+
+    def letter(name: str, laws: list[Law | None]) -> str:
+        names = (f"{name}_{each}" for each in analysis.subscripts.values())
+        is_taken = any(
+            each in out.declarations.declared and not (law and law.rate is symbol(each))
+            for each, law in zip(names, laws, strict=True)
         )
-        for p, q in pairs:
-            steps = StepList([(p, p.data), (q, q.data)]).results
-            key = key_of(p.data.name, p)
-            out.equation(r",\qquad ".join(step.latex() for step in steps).replace("=", "&=", 1), key=key)
-            out.targets[key_of(q.data.name, q)] = out.targets[key]  # the one equation states both
-        if len(pairs) < len(analysis.network.components) and all(unit.p.op == "step" for unit in units):
-            out.say("Components with the same laws share the $p$ and $q$ of the first of them.")
+        return latex_name(name + "hat" * is_taken)
+
+    components = analysis.network.components.values()
+    return letter("lambda", [each.failure for each in components]), letter("mu", [each.repair for each in components])
+
+
+def _components(out: Builder, analysis: FlowAnalysis) -> None:
+    """One equation for the p and q of all components, so that all that follows can use them."""
+    network, units = analysis.network, analysis.units(False)
+    timed = [unit for unit, given in zip(units, network.units, strict=True) if given.failure]
+    chances = "In the long run component $i$ is up with probability $p_i$ and down with probability $q_i$."
+    if not timed:
+        out.say(chances + " The $p_i$ are the availabilities in the table.")
+        return
+    life, repair = _rate_letters(out, analysis)
+    out.say(
+        chances + "{} With {} for 1 over its mean life and {} for 1 over its mean repair time, whatever the shapes "
+        "of the laws,",
+        rich(" Where the table gives an availability, that is $p_i$." * (len(timed) < len(units))),
+        Math(life + "_i"),
+        Math(repair + "_i"),
+    )
+    total = f"{life}_i + {repair}_i"
+    out.equation(rf"p_i &= \frac{{{repair}_i}}{{{total}}}, \qquad q_i = \frac{{{life}_i}}{{{total}}}", key="components")
+    named = {chance for unit in timed for chance in (unit.p, unit.q) if chance.op == "step"}
+    out.targets |= {key_of(chance.data.name, chance): out.targets["components"] for chance in named}
+    if any(chance.data.name == "p" for chance in named):
+        out.say("All components are alike, so $p$ and $q$ need no subscript.")
+    elif 0 < len(named) < 2 * sum(bool(each.failure and each.repair) for each in network.components.values()):
+        out.say("Components with the same laws share the $p$ and $q$ of the first of them.")
 
 
 def _in_p_and_q(out: Builder, left: str | Math, value: Node) -> None:
@@ -170,6 +160,45 @@ def _in_p_and_q(out: Builder, left: str | Math, value: Node) -> None:
     out.write(left, derivation.results[0].expr)
 
 
+def _rules(out: Builder, network: Network) -> None:
+    """How the two parts of a module make up its flow."""
+    if _is_plain(out, network):
+        out.say("Two parts in series are up if both are, and two in parallel if either is.")
+    elif not network.has_demands:
+        out.say(
+            "Flows add in parallel, and in series the least one passes. So the law of a module's flow follows from "
+            "those of its two parts."
+        )
+    else:
+        out.say(
+            r"A module with all that it needs at its entry meets a demand $\Psi$ and can still pass on $\Phi$. A "
+            r"working component $i$ of capacity $c_i$ and demand $d_i$ has $\Psi = \min(c_i, d_i)$ and "
+            r"$\Phi = c_i - \Psi${}. In parallel both add. In series, with $X$ upstream of $Y$,",
+            rich(r", or $\Phi = 0$ if it is terminal" * any(unit.terminal for unit in network.units)),
+        )
+        out.equation(r"\Psi &= \Psi_X + \min(\Phi_X, \Psi_Y), \qquad \Phi = \min(\max(\Phi_X - \Psi_Y, 0), \Phi_Y)")
+    if any(unit.supply for unit in network.units):
+        out.say(
+            "A component with a supply delivers with nothing at its entry, so each module also keeps the two flows "
+            "for that case."
+        )
+
+
+def _module(out: Builder, engine: Aggregation, module: Module) -> None:
+    network, number = engine.network, module.number
+    law = [(network.observed(flows), chance) for flows, chance in engine.laws(None)[module].items()]
+    out.say("Module {} is {}:", str(number), module.description)
+    if network.has_demands:
+        matrix = law_matrix(law)
+        rows, columns = matrix.data.rows, matrix.data.columns
+        if len(rows) <= 25 and all(name.endswith(f"={k}") for axis in (rows, columns) for k, name in enumerate(axis)):
+            _in_p_and_q(out, f"P__{number}", matrix)
+            return
+    for observed, chance in law:
+        where = f"{observed['feeding']}," * network.has_demands + str(observed["flow"])
+        _in_p_and_q(out, Math(f"P^{{({number})}}_{{{where}}}"), chance)
+
+
 def _aggregation(out: Builder, analysis: FlowAnalysis) -> None:
     network = analysis.network
     engine = analysis.engine(False)
@@ -177,64 +206,36 @@ def _aggregation(out: Builder, analysis: FlowAnalysis) -> None:
     if "Malinowski" not in out.description.citation:
         out.cite(_MALINOWSKI)
     out.subsection("Aggregation")
-    if network.has_demands:
-        out.say(
-            r"A module with all that it needs at its entry meets a demand $\Psi$ and can still pass on $\Phi$. A "
-            r"working component has $\Psi = \min(c, d)$ and $\Phi = c - \Psi$. In parallel both add. In series, "
-            "with $X$ upstream of $Y$,"
-        )
-        out.equation(r"\Psi &= \Psi_X + \min(\Phi_X, \Psi_Y), \qquad \Phi = \min(\max(\Phi_X - \Psi_Y, 0), \Phi_Y)")
-    else:
-        out.say(
-            "Flows add in parallel, and in series the least one passes. So the law of a module's flow follows from "
-            "those of its two parts."
-        )
-    if any(unit.supply for unit in network.units):
-        out.say(
-            "A component with a supply delivers with nothing at its entry, so each module also keeps the two flows "
-            "for that case."
-        )
     _components(out, analysis)
+    _rules(out, network)
     modules = [module for module in engine.modules if module.parts]
-    if (
-        len(network.units) > 9
-        or sum(len(engine.laws(None)[module]) for module in modules) > 90
-        or not all(unit.p.args or unit.q.args for unit in engine.units)
-    ):
+    if len(network.units) > 9 or not modules or not all(unit.p.args or unit.q.args for unit in engine.units):
         return
-    for module in modules:
-        law = [(network.observed(flows), chance) for flows, chance in engine.laws(None)[module].items()]
-        if network.has_demands:
-            out.say(
-                r"Module {} is {}. Its law, with rows $\Phi = 0, 1, \ldots$ and columns $\Psi = 0, 1, \ldots$, is",
-                str(module.number),
-                module.description,
-            )
-            matrix = law_matrix(law)
-            rows, columns = matrix.data.rows, matrix.data.columns
-            if len(rows) <= 25 and all(
-                name.endswith(f"={k}") for axis in (rows, columns) for k, name in enumerate(axis)
-            ):
-                _in_p_and_q(out, f"P__{module.number}", matrix)
-                continue
-        else:
-            out.say("Module {} is {}. The probability of each flow is", str(module.number), module.description)
-        for observed, chance in law:
-            where = (
-                rf"\Phi = {observed['feeding']}, \Psi = {observed['flow']}" if network.has_demands else observed["flow"]
-            )
-            _in_p_and_q(out, Math(f"P^{{({module.number})}}({where})"), chance)
+    if _is_plain(out, network):
+        for module in modules[:-1]:  # the last is the network, whose availability follows
+            up = add(*(chance for flows, chance in engine.laws(1)[module].items() if flows != NO_FLOW))
+            out.say("Module {} is {}, and is up with the probability", str(module.number), module.description)
+            _in_p_and_q(out, f"P__{module.number}", up)
+    elif sum(len(engine.laws(None)[module]) for module in modules) <= 90:
+        out.say(
+            r"The law of module $k$ is the matrix $P^{(k)}$, with rows $\Phi = 0, 1, \ldots$ and columns "
+            r"$\Psi = 0, 1, \ldots$; entries that are not listed are 0."
+            if network.has_demands
+            else "We write $P^{(k)}_x$ for the probability that module $k$ has the flow $x$."
+        )
+        for module in modules:
+            _module(out, engine, module)
 
 
 def _decomposition(out: Builder, analysis: FlowAnalysis) -> None:
     out.cite(_DIAGRAMS)
     out.subsection("Decomposition")
+    _components(out, analysis)
     out.say(
-        "The structure is not series-parallel. The event that the flow meets a demand is written as a binary "
-        "decision diagram, and each node of it splits on one component:"
+        "The event $E$ that {} is written as a binary decision diagram, and each node of it splits on one component:",
+        "the network is up" if _is_plain(out, analysis.network) else "the flow meets a demand",
     )
     out.equation(r"P(E) &= p_i\,P(E \mid i \text{ up}) + q_i\,P(E \mid i \text{ down})")
-    _components(out, analysis)
 
 
 def _cuts(out: Builder, analysis: FlowAnalysis) -> None:
@@ -242,122 +243,71 @@ def _cuts(out: Builder, analysis: FlowAnalysis) -> None:
     if cuts and 0 < len(cuts.root.data.members) <= 24 and all(cuts.root.data.members):
         at = " at the peak" * isinstance(analysis.network.demand, DemandProfile)
         out.say(
-            "The minimal cuts{}, the least sets of components whose failure leaves too little flow, are {}.",
+            "The minimal cuts{}, the least sets of components whose failure brings the network down, are {}.",
             at,
             listed("{" + ", ".join(cut) + "}" for cut in cuts.root.data.members),
         )
 
 
+def _without_repair(out: Builder, network: Network) -> None:
+    out.subsection("Life without repair")
+    out.say(
+        "With no repair, the reliability is the probability that the network is up at time $t$. It is a polynomial "
+        "in the components' survival functions, and the mean time to failure is its integral, taken term by term."
+    )
+    survival = out.built_in("reliability") if len(network.units) <= 12 and not out.about(RELIABILITY) else None
+    if survival and survival.closed:
+        out.write(Math(latex_name(survival.label.name) + "(t)"), survival.expr)
+
+
+def _levels(out: Builder, analysis: FlowAnalysis) -> None:
+    """The availability at the other demands. Those with the same availability share an equation."""
+    network, letter = analysis.network, out.symbol("availability")
+    has_levels = network.is_repaired and analysis.intact > 1 and len(network.units) <= 9 and not _is_plain(out, network)
+    levels = out.built_in("availabilities") if has_levels else None
+    if not levels or len(levels.root.args) > 13 or not all(in_components(entry) for entry in levels.root.args[1:]):
+        return
+    own = {fingerprint(formula.root) for formula in out.about(AVAILABILITY)}
+    out.say("The availability {} at a demand $x$ is the probability of a flow of $x$ or more:", Math(letter + "(x)"))
+    rows = list(zip(levels.root.data.rows, levels.root.args, strict=True))[1:]
+    for value, group in itertools.groupby(rows, key=lambda row: fingerprint(row[1])):
+        names, entries = zip(*group, strict=True)
+        sides = [f"{letter}({name.removeprefix('d=')})" for name in names]
+        left = " = ".join(sides if len(sides) < 3 else [sides[0], r"\cdots", sides[-1]])
+        if value in own:
+            out.equation(f"{left} &= {letter}")
+        else:
+            _in_p_and_q(out, Math(left), entries[0])
+
+
 def _derivation(out: Builder, analysis: FlowAnalysis) -> None:
     network = analysis.network
-    if network.is_repaired:
+    if network.is_repaired or isinstance(analysis, VaryingDemand):
         (_aggregation if network.is_series_parallel else _decomposition)(out, analysis)
     else:
-        out.subsection("Life without repair")
-        out.say(
-            "With no repair, the reliability $R(t)$ is the probability that the flow meets the demand at time $t$. "
-            "It is a polynomial in the components' survival functions, and the mean time to failure is its "
-            "integral, taken term by term."
-        )
-        asked = out.about(RELIABILITY)
-        survival = out.built_in("reliability") if len(network.units) <= 12 and not asked else None
-        if survival and survival.closed:
-            out.write(Math(latex_name(survival.label.name) + "(t)"), survival.expr)
+        _without_repair(out, network)
     _cuts(out, analysis)
+    failure_rate, _ = _rate_letters(out, analysis)
     if isinstance(analysis, VaryingDemand):
-        _varying(out, analysis)
+        if varying_explanation.asks_for_failures(out):
+            out.cite(_DIAGRAMS)
+            varying_explanation.failures(out, analysis, failure_rate)
+        varying_explanation.availability(out, analysis)
         return
-    has_levels = network.is_repaired and analysis.intact > 1 and len(network.units) <= 9
-    levels = out.built_in("availabilities") if has_levels else None
-    if levels and len(levels.root.args) <= 13 and all(in_components(entry) for entry in levels.root.args[1:]):
-        out.say("The availability $A(d)$ at a demand $d$ is the probability of a flow of $d$ or more:")
-        for row, entry in list(zip(levels.root.data.rows, levels.root.args, strict=True))[1:]:
-            _in_p_and_q(out, Math(f"A({row.removeprefix('d=')})"), entry)
+    _levels(out, analysis)
     if static := out.about(*_OF_THE_FLOW):
         out.subsection("Availability")
         write_steps(out, static, compacted)
     if crossing := out.about(Topic.LONG_RUN):  # the others, which count failures
         out.subsection("Importance and frequency")
-        nu = out.symbol("failure_frequency")
         out.say(
             "A component is critical if the network is up with it and down without it; its importance $I_i$ is the "
             "probability of that. The network fails whenever a critical component does, so its failure frequency "
-            "is {}, and an up period lasts $A / V$ on average.",
-            Math(f"{nu} = " * (nu != "V") + r"V = \sum_i \lambda_i p_i I_i"),
+            "is {}, and an up period lasts {} on average.",
+            Math(rf"{out.symbol('failure_frequency')} = \sum_i {failure_rate}_i p_i I_i"),
+            Math(f"{out.symbol('availability')} / {out.symbol('failure_frequency')}"),
         )
         write_steps(out, crossing, compacted)
-
-
-def _varying(out: Builder, analysis: VaryingDemand) -> None:
-    terms = (out.model.parse(formula.measure).term for formula in out.formulas)
-    asked = (each for term in terms for each in out.description.measures_in(term))
-    if not any(each.quoted or each in (measures.EXACT_RATE, RELIABILITY, UNRELIABILITY) for each in asked):
-        return
-    out.cite(_DIAGRAMS)
-    out.quote(CLASS_1, CLASS_2)
-    out.subsection("Failures of two classes")
-    if len(analysis.network.units) <= 12:
-        out.say("The flow can take the levels {}.", listed(str(level) for level in analysis.diagrams(None).levels))
-    out.say(
-        "The rates of the two classes are not derived here. The first is {}, and the second from his {}.",
-        str(CLASS_1),
-        CLASS_2.equations,
-    )
-    out.say(
-        "A failure of class I is a unit breaking so that the flow drops below the demand. While the demand is $d$, "
-        r"its rate is $\Lambda_d = \sum_i \lambda_i p_i I_i$, where $I_i$ is the probability that unit $i$ is "
-        "critical. A failure of class II is the demand stepping above a flow that was already reduced. That flow "
-        "met the demand for a window of length $\\tau$ before the step, so at least one of the units that are down "
-        "must have failed within it. A repair under way has lasted longer than $\\tau$ with the probability"
-    )
-    out.equation(r"S_j(\tau) &= \frac{1}{\mathrm{E}[G_j]} \int_\tau^\infty \overline{G}_j(y)\,dy")
-    windows: list[Row] = []
-    for pattern in analysis.lasting.patterns[:1] if len(analysis.lasting.patterns) == 1 else ():
-        for k, step in enumerate(pattern.steps):
-            before = [*pattern.steps[k:], *pattern.steps[:k]]
-            bands = zip(analysis.lasting.levels, analysis.lasting.levels[1:], strict=False)
-            windows += [
-                [str(k), f"{low} to under {high}", as_math(quiet_stretches(before, low)[-1])]
-                for low, high in bands
-                if before[-1].level <= low < step.level and analysis.in_band(low, high, ONE).new is not ZERO
-            ]
-    header: Row = ["Step", "Flow before it", rich(r"Window $\tau$")]
-    out.table("The steps at which class II failures can happen.", header, windows, cut="windows")
-    if leading := out.about(measures.LEADING_RATE):
-        out.subsection("The main term")
-        out.say(
-            r"With $\rho_j$ for a unit's mean repair time over its mean life, only the smallest cuts $D$ count. "
-            r"Each fails at the rate $\prod_D \rho_j \sum_D \mu_j$ while the demand exceeds its flow, and adds $H_D "
-            r"= \prod_D \rho_j\,(1 - \prod_D S_j(\tau))$ for each window. This is {}.",
-            str(MAIN_TERM),
-        )
-        write_steps(out, leading)
-    if rates := out.about(*(each for each in measures.MEASURES if each.quoted)):
-        out.subsection("All orders")
-        out.say(
-            "The same sums over all states, with $p$ and $q$ in the place of $\\rho$, are sums over the paths of "
-            "decision diagrams."
-        )
-        write_steps(out, rates, compacted)
-    if len(analysis.network.units) <= 7:
-        _accuracy(out)
-
-
-def _accuracy(out: Builder) -> None:
-    concrete = out.model.concrete()
-    if value := value_of(out.built_in("exact_rate", concrete)):
-        out.subsection("How good the approximation is")
-        out.say(
-            "With exponential units the reliability is a product of matrix exponentials, one for each step, and "
-            "decays at the rate of its largest eigenvalue."
-        )
-        rows: list[Row] = [[Code("exact_rate"), number_math(value), ""]]
-        for name in ("asymptotic_rate", "leading_rate"):
-            rate = value_of(out.built_in(name, concrete))
-            error = value_of(out.built_in(f"{name} / exact_rate - 1", concrete), digits=2)
-            rows += [[Code(name), number_math(rate), number_math(error)]] if rate and error else []
-        caption = "The exact and the approximate failure rate at the given values."
-        out.table(caption, ["Measure", "Value", "Relative error"], rows)
 
 
 EXPLANATION = Explanation(_model, _derivation, most_steps=14, simplified=compacted, papers=_PAPERS)

@@ -22,9 +22,9 @@ from symrel.engine.transient import T
 from symrel.errors import SymrelError
 from symrel.formula.algebra import normal
 from symrel.formula.exponential import exp
-from symrel.formula.fingerprint import is_zero
+from symrel.formula.fingerprint import fingerprint, is_zero
 from symrel.formula.guards import Guard
-from symrel.formula.nodes import ONE, ZERO, Node, Role, add, alternate, mul, number, step, symbol, walk
+from symrel.formula.nodes import ONE, ZERO, Label, Node, Role, add, alternate, mul, number, step, symbol, walk
 from symrel.formula.passes import derivative, substitute
 from symrel.kinds.network import measures as own
 from symrel.kinds.network.analysis import FlowAnalysis
@@ -39,6 +39,7 @@ from symrel.language.kind import Routes
 from symrel.language.measures import Measure
 
 _J = symbol("#days")  # counts the periods in a row in which the demand never exceeds a given flow
+_UNITS_FOR_READING = 16  # beyond, nobody reads the steps, and looking for equal ones only costs time
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,7 @@ class VaryingDemand(FlowAnalysis):
                 "certain"
             )
             raise SymrelError(network.place, cause, "Lower the demand, or add capacity")
-        self._outstanding, self._rate_at = cache(self._repair_tail), cache(self._class1)
+        self._outstanding = cache(self._repair_tail)
         self.in_band = cache(self._band_onset)
         self._advice: dict[Measure, list[Guard]] = {}
 
@@ -112,12 +113,21 @@ class VaryingDemand(FlowAnalysis):
         return add(*(time * at_level(level) for level, time in times.items())) / self.period
 
     def _unavailability(self) -> Node:
-        reason = "probability that the flow is under {}"
-        return self._averaged(
-            lambda level: step(
-                f"U_{level}", self.engine(False).chance(level, False), reason.format(level), Role.SOLUTION
-            )
-        )
+        chances = {level: self.engine(False).chance(level, False) for level in self.lasting.levels}
+        named = self._by_level(Label("U", "probability that the flow is under a demand of", Role.SOLUTION), chances)
+        return self._averaged(named.__getitem__)
+
+    def _by_level(self, label: Label, values: dict[Amount, Node]) -> dict[Amount, Node]:
+        """A step for each level of demand. Levels that the flow meets in the same states share one."""
+        alike: dict[object, list[Amount]] = {}
+        for level, value in values.items():
+            is_small = len(self.network.units) <= _UNITS_FOR_READING
+            alike.setdefault(fingerprint(value) if is_small else value, []).append(level)
+        named: dict[Amount, Node] = {}
+        for levels in alike.values():
+            name, reason = f"{label.name}_{levels[0]}", f"{label.reason} {' or '.join(map(str, levels))}"
+            named |= dict.fromkeys(levels, step(name, values[levels[0]], reason, label.role, label.topic))
+        return named
 
     def _repairmen_needed(self) -> Node:
         return number(int(self._bdds.units_down(self._bdds.band(self.profile.levels[0]), TRUE, max)))
@@ -142,9 +152,9 @@ class VaryingDemand(FlowAnalysis):
             margin = T - 10 * maximum(self.period, *repairs)
             advice.append(Guard(margin, "advised", place, cause, "For exponential units use reliability"))
 
-    def _class1(self, level: Amount) -> Node:
-        reason = f"rate of class I failures while the demand is {level}"
-        return step(f"Lambda_{level}", self.crossings(level), reason, Role.NAMED, "demand")
+    def _class1(self, profile: DemandProfile) -> dict[Amount, Node]:
+        label = Label("Lambda", "rate of class I failures while the demand is", Role.NAMED, "demand")
+        return self._by_level(label, {level: self.crossings(level) for level in profile.levels})
 
     def _repair_tail(self, unit: int, window: Node) -> Onset:
         """The chances that a repair under way has lasted longer than the window, and that it has not."""
@@ -158,7 +168,7 @@ class VaryingDemand(FlowAnalysis):
             old = 1 - new
         if window.op == "number":
             reason = f"probability that a repair of {component.name} under way began over {window} ago"
-            old = step(f"S_{self.subscripts[component.name]}_{window}", old, reason, Role.TRANSFORM)
+            old = step(f"S_{self.subscripts[component.name]}__{window}", old, reason, Role.TRANSFORM)
         return Onset(old, alternate(1 - old, "numeric", new))
 
     def _band_onset(self, low: Amount, high: Amount, window: Node) -> Onset:
@@ -199,7 +209,7 @@ class VaryingDemand(FlowAnalysis):
 
     def _class1_rate(self) -> Node:
         self._assume(own.CLASS1_RATE)
-        return self._averaged(self._rate_at)
+        return self._averaged(self._class1(self.lasting).__getitem__)
 
     def _class2_rate(self) -> Node:
         self._assume(own.CLASS2_RATE)
@@ -282,11 +292,11 @@ class VaryingDemand(FlowAnalysis):
             )
         steps, repeats = self.profile.patterns[0].steps, self.profile.repeats
         whole = floor(T / self.period) if repeats else ZERO
-        start, hazard, factors = ZERO, [], []
+        start, hazard, factors, rates = ZERO, [], [], self._class1(self.profile)
         for k, (duration, level) in enumerate(steps):
             since = maximum(0, T - whole * self.period - start)
             spent = minimum(duration, since) if repeats or k + 1 < len(steps) else since
-            hazard.append(self._rate_at(level) * (whole * duration + spent))
+            hazard.append(rates[level] * (whole * duration + spent))
             begun = -floor((start - T) / self.period) if repeats else compare(">", T, start)
             factors.append((1 - self._at_step(steps, k)) ** begun if k or repeats else ONE)
             start += duration
