@@ -10,9 +10,12 @@ from symrel.derivation.record import Equation, Grid
 from symrel.derivation.text import Code, Inline, Math, Ref, Rich
 from symrel.formula.line_breaking import width
 from symrel.formula.spelling import GREEK, latex_name
+from symrel.reports import pairs
 from symrel.reports.document import Document
 
 _LINE = 84  # in digits, of the small type that tables are set in
+_GUTTER = 2.6  # between two columns
+_MOST_UNBROKEN, _MOST_FIXED = 26, 16  # rows
 _ESCAPES = {
     **{mark: "\\" + mark for mark in "&#%{}"},
     "_": r"\_\allowbreak{}",
@@ -95,6 +98,8 @@ class Latex:
         self.document = document
 
     escaped = staticmethod(escaped)
+    runs = staticmethod(pairs.runs)
+    sides = staticmethod(pairs.sides)
 
     def inline(self, parts: Rich) -> str:
         return "".join(map(self._part, parts))
@@ -128,17 +133,26 @@ class Latex:
         parts = (part for row in grid.rows for cell in row for part in cell)
         return 1.9 if any(isinstance(part, Math) and r"\frac" in part.latex for part in parts) else 1.2
 
+    @staticmethod
+    def is_long(grid: Grid) -> bool:
+        """Whether it may break across pages. One that must be shrunk to the page's width cannot."""
+        return len(grid.rows) > (_MOST_UNBROKEN if sum(_least_widths(grid)) <= _room(grid) else 2 * _MOST_UNBROKEN)
+
+    def floats(self, index: int) -> bool:
+        """Whether the table that is this block may move. A tall one would leave a gap, but a heading needs its own."""
+        grid, is_first = self.document.blocks[index], index > 0 and self.document.blocks[index - 1].kind == "heading"
+        return isinstance(grid, Grid) and len(grid.rows) > _MOST_FIXED and not is_first
+
     def columns(self, grid: Grid) -> str:
         """Natural widths if they fit; else the widest columns share what the narrow ones leave, and wrap."""
         rows = [grid.header, *grid.rows]
         widths = [max(sum(map(_part_width, row[j])) for row in rows) for j in range(len(grid.header))]
-        room = _LINE - 2.6 * len(widths)
+        room, least = _room(grid), _least_widths(grid)
         if sum(widths) <= room:
             return "l" * len(widths)
-        least = [
-            max(width(part.latex) if isinstance(part, Math) else 7 for row in rows for part in row[j] or [""])
-            for j in range(len(widths))
-        ]
+        if sum(least) > room and not self.is_long(grid):  # no wrapping will do, so the template shrinks it
+            wrapped = r">{\raggedright\arraybackslash}p{10em}"
+            return "".join("l" if each <= max(low, 20) else wrapped for each, low in zip(widths, least, strict=True))
         cap, shares = max(widths), widths
         while cap > 4 and sum(shares) > room:
             cap -= 0.5
@@ -148,6 +162,22 @@ class Latex:
             rf">{{\raggedright\arraybackslash\hspace{{0pt}}}}p{{{share / sum(shares) - 0.0006:.3f}{fixed}}}"
             for share in shares
         )
+
+
+def _room(grid: Grid) -> float:
+    return _LINE - _GUTTER * len(grid.header)
+
+
+def _least_widths(grid: Grid) -> list[float]:
+    """Of each column, if its cells wrap. Mathematics does not break, nor does a word of ordinary length."""
+
+    def least(part: Inline) -> float:
+        if isinstance(part, Math):
+            return width(part.latex)
+        return min(12, max(map(_part_width, str(part).split()), default=0))
+
+    columns = zip(grid.header, *grid.rows, strict=True)
+    return [max((least(part) for cell in column for part in cell), default=0) for column in columns]
 
 
 def _letter_width(each: str) -> float:

@@ -12,6 +12,7 @@ from xml.etree import ElementTree
 
 from symrel.derivation.record import Equation, Section
 from symrel.derivation.text import Code, Inline, Math, Ref, Rich
+from symrel.reports import pairs
 from symrel.reports.document import Document
 from symrel.reports.figures import saved
 
@@ -115,6 +116,11 @@ class Html:
             to = self.document.targets[part.key]
             return f'<a href="#{"eq" if isinstance(to, Equation) else "s"}{to.number}">{_named(to)}</a>'
         return html.escape(str(part))
+
+    @staticmethod
+    def rows(equations: Sequence[Equation]) -> list[list[Equation]]:
+        """The equations in ones and twos."""
+        return [row for run in pairs.runs(equations) for row in run.rows or [[each] for each in run.equations]]
 
     def lines(self, equation: Equation) -> Sequence[str]:
         return [self._svg(re.sub(r"(?<!\\)&(\\quad \{\})?", "", line, count=1), False) for line in equation.lines]
