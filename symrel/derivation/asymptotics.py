@@ -8,19 +8,26 @@ from typing import Any
 
 import mpmath
 
-from symrel.derivation.builder import Builder, Row, as_math, symbol_of, value_of
+from symrel.derivation.builder import WIDTH, Builder, Row, as_math, symbol_of, value_of
 from symrel.derivation.steps import write_steps
 from symrel.derivation.text import Inline, Math, listed, number_math
 from symrel.errors import SymrelError, SymrelWarning
 from symrel.formula.atom import Sets, Table
 from symrel.formula.contents import free_names
 from symrel.formula.fingerprint import equal
+from symrel.formula.line_breaking import width
+from symrel.formula.printing import latex
 from symrel.formula.readable import length
 from symrel.formula.spelling import latex_name
 from symrel.formula.symbolic import to_sympy
 from symrel.language.declarations import VARIABLES
 from symrel.language.grammar import canonical
+from symrel.language.measures import FAILURE_FREQUENCY, MTTF, UNAVAILABILITY
 from symrel.results.asymptotics import approximation, failure_paths
+from symrel.results.result import Result
+
+_CLOSE = 0.1  # the largest relative error of a limit that nobody asked for
+_OF_FAILURE = (MTTF, FAILURE_FREQUENCY, UNAVAILABILITY)  # the limit of rare failures is offered for their sake
 
 
 def _usual_limit(out: Builder) -> dict[str, Any]:
@@ -30,8 +37,18 @@ def _usual_limit(out: Builder) -> dict[str, Any]:
     return limit if limit["small"] or limit["large"] else {}
 
 
+def _is_close(formula: Result, near: Result) -> bool:
+    exact, rough = value_of(formula), value_of(near)
+    return bool(exact and rough and abs(mpmath.mpf(rough) - mpmath.mpf(exact)) < _CLOSE * abs(mpmath.mpf(exact)))
+
+
+def _fits_a_line(near: Result) -> bool:
+    return sum(width(latex(to_sympy(term))) for term in near.closed or ()) <= WIDTH - 12
+
+
 def asymptotics(out: Builder, asked: Mapping[str, Any]) -> None:
     limit = asked or _usual_limit(out)
+    is_offered = not (asked or out.description.asymptotics)
     pairs = []
     for formula in out.formulas if limit else ():
         is_plain = not isinstance(formula.root.data, Table | Sets) and free_names(formula.root)
@@ -46,14 +63,19 @@ def asymptotics(out: Builder, asked: Mapping[str, Any]) -> None:
             is_short = near.closed and sum(map(length, near.closed)) < 45
             if asked or (is_short and near.root.args and not equal(near.root, formula.root)):
                 pairs.append((formula, near))
-    if not pairs:
+    if is_offered:
+        pairs = [pair for pair in pairs if _is_close(*pair) and _fits_a_line(pair[1])]
+    if not pairs or (is_offered and not any(out.built_in_measure(formula) in _OF_FAILURE for formula, _ in pairs)):
         return
     out.section("Asymptotic forms")
     arrows = {"small": r"\to 0", "large": r"\to \infty"}
     sides = [Math(_names(limit[side]) + " " + arrow) for side, arrow in arrows.items() if limit[side]]
     together = " in fixed proportion" * (len(limit["small"]) + len(limit["large"]) > 1)
-    terms = "leading terms" if limit["terms"] == 1 else f"first {limit['terms']} terms"
-    out.say("As {}{}, the {} are", listed(sides), together, terms)
+    terms = "leading terms are" if pairs[1:] else "leading term is"
+    terms = terms if limit["terms"] == 1 else f"first {limit['terms']} terms are"
+    if is_offered:
+        out.say("We give the short forms that are within {} of exact at the given values.", f"{_CLOSE:.0%}")
+    out.say("As {}{}, the {}", listed(sides), together, terms)
     for _, near in pairs:
         if near.closed:
             out.write(symbol_of(near), *map(to_sympy, near.closed), relation=r"\sim")
@@ -66,13 +88,18 @@ def asymptotics(out: Builder, asked: Mapping[str, Any]) -> None:
             rows.append([symbol_of(formula), *values, _relative_error(rough, exact)])
     caption = "The approximations beside the exact values, at the given parameters."
     out.table(caption, ["Measure", "Exact", "Approximate", "Relative error"], rows)
+    _paths(out, limit)
+
+
+def _paths(out: Builder, limit: Mapping[str, Any]) -> None:
     if paths := failure_paths(out.model, limit["small"], limit["large"]):
         shares: list[Row] = []
         for path in paths.listed:
             percent = "" if path.value is None else f"{100 * path.value:.3g}%"
             shares.append([path.route, as_math(path.share, 60) if path.share else "", percent])
-        more = f" The {len(shares)} largest of {paths.total:,} are shown." if paths.total > len(shares) else ""
-        caption = f"{paths.heading}. These are shares of that term, which may be far from those of all failures.{more}"
+        which = str(len(shares)) if paths.listed[0].value is None else f"the {len(shares)} largest"
+        more = f" Of {paths.total:,}, {which} are shown." if paths.total > len(shares) else ""
+        caption = f"{paths.heading}. The shares are of that term, and not of all failures.{more}"
         out.table(caption, ["Failure", "Share", "At the given values"], shares)
 
 

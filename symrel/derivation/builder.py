@@ -171,6 +171,10 @@ class Builder:
 
         return [formula for formula in self.formulas if formula.measure not in self.derived and is_wanted(formula)]
 
+    def built_in_measure(self, formula: Result) -> Measure | None:
+        """The built-in measure that the formula is, under whatever name."""
+        return self.description.measure(self.description.written_out(self.model.parse(formula.measure).term))
+
     def optional(self, measure: str, model: Study | None = None) -> Result | None:
         """A measure that the report adds of its own accord, and can do without."""
         try:
