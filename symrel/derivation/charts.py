@@ -1,68 +1,42 @@
-"""The data of plots: the file's own, or else the first measures against the parameters that matter most."""
+"""The data of the plots that a file asks for."""
 
 from __future__ import annotations
 
 import itertools
-import time
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 
 import numpy
 
-from symrel.derivation.builder import Builder, symbol_of, value_of
+from symrel.derivation.builder import Builder, symbol_of
 from symrel.derivation.record import Chart, Curve, left_out
+from symrel.derivation.scenarios import Point
 from symrel.derivation.text import Inline, Math, Rich, capitalised, listed, name_math, rich
 from symrel.errors import SymrelError, SymrelWarning
 from symrel.formula.atom import Sets, Table
-from symrel.formula.nodes import rational
 from symrel.formula.spelling import latex_name
-from symrel.language.declarations import VARIABLES
+from symrel.language.declarations import Declarations
 from symrel.language.description import Plot
-from symrel.language.measures import AVAILABILITY
-from symrel.language.sweep import Spaced, Sweep, grid_size
+from symrel.language.sweep import Sweep, grid_size
 from symrel.results.result import Result
 from symrel.results.study import Study
 
-# A default plot is a courtesy, and is dropped if one point takes longer than this. A formula that
-# needs no inversion gets 20 times as long, since its later points are far quicker than its first.
-_SLOW_SECONDS = 0.15
 
-
-def charts(out: Builder) -> None:
-    for plot in out.description.plots or _default_plots(out):
+def charts(out: Builder, matched: Mapping[str, Point]) -> None:
+    """`matched` has, by case, the values of parameters that the file gives none."""
+    for plot in out.description.plots:
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", SymrelWarning)  # a plot may well show where an approximation fails
-                out.add(_chart(out, plot))
+                out.add(_chart(out, plot, matched))
         except SymrelError as error:
-            if out.description.plots:
-                out.add(left_out("A plot", error))
+            out.add(left_out("A plot", error))
 
 
-def _default_plots(out: Builder) -> Iterator[Plot]:
-    declarations = out.declarations
-    # Near 1 an availability shows nothing, so its complement is the better curve.
-    numbers = [each for each in out.formulas if not isinstance(each.root.data, Table | Sets)]
-    for formula in [each for each in numbers if each.measure != AVAILABILITY.name][:2]:
-        began = time.monotonic()
-        if value_of(formula) in (None, "inf", "0"):
-            continue
-        concrete = formula.evaluation.concrete.formula
-        values = {
-            name: rational(declarations.defaults[name]) for name in concrete.parameters if name in declarations.defaults
-        }
-        names = sorted(
-            (name for name, value in values.items() if value),
-            key=lambda name: (name != "t", name in VARIABLES, not name.startswith("lambda")),
-        )
-        if names and time.monotonic() - began < _SLOW_SECONDS * (1 if formula.evaluation.concrete.is_inverted else 20):
-            value = values[names[0]] or Fraction(1)
-            for low, high in ((value / 10, value * 10), (value / 10, value), (value, value * 10)):
-                if all(value_of(formula, {names[0]: end}) for end in (low, high)):
-                    sweep = Sweep(names[0], Spaced(low, high, 31, True), True)
-                    yield Plot([out.model.parse(formula.measure)], sweep, None, [], "")
-                    break
+def axis_label(declarations: Declarations, name: str) -> Rich:
+    unit = declarations.declared[name].unit
+    return rich("{}{}", name_math(name), unit and f" [{unit}]")
 
 
 def _curve(model: Study, measure: str, sweep: Sweep) -> tuple[Result, list[float]]:
@@ -80,14 +54,14 @@ def _name(formula: Result) -> Inline:
     return formula.measure if formula.label.reason == "the measure" else symbol_of(formula)
 
 
-def _chart(out: Builder, plot: Plot) -> Chart:
+def _chart(out: Builder, plot: Plot, matched: Mapping[str, Point]) -> Chart:
     grid_size(filter(None, (plot.sweep, plot.lines)), "plots")
     sweep, curves = plot.sweep, []
     lines: Sequence[Fraction | None] = plot.lines.values if plot.lines else [None]
     variants = itertools.product(plot.measures, plot.cases or [""])
     shown: dict[str, Result] = {}
     for (k, (measure, case)), (colour, line) in itertools.product(enumerate(variants), enumerate(lines)):
-        settings: dict[str, object] = dict(out.description.cases[case]) if case else {}
+        settings: dict[str, object] = {**out.description.cases[case], **matched.get(case, {})} if case else {}
         label: Rich = [case.replace("_", " ")] if case else []
         if plot.lines:
             settings[plot.lines.name] = line
@@ -101,7 +75,6 @@ def _chart(out: Builder, plot: Plot) -> Chart:
     what = listed(rich("the {}", out.meaning(formula)) for formula in shown.values())
     against = "" if sweep.name == "t" and what[-1] == Math("t ") else rich(" against {}", name_math(sweep.name))
     caption: Rich = [plot.title] if plot.title else capitalised(rich("{}{}.", what, against))
-    unit = out.declarations.declared[sweep.name].unit
-    x_label = rich("{}{}", name_math(sweep.name), unit and f" [{unit}]")
+    x_label = axis_label(out.declarations, sweep.name)
     y_label = [_name(*shown.values())] if len(shown) == 1 else []
     return Chart(caption, x_label, y_label, list(map(float, sweep.values)), sweep.logarithmic, curves)

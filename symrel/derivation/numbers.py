@@ -3,17 +3,26 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
-from symrel.derivation.builder import Builder, symbol_of, value_of
-from symrel.derivation.cases import case_title
+from symrel.atoms.law_atom import abstract_laws
+from symrel.derivation.builder import Builder, Row, symbol_of, value_of
 from symrel.derivation.charts import charts
-from symrel.derivation.text import Code, Math, listed, number_math, rich
+from symrel.derivation.scenarios import Scenario, scenarios
+from symrel.derivation.text import Code, Math, capitalised, listed, name_math, number_math, rich
+from symrel.derivation.variation import scenario_title, setting_math, variation
+from symrel.errors import SymrelError, SymrelWarning
+from symrel.formula.atom import Sets, Table
 from symrel.formula.contents import free_names
+from symrel.formula.nodes import number
 from symrel.language.declarations import VARIABLES
 from symrel.results.result import Result
 from symrel.results.study import Study
+
+_MOST_COLUMNS = 3
 
 
 class Comparison(NamedTuple):
@@ -29,25 +38,68 @@ Simulate = Callable[[Study, list[str]], Comparison]
 
 def numbers(out: Builder, cases: dict[str, dict[str, Result]]) -> None:
     out.section("Numerical results", key="numbers")
-    columns = [("Value", {formula.measure: formula for formula in out.formulas}), *cases.items()]
-    for start in range(0, len(columns), 3):
-        rows = []
+    every = scenarios(out, cases)
+    for scenario in every:
+        _say_values(out, scenario)
+    _point_values(out, [each for each in every if each.values])
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", SymrelWarning)  # of values that the report chose, and the user did not
+        variation(out, every)
+    charts(out, {each.case: each.matched for each in every})
+    if not out.blocks:
+        out.say("None of these measures is one number with a value at the given parameters.")
+
+
+def _say_values(out: Builder, scenario: Scenario) -> None:
+    """Which values a case takes that the table of notation does not give, and what lacks one."""
+    where = rich("In the case {}, ", scenario_title(scenario)) if scenario.case else []
+    if matched := scenario.matched:
+        out.say(
+            "{}we take {}, so that {} the mean of the law that it replaces.",
+            where,
+            listed(setting_math(*each) for each in matched.items()),
+            "each law with one of these parameters has" if len(matched) > 1 else "a law with this parameter has",
+        )
+    declarations = scenario.declarations
+    without = [
+        formula
+        for measure, formula in scenario.formulas.items()
+        if measure not in scenario.values and not isinstance(formula.root.data, Table | Sets)
+    ]
+    roots = [formula.root for formula in without]
+    general = abstract_laws(*roots) - declarations.default_laws().keys()
+    if not general:  # a law's default may have parameters of its own
+        with suppress(SymrelError):
+            roots = [formula.evaluation.concrete.formula.root for formula in without]
+    known = declarations.with_defaults({name: number(value) for name, value in matched.items()})
+    unset = free_names(*roots) - known.keys()
+    needs = [
+        rich(what, listed(name_math(name) for name in declarations.declared if name in names))
+        for what, names in (("a value for {}", unset), ("a concrete law for {}", general))
+        if names
+    ]
+    if needs:
+        lacking = [
+            symbol_of(formula)
+            for formula, root in zip(without, roots, strict=True)
+            if free_names(root) & unset or abstract_laws(root) & general
+        ]
+        out.say("{}", capitalised(rich("{}numbers for {} need {}.", where, listed(lacking), listed(needs))))
+
+
+def _point_values(out: Builder, valued: Sequence[Scenario]) -> None:
+    for start in range(0, len(valued), _MOST_COLUMNS):
+        columns = valued[start : start + _MOST_COLUMNS]
+        rows: list[Row] = []
         for formula in out.formulas:
-            values = [value_of(found.get(formula.measure)) for _, found in columns[start : start + 3]]
+            values = [each.values.get(formula.measure) for each in columns]
             if any(values):
                 cells = (number_math(value) if value else "" for value in values)
-                rows.append([symbol_of(formula), Code(formula.measure), *cells])
-        caption = "The measures at the values in the table of notation" + ", and in the particular cases" * bool(cases)
-        out.table(
-            caption + ".", ["Symbol", "Measure", *(case_title(name) for name, _ in columns[start : start + 3])], rows
-        )
-    if unvalued := [case_title(name) for name, found in cases.items() if not any(map(value_of, found.values()))]:
-        out.say(
-            "Some parameter has no value in {}: {}.", "these cases" if unvalued[1:] else "one case", listed(unvalued)
-        )
-    charts(out)
-    if not out.blocks:
-        out.say("Numbers need a value for every parameter and a concrete law for every general one.")
+                rows.append([symbol_of(formula), out.meaning(formula), *cells])
+        has_cases = any(each.case for each in valued)
+        titles = [scenario_title(each) if has_cases else "Value" for each in columns]
+        caption = "The measures at the values in the table of notation{}."
+        out.table(rich(caption, ", for each case" * has_cases), ["Symbol", "Meaning", *titles], rows)
 
 
 def _typical(out: Builder, variables: Sequence[str]) -> dict[str, str]:

@@ -92,6 +92,14 @@ class Chart(Block):
 
 
 @dataclass
+class Panels(Block):
+    """Small charts that make one figure, with one legend. Their own captions are not shown."""
+
+    caption: Rich
+    charts: list[Chart]
+
+
+@dataclass
 class Section(Block):
     """Templates get its heading as a block, and its own blocks after that."""
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from symrel.derivation.record import Block, Chart, Derivation, Diagram, Grid, left_out
+from symrel.derivation.record import Block, Chart, Derivation, Diagram, Grid, Panels, left_out
 from symrel.derivation.text import Rich
 from symrel.errors import SymrelError
 from symrel.reports.diagrams import draw_diagram
-from symrel.reports.figures import draw_chart
+from symrel.reports.figures import draw_chart, draw_panels
 from symrel.resources import rendered
 
 if TYPE_CHECKING:
@@ -56,6 +56,8 @@ class Document:
                 self.blocks.append(replace(block, number=self._next(Grid)))
             elif isinstance(block, Chart):
                 self._place(Picture(self._next(Picture), block.caption, draw_chart(block)))
+            elif isinstance(block, Panels):
+                self._place(Picture(self._next(Picture), block.caption, draw_panels(block.charts)))
             elif isinstance(block, Diagram):
                 try:
                     figure = draw_diagram(block)
