@@ -27,6 +27,41 @@ def test_two_units(name, both):
     assert same(model.derive("profit"), sum(k * x for k, x in zip(symbols("K_0:3"), (up, -busy, -visits), strict=True)))
 
 
+def by_cycles(lam, p, b, c, transforms, means):
+    """The expert-repair model, with all its stages taken as one service, and a cycle that starts with both good."""
+    (h, g, w, k, new), (inspect, mend, wait, overhaul, replace, switch) = transforms, means
+    unhurried = h * (p * g + (1 - p) * w * k * (b + (1 - b) * new))  # the other unit outlasts the service
+    own_work = inspect + p * mend + (1 - p) * (1 - b) * replace
+    services = 1 / unhurried
+    cycle = 1 / lam + (1 - c) * switch + services * (own_work + (1 - p) * (wait + overhaul))
+    return {
+        "mttf": (1 + c * (1 - unhurried)) / (lam * (1 - c * unhurried)),
+        "availability": services / lam / cycle,
+        "busy": (services * own_work + (1 - c) * switch) / cycle,
+        "visits": services * (1 - p) / cycle,
+        "replacements": services * (1 - p) * (1 - b) / cycle,
+    }
+
+
+@pytest.mark.parametrize(
+    ("case", "shapes", "chances"),
+    [
+        (None, (2, 3, 2, 3, 4), (0.7, 0.8, 0.98)),
+        ("exponential", (1,) * 5, (0.7, 0.8, 0.98)),
+        (None, (2, 3, 2, 3, 4), (0, 0, 1)),
+    ],
+)
+def test_expert_repair(case, shapes, chances):
+    rate, means = 0.005, (0.5, 4, 8, 10, 20, 1)
+    transforms = [(1 + rate * mean / shape) ** -shape for shape, mean in zip(shapes, means, strict=False)]
+    wanted = by_cycles(rate, *chances, transforms, means)
+    costs = {"availability": 500, "busy": -60, "visits": -2000, "replacements": -9000}
+    wanted["profit"] = sum(cost * wanted[name] for name, cost in costs.items())
+    model = symrel.load("expert-repair", case=case, **dict(zip("pbc", chances, strict=True)))
+    for name, value in wanted.items():
+        assert close(model.derive(name).evaluate(), value, 1e-12), name
+
+
 def test_k_out_of_n():
     weights = [math.perm(5, j) * (lam / mu) ** j for j in range(4)]
     assert same(
