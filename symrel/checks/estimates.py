@@ -31,7 +31,7 @@ _ENOUGH = 120
 _MOST_SKEW = 0.5
 Statistic = Callable[[History], float]
 Observed = Quantity | StateFunction
-_COUNTS = (Quantity.FAILURES, Quantity.MOVES)
+_COUNTS = (Quantity.FAILURES, Quantity.MOVES, Quantity.EXITS)
 
 
 class Experiment(NamedTuple):
@@ -39,6 +39,7 @@ class Experiment(NamedTuple):
 
     stops: bool = False  # at the first failure
     variable: str = ""  # "t" for at that time; "s" for at a time that is exponential with that rate
+    ends: frozenset[Site] = frozenset()  # or in one of these
 
 
 _LONG, _TO_FAILURE = Experiment(), Experiment(stops=True)  # a long run ends when its events are spent
@@ -75,6 +76,10 @@ def _refuse_skewed(whole: float, parts: Sequence[float]) -> None:
     centre, error = sum(parts) / BATCHES, _error(parts)
     if error > 1e-12 * abs(whole) and abs(sum(((part - centre) / error) ** 3 for part in parts)) > _MOST_SKEW:
         raise Inconclusive("a few rare events outweigh the rest of the run")
+
+
+def _exits(history: History, inside: Worth) -> int:
+    return sum(count for (source, target), count in history.passages.items() if inside(source) and not inside(target))
 
 
 class Estimator:
@@ -116,7 +121,7 @@ class Estimator:
                     horizon = variable
                     if experiment.variable != "t":
                         horizon = self.simulator.random.expovariate(variable) if variable else math.inf
-                    history = self.simulator.run(left, horizon, until_failure=experiment.stops)
+                    history = self.simulator.run(left, horizon, experiment.stops, ends=experiment.ends)
                     left -= history.events
                     if left <= 0:
                         raise TooRare
@@ -195,15 +200,20 @@ class Estimator:
     def _counter(self, experiment: Experiment, of: Observed, args: tuple[Term, ...]) -> tuple[Statistic, Worth]:
         """How many of the moves a history holds, and about how often a site makes one."""
         event = self.dynamics.event(args[0]) if of is Quantity.MOVES else None
+        inside = self._rate(Quantity.TIME_WHERE, args) if of is Quantity.EXITS else None
 
         def is_counted(site: Site, move: Move) -> bool:
+            if inside:
+                return bool(inside(site)) and not self.dynamics.scope(move.target).condition(args[0])
             return move.name == event if event else not site.is_down and self.dynamics.is_down(move.target)
 
+        def count(history: History) -> float:
+            if inside:
+                return _exits(history, inside)
+            return history.named[event] if event else history.failures
+
         paces = self._coverage(experiment).paces
-        return (
-            lambda history: history.named[event] if event else history.failures,
-            cache(lambda site: sum(pace for move, pace in paces(site) if is_counted(site, move))),
-        )
+        return count, cache(lambda site: sum(pace for move, pace in paces(site) if is_counted(site, move)))
 
     def _rate(self, of: Observed, args: tuple[Term, ...]) -> Worth:
         """How fast a quantity that is not a count builds up at each site."""
@@ -240,6 +250,8 @@ class Estimator:
                 return second if second is INFINITY else second - self._until_failure(Quantity.TIME, ()) ** 2
             case measures.LongRun(of, per):
                 return self._long_run(of, args) / self._long_run(per, args)
+            case measures.Sojourn():
+                return self._chosen((definition, args), partial(self._sojourn, args))
             case measures.AtTime(of, stops, transformed):
                 # s times a Laplace transform is the mean at a time that is exponential with the rate s.
                 return self._at_end(of, args, Experiment(stops, "s" if transformed else "t"))
@@ -259,6 +271,28 @@ class Estimator:
             return (sum(rate(site) * time for site, time in history.stays.items()) + endless) ** power
 
         return self._mean(key, experiment, total, rate, power)
+
+    def _sojourn(self, args: tuple[Term, ...]) -> list[float]:
+        """The time in some states over the number of exits: in the long run, or in all if they are left for good."""
+        inside, coverage = self._rate(Quantity.TIME_WHERE, args), self._coverage(_LONG)
+        lasts = {history.last for history in coverage.histories}
+        if lasts & coverage.never_reaching(lambda site: not inside(site)):
+            return [math.inf] * (BATCHES + 1)
+        beyond = coverage.never_reaching(lambda site: bool(inside(site)))
+        if not lasts <= beyond:
+            times, exits = self._average(Quantity.TIME_WHERE, args), self._frequency(Quantity.EXITS, args)
+            return [time / count for time, count in zip(times, exits, strict=True)]
+        batches = self._histories(Experiment(ends=frozenset(beyond)))
+        times = [sum(inside(site) * time for each in batch for site, time in each.stays.items()) for batch in batches]
+        exits = [sum(_exits(each, inside) for each in batch) for batch in batches]
+        if sum(exits) < _ENOUGH:
+            raise TooRare
+        if any(each.last not in beyond for batch in batches for each in batch):
+            raise Inconclusive("a rare move leads to states that are never left, and too few runs took it")
+        whole = sum(times) / sum(exits)
+        parts = [(sum(times) - time) / (sum(exits) - count) for time, count in zip(times, exits, strict=True)]
+        _refuse_skewed(whole, parts)
+        return [whole, *parts]
 
     def _at_end(self, of: Observed, args: tuple[Term, ...], experiment: Experiment) -> Node:
         if of is Quantity.FAILURES and experiment.stops:  # a run that stops has failed once if it ends down

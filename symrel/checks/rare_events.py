@@ -122,6 +122,10 @@ class Coverage:
             groups.append({site: None for group in (*joined, sites) for site in group})
         return {site: next(iter(group)) for group in groups for site in group}
 
+    def never_reaching(self, is_wanted: Callable[[Site], bool]) -> set[Site]:
+        """Sites that are known to lead to no wanted one."""
+        return self._links.keys() - self._leading_to(filter(is_wanted, self._links))
+
     def fate(self, history: History) -> Site:
         last: Site = history.last
         return last if history.stuck else self._fates[last]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from bisect import bisect
 from collections import defaultdict
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from itertools import accumulate
 from random import Random
@@ -43,6 +44,7 @@ class History:
     stuck: bool = False
     stays: dict[Site, float] = field(default_factory=lambda: defaultdict(float))
     named: dict[str | None, int] = field(default_factory=lambda: defaultdict(int))
+    passages: dict[tuple[Site, Site], int] = field(default_factory=lambda: defaultdict(int))
     draws: dict[str, int] = field(default_factory=lambda: defaultdict(int))
 
 
@@ -63,16 +65,24 @@ class Simulator:
         return self._sites[state]
 
     def run(
-        self, most_events: int, horizon: float = math.inf, until_failure: bool = False, warm_up: int = 0
+        self,
+        most_events: int,
+        horizon: float = math.inf,
+        until_failure: bool = False,
+        warm_up: int = 0,
+        ends: Collection[Site] = (),
     ) -> History:
-        """From time 0 until the horizon, the first failure or the last event, recording all after `warm_up` events."""
+        """From time 0 until the horizon, the first failure, one of the `ends` or the last event.
+
+        All after `warm_up` events is recorded.
+        """
         random, history = self.random, History()
         site = self.site(random.choices(self._starts, cum_weights=self._chances)[0])
         due: dict[str, float] = {}  # what is left of each running clock
         for event in range(most_events):
             if event == warm_up:
                 history = History()
-            if until_failure and site.is_down:
+            if (until_failure and site.is_down) or site in ends:
                 break
             for clock in site.branches:
                 if clock not in due:
@@ -101,6 +111,7 @@ class Simulator:
             history.named[move.name] += 1
             following = self.site(move.target)
             history.failures += following.is_down and not site.is_down
+            history.passages[site, following] += 1
             site = following
             if due:
                 due = {

@@ -11,12 +11,13 @@ from symrel.engine.kernel import Kernel, regenerate
 from symrel.engine.long_run import LongRun
 from symrel.engine.paths import LeadingPaths
 from symrel.engine.renewal import TIME, Renewal, Reward
+from symrel.engine.sojourn import Entries
 from symrel.engine.transient import S, at_time
 from symrel.errors import SymrelError, warn
 from symrel.formula.atom import Table
 from symrel.formula.contents import free_names
 from symrel.formula.guards import Guard
-from symrel.formula.nodes import INFINITY, ONE, ZERO, Node, Role, add, node, step
+from symrel.formula.nodes import INFINITY, ONE, UNDEFINED, ZERO, Node, Role, add, node, step
 from symrel.language import measures as general
 from symrel.language.dynamics import Dynamics
 from symrel.language.grammar import ExpressionError, Term, written
@@ -32,6 +33,7 @@ class ProcessAnalysis(Analysis):
         self.system, self.declarations = system, system.declarations
         # Those found so far, by whether they stop at the first failure, and by the clocks that are split into phases.
         self.kernels: dict[tuple[bool, frozenset[str]], Kernel] = {}
+        self._sojourn_guards: list[Guard] = []
         self.renewal = cache(Renewal)
         self._reward = cache(self._new_reward)  # a Renewal keeps its sums by the reward
 
@@ -41,7 +43,7 @@ class ProcessAnalysis(Analysis):
 
     @property
     def guards(self) -> list[Guard]:
-        return [guard for kernel in self.kernels.values() for guard in kernel.guards]
+        return [*(guard for kernel in self.kernels.values() for guard in kernel.guards), *self._sojourn_guards]
 
     def usual_measures(self) -> list[str]:
         """Those of a system that is never repaired are about its first failure alone."""
@@ -122,6 +124,10 @@ class ProcessAnalysis(Analysis):
                 name = self.system.event(args[0])
                 what = f"mean number of moves named {name}"
                 return Reward("e", what, worth=lambda _, arc: ONE if arc.name == name else ZERO)
+            case Quantity.EXITS:
+                inside = self._in_states(kernel, args[0], True)
+                what = f"mean number of exits from where {written(args[0])} holds"
+                return Reward("x", what, worth=lambda i, arc: inside(i) * (1 - inside(arc.target)))
             case Quantity.FAILURES_WHERE:
                 holds = self._in_states(kernel, args[0], True)
                 what = f"probability of a failure where {written(args[0])} holds"
@@ -140,6 +146,8 @@ class ProcessAnalysis(Analysis):
                 if of.needs_down or per.needs_down:
                     self._failing(kernel)
                 return self._long.ratio(self._reward(kernel, of, *args), self._reward(kernel, per, *args))
+            case general.Sojourn():
+                return self._sojourn(*args)
             case general.AtTime(Quantity() as of, stops, transformed):
                 kernel = self.regeneration(stops, in_phases=not transformed)
                 reward = self._reward(self._failing(kernel) if stops or of.needs_down else kernel, of, *args)
@@ -168,6 +176,38 @@ class ProcessAnalysis(Analysis):
     @cached_property
     def _long(self) -> LongRun:
         return LongRun(self.renewal(self.regeneration(stops=False)))
+
+    def _sojourn(self, condition: Term) -> Node:
+        kernel = self.regeneration(stops=False)
+        holds, text = self._in_states(kernel, condition, True), written(condition)
+        if any(holds(i).op != "number" for i in range(len(kernel.chain.states))):
+            cause = f"which states '{text}' stands for depends on a parameter"
+            raise ExpressionError(cause, "Declare that under [constants], or set it to a number")
+        entries = Entries(self.system, kernel, lambda i: holds(i) is not ZERO)
+        if not entries.inside:
+            if kernel.chain.has_idle_moves:
+                return UNDEFINED
+            raise ExpressionError(f"'{text}' holds in no state that is reached", "Correct the condition")
+        if stay := entries.common_stay():
+            self._sojourn_guards += entries.guards
+            return stay
+        if both := [state for state in entries.fresh if state in entries.aged]:
+            cause = (
+                f"state {self.system.describe(both[0])} is entered both afresh and with a clock running, and "
+                f"sojourn({text}) is the mean over all entries"
+            )
+            warn(self.system.place, cause, "A paper's mean sojourn time is mostly that of a fresh entry, which differs")
+        limit = self.renewal(kernel)
+        time, exits = (self._reward(kernel, each, condition) for each in (Quantity.TIME_WHERE, Quantity.EXITS))
+        is_left = [any(limit.rewards(exits)[i] is not ZERO for i in block) for block in limit.closed_classes]
+        if any(
+            holds(block[0]) is not ZERO and not left for block, left in zip(limit.closed_classes, is_left, strict=True)
+        ):
+            return INFINITY
+        if any(is_left):
+            return self._long.ratio(time, exits)
+        for_ever = FirstFailure(limit)  # of a kernel that does not stop, so its sums are over all time
+        return for_ever.accumulated(time) / for_ever.accumulated(exits)
 
     def _kernel_matrix(self, *ends: Term) -> Node:
         kernel = self.regeneration(stops=False)

@@ -49,6 +49,7 @@ class Quantity(Enum):
     TIME_WHERE = auto()  # the condition holds
     INTEGRAL = auto()  # of the amount
     MOVES = auto()  # that carry the name
+    EXITS = auto()  # from the states where the condition holds
     FAILURES_WHERE = auto()  # the condition holds in the down state
 
     @property
@@ -88,7 +89,12 @@ class AtTime(NamedTuple):
     transformed: bool = False  # whether s times its Laplace transform is meant
 
 
-Definition = LongRun | UntilFailure | FailureTime | AtTime
+@dataclass(frozen=True)
+class Sojourn:
+    """The mean time from an entry into the states where the condition holds until they are left."""
+
+
+Definition = LongRun | UntilFailure | FailureTime | AtTime | Sojourn
 
 
 class Topic(Enum):
@@ -129,6 +135,8 @@ class Measure:
                 return Topic.LONG_RUN
             case AtTime(transformed=False) | AtTime(stops=False):
                 return Topic.AT_TIME
+            case Sojourn():
+                return None
         return Topic.FIRST_FAILURE if self.definition else None
 
     @property
@@ -183,6 +191,7 @@ REPAIR_INTENSITY = _general(
 FRACTION = _general("fraction", "P", "long-run fraction of time {}", LongRun(Quantity.TIME_WHERE), "condition")
 AVERAGE = _general("average", "Xbar", "long-run average of {}", LongRun(Quantity.INTEGRAL), "x")
 _general("frequency", "nu_e", "long-run frequency of the transitions named {}", LongRun(Quantity.MOVES), "transition")
+_general("sojourn", "tau", "mean sojourn time {}", Sojourn(), "condition")
 RELIABILITY = _general("reliability", "R", "probability of no failure up to time t", AtTime(_UP, stops=True))
 UNRELIABILITY = _general("unreliability", "Rbar", "probability of a failure by time t", AtTime(_FAILURES, stops=True))
 POINT_AVAILABILITY = _general("point_availability", "A_t", "probability of being up at time t", AtTime(_UP))
