@@ -4,6 +4,7 @@ from fractions import Fraction
 
 from symrel.atoms.family import Abstract, Law, deterministic
 from symrel.atoms.inversion import LoopGain, inverse
+from symrel.atoms.least_scale import least_scale
 from symrel.atoms.matrix import MatrixEntry
 from symrel.atoms.piecewise import choice, compare, floor, maximum, minimum
 from symrel.atoms.primitives import ABS, BELOW, COMPLEMENT, GAP, SEALED
@@ -57,6 +58,7 @@ FUNCTIONS = {
     "erfc": erfc(x),
     "erfcx": Erfcx()(x),
     "erfc gap": ErfcGap()(x, x / 2),
+    "least scale": least_scale(1 + x, x, 2, 3 * x),
     "floor": floor(5 * x),
     "minimum": minimum(x, x**2, 1),
     "maximum": maximum(x - 1, -(x**2), -1),

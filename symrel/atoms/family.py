@@ -120,6 +120,10 @@ class Family:
         """As a race: the clock that fires, and those that must not have fired before."""
         return Law(self, tuple(p)), []
 
+    def pooled(self, p: Sequence[Node], rivals: Sequence[Law]) -> Pool | None:
+        """The race against those rivals whose hazards are multiples of this law's, if there are any."""
+        return None
+
     def moment(self, p: Sequence[Node], order: int, x: Node) -> Node | None:
         """E[X^order exp(-x X)], in a form that does not cancel."""
         closed = self.difference(p, [(x, order + 1)])
@@ -127,6 +131,10 @@ class Family:
 
     def printed_moment(self, p: Sequence[Node], order: int, x: Node) -> Node | None:
         """The same where the only closed form cancels."""
+        return None
+
+    def complement(self, p: Sequence[Node], x: Node) -> Node | None:
+        """1 minus the transform, where that is the chance of other outcomes that print in their own way."""
         return None
 
     def difference(self, p: Sequence[Node], points: Points) -> Node | None:
@@ -231,6 +239,14 @@ class Law(NamedTuple):
     @property
     def never_ends(self) -> bool:
         return self.rate is ZERO
+
+
+class Pool(NamedTuple):
+    """Clocks with proportional hazards. Which of them fires first does not depend on when."""
+
+    first: Law  # of the time at which the first of them fires
+    share: Node  # the chance that this is the clock that was asked
+    others: list[Law]  # the rivals that are not among them
 
 
 @dataclass(frozen=True)

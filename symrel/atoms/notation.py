@@ -11,6 +11,7 @@ from symrel.formula.atom import Atom, Expr
 from symrel.formula.binder import bound_symbol
 from symrel.formula.nodes import Node
 from symrel.formula.opaque import Notation
+from symrel.formula.products import power_of, tidied_product
 from symrel.formula.spelling import latex_name
 from symrel.formula.symbolic import applied
 
@@ -95,6 +96,8 @@ def race_integral(
     winner, rivals = family.runners(p)
     low = support(winner)[0] if winner and not winner.family.is_fixed and not winner.parts else sympy.S.Zero
     high = sympy.Min(sympy.oo, *(support(law)[1] for law in family.parts(p) if not law.parts))
+    if low != 0:  # a rival may end before the winner can begin
+        low = sympy.Min(low, *(support(law)[1] for law in rivals if not law.parts))
     integrand = kernel * sympy.Mul(*(at_time(rival, 0) for rival in rivals))
     time = bound_symbol(_TIME_LETTERS, [*p, kernel], positive=True)
     label = winner.family.label if winner and isinstance(winner.family, Abstract) else ""
@@ -102,7 +105,7 @@ def race_integral(
         return Notation(f"cdf({label}, #0)", latex_name(label) + _bracketed("#0", high), high) if for_print else None
     if winner and not (label and for_print):
         integrand *= at_time(winner, 1)
-    integrand = integrand.xreplace({TIME: time})
+    integrand = tidied_product(integrand.xreplace({TIME: time}).replace(sympy.Pow, power_of))
     if not for_print:
         return sympy.Integral(integrand, (time, low, high))
     text, latex = (f"d{label}(#3)", f"d{latex_name(label)}(#3)") if label else ("d#3", "d#3")

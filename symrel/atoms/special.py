@@ -43,7 +43,8 @@ class Gamma(Atom):
         return errors.of(part.args[0]) * (8 + 3 * errors.size(part.args[0]))
 
     def symbolic(self, args: Sequence[Expr]) -> Expr:
-        return load_sympy().gamma(*args)
+        (x,) = args
+        return load_sympy().gamma(x.expand(deep=False) if x.is_Mul else x)  # 1 + 1/k, and not (1 + k)/k
 
 
 @dataclass(frozen=True)

@@ -66,6 +66,9 @@ class TransformDerivative(Expectation):
     def is_probability(self, args: Sequence[Node]) -> bool:
         return not self.order and not self.family.is_duration
 
+    def complement(self, args: Sequence[Node]) -> Node | None:
+        return None if self.order else self.family.complement(args[:-1], args[-1])
+
     def ball(self, args: Sequence[Ball]) -> Ball:
         return moment_ball(self.family, args[:-1], self.order, args[-1])
 
@@ -77,6 +80,8 @@ class TransformDerivative(Expectation):
 
     def series(self, args: Sequence[Node], expansion: Expansion) -> Series:
         limit = Limit(self, args, expansion, moment, math.factorial(self.order))
+        if not self.family.is_proper:  # a race's closed form is for print, and may hold kinks
+            return limit.series(limit.in_moments, limit.near_time_zero)
         return limit.series(limit.in_moments, limit.in_closed_form, limit.near_time_zero)
 
     def symbolic(self, args: Sequence[Expr]) -> Expr:
@@ -89,13 +94,21 @@ class TransformDerivative(Expectation):
         if self.family.is_proper:
             return (1 if isinstance(self.family, Abstract) else 4), ()  # a concrete law's name is spelt out
         winner, rivals = self.family.runners(args[:-1])
+        rivals = [rival for rival in rivals if not rival.family.is_fixed]  # a timer is the upper limit
+        if winner and winner.family.is_abstract and not rivals and not self.order and args[-1] is ZERO:
+            return 1, ()  # the distribution function
         time = symbol("#time")
         density = winner and (winner.family.density(winner.parameters, time) or time)
         factors = [self.kernel(args, time), *filter(None, [density]), *(survival(rival, time) for rival in rivals)]
         return _INTEGRAL_MARKS + len(factors), factors
 
     def special_value(self, args: Sequence[Expr]) -> Expr:
-        return args[-1] + 1 if args[-1] == 0 and not self.order and self.family.is_proper else None
+        if args[-1] != 0 or not self.family.is_proper or (self.order and self.family.is_abstract):
+            return None
+        from symrel.formula.symbolic import applied
+
+        closed = self.family.moment([*map(slot, range(self.family.arity))], self.order, ZERO) if self.order else ONE
+        return None if closed is None else applied(lambda _: closed, args[:-1])
 
     def shown(self, args: Sequence[Expr]) -> Expr:
         from symrel.atoms.notation import moment_notation
@@ -281,7 +294,7 @@ def difference_ball(family: Family, p: Sequence[Ball], points: Sequence[Ball]) -
 @lru_cache(maxsize=5000)
 def _moment_evaluator(family: Family, order: int, at_zero: bool) -> Evaluator | None:
     p, x = [slot(i) for i in range(family.arity)], ZERO if at_zero else slot(family.arity)
-    closed = family.moment(p, order, x) or family.printed_moment(p, order, x)
+    closed = family.moment(p, order, x) or (family.printed_moment(p, order, x) if family.is_proper else None)
     return None if closed is None else Evaluator([closed])
 
 

@@ -139,6 +139,9 @@ class _Body(Converter):
         source.imports.update(re.findall(r"\bscipy\.\w+", pattern))
         return spelt(atom.code.filled(source.language, holes(len(part.args))), *map(self, part.args))
 
+    def tidied(self, product: Expr) -> Expr:
+        return product  # its form was chosen for its rounding
+
     def array(self, values: Sequence[Node]) -> Expr:
         values = values or [ZERO]  # C has no empty array
         pattern = self.source.dialect.array.format(all=", ".join(holes(len(values))), count=len(values))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -46,14 +46,23 @@ class Budget:
 
 
 class Field:
-    """The rational functions of everything that the roots are made of. Nodes in `atoms` are not looked into."""
+    """The rational functions of everything that the roots are made of. Nodes in `atoms` are not looked into.
 
-    def __init__(self, roots: Sequence[Node], budget: Budget, atoms: Callable[[Node], bool] = lambda _: False) -> None:
-        self.budget, self._is_atom = budget, atoms
+    `replaced` holds what would have been generators, each with its value in terms of the others.
+    """
+
+    def __init__(
+        self,
+        roots: Sequence[Node],
+        budget: Budget,
+        atoms: Callable[[Node], bool] = lambda _: False,
+        replaced: Mapping[Node, Node] | None = None,
+    ) -> None:
+        self.budget, self._is_atom, self.replaced = budget, atoms, replaced or {}
         self._order: dict[Node, None] = {}
         self._same: dict[Node, Node] = {}
         self._leaves: dict[Node, tuple[Node, int, Node]] = {}  # generator, its power, a further factor
-        self._collect(roots)
+        self._collect([*self.replaced.values(), *roots])
         self.generators = sorted({leaf[0] for leaf in self._leaves.values()}, key=_rank)
         self.ring = fmpz_mpoly_ctx.get(("x", max(1, len(self.generators))), "lex")
         self.one = self.ring.constant(1)
@@ -65,6 +74,12 @@ class Field:
     def __getitem__(self, value: Node) -> Ratio:
         return self._values[value]
 
+    @property
+    def gaps(self) -> list[Polynomial]:
+        """The differences of two terms, each the way round that the roots have it."""
+        sums = (value.top for part, value in self._values.items() if part.op == "add" and len(value.top) == 2)
+        return [each for each in sums if each.total_degree() == 1 and sorted(each.coeffs()) == [-1, 1]]
+
     def _collect(self, roots: Iterable[Node]) -> None:
         def is_special(part: Node) -> bool:
             if part.op == "alternate" and part.data == "algebra" and _suits_minors(part):
@@ -74,7 +89,9 @@ class Field:
 
         for part in walk(roots, "shown", stop=is_special):
             if part not in self._order:
-                if part.op == "symbol" or self._is_atom(part):
+                if part in self.replaced:
+                    self._same[part] = self.replaced[part]
+                elif part.op == "symbol" or self._is_atom(part):
                     self._leaves[part] = part, 1, ONE
                 elif is_special(part):
                     self._collect(self._needs(part))
@@ -89,8 +106,12 @@ class Field:
         if same is not None:
             self._same[part] = same
             return [same]
-        self._leaves[part] = _leaf(part, self._is_atom)
-        return [self._leaves[part][2]]
+        leaf = _leaf(part, self._is_atom)
+        if leaf[0] in self.replaced:
+            self._same[part] = self.replaced[leaf[0]] ** leaf[1] * leaf[2]
+            return [self._same[part]]
+        self._leaves[part] = leaf
+        return [leaf[2]]
 
     def _compute(self, part: Node) -> Ratio:
         values = self._values

@@ -191,6 +191,10 @@ class Atom:
         """Whether 1 minus the value is a natural quantity to print."""
         return False
 
+    def complement(self, args: Sequence[Node]) -> Node | None:
+        """1 minus the value, as the chance of the other outcomes, if the algebra could not find that by itself."""
+        return None
+
 
 def spelling(value: Any) -> str:
     """Atoms and families of laws by their `name` and the values of their fields."""

@@ -53,7 +53,9 @@ class Exp(Atom):
         return load_sympy().exp(writer(args[0]))  # SymPy takes powers into the exponent, where they cannot overflow
 
     def symbolic(self, args: Sequence[Expr]) -> Expr:
-        return load_sympy().exp(_collected(args[0]))
+        from symrel.formula.products import exponential
+
+        return exponential(args[0])
 
 
 class Log(Atom):
@@ -82,13 +84,3 @@ class Log(Atom):
 
 
 exp, log = Exp(), Log()
-
-
-def _collected(exponent: Expr) -> Expr:
-    """-t (a + b) for -a t - b t."""
-    sympy = load_sympy()
-    factored = sympy.factor_terms(exponent, clear=False) if exponent.is_Add and len(exponent.args) < 8 else exponent
-    if not factored.is_Mul or sum(not factor.is_Number for factor in factored.args) < 2:
-        return exponent
-    sums = [factor for factor in factored.args if factor.is_Add and factor.as_coeff_Add()[0] < 0]
-    return sympy.Mul(-1, -sums[0], *(factor for factor in factored.args if factor is not sums[0])) if sums else factored

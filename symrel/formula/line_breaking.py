@@ -9,7 +9,7 @@ import sympy
 
 from symrel.formula.atom import Expr
 from symrel.formula.opaque import Notation, Opaque
-from symrel.formula.printing import latex, ordered_terms
+from symrel.formula.printing import latex, ordered_terms, runs_on
 from symrel.formula.spelling import latex_name
 
 Parts = dict[str, list[Expr]]  # what has been named with each letter, in order
@@ -136,8 +136,10 @@ class _Breaker:
                 sign, term = "- ", -term
             factors = [term] if width(latex(term)) <= room else self._factors(term, room)
             run = sign  # small factors stay with what follows them
-            for factor in factors:
+            for i, factor in enumerate(factors):
                 text = latex(factor)
+                if runs_on(factor) and i < len(factors) - 1:
+                    text = rf"\left({text}\right)"
                 if factor.is_Add and width(text) > room - 3 and room > 30:
                     first, *rest = self._pieces(factor, room - 4)
                     parts = [r"\Bigl[" + first.removeprefix("+ "), *rest[:-1], rest[-1] + r"\Bigr]"]
@@ -157,7 +159,7 @@ class _Breaker:
         below = [factor for factor in factors if factor.is_Pow and factor.exp.is_Number and factor.exp < 0]
         above = sorted(
             (factor for factor in factors if factor not in below),
-            key=lambda factor: (factor.is_Add, sympy.default_sort_key(factor)),
+            key=lambda factor: (runs_on(factor), factor.is_Add, sympy.default_sort_key(factor)),
         )
         if not below:
             return [

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from functools import cache
+from functools import cache, lru_cache
 from hashlib import blake2b
 from typing import Any, ClassVar
 
@@ -23,9 +23,13 @@ class Opaque(sympy.Function):  # type: ignore[misc]
     function: ClassVar[Atom]
     is_real = True
 
-    @exclusive()
     def shown(self) -> Expr:
-        return self.function.shown(self.args)
+        return _shown(self)
+
+    @property
+    def runs_on(self) -> bool:
+        shown = self.shown()
+        return not isinstance(shown, Notation) or shown.runs_on
 
     @classmethod
     def eval(cls, *args: Expr) -> Expr:
@@ -53,8 +57,9 @@ class Opaque(sympy.Function):  # type: ignore[misc]
     def _latex(self, printer: Any, exp: str | None = None) -> str:
         shown = self.shown()
         text = printer._print(shown)
-        if not isinstance(shown, Notation):
-            text = rf"\left({text}\right)" if exp or getattr(printer, "in_product", True) else text
+        # SymPy's own printer may put any factor next.
+        if self.runs_on and (exp or shown.is_Add or not getattr(printer, "places_integrals", False)):
+            text = rf"\left({text}\right)"
         return f"{{{text}}}^{{{exp}}}" if exp else str(text)
 
     def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
@@ -70,6 +75,11 @@ class Notation(sympy.Expr):  # type: ignore[misc]
         patterns = (sympy.core.symbol.Str(str(each)) for each in (text, latex))
         return super().__new__(cls, *patterns, *args)
 
+    @property
+    def runs_on(self) -> bool:
+        """Whether nothing in print marks where it ends."""
+        return str(self.args[1]).startswith((r"\int", r"\sum", r"\prod"))
+
     def _filled(self, pattern: Any, printer: Any) -> str:
         text = str(pattern)
         for i, arg in reversed(list(enumerate(self.args[2:]))):
@@ -80,7 +90,16 @@ class Notation(sympy.Expr):  # type: ignore[misc]
         return self._filled(self.args[0], printer)
 
     def _latex(self, printer: Any) -> str:
-        return self._filled(self.args[1], printer)
+        latex = str(self.args[1])
+        if self.runs_on and any(arg.is_Add for arg in self.args[2:3]):
+            latex = latex.replace(" #0", r" \left(#0\right)")  # a sum as the integrand or the term
+        return self._filled(latex, printer)
+
+
+@lru_cache(maxsize=2000)  # line breaking prints each part many times
+@exclusive()
+def _shown(call: Opaque) -> Expr:
+    return call.function.shown(call.args)
 
 
 @exclusive()

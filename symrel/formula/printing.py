@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
-from sympy import nan
+from sympy import Mul, Pow, S, Symbol, nan
 from sympy.printing.latex import LatexPrinter
 from sympy.printing.str import StrPrinter
 
 from symrel.formula.atom import Expr
+from symrel.formula.opaque import Notation, Opaque
 from symrel.formula.spelling import latex_name
 
 
@@ -24,10 +26,51 @@ def ordered_terms(expr: Expr) -> list[Expr]:
     ):
         return list(terms)  # a polynomial keeps its falling powers
 
+    if all(term.is_Pow and term.base.is_Symbol and term.exp == terms[0].exp for term in terms):
+        return sorted(terms, key=lambda term: term.base.name)
+    if _is_expansion(terms):
+        return sorted(terms, key=lambda term: (_degree(term), term.could_extract_minus_sign(), term != 1))
+
     def rank(term: Expr) -> tuple[bool, bool, bool]:
         return term.could_extract_minus_sign(), not (term.is_Symbol and term.name == "s"), term != 1
 
     return sorted(terms, key=rank)
+
+
+def _degree(term: Expr) -> int:
+    powers = (factor.as_base_exp() for factor in Mul.make_args(term))
+    return sum(
+        int(k) for base, k in powers if k.is_Integer and (base.is_Symbol or (base.is_Add and base.is_polynomial()))
+    )
+
+
+def _is_expansion(terms: list[Expr]) -> bool:
+    """Whether they are like 1 - g + a g' - a^2 g''/2, which is read by its rising powers."""
+    coefficients = [term.as_coeff_Mul()[0] for term in terms]
+    if len(terms) < 3 or all(each.is_Integer for each in coefficients):
+        return False
+    degrees = list(map(_degree, terms))
+    first = [each for each, degree in zip(coefficients, degrees, strict=True) if degree == min(degrees)]
+    return (
+        len(set(degrees)) > 2 and min(degrees) >= 0 and all(each.is_Integer for each in first) and bool(max(first) > 0)
+    )
+
+
+def runs_on(factor: Expr) -> bool:
+    """Whether it is an integral or a sum, which a factor that follows would seem to be part of."""
+    return isinstance(factor, Opaque | Notation) and factor.runs_on
+
+
+def in_order(factors: list[Expr]) -> list[Expr]:
+    """SymPy's order, but with integrals and sums last."""
+    return sorted(factors, key=lambda factor: (runs_on(factor), factor.sort_key()))
+
+
+def _divides(factor: Expr) -> bool:
+    """Whether it goes below the line. A symbol to a negative symbolic power, such as a^-eta, is read as one thing."""
+    if not factor.is_Pow:
+        return False
+    return bool(factor.exp.as_coeff_Mul()[0].is_negative and (factor.exp.is_Number or not factor.base.is_Atom))
 
 
 def _decimal(value: Expr, always: bool = False) -> str | None:
@@ -45,6 +88,19 @@ class _Text(StrPrinter):  # type: ignore[misc]
 
     def _print_Rational(self, expr: Expr) -> str:
         return _decimal(expr) or str(super()._print_Rational(expr))
+
+    def _print_Mul(self, expr: Expr) -> str:
+        kept = [
+            each for each in expr.args if each.is_Pow and each.exp.could_extract_minus_sign() and not _divides(each)
+        ]
+        if kept:  # as symbols they stay above the line
+            expr = Mul(*(Symbol(self._print(each)) if each in kept else each for each in expr.args))
+        return str(super()._print_Mul(expr))
+
+    def _print_Pow(self, expr: Expr, rational: bool = False) -> str:
+        if expr.exp.is_Integer and expr.exp < -1:
+            return f"1/{self._print(Pow(expr.base, -expr.exp, evaluate=False))}"
+        return str(super()._print_Pow(expr, rational))
 
     def _print_Float(self, expr: Expr) -> str:
         return repr(float(expr)) if expr._prec == 53 else str(super()._print_Float(expr))
@@ -73,7 +129,8 @@ class _Text(StrPrinter):  # type: ignore[misc]
 
 
 class _Latex(LatexPrinter):  # type: ignore[misc]
-    in_product = decimals = False
+    decimals = False
+    places_integrals = True  # so they need no brackets of their own
 
     def _as_ordered_terms(self, expr: Expr, order: Any = None) -> list[Expr]:
         return ordered_terms(expr)
@@ -89,11 +146,36 @@ class _Latex(LatexPrinter):  # type: ignore[misc]
         return _decimal(expr, self.decimals) or str(super()._print_Rational(expr))
 
     def _print_Mul(self, expr: Expr) -> str:
-        outer, self.in_product = self.in_product, sum(not arg.is_Number and not arg.is_Symbol for arg in expr.args) > 1
-        try:
-            return str(super()._print_Mul(expr))
-        finally:
-            self.in_product = outer
+        """SymPy's own asks whether each exponent is constant, which it finds out by simplifying: seconds apiece."""
+        factors = list(Mul.make_args(expr))
+        if expr.is_Mul and (factors[0] == 1 or any(factor.is_Number for factor in factors[1:])):
+            return self._side_by_side(factors)  # it was left unevaluated, to be shown as it is
+        coefficient = factors.pop(0) if factors[0].is_Number else S.One
+        sign = "- " if coefficient.is_extended_negative else ""
+        top, bottom = (
+            abs(coefficient).as_numer_denom() if coefficient.is_Rational else (-coefficient if sign else coefficient, 1)
+        )
+        above, below = [top] * (top != 1), [bottom] * (bottom != 1)
+        for factor in factors:
+            if _divides(factor):
+                below.append(factor.base if factor.exp == -1 else Pow(factor.base, -factor.exp, evaluate=False))
+            else:
+                above.append(factor)
+        if not below:
+            return sign + self._side_by_side(in_order(above), bool(sign))
+        return sign + rf"\frac{{{self._side_by_side(in_order(above))}}}{{{self._side_by_side(in_order(below))}}}"
+
+    def _side_by_side(self, factors: list[Expr], has_sign: bool = False) -> str:
+        if len(factors) < 2 and not has_sign:
+            return self._print(factors[0]) if factors else "1"
+        written = ""
+        for i, factor in enumerate(factors):
+            text, is_last = self._print(factor), i == len(factors) - 1
+            if self._needs_mul_brackets(factor, first=not i, last=is_last) or (runs_on(factor) and not is_last):
+                text = rf"\left({text}\right)"
+            is_between_numbers = re.search(r"[0-9][} ]*$", written) and re.match(r"\d|\\frac{\d+}{\d+}", text)
+            written += (r" \cdot " if is_between_numbers else " " if written else "") + text
+        return written
 
     def _print_Pow(self, expr: Expr) -> str:
         if expr.base.is_Symbol and "^" in latex_name(expr.base.name) and expr.exp.is_Integer and expr.exp > 0:

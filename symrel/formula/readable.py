@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
+from symrel.formula import complements
 from symrel.formula.algebra import Budget, Field, Polynomial, Ratio, TooLarge, factored, is_root
 from symrel.formula.binder import Binder
-from symrel.formula.fingerprint import fingerprint
-from symrel.formula.nodes import INFINITY, ONE, UNDEFINED, Node, Role, add, labelled, mul, power, walk
+from symrel.formula.exponential import exp
+from symrel.formula.nodes import INFINITY, ONE, UNDEFINED, Node, Role, add, bare, integer, labelled, mul, power, walk
 from symrel.formula.passes import rewrite, unnamed
 
 # Beyond these numbers of terms, nobody reads the result, and the search is not worth its time.
@@ -18,9 +20,9 @@ _SEARCHES = 150
 # In the units of `length`: about one displayed line, and the longest form that is printed without steps.
 _PAGE_WIDTH, _GLANCE = 56, 110
 _PER_BRACKET = 1.2
+_PER_SUBTRACTION = 4  # among chances that sum to 1, a form with positive terms is worth this much length
 _COUNTS = ("N", "n", "K", "k")  # as a rule these are large, so N - 2 is wanted and not 2 - N
-_CHANCES = (Role.DOWN, Role.TRANSFORM)
-_OF_COMPONENTS = (*_CHANCES, Role.UP)
+_CHANCES = (Role.DOWN, Role.UP, Role.TRANSFORM)
 
 
 def length(root: Node, atoms: Callable[[Node], bool] = lambda _: False) -> float:
@@ -61,8 +63,9 @@ def own_length(part: Node, size: dict[Node, float]) -> float:
     return min(1e18, sum(size[arg] for arg in part.args) + (-0.4 if is_complement else 0.8 * (part.op == "add")))
 
 
-def _is_mixed(factor: Polynomial) -> bool:
-    return len(factor) > 2 and len({each > 0 for each in factor.coeffs()}) == 2
+def _is_negative(term: Node) -> bool:
+    first = term.args[0] if term.op == "mul" else term
+    return bool(first.op == "number" and first.data < 0)
 
 
 def _is_probability(atom: Node) -> bool:
@@ -80,7 +83,12 @@ class Writer:
         self._factorings: dict[str, Any] = {}
         self._searches = _SEARCHES
         self._atoms = {generator for generator in field.generators if generator.op == "step"}
-        self._probabilities = [_is_probability(generator) for generator in field.generators]
+        self._atoms |= {each for each in field.replaced if each.op == "step"}
+        self._gaps = [gap for gap in field.gaps if sum(map(bool, gap.degrees())) == 2]
+        self._chances = [i for i, generator in enumerate(field.generators) if _is_probability(generator)]
+        self._names = {
+            str(field[value].top): name for name, value in field.replaced.items() if field[value].bottom == 1
+        }
 
     def fraction(self, ratio: Ratio, in_sum: bool = False) -> Node:
         if not ratio.top:
@@ -90,25 +98,58 @@ class Writer:
             (side, i)
             for side in (top, bottom)
             for i, (factor, count) in enumerate(side[1])
-            if count % 2 and _is_mixed(factor)
+            if count % 2 and self._is_of_either_sign(factor)
         ]
         if mixed and top[0] * bottom[0] < 0 and not in_sum:
             # A leading minus more often means that a factor's sign was misjudged than that the value is negative.
             side, i = max(mixed, key=lambda place: len(place[0][1][place[1]][0]))
             side[1][i] = -side[1][i][0], side[1][i][1]
             top = -top[0], top[1]
-        return mul(*self._written(*top), *(1 / factor for factor in self._written(*bottom)))
+        above = self._written(*top)
+        for i, (factor, count) in enumerate(top[1], 1):
+            if count == 1 and self._is_expansion(factor, abs(bottom[0])) and self._functions(ratio.top):
+                above[i], bottom = _over(above[i], abs(bottom[0])), (bottom[0] // abs(bottom[0]), bottom[1])
+        return mul(*above, *(1 / factor for factor in self._written(*bottom)))
+
+    def _is_of_either_sign(self, factor: Polynomial) -> bool:
+        if len({each > 0 for each in factor.coeffs()}) < 2 or self._name(factor):
+            return False
+        is_complement = len(factor) == 2 and factor.total_degree() == 1 and sum(map(bool, factor.degrees())) == 1
+        return len(factor) > 2 or (
+            not (is_complement and sum(factor.coeffs()) == 0) and not complements.keeps_its_sign(factor, self._chances)
+        )
+
+    def _added(self, parts: Sequence[Ratio]) -> Node:
+        """The sum of the fractions, which does not begin with a minus if that can be helped."""
+        terms = [self.fraction(part, in_sum=True) for part in parts]
+        return add(*(map(self.fraction, parts) if all(map(_is_negative, terms)) else terms))
+
+    def _is_expansion(self, polynomial: Polynomial, divisor: int) -> bool:
+        """Whether the divisor only clears the factorials of later terms, as in (2 - 2 g + 2 a g' - a^2 g'') / 2."""
+        if divisor == 1 or not 2 < len(polynomial) <= _FACTOR_TERMS:
+            return False
+        symbols = sum(generator.op == "symbol" for generator in self.field.generators)  # they come first
+        terms = [(sum(exponents[:symbols]), coefficient) for exponents, coefficient in polynomial.terms()]
+        lowest = min(degree for degree, _ in terms)
+        return all(coefficient % divisor == 0 for degree, coefficient in terms if degree == lowest)
+
+    def _functions(self, polynomial: Polynomial) -> list[int]:
+        degrees = zip(self.field.generators, polynomial.degrees(), strict=False)
+        return [i for i, (generator, degree) in enumerate(degrees) if degree and generator.op == "call"]
+
+    def _name(self, polynomial: Polynomial) -> Node | None:
+        return self._names.get(str(polynomial)) if self._names and len(polynomial) < 20 else None
 
     def shortest(self, ratio: Ratio) -> Node:
         """One fraction, or a sum of a few where that is clearly shorter."""
         whole = self.fraction(ratio)
         if ratio.bottom.is_constant() or not 2 < len(ratio.top) <= _COLLECT_TERMS:
             return whole
+        is_in_functions = len(ratio.bottom) == 1 and self._functions(ratio.top) and not self._atoms
+        if is_in_functions and self._is_expansion(ratio.top, int(ratio.bottom.leading_coefficient())):
+            return whole
         splits = sorted(self._splits(ratio.top), key=self._promise)[:4]
-        sums = [
-            add(*(self.fraction(self.field.reduced(part, ratio.bottom), in_sum=True) for part in split))
-            for split in splits
-        ]
+        sums = [self._added([self.field.reduced(part, ratio.bottom) for part in split]) for split in splits]
         return min(
             [whole, *sums], key=lambda form: length(form, self._atoms.__contains__) * (1 if form is whole else 1.1)
         )
@@ -120,11 +161,24 @@ class Writer:
         else:
             constant, factors = self._factor(polynomial)
         written = []
-        for factor, count in factors:
-            if self.sign_of(factor) < 0:
+        for factor, count in self._with_exponentials_together(factors):
+            if not self._name(factor) and (self._name(-factor) or self.sign_of(factor) < 0):
                 factor, constant = -factor, constant * (-1) ** count
             written.append((factor, int(count)))
         return int(constant), written
+
+    def _with_exponentials_together(self, factors: list[tuple[Polynomial, int]]) -> list[tuple[Polynomial, int]]:
+        """Nobody factors 1 - exp(-6 x), though it is a polynomial in exp(-x)."""
+        groups: dict[Any, list[tuple[Polynomial, int]]] = {}
+        for i, (factor, count) in enumerate(factors):
+            used = [each for each, degree in zip(self.field.generators, factor.degrees(), strict=False) if degree]
+            is_in_exponentials = len(factor) > 1 and all(each.data == exp for each in used)
+            groups.setdefault((*used, count) if is_in_exponentials else i, []).append((factor, count))
+        together = []
+        for group in groups.values():
+            product = math.prod((factor for factor, _ in group[1:]), start=group[0][0])
+            together += [(product, group[0][1])] if len(product) < sum(len(factor) for factor, _ in group) else group
+        return together
 
     def _written(self, constant: int, factors: list[tuple[Polynomial, int]]) -> list[Node]:
         return [mul(constant), *(power(self._sum(factor), count) for factor, count in factors)]
@@ -133,6 +187,8 @@ class Writer:
         """The sign at a typical point. A factor is written with the sign that makes it positive there."""
         if len(polynomial) > _FACTOR_TERMS:
             return 1
+        if len(polynomial) == 2 and (polynomial in self._gaps) != (-polynomial in self._gaps):
+            return 1 if polynomial in self._gaps else -1  # such as high - low
         total = 0.0
         for exponents, coefficient in polynomial.terms():
             size = 1.0
@@ -142,32 +198,42 @@ class Writer:
         return -1 if total < 0 else 1
 
     def _sum(self, polynomial: Polynomial) -> Node:
+        if known := self._name(polynomial):
+            return known
         if not 2 < len(polynomial) <= _COLLECT_TERMS or self._searches < -_SEARCHES or self._is_in_powers(polynomial):
             return self.field.node(polynomial)
         name = str(polynomial)
         if name not in self._best:
             self._searches -= 1
             splits = sorted(self._splits(polynomial), key=self._promise)[: 3 if self._searches > 0 else 1]
-            forms = [add(*(self._product(part) for part in split)) for split in splits]
-            self._best[name] = min([self.field.node(polynomial), *forms], key=self._effort)
+            forms = [self._added([Ratio(part, self.field.one) for part in split]) for split in splits]
+            self._best[name] = min([self.field.node(polynomial), *forms], key=self.effort)
         return self._best[name]
 
     def _is_in_powers(self, polynomial: Polynomial) -> bool:
-        """Whether it is a polynomial in one ratio of parameters, which is read by its falling powers."""
-        used = [each for each, degree in zip(self.field.generators, polynomial.degrees(), strict=False) if degree]
-        is_plain = all(each.op == "symbol" for each in used)
-        return is_plain and len(used) == 2 and len({sum(exponents) for exponents in polynomial.monoms()}) == 1
+        """Whether it is a polynomial in one ratio or product of parameters, or has a function to each power of one.
 
-    def _effort(self, form: Node) -> float:
+        Those are read power by power.
+        """
+        used = [i for i, degree in enumerate(polynomial.degrees()) if degree]
+        functions, monomials = self._functions(polynomial), polynomial.monoms()
+        symbols = [i for i in used if self.field.generators[i].op == "symbol"]
+        if len(symbols) == len(used) == 2:
+            return len(set(map(sum, monomials))) == 1 or all(k[used[0]] == k[used[1]] for k in monomials)
+        is_linear = all(sum(k[i] for i in functions) <= 1 for k in monomials) and len(monomials) <= len(functions) + 1
+        is_in_one = len(symbols) == 1 and len(used) == len(functions) + 1
+        return is_linear and is_in_one and len({k[symbols[0]] for k in monomials}) > 2
+
+    def effort(self, form: Node) -> float:
         """The length, and more for brackets within brackets: Horner's form is short, but nobody writes it."""
         depth: dict[Node, int] = {}
         for part in walk([form], "shown", stop=lambda part: part.op == "call" or part in self._atoms):
             is_bracket = part.op == "add" and not (len(part.args) == 2 and part.args[0] is ONE)
             depth[part] = max((depth.get(arg, 0) for arg in part.args), default=0) + is_bracket
-        return length(form, self._atoms.__contains__) * _PER_BRACKET ** max(depth[form] - 2, 0)
-
-    def _product(self, polynomial: Polynomial) -> Node:
-        return mul(*self._written(*self._factored(polynomial)))
+        taken = complements.subtractions(form, self._atoms.__contains__) if self._names else 0
+        return (
+            length(form, self._atoms.__contains__) * _PER_BRACKET ** max(depth[form] - 2, 0) + _PER_SUBTRACTION * taken
+        )
 
     def _splits(self, polynomial: Polynomial) -> Iterator[list[Polynomial]]:
         """Ways to write the polynomial as a sum of parts that each have a factor or lack a variable."""
@@ -182,13 +248,23 @@ class Writer:
                         term = self.field.ring.term(coefficient, exponents)
                         powers[exponents[index]] = powers.get(exponents[index], 0) + term
                     options.append(list(powers.values()))
-                if self._probabilities[index]:
+                if index in self._chances:
                     options += [[part, polynomial - part] for part in (at_one, at_one * x ** int(degree))]
                 yield from (option for option in options if len(option) > 1 and all(option))
 
     def _promise(self, split: list[Polynomial]) -> int:
-        factors = (factor for part in split for factor, _ in self._factor(part)[1])
-        return sum(1 + len(k) - k.count(0) for factor in factors for k in factor.monoms())
+        return sum(self._size(factor) for part in split for factor, _ in self._factor(part)[1])
+
+    def _size(self, factor: Polynomial) -> int:
+        """A guess at how long it will be when written."""
+        size = sum(1 + len(k) - k.count(0) for k in factor.monoms())
+        if not self._names or len(factor) == 1:
+            return size
+        if self._name(factor) or self._name(-factor):
+            return 2
+        # Its terms say little here, since each 1 - x in it has doubled them.
+        size = min(size, 3 * sum(map(bool, factor.degrees())))
+        return size if complements.keeps_its_sign(factor, self._chances) else size + 3 * _PER_SUBTRACTION
 
     def _factor(self, polynomial: Polynomial) -> Any:
         name = str(polynomial)
@@ -197,13 +273,30 @@ class Writer:
         return self._factorings[name]
 
 
-def single_fraction(value: Node, terms: int, atoms: Callable[[Node], bool] = lambda _: False) -> Node | None:
-    """The value as one short reduced fraction, or None if it has more than about `terms` terms."""
+def _over(value: Node, divisor: int) -> Node:
+    """The quotient, taken term by term as far as the numbers allow."""
+    if value.op == "add":
+        return add(*(_over(term, divisor) for term in value.args))
+    factors = list(value.args) if value.op == "mul" else [value]
+    sums = [each for each in factors if each.op == "add" and any(part.op == "mul" for part in each.args)]
+    whole = (integer(factors[0]) or 1) if len(sums) == 1 else divisor
+    inner = divisor // math.gcd(whole, divisor)
+    if inner == 1 or not any(
+        (integer(term.args[0] if term.op == "mul" else term) or 1) % inner == 0 for term in sums[0].args
+    ):
+        return mul(*factors, ONE / divisor)
+    return mul(*(_over(each, inner) if each is sums[0] else each for each in factors), ONE * inner / divisor)
+
+
+def _small_field(
+    value: Node, terms: int, atoms: Callable[[Node], bool], replaced: Mapping[Node, Node] | None = None
+) -> Field | None:
+    """The value's field, unless its fraction has more than about `terms` terms."""
     parts = walk([value], "shown", stop=atoms)
     if len(parts) > 60 * terms or INFINITY in parts or UNDEFINED in parts:
         return None
     try:
-        field = Field([value], Budget(terms=10 * terms), atoms)
+        field = Field([value], Budget(terms=10 * terms), atoms, replaced)
     except (TooLarge, ZeroDivisionError):
         return None
     ratio = field[value]
@@ -212,7 +305,20 @@ def single_fraction(value: Node, terms: int, atoms: Callable[[Node], bool] = lam
         factors = [factor for side in ratio if side for factor, _ in factored(side)[1]]
         if sum(map(len, factors)) > terms:
             return None
-    return Writer(field).shortest(ratio)
+    return field
+
+
+def single_fraction(value: Node, terms: int, atoms: Callable[[Node], bool] = lambda _: False) -> Node | None:
+    """The value as one short reduced fraction, or None if it has more than about `terms` terms."""
+    field = _small_field(value, terms, atoms)
+    if field is None:
+        return None
+    form = Writer(field).shortest(field[value])
+    replaced = complements.of_outcomes(field.generators)
+    if replaced and (fewer := _small_field(value, terms, atoms, replaced)):
+        writer = Writer(fewer)
+        return min(form, writer.shortest(fewer[value]), key=writer.effort)
+    return form
 
 
 def _burden(value: Node) -> float:
@@ -231,36 +337,42 @@ def short_form(value: Node) -> Node | None:
     parts = walk([value], "shown")
     if len(parts) > 6_000 or sum(part.op == "call" for part in parts) > 80:
         return None
-    forms = filter(None, (single_fraction(value, 150), *unnamed([value], "shown")))
+    forms = list(filter(None, (single_fraction(value, 150), *unnamed([value], "shown"))))
+    by_terms = _term_by_term(value) if length(forms[0]) > _PAGE_WIDTH / 4 else None
+    if by_terms and 1.1 * length(by_terms) < length(forms[0]):
+        forms.append(by_terms)
     return min((form for form in forms if length(form) <= _GLANCE), key=_burden, default=None)
+
+
+def _term_by_term(value: Node) -> Node | None:
+    """A sum of a few terms, such as 1 minus a measure, with each as a fraction of its own."""
+    total, written = bare(value), []
+    if total.op != "add" or len(total.args) > 3:
+        return None
+    for term in total.args:
+        side = -1 if _is_negative(term) else 1
+        if (form := single_fraction(side * term, 60)) is None:
+            return None
+        written.append(side * form)
+    return add(*written)
 
 
 def in_components(value: Node) -> Node | None:
     """A short form in the steps for the components' availabilities p and unavailabilities q, using p + q = 1."""
-    named = {part for part in walk([value], "shown") if part.op == "step" and part.data.role in _OF_COMPONENTS}
-    ups = {fingerprint(1 - part): part for part in named if part.data.role is Role.UP}
-    downs = {fingerprint(part): part for part in named if part.data.role is Role.DOWN}
-    if not 0 < len(ups | downs) <= 12:
+    named = {part for part in walk([value], "shown") if part.op == "step" and part.data.role in _CHANCES}
+    in_q, in_p = complements.of_components(named)
+    if not 0 < sum(part.data.role is not Role.TRANSFORM for part in named) - len(in_q) <= 12:
         return None
-    pairs = {ups[key]: 1 - q for key, q in downs.items() if key in ups}
-    known = {fingerprint(p): p for p in pairs} | {1: ONE}
+    as_given, *paired = (_small_field(value, 400, named.__contains__, each) for each in ({}, in_q, in_p))
+    fewest = min(filter(None, paired), key=lambda field: len(field[value].top), default=None) if in_q else None
+    writers = [Writer(field) for field in (fewest, as_given) if field]
+    forms = [writer.shortest(writer.field[value]) for writer in writers]
+    short = [form for form in forms if length(form, named.__contains__) <= _PAGE_WIDTH]
+    return min(short, key=lambda form: _with_subtractions(form, named.__contains__), default=None)
 
-    def renamed(old: Node, _: list[Node]) -> Node | None:
-        return old if old in named else known.get(fingerprint(old)) if old.op == "add" else None
 
-    def written(replaced: dict[Node, Node]) -> Node | None:
-        (start,) = rewrite([value], lambda old, _: replaced.get(old) or (old if old in named else None), "shown")
-        form = single_fraction(start, 400, named.__contains__)
-        return form and rewrite([form], renamed, "shown")[0]
-
-    # In p and q as they come the terms stay positive, which is worth a little length.
-    forms = [
-        (length(form, named.__contains__) * bias, form)
-        for form, bias in ((written({}), 0.8), (written(pairs), 1))
-        if form
-    ]
-    size, best = min(forms, key=lambda pair: pair[0], default=(2 * _GLANCE, None))
-    return best if size <= _PAGE_WIDTH else None
+def _with_subtractions(form: Node, atoms: Callable[[Node], bool]) -> float:
+    return length(form, atoms) + _PER_SUBTRACTION * complements.subtractions(form, atoms)
 
 
 def compacted(value: Node) -> Node:
@@ -268,11 +380,11 @@ def compacted(value: Node) -> Node:
 
     def short(part: Node) -> Node | None:
         inside = walk([part], "shown", stop=lambda each: each.op == "step" and not is_routine(each))
-        others = [each for each in inside if each.op == "step" and each.data.role not in _OF_COMPONENTS]
+        others = [each for each in inside if each.op == "step" and each.data.role not in _CHANCES]
         return in_components(part) if len(inside) < 2000 and all(map(is_routine, others)) else None
 
     def rule(old: Node, args: list[Node]) -> Node | None:
-        if old.op != "step" or old.data.role in _OF_COMPONENTS or is_routine(old):
+        if old.op != "step" or old.data.role in _CHANCES or is_routine(old):
             return None
         form = short(old.args[0])
         return form and labelled(old.data, form)
@@ -302,8 +414,11 @@ def tidy(value: Node, atoms: Callable[[Node], bool] = lambda _: False) -> Node:
 
     size = length(value, is_atom)
     # Plain arithmetic on earlier steps only gets shorter if it has few terms to begin with.
-    has_closed_forms = any(part.op == "call" and not is_atom(part) for part in walk([value], "shown", stop=is_atom))
+    parts = walk([value], "shown", stop=is_atom)
+    has_closed_forms = any(part.op == "call" and not is_atom(part) for part in parts)
     fraction = (
         single_fraction(value, 60 if has_closed_forms else int(min(16, 3 + size / 2)), is_atom) if value.args else None
     )
-    return fraction if fraction and length(fraction, is_atom) <= size else value
+    of_components = any(part.op == "step" and part.data.role in (Role.UP, Role.DOWN) for part in parts)
+    cost = _with_subtractions if of_components else length
+    return fraction if fraction and cost(fraction, is_atom) <= cost(value, is_atom) else value

@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 import sympy
 
 from symrel.formula.nodes import CONSTANTS, INFINITY, PI, UNDEFINED, Expr, Node, is_large_power, slot, walk
+from symrel.formula.products import multiplied_in, power_of, product_of, tidied_product
 
 
 class LargeExponent(sympy.UnevaluatedExpr):  # type: ignore[misc]
@@ -47,13 +48,16 @@ class Converter:
             base, exponent = args
             if exponent.is_Rational and is_large_power(part) and not base.is_Symbol:
                 exponent = sympy.sign(exponent) * LargeExponent(abs(exponent))
-            return sympy.Pow(base, exponent)
+            return self.tidied(power_of(base, exponent))
         if part.op == "call":
             return part.data.symbolic(args)
-        # SymPy would multiply a number into a lone sum, and undo the common factor.
-        if len(args) == 2 and args[0].is_Rational and args[0] != -1 and args[1].is_Add:
-            return sympy.Mul(*args, evaluate=False)
-        return sympy.Mul(*args)
+        opened = [i for i, arg in enumerate(part.args) if arg.op == "call" and args[i].is_Add]
+        if len(opened) == 1:
+            args = multiplied_in(args[: opened[0]] + args[opened[0] + 1 :], args[opened[0]])
+        return self.tidied(product_of(args))
+
+    def tidied(self, product: Expr) -> Expr:
+        return tidied_product(product)
 
 
 def to_sympy(root: Node) -> Expr:

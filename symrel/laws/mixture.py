@@ -10,7 +10,7 @@ from typing import Any
 
 from symrel.atoms.family import Call, Family, Law, Phases, Points
 from symrel.atoms.piecewise import maximum, minimum
-from symrel.atoms.transforms import difference, distribution, survival
+from symrel.atoms.transforms import difference, distribution, moment, survival
 from symrel.formula.fingerprint import is_zero
 from symrel.formula.nodes import ZERO, Node, add
 
@@ -60,6 +60,9 @@ class Mixture(Family):
 
     def with_parts(self, p: Sequence[Node], parts: Sequence[Law]) -> Law:
         return mixture(p[: len(parts)], parts)
+
+    def moment(self, p: Sequence[Node], order: int, x: Node) -> Node:
+        return add(*(weight * moment(law, order, x) for weight, law in self.weighted(p)))
 
     def difference(self, p: Sequence[Node], points: Points) -> Node:
         xs = [x for x, count in points for _ in range(count)]

@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 from random import Random
 
-from symrel.atoms.family import Call, Family, Law, Phases, Points, deterministic
+from symrel.atoms.family import Call, Family, Law, Phases, Points, Pool, deterministic
+from symrel.atoms.least_scale import least_scale, total_hazard
 from symrel.atoms.special import gamma
 from symrel.atoms.transforms import complement, scale_slope
 from symrel.formula.exponential import exp
-from symrel.formula.nodes import INFINITY, ONE, ZERO, Node
+from symrel.formula.fingerprint import equal
+from symrel.formula.nodes import INFINITY, ONE, ZERO, Node, add, alternate
 from symrel.laws.gamma import Gamma, exponential
 
 
@@ -22,6 +24,18 @@ class Weibull(Family):
     @classmethod
     def law(cls, p: tuple[Node, ...], call: Call) -> Law:
         return exponential(ZERO) if p[1] is INFINITY else deterministic(ZERO) if p[1] is ZERO else Law(cls(), p)
+
+    def pooled(self, p: Sequence[Node], rivals: Sequence[Law]) -> Pool | None:
+        shape, scale = p
+        alike = [law for law in rivals if law.family == self and equal(law.parameters[0], shape)]
+        if not alike:
+            return None
+        scales = [law.parameters[1] for law in alike]
+        own, theirs = total_hazard(shape, [scale]), total_hazard(shape, scales)
+        # Powers of ratios stay in range where those of the scales themselves do not.
+        share = alternate(own / (own + theirs), "numeric", 1 / add(1, *((scale / each) ** shape for each in scales)))
+        first = Law(self, (shape, least_scale(shape, scale, *scales)))
+        return Pool(first, share, [law for law in rivals if law not in alike])
 
     def moment(self, p: Sequence[Node], order: int, x: Node) -> Node | None:
         shape, scale = p
@@ -44,6 +58,10 @@ class Weibull(Family):
 
     def distribution(self, p: Sequence[Node], t: Node) -> Node:
         return complement(deterministic(ONE), (t / p[1]) ** p[0])
+
+    def on_support(self, p: Sequence[Node], t: Node, of_density: bool) -> Node | None:
+        shape, scale = p
+        return shape * scale**-shape * t ** (shape - 1) * self.survival(p, t) if of_density else None
 
     def spread(self, p: Sequence[Node]) -> Node:
         return 1 / p[0]
