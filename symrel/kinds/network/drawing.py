@@ -21,6 +21,8 @@ def diagram(network: Network) -> Diagram | None:
     # Like units side by side are drawn once, with their count.
     firsts, whole = {units[0] for units in network.units_of.values()}, network.structure
     vertices, edges = _graph(whole, labels, firsts) if isinstance(whole, Graph) else _blocks(whole, labels, firsts)
+    if network.has_demands and not isinstance(whole, Graph):  # what a component gets depends on those upstream
+        vertices[0] = Vertex("entry", shaded=True)
     return Diagram(["The network."], vertices, edges) if len(vertices) <= 3 * MOST_VERTICES else None
 
 

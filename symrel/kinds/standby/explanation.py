@@ -17,7 +17,7 @@ from symrel.formula.steps import distinct
 from symrel.kinds.standby import measures as own
 from symrel.kinds.standby.analysis import StandbyAnalysis
 from symrel.kinds.standby.reader import Standby
-from symrel.language.measures import Topic
+from symrel.language.measures import TTF_VARIANCE, Topic
 
 _PAPERS = {"Kumagai": "M. Kumagai, On the reliability of standby redundant systems with repair (received 1972)"}
 
@@ -137,6 +137,11 @@ def _generating_function(out: Builder, system: Standby, letters: _Letters) -> No
     write_steps(out, out.about(own.W_FUNCTION, own.W_COEFFICIENT))
 
 
+def _weights(out: Builder, r: str) -> None:
+    unfinished, product = r"\prod_{l=1}^{j-1} (1 - f_l)", r"\prod_{l=1}^{j} f_l"
+    out.equation(rf"c_j &= \binom{{{r}}}{{j}} \frac{{{unfinished}}}{{{product}}}", key="weights")
+
+
 def _is_coefficient(part: Node) -> bool:
     return part.op == "step" and part.data.name.startswith("V_")
 
@@ -159,10 +164,10 @@ def _recurrence(out: Builder, system: Standby, letters: _Letters, coefficients: 
     if idle:
         out.say(
             r"where $\delta_{k0}$ is 1 for $k = 0$ and else 0, {}, $t_{j0} = f_j - a_0$, "
-            "$t_{jk} = t_{j,k-1} / x_j - a_k$ and {}.",
+            "$t_{jk} = t_{j,k-1} / x_j - a_k$ and",
             Math(f"x_j = 1 - j / {r}"),
-            Math(rf"c_j = \binom{{{r}}}{{j}} (1 - f_1) \cdots (1 - f_{{j-1}}) / (f_1 \cdots f_j)"),
         )
+        _weights(out, r)
     if any(each.data.name == "V'" for each in coefficients):
         out.say("The same rule, differentiated, gives the slope $V'$ of {} at $s = 0$.", Math(f"V_{{{n}-1}}"))
 
@@ -193,7 +198,9 @@ def _measures(out: Builder, system: Standby, letters: _Letters) -> None:
     if coefficients := list(filter(_is_coefficient, parts)):
         slopes = [part for part in parts if part.op == "step" and part.data.name == "V'"]
         _recurrence(out, system, letters, coefficients + slopes)
-    write_steps(out, formulas)
+    last = out.about(TTF_VARIANCE)  # since it differentiates the steps of the mean
+    write_steps(out, [formula for formula in formulas if formula not in last])
+    write_steps(out, last)
 
 
 def _many_units(out: Builder, letters: _Letters) -> None:
@@ -209,6 +216,13 @@ def _many_units(out: Builder, letters: _Letters) -> None:
         str(own.LARGE_MEAN),
         own.LIMIT_LAW.equations,
     )
+    mean = out.built_in("asymptotic_mttf")
+    parts = walk([mean.value], "shown") if mean else []
+    if weights := [part for part in parts if part.op == "step" and part.data.name.startswith("c_")]:
+        if "weights" not in out.targets:
+            out.say("The states with idle repairmen come in by the following weights, with the $f_j$ at $s = 0$:")
+            _weights(out, letters.r)
+        out.targets |= {key_of(each.data.name, each): out.targets["weights"] for each in weights}
     for measure in ("asymptotic_mttf", "limit_lst"):
         _extra(out, measure)
     write_steps(out, out.about(own.LIMIT_CDF))
