@@ -29,6 +29,11 @@ def test_the_components_have_one_equation_in_letters_that_are_free(tmp_path):
     assert r"p_i = \frac{\hat{\mu}_i}{\lambda_i + \hat{\mu}_i}" in text and "p_{1} =" not in text
 
 
+def test_the_first_failure_under_repair_comes_with_its_states(tmp_path):
+    text = written(tmp_path, network(PAIR), "mttf")
+    assert "The states." in text and "Aggregation" not in text
+
+
 @pytest.mark.parametrize("repeat", [True, False])
 def test_windows_are_explained_only_where_the_demand_keeps_stepping(tmp_path, repeat):
     model = network(PAIR, demand={"steps": [[3, 0], [5, 1]], "repeat": repeat})

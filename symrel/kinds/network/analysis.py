@@ -208,7 +208,7 @@ class NetworkAnalysis(FlowAnalysis):
 
     @property
     def guards(self) -> list[Guard]:
-        return self._process.guards if "_process" in vars(self) else []
+        return self.process.guards if "process" in vars(self) else []
 
     def routes(self) -> Routes:
         # What depends on the order of events is left to the engine, unless a route below knows better.
@@ -284,7 +284,7 @@ class NetworkAnalysis(FlowAnalysis):
         return self.engine(at_time).importance(self.network.units_named(component)[0], self.level)
 
     @cached_property
-    def _process(self) -> ProcessAnalysis:
+    def process(self) -> ProcessAnalysis:
         needs_rates(self.network)
         self._refuse_if_unchanging()
         return ProcessAnalysis(NetworkDynamics(self.network))
@@ -296,11 +296,11 @@ class NetworkAnalysis(FlowAnalysis):
         return Lifetime(self.network, diagrams, diagrams.band(self.level))
 
     def _by_process(self, measure: Measure, *args: Term) -> Node:
-        return self._process.routes()[measure](*args)
+        return self.process.routes()[measure](*args)
 
     def _of_first_failure(self, measure: Measure, by_integral: Callable[..., Node], *args: Term) -> Node:
         """Without repair, the measure is an integral of the reliability, unless some path never fails."""
-        by_process = self._process.routes()[measure]
+        by_process = self.process.routes()[measure]
         if self.network.is_repaired or (ZERO, ()) in self._lifetime.terms:
             return by_process(*args)
         is_small = len(self.network.units) <= _UNITS_FOR_PROCESS and all(
@@ -317,4 +317,4 @@ class NetworkAnalysis(FlowAnalysis):
         return self._by_process(measure) if self.network.is_repaired else self._chance(up, at_time=True)
 
     def transform(self, definition: AtTime, *args: Term) -> Node:
-        return self._process.transform(definition, *args)
+        return self.process.transform(definition, *args)

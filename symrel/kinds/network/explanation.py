@@ -6,6 +6,7 @@ import itertools
 
 from symrel.atoms.family import Law
 from symrel.derivation.builder import Builder, Explanation, as_math, law_math
+from symrel.derivation.states import states
 from symrel.derivation.steps import key_of, write_steps
 from symrel.derivation.text import Content, Math, listed, rich
 from symrel.formula.fingerprint import fingerprint
@@ -15,16 +16,30 @@ from symrel.formula.spelling import latex_name
 from symrel.formula.steps import StepList
 from symrel.kinds.network import measures, varying_explanation
 from symrel.kinds.network.aggregation import Aggregation, Module
-from symrel.kinds.network.analysis import FlowAnalysis, law_matrix
+from symrel.kinds.network.analysis import FlowAnalysis, NetworkAnalysis, law_matrix
 from symrel.kinds.network.demand import DemandProfile
 from symrel.kinds.network.drawing import diagram
 from symrel.kinds.network.reader import Network
 from symrel.kinds.network.structure import NO_FLOW, Graph
 from symrel.kinds.network.varying_demand import VaryingDemand
-from symrel.language.measures import AVAILABILITY, AVERAGE, FRACTION, RELIABILITY, UNAVAILABILITY, Topic
+from symrel.language.measures import (
+    AVAILABILITY,
+    AVERAGE,
+    EXPECTED_FAILURES,
+    FRACTION,
+    RELIABILITY,
+    UNAVAILABILITY,
+    UNRELIABILITY,
+    Topic,
+)
 
 _OF_AMOUNTS = (FRACTION, AVERAGE, measures.AVAILABILITIES, measures.FLOW_MATRIX)
 _OF_THE_FLOW = (AVAILABILITY, UNAVAILABILITY, *_OF_AMOUNTS)  # these need only its law, and no rates
+_OF_THE_PROCESS = (Topic.FIRST_FAILURE, RELIABILITY, UNRELIABILITY, EXPECTED_FAILURES)
+_AT_A_TIME = (
+    *(Topic.AT_TIME, measures.POINT_FAILURE_FREQUENCY, measures.POINT_REPAIR_FREQUENCY),
+    *(measures.POINT_FAILURE_INTENSITY, measures.POINT_REPAIR_INTENSITY),
+)
 _PAPERS = {
     "Abe": "S. Abe, Asymptotic evaluation of flow reliability for coherent repairable networks under periodic demand "
     "variation (received 1991)"
@@ -280,9 +295,22 @@ def _levels(out: Builder, analysis: FlowAnalysis) -> None:
             _in_p_and_q(out, Math(left), entries[0])
 
 
+def _process(out: Builder, analysis: NetworkAnalysis) -> None:
+    """With repair, the order of events matters, so these measures come from the process and its states."""
+    if formulas := out.about(*_OF_THE_PROCESS):
+        out.subsection("The process of failures and repairs")
+        out.say("What follows depends on the order of events, so it needs the states of all components together.")
+        states(out, analysis.process)
+        write_steps(out, formulas)
+
+
 def _derivation(out: Builder, analysis: FlowAnalysis) -> None:
     network = analysis.network
-    if network.is_repaired or isinstance(analysis, VaryingDemand):
+    repaired = analysis if isinstance(analysis, NetworkAnalysis) and network.is_repaired else None
+    if repaired and len(out.about(*_OF_THE_PROCESS)) == len(out.formulas):
+        _process(out, repaired)
+        return
+    if repaired or isinstance(analysis, VaryingDemand):
         (_aggregation if network.is_series_parallel else _decomposition)(out, analysis)
     else:
         _without_repair(out, network)
@@ -294,8 +322,8 @@ def _derivation(out: Builder, analysis: FlowAnalysis) -> None:
             varying_explanation.failures(out, analysis, failure_rate)
         varying_explanation.availability(out, analysis)
         return
-    _levels(out, analysis)
     if static := out.about(*_OF_THE_FLOW):
+        _levels(out, analysis)
         out.subsection("Availability")
         write_steps(out, static, compacted)
     if crossing := out.about(Topic.LONG_RUN):  # the others, which count failures
@@ -308,6 +336,12 @@ def _derivation(out: Builder, analysis: FlowAnalysis) -> None:
             Math(f"{out.symbol('availability')} / {out.symbol('failure_frequency')}"),
         )
         write_steps(out, crossing, compacted)
+    if repaired:
+        _process(out, repaired)
+        if timed := out.about(*_AT_A_TIME):
+            out.subsection("At a given time")
+            out.say("The same sums hold at time $t$, where $p$ and $q$ now stand for the probabilities at that time.")
+            write_steps(out, timed, compacted)
 
 
 EXPLANATION = Explanation(_model, _derivation, most_steps=14, simplified=compacted, papers=_PAPERS)

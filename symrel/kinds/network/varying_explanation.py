@@ -46,11 +46,12 @@ def failures(out: Builder, analysis: VaryingDemand, failure_rate: str) -> None:
         write_steps(out, rates, compacted)
     if leading := out.about(measures.LEADING_RATE):
         out.subsection("The main term")
+        at_a_step = r", and with probability $H_D = \prod_D \rho_j\,(1 - \prod_D S_j^{(\tau)})$ as each window ends"
         out.say(
             r"Let $\rho_j$ be the mean repair time of component $j$ over its mean life, and $\mu_j$ be 1 over that "
             r"repair time. Where the $\rho_j$ are small, only the cuts $D$ with the fewest components count. Each "
             r"fails at the rate $\prod_D \rho_j \sum_D \mu_j$ while the demand exceeds its flow{}. This is {}.",
-            rich(r", and adds $H_D = \prod_D \rho_j\,(1 - \prod_D S_j^{(\tau)})$ for each window" * has_windows),
+            rich(at_a_step * has_windows),
             str(MAIN_TERM),
         )
         write_steps(out, leading)
@@ -81,6 +82,11 @@ def _classes(out: Builder, analysis: VaryingDemand, failure_rate: str) -> None:
         str(CLASS_2),
     )
     out.equation(r"S_j^{(\tau)} &= \frac{1}{\mathrm{E}[G_j]} \int_\tau^\infty (1 - G_j(y))\,dy")
+    if len(analysis.lasting.patterns) > 1:
+        out.say(
+            "With patterns drawn at random, a window may reach back into earlier periods, so the rate is averaged "
+            "over their patterns too. This extends Abe's formulas, which are for one pattern."
+        )
     windows: list[Row] = []
     for pattern in analysis.lasting.patterns if len(analysis.lasting.patterns) == 1 else ():
         for k, step in enumerate(pattern.steps):
