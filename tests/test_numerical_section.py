@@ -4,6 +4,7 @@ import pytest
 from support import diagram
 
 import symrel
+from symrel.derivation import sensitivity
 from symrel.derivation.compose import compose
 from symrel.derivation.record import Chart, Grid, Panels, Paragraph
 
@@ -92,7 +93,7 @@ def test_a_row_of_nines_gives_way_to_its_complement():
     [("exponential(mu)", r"\mu = 0.5"), ("uniform(1, b)", "b = 3"), ("gamma(k, 1/3)", "k = 2/3")],
 )
 def test_a_case_keeps_the_mean(law, setting):
-    blocks = section(unit(cases={"special": {"G": law}}))
+    blocks = section(unit(cases={"special": {"G": law}}), measures=["availability", "lambda * moment(G, 2)"])
     assert f"we take {setting}," in said(blocks)
     ups = tables(blocks)[r"\lambda"]["A"]
     assert ups[:5] == ups[5:]  # availability needs only the mean
@@ -111,6 +112,34 @@ def test_a_case_keeps_the_mean(law, setting):
 def test_what_is_missing_is_named(repair, law, needs):
     words = said(section(unit(repair=repair, cases={"special": {"G": law}})))
     assert needs in words and "we take" not in words
+
+
+def test_a_case_with_the_same_values_is_named_and_not_repeated():
+    blocks = section(unit(cases={"special": {"G": "deterministic(2)"}}))
+    captions = [text(each.caption) for each in blocks if isinstance(each, Grid)][1:]
+    assert len(tables(blocks)["c"]["c"]) == 5 and all("Special has the same values" in each for each in captions)
+
+
+def test_a_case_is_varied_where_the_model_has_no_parameter():
+    blocks = section(
+        symrel.Model.from_dict(
+            {
+                "laws": {"F": {"default": "uniform(0, 8)"}},
+                "process": {"initial": "a", "down": ["b"], "transitions": [{"from": "a", "to": "b", "clock": "F"}]},
+                "cases": {"special": {"F": "exponential(r)"}},
+            }
+        ),
+        measures=["mttf"],
+    )
+    columns = tables(blocks)["r"]
+    assert "In the case Special we vary r" in said(blocks) and "0.25" in columns["r"]
+    assert [1 / number(each) for each in columns["r"]] == list(map(number, columns[r"\mathrm{MTTF}"]))
+
+
+def test_what_would_take_long_is_left_out_and_named(monkeypatch):
+    monkeypatch.setattr(sensitivity, "_MOST_WORK", 1000)
+    blocks = section(unit(), measures=["mttf", "lst(weibull(1.5, 1), lambda)"])
+    assert "would take long" in said(blocks) and list(tables(blocks)["c"]) == ["c", r"\mathrm{MTTF}"]
 
 
 def test_own_plots_replace_the_figures_and_not_the_tables():

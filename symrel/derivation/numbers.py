@@ -99,7 +99,7 @@ def _point_values(out: Builder, valued: Sequence[Scenario]) -> None:
         has_cases = any(each.case for each in valued)
         titles = [scenario_title(each) if has_cases else "Value" for each in columns]
         caption = "The measures at the values in the table of notation{}."
-        out.table(rich(caption, ", for each case" * has_cases), ["Symbol", "Meaning", *titles], rows)
+        out.table(rich(caption, ", by case" * has_cases), ["Symbol", "Meaning", *titles], rows)
 
 
 def _typical(out: Builder, variables: Sequence[str]) -> dict[str, str]:

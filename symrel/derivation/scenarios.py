@@ -28,7 +28,7 @@ from symrel.results.result import Result
 Point = Mapping[str, Fraction]  # the parameters that differ from their given values
 
 
-@dataclass
+@dataclass(eq=False)
 class Scenario:
     case: str  # empty for the model itself
     formulas: dict[str, Result]  # by measure

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -85,33 +86,40 @@ def _elasticities(scenario: Scenario) -> dict[str, dict[str, float]]:
     return found
 
 
-def varied(scenario: Scenario) -> list[Varied]:
-    """The parameters that move the measures most, each measure having one vote."""
-    with numpy.errstate(all="ignore"):
-        elasticities = _elasticities(scenario)
+def _choice(elasticities: Mapping[str, Mapping[str, float]], measures: Sequence[str]) -> dict[str, str]:
+    """The parameters that move the measures most, each measure having one vote, and their `for_sake_of`."""
     # Shares of a measure's largest elasticity are the same for a probability and its complement.
-    largest = {m: max((each.get(m, 0) for each in elasticities.values()), default=0) for m in scenario.formulas}
+    largest = {m: max((each.get(m, 0) for each in elasticities.values()), default=0) for m in measures}
     shares = {name: {m: each[m] / largest[m] for m in each} for name, each in elasticities.items()}
     score = {name: round(sum(each.values()), 4) for name, each in shares.items()}  # rounding must not break ties
     ranked = sorted(score, key=lambda name: -score[name])
     chosen = ranked[:1]
     needs: dict[str, str] = {}
-    for measure in reversed(scenario.formulas):  # the file's own come last, and profit last of those
+    for measure in reversed(measures):  # the file's own come last, and profit last of those
         if largest[measure] and all(shares[name].get(measure, 0) < _SLIGHT for name in chosen):
             chosen.append(max(ranked, key=lambda name: round(shares[name].get(measure, 0), 4)))
             needs[chosen[-1]] = measure
     chosen += [name for name in ranked if name not in chosen and score[name] >= _SLIGHT]
     chosen = sorted(chosen[:_MOST_VARIED], key=ranked.index)
-    found = []
-    for name in chosen:
-        is_leader = set(ranked[: ranked.index(name)]) <= set(chosen)
-        is_even = max(elasticities[name].values()) > _STEEP or _is_linear(scenario, name)
-        if sweep := _rows(scenario, name, is_even):
-            smooth = sweep if _is_count(scenario, name) else _filled(sweep)
-            found.append(
-                Varied(name, list(sweep.values), smooth, list(shares[name]), needs.get(name, "") * (not is_leader))
-            )
-    return found
+    leaders = list(itertools.takewhile(chosen.__contains__, ranked))
+    return {name: "" if name in leaders else needs[name] for name in chosen}
+
+
+def varied(scenario: Scenario) -> list[Varied]:
+    with numpy.errstate(all="ignore"):
+        elasticities = _elasticities(scenario)
+    while True:
+        found = []
+        for name, for_sake_of in _choice(elasticities, list(scenario.formulas)).items():
+            is_count, moved = _is_count(scenario, name), elasticities[name]
+            sweep = _rows(scenario, name, is_count or max(moved.values()) > _STEEP or _is_linear(scenario, name))
+            if not sweep:  # it has no room to vary, so the choice is made again without it
+                del elasticities[name]
+                break
+            smooth = sweep if is_count else _filled(sweep)
+            found.append(Varied(name, list(sweep.values), smooth, list(moved), for_sake_of))
+        else:
+            return found
 
 
 def _is_linear(scenario: Scenario, name: str) -> bool:
@@ -165,7 +173,8 @@ def _rows(scenario: Scenario, name: str, is_even: bool) -> Sweep | None:
         if all(map(fits, rows)):
             return Sweep(name, rows)
     for step in list(_round_numbers(max(value / 3, Fraction(is_whole))))[:6]:
-        nearest = (value + k * step for k in sorted(range(1 - _ROWS, _ROWS), key=abs))
-        if len(rows := [each for each in nearest if fits(each)][:_ROWS]) == _ROWS:
+        multiples = ((round(value / step) + k) * step for k in range(-_ROWS, _ROWS + 1))
+        nearest = sorted((each for each in multiples if 3 * abs(each - value) > step), key=lambda x: abs(x - value))
+        if len(rows := [value, *itertools.islice(filter(fits, nearest), _ROWS - 1)]) == _ROWS:
             return Sweep(name, sorted(rows))
     return None

@@ -17,7 +17,8 @@ from symrel.formula.spelling import latex_name
 from symrel.language.measures import AVAILABILITY, UNAVAILABILITY
 
 _DIGITS = 6
-_MOST_CASES, _MOST_COLUMNS, _MOST_PANELS = 4, 6, 12
+_MOST_CASES, _MOST_COLUMNS, _MOST_PANELS = 4, 7, 12
+Cells = list[dict[str, str | None]]  # for each value of a parameter, those of the measures
 
 
 def value_math(value: Fraction) -> Math:
@@ -35,26 +36,54 @@ def scenario_title(scenario: Scenario) -> str:
 
 
 def variation(out: Builder, scenarios: Sequence[Scenario]) -> None:
-    """The first scenario that has values decides what is varied."""
-    valued = [each for each in scenarios if each.values]
-    if not valued:
-        return
-    wanted = _worth_showing(out, valued[0])
-    measures = affordable(valued[0], wanted)
-    first = valued[0].of(measures)
-    others = [each.of(measures) for each in valued[1:]]
-    others = [each for each in others if each.formulas and affordable(each, list(each.formulas)) == list(each.formulas)]
-    shown = [first, *others[:_MOST_CASES]]
-    chosen = varied(first) if measures else []
-    if chosen:
-        _say_why(out, first, chosen)
-    if costly := [symbol_of(valued[0].formulas[each]) for each in wanted if each not in measures]:
-        out.say("Tables of {} against the parameters would take long to compute, and are left out.", listed(costly))
-    for each in chosen:
-        having = [scenario for scenario in shown if each.name in scenario.given]
-        _tables(out, each, having, with_titles=len(scenarios) > 1)
+    """The first scenario with something to vary decides what is varied."""
+    valued = [each for each in scenarios if each.values and any(each.given.values())]
+    for start, scenario in enumerate(valued):
+        wanted = _worth_showing(out, scenario)
+        measures = affordable(scenario, wanted)
+        first = scenario.of(measures)
+        chosen = varied(first) if measures else []
+        if chosen:
+            _say_why(out, first, chosen)
+        if costly := [symbol_of(scenario.formulas[each]) for each in wanted if each not in measures]:
+            out.say("Tables of {} against the parameters would take long to compute, and are left out.", listed(costly))
+        if chosen:
+            _show(out, chosen, [first, *_cases_shown(out, [each.of(measures) for each in valued[start + 1 :]])])
+        if chosen or costly:
+            return
+
+
+def _cases_shown(out: Builder, cases: Sequence[Scenario]) -> list[Scenario]:
+    cheap = [each for each in cases if each.formulas and affordable(each, [*each.formulas]) == [*each.formulas]]
+    shown = cheap[:_MOST_CASES]
+    if others := [scenario_title(each) for each in cases if each not in shown]:
+        out.say("We do not vary them in the case{} {}.", "s" * (len(others) > 1), listed(others))
+    return shown
+
+
+def _show(out: Builder, chosen: Sequence[Varied], scenarios: Sequence[Scenario]) -> None:
+    for parameter in chosen:
+        shown: list[tuple[Scenario, Cells]] = []
+        notes: Rich = []
+        for scenario in (each for each in scenarios if parameter.name in each.given):
+            # Point by point, since the measures share their work at one point.
+            cells = [
+                {measure: scenario.value(measure, {parameter.name: x}, _DIGITS) for measure in parameter.measures}
+                for x in parameter.rows
+            ]
+            if twin := next((each for each, its in shown if _as_numbers(its) == _as_numbers(cells)), None):
+                same = scenario_title(twin) if twin.case else "the model as given"
+                notes += rich(" The case {} has the same values as {}.", scenario_title(scenario), same)
+            elif not shown or any(row != cells[0] for row in cells):  # a case may have no use for the parameter
+                shown.append((scenario, cells))
+        _tables(out, parameter, shown, notes)
         if not out.description.plots:
-            _figures(out, each, having, chosen)
+            _figures(out, parameter, [scenario for scenario, _ in shown], chosen)
+
+
+def _as_numbers(cells: Cells) -> list[float | None]:
+    """An exact value is written without the zeros that end it, so the texts may differ."""
+    return [float(value) if value else None for row in cells for value in row.values()]
 
 
 def _worth_showing(out: Builder, scenario: Scenario) -> list[str]:
@@ -77,8 +106,9 @@ def _say_why(out: Builder, scenario: Scenario, chosen: Sequence[Varied]) -> None
     )
     follow = any(value.op != "number" for value in scenario.declarations.defaults.values())
     out.say(
-        "We vary {}, the {} the measures most, judged by elasticities at the given values{}. Each table has the "
-        "measures that change with its parameter. All other parameters keep their values{}.",
+        "{} vary {}, the {} the measures most, judged by elasticities at the given values{}. Each table leaves out "
+        "the measures that its parameter does not move. All other parameters keep their values{}.",
+        rich("In the case {} we", scenario_title(scenario)) if scenario.case else "We",
         listed(leaders),
         "parameters that move" if leaders[1:] else "parameter that moves",
         added and rich("; and also {}", added),
@@ -102,33 +132,26 @@ def _cell(value: str | None) -> Content:
     return number_math(value) if value else ""
 
 
-def _tables(out: Builder, parameter: Varied, scenarios: Sequence[Scenario], with_titles: bool) -> None:
-    name, first = parameter.name, scenarios[0]
-    # Point by point, since the measures share their work at one point.
-    lines = [
-        (scenario, x, {measure: scenario.value(measure, {name: x}, _DIGITS) for measure in parameter.measures})
-        for scenario in scenarios
-        for x in parameter.rows
-    ]
-    if len(parameter.measures) == 1 and len(scenarios) > 1:  # there is room for the cases side by side
+def _tables(out: Builder, parameter: Varied, shown: Sequence[tuple[Scenario, Cells]], notes: Rich) -> None:
+    name, (first, _), has_cases = parameter.name, shown[0], len(shown) > 1
+    left = axis_label(first.declarations, name)
+    rows: list[Row]
+    if len(parameter.measures) == 1 and has_cases:  # there is room for the cases side by side
         (measure,) = parameter.measures
-        across = [
-            [value_math(x), *(_cell(values[measure]) for _, at, values in lines if at == x)] for x in parameter.rows
+        rows = [
+            [value_math(x), *(_cell(cells[i][measure]) for _, cells in shown)] for i, x in enumerate(parameter.rows)
         ]
-        titles: Row = [axis_label(first.declarations, name), *map(scenario_title, scenarios)]
-        out.table(rich("{}, for each case.", _against(first, name, [measure])), titles, across)
+        caption = rich("{}, by case.{}", _against(first, name, [measure]), notes)
+        out.table(caption, [left, *(scenario_title(each) for each, _ in shown)], rows)
         return
-    for measures in _parts(parameter.measures, _MOST_COLUMNS + (not with_titles)):
-        rows: list[Row] = [
-            [
-                scenario_title(scenario) * (with_titles and x == parameter.rows[0]),
-                value_math(x),
-                *(_cell(values[measure]) for measure in measures),
-            ]
-            for scenario, x, values in lines
+    for measures in _parts(parameter.measures, _MOST_COLUMNS - has_cases):
+        rows = [
+            [scenario_title(scenario) * (has_cases and not i), value_math(x), *(_cell(row[m]) for m in measures)]
+            for scenario, cells in shown
+            for i, (x, row) in enumerate(zip(parameter.rows, cells, strict=True))
         ]
-        header: Row = ["Case", axis_label(first.declarations, name), *(symbol_of(first.formulas[m]) for m in measures)]
-        out.table(rich("{}.", _against(first, name, measures)), header, rows)
+        header: Row = ["Case", left, *(symbol_of(first.formulas[m]) for m in measures)]
+        out.table(rich("{}.{}", _against(first, name, measures), notes), header, rows)
 
 
 def _three(parameter: Varied, given: Fraction) -> list[Fraction]:
@@ -143,7 +166,7 @@ def _lines(
     """Each line's label, scenario and settings, and what the caption says of them."""
     first = scenarios[0]
     if len(scenarios) > 1:
-        return [([scenario_title(each)], each, {}) for each in scenarios], [", with a line for each case"]
+        return [([scenario_title(each)], each, {}) for each in scenarios], [", by case"]
     for other in chosen if is_cheap(first) else ():
         unmoved = [symbol_of(first.formulas[each]) for each in parameter.measures if each not in other.measures]
         if other is not parameter and 2 * len(unmoved) < len(parameter.measures):
@@ -151,7 +174,7 @@ def _lines(
             words = rich(", for three values of {}", name_math(other.name))
             words += rich(", which does not move {}", listed(unmoved)) if unmoved else []
             return [([setting_math(other.name, x)], first, {other.name: x}) for x in values], words
-    return [([], first, {})], rich(", in the case {}", scenario_title(first)) if first.case else []
+    return [([], first, {})], []
 
 
 def _figures(out: Builder, parameter: Varied, scenarios: Sequence[Scenario], chosen: Sequence[Varied]) -> None:

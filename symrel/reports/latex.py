@@ -15,7 +15,7 @@ from symrel.reports.document import Document
 
 _LINE = 84  # in digits, of the small type that tables are set in
 _GUTTER = 2.6  # between two columns
-_MOST_UNBROKEN, _MOST_FIXED = 26, 16  # rows
+_MOST_UNBROKEN, _MOST_FIXED = 26, 20  # rows
 _ESCAPES = {
     **{mark: "\\" + mark for mark in "&#%{}"},
     "_": r"\_\allowbreak{}",
