@@ -7,15 +7,18 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from fractions import Fraction
+from functools import partial
 from typing import NamedTuple
 
 from symrel.checks.counterexamples import Counterexample, Search
+from symrel.checks.spellings import ClaimReader
 from symrel.checks.thresholds import gaps_in
 from symrel.errors import SymrelError
 from symrel.formula.atom import Sets, Table
 from symrel.formula.fingerprint import equal, is_zero, vanishes
 from symrel.formula.nodes import Node, add, rational, symbol
 from symrel.formula.series import leading_terms
+from symrel.results.letters import letters
 from symrel.results.result import Result
 from symrel.results.study import Study
 
@@ -33,8 +36,9 @@ def judge(model: Study, claim: str, small: Sequence[str], large: Sequence[str], 
     sides = re.split(r"(?<![=<>!])=(?!=)", claim, maxsplit=1)
     if len(sides) != 2:
         raise SymrelError(place, "it is not an equation", "Write MEASURE = FORMULA, as in 'mttf = 1 / lambda'")
-    by_symbol = model.measures.by_symbol
-    derived, claimed = model.derive(by_symbol.get(sides[0].strip(), sides[0].strip())), model.derive(sides[1].strip())
+    reader = ClaimReader(model, partial(letters, model))
+    left, right = (reader.read(side, place) for side in sides)
+    derived, claimed = model.derive_parsed(*left), model.derive_parsed(*right)
     if isinstance(derived.root.data, Table | Sets) or isinstance(claimed.root.data, Table | Sets):
         raise SymrelError(place, "a side is not one number", "Make a claim about one entry")
     search, is_same = Search(derived, claimed, seed), equal(derived.root, claimed.root)
@@ -47,7 +51,8 @@ def judge(model: Study, claim: str, small: Sequence[str], large: Sequence[str], 
             return Verdict(claim, "identical", "the two are the same function")
         search.compare_elsewhere()
     except Counterexample as example:
-        if is_same:
+        # An equation in the derivation's letters is exact. With a term left out, it would pass as an approximation.
+        if is_same or ((left[1] or right[1]) and not (small or large)):
             return Verdict(claim, "different", str(example))
         return Verdict(claim, *_in_a_limit(model, derived, claimed, small, large, str(example)))
     if not search.is_thorough:

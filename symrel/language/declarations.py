@@ -20,6 +20,7 @@ from symrel.formula.guards import Guard
 from symrel.formula.nodes import INFINITY, UNDEFINED, ZERO, Node, add, node, number, rational, symbol, walk
 from symrel.formula.passes import sign, substitute
 from symrel.language.grammar import KEYWORDS, STAR, Expression, ExpressionError, Term, canonical, parse
+from symrel.language.integrals import integral
 from symrel.language.law_syntax import read_law
 from symrel.language.scope import BUILT_IN, Handler, Scope, Value, arguments, count_of
 from symrel.language.table import Item, as_text, phrases_among
@@ -330,6 +331,7 @@ class Declarations:
             return handler
 
         functions: dict[str, Handler] = {"lst": lst, "mean": moment, "moment": moment}
+        functions["integral"] = partial(integral, law_of=law_of)
         functions |= dict.fromkeys(("survival", "cdf", "density"), tail)
         for name in self.law_names:
             functions[name + STAR] = written_short(name)

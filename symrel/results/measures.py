@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 
+from symrel.atoms.law_atom import abstract_laws, substitute_laws
 from symrel.atoms.thresholds import threshold_guards
 from symrel.errors import Problems, SymrelError, suggestion
 from symrel.formula.atom import Sets, Table
@@ -55,19 +56,31 @@ class Measures:
             if name not in VARIABLES and (each := symbol(name)) not in declarations.idle
         ]
 
-    def derive(self, expression: Expression) -> Node:
-        term = expression.term
-        if term.kind == "name" and not self.scope.knows(term.value):
+    def derive(self, expression: Expression, letters: Mapping[str, Node]) -> Node:
+        term, scope = expression.term, self.scope.within({name: self._settled(each) for name, each in letters.items()})
+        if term.kind == "name" and not scope.knows(term.value):
             name = self.by_symbol.get(term.value)
             if remedy := _AMBIGUOUS.get(term.value.lower()) or (name and f"Use its name, {name}"):
                 raise SymrelError(expression.place, f"there is no measure '{term.value}'", remedy)
-        root = node(self.scope(expression))
+        root = node(scope(expression))
         is_plain = self.description.measure(term) is not None
         if not is_plain and any(isinstance(part.data, Table | Sets) for part in walk([root], "shown")[:-1]):
             raise SymrelError(
                 expression.place, "a matrix or a list is used as a number", "Ask for it alone, or for one entry"
             )
         return self._finished(root, keep_constants=is_plain)
+
+    def _settled(self, value: Node) -> Node:
+        """A part of a more general model, with this one's settings put in.
+
+        Its name could not be looked up here: other laws may give other regeneration states, and so other letters.
+        """
+        declarations = self.declarations
+        names = (free_names(value) & declarations.declared.keys()) - VARIABLES.keys()
+        values = {symbol(name): node(declarations.value(name)) for name in names - {*declarations.parameters}}
+        values |= {symbol(name): ZERO for name in names if symbol(name) in declarations.idle}
+        laws = {name: declarations.law(name) for name in abstract_laws(value)}
+        return substitute_laws(substitute(value, values), laws)
 
     def _finished(self, value: Node, keep_constants: bool) -> Node:
         names = [name for name in VARIABLES if name in self.declarations.settings]

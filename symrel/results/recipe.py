@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 from symrel.errors import warn
 from symrel.formula.contents import free_names
-from symrel.formula.nodes import node
+from symrel.formula.nodes import Node, node
 from symrel.language.declarations import Idle, Settings
 from symrel.language.grammar import Expression, Subscripted, Term, written
 from symrel.results.operations import MovesLost, Operation, Series, Sides, Substitution, Variation
@@ -119,6 +119,7 @@ class MeasureRecipe(Recipe):
 
     model: Study
     measure: Expression
+    letters: Mapping[str, Node] = field(default_factory=dict)  # further names in it, as parts of a more general model
 
     def _slopes(self, term: Term) -> Iterator[tuple[Term, str]]:
         """What the measure itself differentiates, and by which parameter."""
@@ -154,7 +155,7 @@ class MeasureRecipe(Recipe):
         return self.model.reshaped(self._held(self._differentiated), self.idle)
 
     def follow(self) -> Result:
-        formula = self.described().derive_alone(self.measure, self._differentiated)
+        formula = self.described().derive_alone(self.measure, self._differentiated, self.letters)
         return self.finished(formula, [*self._variation(self._differentiated), *self.operations])
 
     def with_settings(self, settings: Settings) -> Recipe:

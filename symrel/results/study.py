@@ -5,11 +5,12 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import Any
 
 from symrel.errors import NeedsConcreteLaws, SymrelError, SymrelWarning
 from symrel.formula.contents import free_names
-from symrel.formula.nodes import building
+from symrel.formula.nodes import Node, building
 from symrel.language.declarations import Idle, Settings, read_settings
 from symrel.language.description import Description, describe, find_source
 from symrel.language.grammar import Expression
@@ -46,19 +47,24 @@ class Study:
 
     def derive(self, measure: str) -> Result:
         """The formula of a measure, such as "mttf", "fraction(failed > 0)" or "1 / mttf"."""
+        return self.derive_parsed(self.parse(measure), {})
+
+    def derive_parsed(self, expression: Expression, letters: Mapping[str, Node]) -> Result:
+        """`letters` are parts of this model's formulas, by the names that the expression has for them."""
         try:
-            formula = MeasureRecipe(self, self.parse(measure)).follow()
+            formula = MeasureRecipe(self, expression, letters).follow()
         except NeedsConcreteLaws as error:
             if self.concrete() is self:
                 raise
-            formula = MeasureRecipe(self.concrete(), self.parse(measure)).follow()
-            warnings.warn(f"{measure} is for the laws' defaults, since {error.cause}.", SymrelWarning, stacklevel=3)
+            formula = MeasureRecipe(self.concrete(), expression, letters).follow()
+            said = f"{expression.text} is for the laws' defaults, since {error.cause}."
+            warnings.warn(said, SymrelWarning, stacklevel=4)
         except OverflowError:
             cause = "a constant or a number in the model is beyond 1e308"
             raise SymrelError(self.description.source.name, cause, "Make it smaller, or a parameter") from None
         for guard in formula.guards:
             if guard.needs == "advised" and guard.value.op == "number" and guard.value.data <= 0:
-                warnings.warn(str(guard.refusal()), SymrelWarning, stacklevel=3)
+                warnings.warn(str(guard.refusal()), SymrelWarning, stacklevel=4)
         return as_shown(formula)
 
     def quotations(self, measure: str) -> list[Quotation]:
@@ -69,9 +75,12 @@ class Study:
         return self.description.parse_measure(measure, f"{self.description.source.name}, measure '{str(measure)[:60]}'")
 
     @building()
-    def derive_alone(self, expression: Expression, varied: Iterable[str]) -> Result:
+    def derive_alone(self, expression: Expression, varied: Iterable[str], letters: Mapping[str, Node]) -> Result:
         measures = self.measures
-        root = measures.derive(expression)
+        for usual in self.usual_measures if letters else ():  # the letters hold only under these measures' guards
+            with suppress(SymrelError):
+                measures.derive(self.parse(usual), {})
+        root = measures.derive(expression, letters)
         declarations = measures.declarations
         constants = measures.analysis.constants_as_symbols
         if constants and (kept := constants.keys() & free_names(root)):
