@@ -92,6 +92,15 @@ def test_integrals(racing):
         racing.derive("integral(exp(-y^2), dy, 0, inf)")
 
 
+def test_the_gamma_function_can_be_pasted_but_never_displaces_a_parameter():
+    moves, laws = [("A", "B", "F"), ("B", "A", "1")], {"F": "weibull(k, 3)"}
+    model = diagram(moves, ["B"], {"k": 2}, laws)
+    assert verdict(model, "mttf = 3*gamma(1 + 1/k)") == "identical"
+    assert verdict(model, "mttf = 3*gamma(1/k)") == "different"
+    with pytest.raises(symrel.SymrelError, match="For a product write gamma"):
+        verdict(diagram(moves, ["B"], {"k": 2, "gamma": 1}, laws), "mttf = gamma(1 + k)")
+
+
 def read(model, text):
     names = "p_1_2 p_1_12 p_11_2 p_1_10 p_1_5 p_1_5__4 p_1_5__4_7 mu_1 mu_1' D D_1 S_1 c_1__busy K_0"
     reader = ClaimReader(study_of(model), lambda: {name: symbol(name) for name in names.split()})

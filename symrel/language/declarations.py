@@ -22,7 +22,7 @@ from symrel.formula.passes import sign, substitute
 from symrel.language.grammar import KEYWORDS, STAR, Expression, ExpressionError, Term, canonical, parse
 from symrel.language.integrals import integral
 from symrel.language.law_syntax import read_law
-from symrel.language.scope import BUILT_IN, Handler, Scope, Value, arguments, count_of
+from symrel.language.scope import BUILT_IN, Handler, Scope, Value, arguments, count_of, euler_gamma
 from symrel.language.table import Item, as_text, phrases_among
 
 VARIABLES = {"s": "transform variable", "t": "time", "z": "generating-function variable"}
@@ -330,7 +330,7 @@ class Declarations:
             handler.takes_primes = True  # type: ignore[attr-defined]
             return handler
 
-        functions: dict[str, Handler] = {"lst": lst, "mean": moment, "moment": moment}
+        functions: dict[str, Handler] = {"lst": lst, "mean": moment, "moment": moment, "gamma": euler_gamma}
         functions["integral"] = partial(integral, law_of=law_of)
         functions |= dict.fromkeys(("survival", "cdf", "density"), tail)
         for name in self.law_names:

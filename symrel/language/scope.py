@@ -8,10 +8,12 @@ from fractions import Fraction
 from typing import Any, TypeAlias
 
 from symrel.atoms.piecewise import RELATIONS, Compare, choice, compare, maximum, minimum
+from symrel.atoms.special import gamma
 from symrel.errors import Problems, SymrelError, suggestion
 from symrel.formula.contents import free_names
 from symrel.formula.exponential import exp, log
-from symrel.formula.nodes import Node, add, integer, mul, node, number, power, rational, sqrt
+from symrel.formula.nodes import ZERO, Node, add, integer, mul, node, number, power, rational, sqrt
+from symrel.formula.passes import sign
 from symrel.language.grammar import Expression, ExpressionError, Subscripted, Term
 from symrel.size_limits import enforce
 
@@ -234,6 +236,18 @@ def _elementary(scope: Scope, term: Term) -> Value:
     if size is not None and term.value != "exp" and (size < 0 or (size == 0 and term.value == "log")):
         raise ExpressionError(f"{term.value}({size}) is not a real number", "Check the argument")
     return _plain(_ELEMENTARY[term.value](value))
+
+
+def euler_gamma(scope: Scope, term: Term) -> Value:
+    """The moments of a Weibull law are printed with it. It is not in BUILT_IN, since a law has the same name."""
+    if scope.knows(term.value):
+        raise ExpressionError(f"'{term.value}' is not a function", f"For a product write {term.value} * (...)")
+    if len(term.args) != 1:
+        raise ExpressionError("gamma with two arguments is a law, not a number", "Declare it under [laws], as a clock")
+    value = node(scope.value(term.args[0]))
+    if value is ZERO or sign(value) < 1:
+        raise ExpressionError("the argument of the gamma function may not be positive", "Give a positive one")
+    return _plain(gamma(value))
 
 
 def _misplaced_keyword(scope: Scope, term: Term) -> Value:
