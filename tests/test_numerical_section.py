@@ -4,7 +4,6 @@ import pytest
 from support import diagram
 
 import symrel
-from symrel.derivation import sensitivity
 from symrel.derivation.compose import compose
 from symrel.derivation.record import Chart, Grid, Panels, Paragraph
 
@@ -136,10 +135,13 @@ def test_a_case_is_varied_where_the_model_has_no_parameter():
     assert [1 / number(each) for each in columns["r"]] == list(map(number, columns[r"\mathrm{MTTF}"]))
 
 
-def test_what_would_take_long_is_left_out_and_named(monkeypatch):
-    monkeypatch.setattr(sensitivity, "_MOST_WORK", 1000)
-    blocks = section(unit(), measures=["mttf", "lst(weibull(1.5, 1), lambda)"])
+def test_what_would_take_long_is_left_out_and_named():
+    blocks = section(unit({"t": 1}, repair="deterministic(2)"), measures=["mttf", "point_availability"])
     assert "would take long" in said(blocks) and list(tables(blocks)["c"]) == ["c", r"\mathrm{MTTF}"]
+
+
+def test_a_measure_without_a_number_is_named():
+    assert "There is no number for" in said(section(unit(), measures=["mttf", "log(c - 1)"]))
 
 
 def test_own_plots_replace_the_figures_and_not_the_tables():

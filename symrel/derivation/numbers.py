@@ -47,7 +47,7 @@ def numbers(out: Builder, cases: dict[str, dict[str, Result]]) -> None:
         variation(out, every)
     charts(out, {each.case: each.matched for each in every})
     if not out.blocks:
-        out.say("None of these measures is one number with a value at the given parameters.")
+        out.say("None of these measures is a single number.")
 
 
 def _say_values(out: Builder, scenario: Scenario) -> None:
@@ -78,13 +78,20 @@ def _say_values(out: Builder, scenario: Scenario) -> None:
         for what, names in (("a value for {}", unset), ("a concrete law for {}", general))
         if names
     ]
-    if needs:
-        lacking = [
-            symbol_of(formula)
-            for formula, root in zip(without, roots, strict=True)
-            if free_names(root) & unset or abstract_laws(root) & general
-        ]
-        out.say("{}", capitalised(rich("{}numbers for {} need {}.", where, listed(lacking), listed(needs))))
+    lacking = [
+        formula
+        for formula, root in zip(without, roots, strict=True)
+        if free_names(root) & unset or abstract_laws(root) & general
+    ]
+    if lacking:
+        out.say(
+            "{}", capitalised(rich("{}numbers for {} need {}.", where, listed(map(symbol_of, lacking)), listed(needs)))
+        )
+    if refused := listed(symbol_of(formula) for formula in without if formula not in lacking):
+        sentence = rich(
+            "{}there is no number for {} at these values; {} says why.", where, refused, Code("symrel eval")
+        )
+        out.say("{}", capitalised(sentence))
 
 
 def _point_values(out: Builder, valued: Sequence[Scenario]) -> None:

@@ -11,9 +11,11 @@ from typing import NamedTuple
 
 import numpy
 
+from symrel.atoms.inversion import Inverse
 from symrel.atoms.law_atom import LawAtom
 from symrel.derivation.scenarios import Scenario
 from symrel.formula.binder import Binder
+from symrel.formula.contents import atoms_in
 from symrel.formula.nodes import Node, walk
 from symrel.language.sweep import Spaced, Sweep
 
@@ -25,7 +27,9 @@ _SLIGHT = 0.05  # of a measure's largest elasticity
 _STEEP = 3  # with a larger elasticity, a range of 1 to 20 would show little but its ends
 
 # Work is counted in operations, and not by the clock, so that a report is the same on every machine.
-_QUADRATURE, _BOUND_POINTS = 2_000, 100
+_QUADRATURE = 2_000
+_BOUND_POINTS = 100  # at which a sum or a root takes its body
+_INVERSION_POINTS = 10_000  # with kinks or cycles, one value of an inverse transform can take seconds
 _MOST_NODES, _MOST_WORK = 30_000, 2_500_000
 
 
@@ -42,7 +46,8 @@ def _work(roots: Sequence[Node]) -> int:
     work = 0
     for atom in (part.data for part in walk(roots, "numeric") if part.op == "call"):
         if isinstance(atom, Binder):
-            work += _BOUND_POINTS * (len(walk([atom.body], "numeric")) + _work([atom.body]))
+            points = _INVERSION_POINTS if isinstance(atom, Inverse) and atoms_in(atom.body) else _BOUND_POINTS
+            work += points * (len(walk([atom.body], "numeric")) + _work([atom.body]))
         elif isinstance(atom, LawAtom):
             work += _QUADRATURE // 20 if atom.family.is_fixed else _QUADRATURE
     return work
