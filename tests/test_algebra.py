@@ -13,7 +13,7 @@ from symrel.atoms.race import race
 from symrel.atoms.transforms import difference, moment, survival, transform
 from symrel.formula.exponential import exp
 from symrel.formula.line_breaking import broken
-from symrel.formula.nodes import ZERO, symbol
+from symrel.formula.nodes import ZERO, node, symbol
 from symrel.formula.printing import latex, text
 from symrel.formula.readable import length, tidy
 from symrel.formula.symbolic import to_sympy
@@ -102,6 +102,12 @@ def test_printing_does_not_simplify(monkeypatch):
     monkeypatch.setattr(sympy.Expr, "is_constant", lambda *_: pytest.fail("asked"))
     y, k = symbols("y k")
     assert latex(k * sympy.exp(-(y**k)) / (2 * y)) == r"\frac{k e^{- y^{k}}}{2 y}"
+
+
+def test_a_number_stays_inside_a_fractional_power():
+    tail = to_sympy(survival(Law(Weibull(), (node(11) / 5, node(100))), T))
+    assert text(tail) == "exp(-(T/100)^(11/5))"
+    assert latex(tail) == r"e^{- \left(\frac{T}{100}\right)^{\frac{11}{5}}}"
 
 
 def racing(first, *others, rate=None, **values):
@@ -225,6 +231,7 @@ def test_weibull_laws_are_pooled_after_substitution():
 @pytest.mark.parametrize(
     ("k", "a", "b"), [(0.05, 3, 8), (400, 1000, 1001), (400, 1e-3, 1), (3, 1e150, 2e150), (2, 5, 5)]
 )
+@pytest.mark.filterwarnings("ignore:overflow")  # of a share that is too small for floats
 def test_pooled_weibull_laws_at_extremes(k, a, b, tmp_path):
     def exact(k, a, b):
         total = a**-k + b**-k

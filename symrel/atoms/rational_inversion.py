@@ -13,7 +13,8 @@ from symrel.formula.contents import free_names
 from symrel.formula.exponential import exp
 from symrel.formula.nodes import ONE, ZERO, Node, Role, add, mul, sqrt, step, symbol, walk
 from symrel.formula.passes import derivative, substitute
-from symrel.formula.readable import Writer, tidy
+from symrel.formula.readable import tidy
+from symrel.formula.writer import Writer
 
 _ROOT = symbol("#root")
 _MOST_TERMS = 600

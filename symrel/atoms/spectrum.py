@@ -11,7 +11,8 @@ from symrel.formula.algebra import Budget, Field, Polynomial, Ratio, TooLarge, c
 from symrel.formula.determinants import by_minors
 from symrel.formula.fingerprint import equal, is_zero
 from symrel.formula.nodes import ONE, ZERO, Node, Role, add, alternate, sqrt, step, symbol
-from symrel.formula.readable import Writer, tidy
+from symrel.formula.readable import tidy
+from symrel.formula.writer import Writer
 
 Matrix = list[list[Node]]
 _Z = symbol("#z")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from typing import Any
 
-from sympy import Mul, Pow, S, Symbol, nan
+from sympy import Mul, Pow, S, Symbol, integer_nthroot, nan
 from sympy.printing.latex import LatexPrinter
 from sympy.printing.str import StrPrinter
 
@@ -49,6 +49,8 @@ def _is_expansion(terms: list[Expr]) -> bool:
     coefficients = [term.as_coeff_Mul()[0] for term in terms]
     if len(terms) < 3 or all(each.is_Integer for each in coefficients):
         return False
+    if len(set().union(*(term.free_symbols for term in terms))) > 3:
+        return False
     degrees = list(map(_degree, terms))
     first = [each for each, degree in zip(coefficients, degrees, strict=True) if degree == min(degrees)]
     return (
@@ -64,6 +66,23 @@ def runs_on(factor: Expr) -> bool:
 def in_order(factors: list[Expr]) -> list[Expr]:
     """SymPy's order, but with integrals and sums last."""
     return sorted(factors, key=lambda factor: (runs_on(factor), factor.sort_key()))
+
+
+def _with_scale(product: Expr) -> Expr:
+    """(t/100)^(11/5), which SymPy has made into 10^(3/5) t^(11/5)/100000."""
+    *numbers, last = sorted(Mul.make_args(product), key=lambda factor: not factor.is_number)
+    has_root = any(factor.is_Pow for factor in numbers) and all(factor.is_number for factor in numbers)
+    if not (has_root and last.is_Pow and last.base.is_Symbol and last.exp.is_Rational and last.exp > 0):
+        return product
+    size = Mul(*numbers)
+    raised = abs(size) ** last.exp.q if last.exp.q <= 100 else size
+    if not raised.is_Rational or not size.is_real:
+        return product
+    (top, is_whole), (bottom, is_whole_too) = (integer_nthroot(each, last.exp.p) for each in (raised.p, raised.q))
+    if not (is_whole and is_whole_too):
+        return product
+    power = Pow(last.base * top / bottom, last.exp, evaluate=False)
+    return power if size > 0 else Mul(-1, power, evaluate=False)
 
 
 def _divides(factor: Expr) -> bool:
@@ -90,6 +109,8 @@ class _Text(StrPrinter):  # type: ignore[misc]
         return _decimal(expr) or str(super()._print_Rational(expr))
 
     def _print_Mul(self, expr: Expr) -> str:
+        if (scaled := _with_scale(expr)) is not expr:
+            return f"-{self._print(scaled.args[1])}" if scaled.is_Mul else str(self._print(scaled))
         kept = [
             each for each in expr.args if each.is_Pow and each.exp.could_extract_minus_sign() and not _divides(each)
         ]
@@ -147,6 +168,7 @@ class _Latex(LatexPrinter):  # type: ignore[misc]
 
     def _print_Mul(self, expr: Expr) -> str:
         """SymPy's own asks whether each exponent is constant, which it finds out by simplifying: seconds apiece."""
+        expr = _with_scale(expr)
         factors = list(Mul.make_args(expr))
         if expr.is_Mul and (factors[0] == 1 or any(factor.is_Number for factor in factors[1:])):
             return self._side_by_side(factors)  # it was left unevaluated, to be shown as it is

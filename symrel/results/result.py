@@ -14,6 +14,7 @@ from symrel.formula.contents import atoms_in, free_names
 from symrel.formula.guards import Guard
 from symrel.formula.nodes import INFINITY, UNDEFINED, Label, Node, Role, add, bare, building, walk
 from symrel.formula.steps import Step, StepList, StepNames
+from symrel.formula.writer import Writer
 from symrel.language.declarations import Declarations, Settings, read_settings, setting_name
 from symrel.results.conditions import as_shown, relations
 from symrel.results.evaluation import Evaluation
@@ -165,7 +166,7 @@ class Result:
             raise SymrelError(self.place, "it divides by something that is always 0", "Check the measure") from None
 
         def written() -> Node:
-            writer = readable.Writer(field)
+            writer = Writer(field)
             forms = [writer.fraction(field[part]) if part in finite else part for part in parts]
             return self.root.data(*forms) if isinstance(self.root.data, Table) else forms[0]
 
