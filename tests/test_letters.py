@@ -68,7 +68,7 @@ def test_races(racing):
     assert verdict(racing, "p_12 = integral(survival(G, y)*exp(-x*y), dH(y), 0, inf)") == "identical"
     assert verdict(racing, "p_12 = integral(cdf(G, y)*exp(-x*y), dH(y), 0, inf)") == "different"
     back = "integral(survival(H, y)*exp(-x*y), dG(y), 0, inf)"
-    assert verdict(racing, f"{back} + p_12 + p_13 = 1") == "identical"
+    assert verdict(racing, f"1 - {back} - p_12 - p_13 = 0") == "identical"
     assert verdict(racing, f"{back} + p_12 = 1") == "different"
 
 

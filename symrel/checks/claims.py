@@ -18,6 +18,7 @@ from symrel.formula.atom import Sets, Table
 from symrel.formula.fingerprint import equal, is_zero, vanishes
 from symrel.formula.nodes import Node, add, rational, symbol
 from symrel.formula.series import leading_terms
+from symrel.language.grammar import Expression, Term
 from symrel.results.letters import letters
 from symrel.results.result import Result
 from symrel.results.study import Study
@@ -37,8 +38,8 @@ def judge(model: Study, claim: str, small: Sequence[str], large: Sequence[str], 
     if len(sides) != 2:
         raise SymrelError(place, "it is not an equation", "Write MEASURE = FORMULA, as in 'mttf = 1 / lambda'")
     reader = ClaimReader(model, partial(letters, model))
-    left, right = (reader.read(side, place) for side in sides)
-    derived, claimed = model.derive_parsed(*left), model.derive_parsed(*right)
+    (left, used), (right, more) = (reader.read(side, place) for side in sides)
+    derived, claimed = (model.derive_parsed(side, used | more) for side in _balanced(left, right))
     if isinstance(derived.root.data, Table | Sets) or isinstance(claimed.root.data, Table | Sets):
         raise SymrelError(place, "a side is not one number", "Make a claim about one entry")
     search, is_same = Search(derived, claimed, seed), equal(derived.root, claimed.root)
@@ -52,7 +53,7 @@ def judge(model: Study, claim: str, small: Sequence[str], large: Sequence[str], 
         search.compare_elsewhere()
     except Counterexample as example:
         # An equation in the derivation's letters is exact. With a term left out, it would pass as an approximation.
-        if is_same or ((left[1] or right[1]) and not (small or large)):
+        if is_same or ((used or more) and not (small or large)):
             return Verdict(claim, "different", str(example))
         return Verdict(claim, *_in_a_limit(model, derived, claimed, small, large, str(example)))
     if not search.is_thorough:
@@ -63,6 +64,17 @@ def judge(model: Study, claim: str, small: Sequence[str], large: Sequence[str], 
         )
     points = "the one point that there is" if search.compared == 1 else f"each of {search.compared} points"
     return Verdict(claim, "identical", f"the forms differ, but agree to {search.digits} digits at {points}")
+
+
+def _balanced(left: Expression, right: Expression) -> tuple[Expression, Expression]:
+    """a - b = 0 as a = b, since no digit of a sum of integrals that is exactly 0 can be confirmed."""
+    for whole, other in ((left, right), (right, left)):
+        terms = whole.term.args if whole.term.kind == "sum" and other.term == Term("number", 0) else ()
+        added = tuple(term for term in terms if term.kind != "minus")
+        taken = tuple(term.args[0] for term in terms if term.kind == "minus")
+        if added and taken:
+            return whole._replace(term=Term("sum", None, added)), other._replace(term=Term("sum", None, taken))
+    return left, right
 
 
 def _in_a_limit(
