@@ -12,11 +12,23 @@ from matplotlib.transforms import Bbox
 from support import needs, needs_package
 
 import symrel
-from symrel.derivation.record import Derivation, Diagram, Edge, Equation, Equations, Grid, Paragraph, Section, Vertex
+from symrel.derivation.record import (
+    Chart,
+    Curve,
+    Derivation,
+    Diagram,
+    Edge,
+    Equation,
+    Equations,
+    Grid,
+    Paragraph,
+    Section,
+    Vertex,
+)
 from symrel.derivation.text import Math, Ref
 from symrel.reports import write
 from symrel.reports.diagrams import draw_diagram
-from symrel.reports.figures import own_style
+from symrel.reports.figures import draw_panels, own_style
 
 LABELS = [r"\lambda", r"H,\ 1 - p", "G", r"2 \lambda (1 - \beta)", r"\frac{\mu}{\lambda + \mu}"]
 
@@ -45,6 +57,14 @@ def test_each_label_is_on_its_own_arrow_and_on_nothing_else(size, seed):
         nearest = [numpy.argmin([numpy.hypot(*(end - each.center)) for each in circles]) for end in line[[0, -1]]]
         assert nearest == [edge.tail, edge.head]
     assert not any(a.overlaps(b) for a, b in itertools.combinations(boxes, 2))
+
+
+def test_a_long_legend_stays_within_a_small_figure():
+    curves = [Curve([f"Exponential repair, number {k}"], [1, 2], k, k) for k in range(5)]
+    with own_style():
+        figure = draw_panels([Chart([], [Math("x")], [Math("y")], [1, 2], False, curves)])
+        legend = figure.legends[0].get_window_extent()
+    assert legend.x0 >= 0 and legend.x1 <= figure.bbox.x1 and not legend.overlaps(figure.axes[0].get_tightbbox())
 
 
 def written(path, monkeypatch, *blocks, targets=None):

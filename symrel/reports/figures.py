@@ -110,17 +110,29 @@ def draw_chart(chart: Chart) -> Figure:
 
 
 # In inches. Fixed margins spare the layout engine, which would take most of a report's time.
-_PANEL, _LEFT, _BELOW, _ABOVE, _LEGEND = (2.05, 1.5), 0.56, 0.36, 0.2, 0.24
+_PANEL, _LEFT, _BELOW, _ABOVE, _LEGEND = (2.05, 1.5), 0.56, 0.36, 0.2, 0.22
+_TEXT_WIDTH = 6.25
+_MOST_TICK_LETTERS = 22  # side by side under a panel
+
+
+def _letters(part: Inline) -> int:
+    return len(re.sub(r"\\[A-Za-z]+|[{}]", "", part.latex) if isinstance(part, Math) else str(part))
 
 
 def draw_panels(charts: Sequence[Chart]) -> Figure:
     columns = 2 if len(charts) == 4 else min(3, len(charts))
-    rows, has_legend = math.ceil(len(charts) / columns), len(charts[0].curves) > 1
-    wide, high = _PANEL[0] * (1 if columns == 3 else 1.25), _PANEL[1]
-    size = columns * wide + 0.1, rows * high + _LEGEND * has_legend
+    rows, wide, high = math.ceil(len(charts) / columns), _PANEL[0] * (1 if columns == 3 else 1.25), _PANEL[1]
+    names = [curve.label for curve in max((chart.curves for chart in charts), key=len)]
+    has_legend, entry = len(names) > 1, 0.6 + 0.06 * max(sum(map(_letters, name)) for name in names)
+    across = max(1, min(len(names), int(_TEXT_WIDTH / entry)))
+    body = columns * wide + 0.1
+    size = (
+        max(body, min(across * entry, _TEXT_WIDTH)),
+        rows * high + _LEGEND * has_legend * math.ceil(len(names) / across),
+    )
     figure = new_figure(*size, layout=None)
     for i, chart in enumerate(charts):
-        left, bottom = i % columns * wide + _LEFT, (rows - 1 - i // columns) * high + _BELOW
+        left, bottom = (size[0] - body) / 2 + i % columns * wide + _LEFT, (rows - 1 - i // columns) * high + _BELOW
         box = left / size[0], bottom / size[1], (wide - _LEFT - 0.05) / size[0], (high - _BELOW - _ABOVE) / size[1]
         axes = figure.add_axes(box)
         _plot(axes, chart)
@@ -131,7 +143,7 @@ def draw_panels(charts: Sequence[Chart]) -> Figure:
         axes.set_xlabel(label(*chart.x_label), fontsize=9, labelpad=1)
     if has_legend:
         lines = max((axes.get_lines() for axes in figure.axes), key=len)
-        figure.legend(handles=lines, loc="upper center", ncols=len(lines), fontsize=8.5, frameon=False, borderaxespad=0)
+        figure.legend(handles=lines, loc="upper center", ncols=across, fontsize=8.5, frameon=False, borderaxespad=0)
     return figure
 
 
@@ -151,6 +163,8 @@ def _few_ticks(axis: Any, low: float, high: float) -> None:
     else:
         ticks = [each for each in MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(low, high) if low <= each <= high]
     is_plain = all(not each or 1e-4 <= abs(each) < 1e6 for each in ticks)
+    if axis.axis_name == "x" and sum(len(f"{each:g}") for each in ticks) > _MOST_TICK_LETTERS:
+        ticks = ticks[::2]
     axis.set_ticks(ticks, [_tick(each, is_plain) for each in ticks])
     axis.set_minor_locator(NullLocator())
 
