@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 
@@ -35,17 +36,24 @@ def _small_field(
     return field
 
 
-def single_fraction(value: Node, terms: int, atoms: Callable[[Node], bool] = lambda _: False) -> Node | None:
-    """The value as one short reduced fraction, or None if it has more than about `terms` terms."""
+def single_fraction(
+    value: Node, terms: int, atoms: Callable[[Node], bool] = lambda _: False, longest: float = math.inf
+) -> Node | None:
+    """The value as one short reduced fraction, or None if it has more than about `terms` terms.
+
+    No time is spent on one that cannot come out as short as `longest`.
+    """
+
+    def may_be_short(field: Field) -> bool:
+        degrees = zip(field.generators, *(side.degrees() for side in field[value]), strict=False)
+        return sum(length(each, atoms) * ((above > 0) + (below > 0)) for each, above, below in degrees) <= longest
+
     field = _small_field(value, terms, atoms)
-    if field is None:
-        return None
-    form = Writer(field).shortest(field[value])
-    replaced = complements.of_outcomes(field.generators)
-    if replaced and (fewer := _small_field(value, terms, atoms, replaced)):
-        writer = Writer(fewer)
-        return min(form, writer.shortest(fewer[value]), key=writer.effort)
-    return form
+    replaced = complements.of_outcomes(field.generators) if field else {}
+    fields = [field, _small_field(value, terms, atoms, replaced) if replaced else None]
+    writers = [Writer(each) for each in fields if each and may_be_short(each)]
+    forms = [writer.shortest(writer.field[value]) for writer in writers]
+    return min(forms, key=writers[-1].effort) if len(forms) > 1 else next(iter(forms), None)
 
 
 def _burden(value: Node) -> float:
@@ -64,7 +72,7 @@ def short_form(value: Node) -> Node | None:
     parts = walk([value], "shown")
     if len(parts) > 6_000 or sum(part.op == "call" for part in parts) > 80:
         return None
-    forms = list(filter(None, (single_fraction(value, 150), *unnamed([value], "shown"))))
+    forms = list(filter(None, (single_fraction(value, 150, longest=GLANCE), *unnamed([value], "shown"))))
     by_terms = _term_by_term(value) if length(forms[0]) > PAGE_WIDTH / 4 else None
     if by_terms and 1.1 * length(by_terms) < length(forms[0]):
         forms.append(by_terms)
@@ -78,7 +86,7 @@ def _term_by_term(value: Node) -> Node | None:
         return None
     for term in total.args:
         side = -1 if is_subtracted(term) else 1
-        if (form := single_fraction(side * term, 60)) is None:
+        if (form := single_fraction(side * term, 60, longest=GLANCE)) is None:
             return None
         written.append(side * form)
     return add(*written)
