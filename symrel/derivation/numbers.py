@@ -22,7 +22,7 @@ from symrel.language.declarations import VARIABLES
 from symrel.results.result import Result
 from symrel.results.study import Study
 
-_MOST_COLUMNS = 3
+_MOST_COLUMNS = 4
 
 
 class Comparison(NamedTuple):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -15,7 +16,7 @@ from symrel.reports.document import Document
 
 _LINE = 84  # in digits, of the small type that tables are set in
 _GUTTER = 2.6  # between two columns
-_MOST_UNBROKEN, _MOST_FIXED = 26, 20  # rows
+_MOST_UNBROKEN, _MOST_FIXED = 26, 14  # rows
 _ESCAPES = {
     **{mark: "\\" + mark for mark in "&#%{}"},
     "_": r"\_\allowbreak{}",
@@ -133,10 +134,13 @@ class Latex:
         parts = (part for row in grid.rows for cell in row for part in cell)
         return 1.9 if any(isinstance(part, Math) and r"\frac" in part.latex for part in parts) else 1.2
 
-    @staticmethod
-    def is_long(grid: Grid) -> bool:
+    def is_long(self, grid: Grid) -> bool:
         """Whether it may break across pages. One that must be shrunk to the page's width cannot."""
-        return len(grid.rows) > (_MOST_UNBROKEN if sum(_least_widths(grid)) <= _room(grid) else 2 * _MOST_UNBROKEN)
+        if sum(_least_widths(grid)) > _room(grid):
+            return len(grid.rows) > 2 * _MOST_UNBROKEN
+        # After the last equation there is no text to fill the gap that a floating table leaves.
+        later = itertools.dropwhile(lambda block: block != grid, self.document.blocks)
+        return len(grid.rows) > (_MOST_UNBROKEN if any(each.kind == "equations" for each in later) else _MOST_FIXED)
 
     def floats(self, index: int) -> bool:
         """Whether the table that is this block may move. A tall one would leave a gap, but a heading needs its own."""
