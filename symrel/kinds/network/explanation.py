@@ -344,4 +344,4 @@ def _derivation(out: Builder, analysis: FlowAnalysis) -> None:
             write_steps(out, timed, compacted)
 
 
-EXPLANATION = Explanation(_model, _derivation, most_steps=14, simplified=compacted, papers=_PAPERS)
+EXPLANATION = Explanation(_model, _derivation, most_steps=10, simplified=compacted, papers=_PAPERS)
