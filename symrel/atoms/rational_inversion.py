@@ -78,9 +78,11 @@ class _PartialFractions:
         product = step("Pi", tidy(c[0] / c[2]), "the product of a pair of decay rates", Role.ROOT)
         values = ((total + side * sqrt(total**2 - 4 * product)) / 2 for side in (1, -1))
         rates = [step(f"gamma_{next(self._serials)}", value, "a decay rate", Role.ROOT) for value in values]
-        return add(
-            *(self._residue(rest / (c[2] * (self.s + b)) ** count, -a, count, rates) for a, b in (rates, rates[::-1]))
-        )
+        # One rate's reciprocal is the other over their product, which mostly cancels.
+        has_reciprocal = count == 1 and not self.ratio.bottom.subs({self.index: 0})
+        rest = tidy(rest * self.s * c[2] / c[0]) if has_reciprocal else rest
+        cofactors = [(rest * (-b if has_reciprocal else 1) / (c[2] * (self.s + b)) ** count) for b in rates[::-1]]
+        return add(*(self._residue(each, -a, count, rates) for each, a in zip(cofactors, rates, strict=True)))
 
     def _residue(self, cofactor: Node, pole: Node, count: int, named: Sequence[Node] = ()) -> Node:
         """The residue of exp(st) cofactor / (s - pole)^count. The `named` steps are not written out."""
