@@ -60,7 +60,7 @@ def test_the_outcomes_of_a_race_sum_to_one():
 
 def test_probabilities_of_components_are_written_with_positive_terms():
     model = symrel.load("malinowski")
-    assert "p_1*q_3 + p_3*q_1" in str(model.derive("availability"))
+    assert "p_1*q_3 + q_1*p_3" in str(model.derive("availability"))
     for name in ("malinowski", "malinowski-nine"):
         lines = [line.split("#")[0] for line in str(symrel.load(name).derive("failure_frequency")).splitlines()]
         assert not [line for line in lines if " - " in line.replace("(1 - p_", "").replace("(1 - q_", "")]

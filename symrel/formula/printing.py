@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from typing import Any
 
 from sympy import Mul, Pow, S, Symbol, integer_nthroot, nan
@@ -11,7 +12,9 @@ from sympy.printing.str import StrPrinter
 
 from symrel.formula.atom import Expr
 from symrel.formula.opaque import Notation, Opaque
-from symrel.formula.spelling import latex_name
+from symrel.formula.spelling import latex_name, natural
+
+_WORD = r"\\mathrm\{[A-Za-z]{2,}\}"
 
 
 def ordered_terms(expr: Expr) -> list[Expr]:
@@ -26,6 +29,8 @@ def ordered_terms(expr: Expr) -> list[Expr]:
     ):
         return list(terms)  # a polynomial keeps its falling powers
 
+    if all(term == 1 or any(map(_step_name, Mul.make_args(term))) for term in terms):
+        return sorted(terms, key=_by_state)
     if all(term.is_Pow and term.base.is_Symbol and term.exp == terms[0].exp for term in terms):
         return sorted(terms, key=lambda term: term.base.name)
     if _is_expansion(terms):
@@ -35,6 +40,35 @@ def ordered_terms(expr: Expr) -> list[Expr]:
         return term.could_extract_minus_sign(), not (term.is_Symbol and term.name == "s"), term != 1
 
     return sorted(terms, key=rank)
+
+
+def _step_name(factor: Expr) -> str:
+    """The name, if the factor is a step or a power of one. Parameters are known to be positive, and steps are not."""
+    base = factor.base if factor.is_Pow else factor
+    is_step = base.is_Symbol and not base.is_positive and not re.fullmatch("[a-z]", base.name)  # nor a bound variable
+    return str(base.name) if is_step else ""
+
+
+def _place(factor: Expr) -> tuple[int, list[str]]:
+    """Papers write a price, a weight, the probabilities along a path, and last what is earned at its end."""
+    if name := _step_name(factor):
+        letter, *indices = natural(name)
+        rank = 2 if letter in ("pi", "v") else 3 if letter in ("p", "q", "w") else 4
+        return rank, [*indices, letter] if rank == 3 else [letter, *indices]
+    base = factor.base if factor.is_Pow else factor
+    if base.is_Symbol and base.name not in ("s", "t"):
+        return 1, natural(base.name)
+    if base.is_Add and all(each.is_positive for each in base.free_symbols) and base.is_polynomial():
+        return 1, ["~"]  # a rate such as N - 1 stays with the parameters, after them
+    return 0 if factor.is_Number else 5, []
+
+
+def _by_state(term: Expr) -> tuple[object, ...]:
+    """A sum over states goes by their numbers, which the last step in each term bears."""
+    places = sorted(_place(factor) for factor in Mul.make_args(term) if not (factor.is_Number or _divides(factor)))
+    rank, parts = max((place for place in places if place[0] < 5), default=(0, []))
+    indices = [part for part in parts if part.isdigit()]
+    return term.could_extract_minus_sign(), indices if rank != 3 or len(indices) > 1 else [], places
 
 
 def _degree(term: Expr) -> int:
@@ -64,8 +98,9 @@ def runs_on(factor: Expr) -> bool:
 
 
 def in_order(factors: list[Expr]) -> list[Expr]:
-    """SymPy's order, but with integrals and sums last."""
-    return sorted(factors, key=lambda factor: (runs_on(factor), factor.sort_key()))
+    """SymPy's order, but with steps as papers place them, and with integrals and sums last."""
+    has_steps = any(map(_step_name, factors))
+    return sorted(factors, key=lambda factor: (runs_on(factor), has_steps and _place(factor), factor.sort_key()))
 
 
 def _with_scale(product: Expr) -> Expr:
@@ -92,6 +127,11 @@ def _divides(factor: Expr) -> bool:
     return bool(factor.exp.as_coeff_Mul()[0].is_negative and (factor.exp.is_Number or not factor.base.is_Atom))
 
 
+def _is_as_given(factors: Sequence[Expr]) -> bool:
+    """Whether the product was left unevaluated, to be shown as it is."""
+    return factors[0] == 1 or any(factor.is_Number for factor in factors[1:])
+
+
 def _decimal(value: Expr, always: bool = False) -> str | None:
     """0.0005 for 1/2000: where the user most likely wrote a decimal, and a fraction would be longer."""
     places = next((k for k in range(1, 13) if 10**k % value.q == 0), None)
@@ -116,6 +156,8 @@ class _Text(StrPrinter):  # type: ignore[misc]
         ]
         if kept:  # as symbols they stay above the line
             expr = Mul(*(Symbol(self._print(each)) if each in kept else each for each in expr.args))
+        if expr.is_Mul and not _is_as_given(expr.args):
+            expr = Mul(*in_order(list(expr.args)), evaluate=False)
         return str(super()._print_Mul(expr))
 
     def _print_Pow(self, expr: Expr, rational: bool = False) -> str:
@@ -170,8 +212,8 @@ class _Latex(LatexPrinter):  # type: ignore[misc]
         """SymPy's own asks whether each exponent is constant, which it finds out by simplifying: seconds apiece."""
         expr = _with_scale(expr)
         factors = list(Mul.make_args(expr))
-        if expr.is_Mul and (factors[0] == 1 or any(factor.is_Number for factor in factors[1:])):
-            return self._side_by_side(factors)  # it was left unevaluated, to be shown as it is
+        if expr.is_Mul and _is_as_given(factors):
+            return self._side_by_side(factors)
         coefficient = factors.pop(0) if factors[0].is_Number else S.One
         sign = "- " if coefficient.is_extended_negative else ""
         top, bottom = (
@@ -196,7 +238,9 @@ class _Latex(LatexPrinter):  # type: ignore[misc]
             if self._needs_mul_brackets(factor, first=not i, last=is_last) or (runs_on(factor) and not is_last):
                 text = rf"\left({text}\right)"
             is_between_numbers = re.search(r"[0-9][} ]*$", written) and re.match(r"\d|\\frac{\d+}{\d+}", text)
-            written += (r" \cdot " if is_between_numbers else " " if written else "") + text
+            is_word = re.match(_WORD, text) or re.search(_WORD + "$", written)  # which must not run into a letter
+            gap = r" \cdot " if is_between_numbers else r" \, " if is_word else " "
+            written += gap * bool(written) + text
         return written
 
     def _print_Pow(self, expr: Expr) -> str:
@@ -207,7 +251,7 @@ class _Latex(LatexPrinter):  # type: ignore[misc]
 
 def text(expr: Expr) -> str:
     """The expression in the syntax of model files."""
-    return str(_Text().doprint(expr)).replace("**", "^")
+    return str(_Text({"order": "none"}).doprint(expr)).replace("**", "^")
 
 
 def latex(expr: Expr, decimals: bool = False) -> str:

@@ -33,7 +33,7 @@ def upright(text: str) -> str:
 def _word(word: str) -> str:
     if word in _COMMANDS:
         return _COMMANDS[word]
-    if re.fullmatch(r"[A-Za-z]|[0-9]+", word):
+    if re.fullmatch(r"[A-Za-z]|[0-9]+|[ijk][-+][0-9]+", word):
         return word
     if word.endswith(("bar", "hat")) and (len(word) == 4 or word[:-3] in _COMMANDS):
         return rf"\{word[-3:]}{{{_word(word[:-3])}}}"
@@ -41,7 +41,7 @@ def _word(word: str) -> str:
 
 
 def latex_name(name: str) -> str:
-    """`lambda_1`, `mu2`, `betaD`, `q_0_1` and `Abar` as a person would set them; `__k` is a superscript (k)."""
+    """`lambda_1`, `mu2`, `betaD`, `q_0_1` and `Abar` as a person would set them; `__k_l` is a superscript (k,l)."""
     stem = name.rstrip("'")
     primes = name[len(stem) :]
     stem, _, superscript = stem.partition("__")
@@ -56,7 +56,13 @@ def latex_name(name: str) -> str:
         return upright(name)  # words joined by underscores, not a letter with a subscript
     text = _word(head)
     if subscripts:
-        digits = all(len(each) == 1 and each in "0123456789DI" for each in subscripts)
+        digits = subscripts == ["i", "j"] or all(len(each) == 1 and each in "0123456789DI" for each in subscripts)
         text += "_{" + ("" if digits else ",").join(map(_word, subscripts)) + "}"
-    marks = (f"({_word(superscript)})" if superscript else "") + r"\prime" * len(primes)
+    listed = ",".join(r"\ldots" if each == "to" else _word(each) for each in superscript.split("_"))
+    marks = (f"({listed})" if superscript else "") + r"\prime" * len(primes)
     return text + (f"^{{{marks}}}" if marks else "")
+
+
+def natural(name: str) -> list[str]:
+    """A key that sorts p_2 before p_10."""
+    return [part.zfill(8) if part.isdigit() else part for part in re.findall(r"[0-9]+|[^0-9_]+|__", name)]
