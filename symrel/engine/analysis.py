@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import cache, cached_property, partial
 
 from symrel.engine.chain import Arc
@@ -10,7 +10,8 @@ from symrel.engine.first_failure import FirstFailure
 from symrel.engine.kernel import Kernel, regenerate
 from symrel.engine.long_run import LongRun
 from symrel.engine.paths import LeadingPaths
-from symrel.engine.renewal import TIME, Renewal, Reward
+from symrel.engine.quantities import MOST_STATES, TIME, Reward
+from symrel.engine.renewal import Renewal
 from symrel.engine.sojourn import Entries
 from symrel.engine.transient import S, at_time
 from symrel.errors import SymrelError, warn
@@ -22,7 +23,7 @@ from symrel.language import measures as general
 from symrel.language.dynamics import Dynamics
 from symrel.language.grammar import ExpressionError, Term, written
 from symrel.language.kind import Analysis, Routes
-from symrel.language.measures import Definition, Measure, Quantity
+from symrel.language.measures import Definition, Measure, Quantity, Topic
 from symrel.language.scope import count_of
 
 
@@ -102,6 +103,8 @@ class ProcessAnalysis(Analysis):
 
     def _new_reward(self, kernel: Kernel, quantity: Quantity, *args: Term) -> Reward:
         down = kernel.chain.down
+        word = str(args[0].value) if args and args[0].kind in ("name", "number") else ""
+        title = self.titles.get((quantity, args), word if word.replace("_", "").isalnum() else "")
 
         def fails(source: int, arc: Arc) -> bool:
             return down[arc.target] and not down[source]
@@ -110,42 +113,46 @@ class ProcessAnalysis(Analysis):
             case Quantity.TIME:
                 return TIME
             case Quantity.UP_TIME:
-                return Reward("u", "mean up time", lambda i: ZERO if down[i] else ONE)
+                return Reward("u", "mean up time", lambda i: ZERO if down[i] else ONE, title="up")
             case Quantity.DOWN_TIME:
-                return Reward("d", "mean down time", lambda i: ONE if down[i] else ZERO)
+                return Reward("d", "mean down time", lambda i: ONE if down[i] else ZERO, title="down")
             case Quantity.FAILURES:
-                return Reward("n", "mean number of failures", worth=lambda i, arc: ONE if fails(i, arc) else ZERO)
+                return Reward(
+                    "n", "mean number of failures", worth=lambda i, arc: ONE if fails(i, arc) else ZERO, title="f"
+                )
             case Quantity.TIME_WHERE:
                 what = f"mean time spent where {written(args[0])} holds"
-                return Reward("c", what, self._in_states(kernel, args[0], True))
+                return Reward("c", what, self._in_states(kernel, args[0], True), title=title)
             case Quantity.INTEGRAL:
-                return Reward("y", f"mean integral of {written(args[0])}", self._in_states(kernel, args[0], False))
+                return Reward(
+                    "y", f"mean integral of {written(args[0])}", self._in_states(kernel, args[0], False), title=title
+                )
             case Quantity.MOVES:
                 name = self.system.event(args[0])
                 what = f"mean number of moves named {name}"
-                return Reward("e", what, worth=lambda _, arc: ONE if arc.name == name else ZERO)
+                return Reward("e", what, worth=lambda _, arc: ONE if arc.name == name else ZERO, title=title)
             case Quantity.EXITS:
                 inside = self._in_states(kernel, args[0], True)
                 what = f"mean number of exits from where {written(args[0])} holds"
-                return Reward("x", what, worth=lambda i, arc: inside(i) * (1 - inside(arc.target)))
+                return Reward("x", what, worth=lambda i, arc: inside(i) * (1 - inside(arc.target)), title=title)
             case Quantity.FAILURES_WHERE:
                 holds = self._in_states(kernel, args[0], True)
                 what = f"probability of a failure where {written(args[0])} holds"
-                return Reward("b", what, worth=lambda i, arc: holds(arc.target) if fails(i, arc) else ZERO)
+                return Reward("b", what, worth=lambda i, arc: holds(arc.target) if fails(i, arc) else ZERO, title=title)
 
     def derive(self, definition: Definition, *args: Term) -> Node:
         match definition:
             case general.UntilFailure(of):
-                return self._first.accumulated(self._reward(self._first.kernel, of, *args))
+                return self.first_failure.accumulated(self._reward(self.first_failure.kernel, of, *args))
             case general.FailureTime(variance=False):
-                return self._first.moment(count_of(self.declarations.scope, args[0], 0, 20))
+                return self.first_failure.moment(count_of(self.declarations.scope, args[0], 0, 20))
             case general.FailureTime():
                 return self._variance()
             case general.LongRun(Quantity() as of, per):
-                kernel = self._long.limit.kernel
+                kernel = self.long_run.limit.kernel
                 if of.needs_down or per.needs_down:
                     self._failing(kernel)
-                return self._long.ratio(self._reward(kernel, of, *args), self._reward(kernel, per, *args))
+                return self.long_run.ratio(self._reward(kernel, of, *args), self._reward(kernel, per, *args))
             case general.Sojourn():
                 return self._sojourn(*args)
             case general.AtTime(Quantity() as of, stops, transformed):
@@ -160,21 +167,36 @@ class ProcessAnalysis(Analysis):
         return self.derive(definition, *args)
 
     @cached_property
-    def _first(self) -> FirstFailure:
+    def first_failure(self) -> FirstFailure:
         return FirstFailure(self.renewal(self._failing(self.regeneration(stops=True))))
+
+    @property
+    def is_large(self) -> bool:
+        return any(len(kernel.states) > MOST_STATES for kernel in self.kernels.values())
+
+    def letters(self, topics: Collection[Topic | None]) -> list[tuple[str, Node]]:
+        found: list[tuple[str, Node]] = []
+        # A kind may have its own route to a measure, and then the states may never have been listed.
+        if Topic.FIRST_FAILURE in topics and (True, frozenset()) in self.kernels:
+            found += self.first_failure.limit.letters().items()
+        if Topic.LONG_RUN in topics and (False, frozenset()) in self.kernels and self.long_run.limit.is_small:
+            label = self.long_run.limit.chain.label
+            found += self.long_run.limit.letters().items()
+            found += [(f"pi_{label(i)}", each) for cycle in self.long_run.cycles for i, each in cycle.weights.items()]
+        return found
 
     def leading_paths(self, scaling: Mapping[Node, int]) -> tuple[str, dict[str, Node]]:
         heading = "Paths to failure that make up the leading term of the failure rate, with their shares"
-        return heading, LeadingPaths(self._first.kernel, scaling).weights()
+        return heading, LeadingPaths(self.first_failure.kernel, scaling).weights()
 
     def _variance(self) -> Node:
-        if not self._first.is_certain:
+        if not self.first_failure.is_certain:
             return INFINITY
-        second = step("M_2", self._first.moment(2), "the second moment of the time to failure", Role.SOLUTION)
-        return second - step("M_1", self._first.moment(1), "the mean time to failure", Role.SOLUTION) ** 2
+        second = step("M_2", self.first_failure.moment(2), "the second moment of the time to failure", Role.SOLUTION)
+        return second - step("M_1", self.first_failure.moment(1), "the mean time to failure", Role.SOLUTION) ** 2
 
     @cached_property
-    def _long(self) -> LongRun:
+    def long_run(self) -> LongRun:
         return LongRun(self.renewal(self.regeneration(stops=False)))
 
     def _sojourn(self, condition: Term) -> Node:
@@ -205,7 +227,7 @@ class ProcessAnalysis(Analysis):
         ):
             return INFINITY
         if any(is_left):
-            return self._long.ratio(time, exits)
+            return self.long_run.ratio(time, exits)
         for_ever = FirstFailure(limit)  # of a kernel that does not stop, so its sums are over all time
         return for_ever.accumulated(time) / for_ever.accumulated(exits)
 

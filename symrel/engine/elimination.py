@@ -1,7 +1,7 @@
 """Solving balance equations by removing one state at a time, with no subtraction.
 
-The unknowns satisfy x_i (exit_i + sum_j w_ij) = r_i + sum_j w_ij x_j over j other than i. Each pivot is the sum of
-what leaves the state, never 1 minus a loop (the method of Grassmann, Taksar and Heyman).
+The unknowns satisfy x_i (exit_i + sum_j w_ij) = r_i + sum_j w_ij x_j over j other than i. Each pivot is computed as
+the sum of what leaves the state, never as 1 minus a loop (the method of Grassmann, Taksar and Heyman).
 """
 
 from __future__ import annotations
@@ -19,6 +19,7 @@ Rows = Mapping[int, Mapping[int, Node]]  # a weight to OUT, or to any state that
 Labels = Callable[[int], str]
 START = -2  # a state before time 0, which leads to the initial states
 _LARGEST_DETERMINANT = 1000
+_LARGEST_READ = 40
 
 
 def _step(name: str, reason: str, value: Node) -> Node:
@@ -29,7 +30,7 @@ class Removal(NamedTuple):
     state: int
     pivot: Node
     row: dict[int, Node]
-    column: list[tuple[int, Node]]  # each remaining state that leads here, with its weight over the pivot
+    column: list[tuple[int, Node, Node]]  # each remaining state that leads here, its weight, and that over the pivot
 
 
 class Elimination:
@@ -37,7 +38,8 @@ class Elimination:
 
     def __init__(self, rows: Rows, kept: int, place: str, stochastic: bool = False, label: Labels = str) -> None:
         self.rows, self.kept, self._label = rows, kept, label
-        self._loop_free = {i for i, row in rows.items() if i not in row} if stochastic else set()
+        # In rows that sum to 1, the weights of the ways back to the state itself.
+        self._loops = {i: [row[i]] if i in row else [] for i, row in rows.items()} if stochastic else {}
         self.removals: list[Removal] = []
         terms: dict[int, dict[int, list[Node]]] = {state: {} for state in rows}
         sources: dict[int, set[int]] = {state: set() for state in (*rows, OUT)}
@@ -58,46 +60,54 @@ class Elimination:
             if work > most:
                 raise exceeded("steps", place, "the number of steps", "Lump states that behave alike")
             removal = self._remove(k, terms, sources)
-            for other in {*removal.row, *(i for i, _ in removal.column)} - {kept, OUT}:
+            for other in {*removal.row, *(i for i, *_ in removal.column)} - {kept, OUT}:
                 heapq.heappush(queue, (len(sources[other]) * len(terms[other]), -other))
             if not len(self.removals) % 200:
                 advance("Removing states", len(self.removals), len(rows))
-        self.exit = ONE if kept in self._loop_free else self._gathered(kept, OUT, terms[kept].get(OUT, []))
+        exits = terms[kept].get(OUT, [])
+        self.exit = self._leaving(self._loops.get(kept), self._gathered(kept, OUT, exits), len(exits))
 
     def _index(self, state: int) -> str:
         return "D" if state == OUT else "I" if state == START else self._label(state)
 
     def _gathered(self, i: int, j: int, weights: list[Node]) -> Node:
-        if len(weights) == 1:
+        if len(weights) == 1 and (len(self.rows) > _LARGEST_READ or weights[0] is self.rows[i].get(j)):
             return weights[0]
         source, target = self._index(i), self._index(j)
-        reason = f"from state {source} to {'the end' if j == OUT else f'state {target}'}, also through removed states"
+        end = "the end" if j == OUT else f"state {target}"
+        reason = f"weight from state {source} to {end}, also by way of removed states"
         return _step(f"w_{source}_{target}", reason, add(*weights))
 
+    def _leaving(self, loops: list[Node] | None, value: Node, count: int) -> Node:
+        """The sum of `count` weights that leave the state. It is shown as 1 less the loops where they are fewer."""
+        if loops == []:
+            return ONE
+        is_shorter = loops and len(loops) < count and len(self.rows) <= _LARGEST_READ
+        return alternate(1 - add(*loops or ()), "numeric", value) if is_shorter else value
+
     def _remove(self, k: int, terms: dict[int, dict[int, list[Node]]], sources: dict[int, set[int]]) -> Removal:
+        count = sum(map(len, terms[k].values()))
         row = {j: self._gathered(k, j, weights) for j, weights in terms.pop(k).items()}
-        pivot, *others = row.values()
-        name = self._index(k)
-        if k in self._loop_free:
-            pivot = ONE
-        elif others:
-            pivot = _step(f"S_{name}", f"all that leaves state {name}", add(pivot, *others))
+        name, is_fork = self._index(k), len(row) > 1
+        pivot = self._leaving(self._loops.get(k), add(*row.values()), count if is_fork else 1)
+        if is_fork:
+            pivot = _step(f"sigma_{name}", f"weight of all that leaves state {name}", pivot)
         inverse = pivot**-1
         column = []
         for j in row:
             sources[j].discard(k)
         for i in sorted(sources.pop(k)):
+            is_certain = self._loops.get(i) == [] and len(terms[i]) == 1
             weight = self._gathered(i, k, terms[i].pop(k))
-            source = self._index(i)
-            reason = f"weight of state {name} for each unit of state {source}"
-            share = weight if pivot is ONE else _step(f"v_{source}_{name}", reason, mul(weight, inverse))
-            column.append((i, share))
+            weight = ONE if is_certain else weight
+            share = mul(weight, inverse)
+            column.append((i, weight, share))
             for j, onward in row.items():
                 if j != i:
-                    terms[i].setdefault(j, []).append(mul(share, onward) if others else weight)
+                    terms[i].setdefault(j, []).append(mul(share, onward) if is_fork else weight)
                     sources[j].add(i)
-                else:
-                    self._loop_free.discard(i)
+                elif i in self._loops:
+                    self._loops[i].append(mul(share, onward) if is_fork else weight)
         self.removals.append(Removal(k, pivot, row, column))
         return self.removals[-1]
 
@@ -109,13 +119,33 @@ class Elimination:
                 name = self._index(k)
                 reason = f"{what} from state {name}, with the states removed so far"
                 reduced[k] = _step(f"{letter}_{name}", reason, add(*terms[k])) if len(terms[k]) > 1 else terms[k][0]
-                for i, share in column:
+                for i, _, share in column:
                     terms.setdefault(i, []).append(mul(share, reduced[k]))
         return reduced
 
     def total(self, rewards: Mapping[int, Node], letter: str, what: str) -> Node:
         """The reward from the kept state until the process is back there or has left."""
         return self._reduced(rewards, letter, what).get(self.kept, ZERO)
+
+    def weights(self, label: Callable[[str], Label]) -> dict[int, Node]:
+        """What enters each state for each unit that enters the kept one.
+
+        A state's own balance equation gives that once its sources are known. Substituting back breaks the circles.
+        """
+        sources = {k: [i for i, row in self.rows.items() if i != k and k in row] for k in self.rows}
+        weights = {self.kept: ONE}
+        waiting = {removal.state: removal for removal in reversed(self.removals)}
+        while waiting:
+            plain = [k for k in waiting if all(i in weights for i in sources[k])]
+            k, pivot, _, column = waiting.pop(min(plain, default=next(iter(waiting))))
+            if plain:
+                leaving = [weight for j, weight in self.rows[k].items() if j != k]
+                loops = [self.rows[k][k]] if k in self.rows[k] else []
+                pivot = self._leaving(loops if k in self._loops else None, add(*leaving), len(leaving))
+                column = [(i, self.rows[i][k], ONE) for i in sources[k]]
+            value = add(*(weights[i] * weight for i, weight, _ in column)) / pivot
+            weights[k] = labelled(label(self._index(k)), value)
+        return dict(sorted(weights.items()))
 
     def values(self, rewards: Mapping[int, Node], letter: str, what: str) -> dict[int, Node]:
         """The solution in every state, by substituting back."""

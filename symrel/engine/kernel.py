@@ -7,7 +7,6 @@ and only exponential moves happen, so the period is described by the laws' trans
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable
 from functools import cache, cached_property
 
 from symrel.atoms.matrix import Generator
@@ -121,6 +120,7 @@ class Period:
     def __init__(self, kernel: Kernel, start: int, s: Node) -> None:
         self.kernel, self.start, self.s = kernel, start, s
         self.inside = [start]
+        self.has_one_leak = True  # whether exponential moves end it at the same rate from every state
 
     @cached_property
     def duration(self) -> Node:
@@ -130,12 +130,13 @@ class Period:
         total = add(self.s, *(arc.weight for arc in self.kernel.chain.arcs[self.start]))
         return ONE if total is ZERO else 1 / total
 
-    def stay(self, state: int) -> Node:
+    def part(self, state: int, clock: str | None) -> Node:
+        """The chance that the clock fires in the state, or with no clock the time spent there."""
         return self.duration
 
     def count(self, state: int, arc: Arc) -> Node:
         """How often the move is made."""
-        return arc.weight if self.kernel.is_markov else self.duration * arc.weight
+        return arc.weight if self.kernel.is_markov else self.part(state, arc.clock) * arc.weight
 
     def ends(self, state: int, arc: Arc) -> bool:
         return True
@@ -149,20 +150,6 @@ class Period:
                 if self.ends(state, arc) and (count := self.count(state, arc)) is not ZERO:
                     terms.setdefault(arc.target, []).append(count)
         return {target: counts[0] if len(counts) == 1 else add(*counts) for target, counts in terms.items()}
-
-    def accumulated(self, rate: Callable[[int], Node]) -> Node:
-        rates = {state: rate(state) for state in self.inside}
-        if len(set(rates.values())) == 1:
-            return rates[self.start] * self.duration
-        return add(*(value * self.stay(state) for state, value in rates.items() if value is not ZERO))
-
-    def counted(self, worth: Callable[[int, Arc], Node]) -> Node:
-        moves = [(state, arc, worth(state, arc)) for state in self.inside for arc in self.kernel.chain.arcs[state]]
-        ending = {value for state, arc, value in moves if self.ends(state, arc)}
-        is_at_end = all(value is ZERO or self.ends(state, arc) for state, arc, value in moves)
-        if len(ending) == 1 and is_at_end and self.s is ZERO and not self.kernel.is_markov:
-            return ending.pop()  # the period ends just once
-        return add(*(value * self.count(state, arc) for state, arc, value in moves if value is not ZERO))
 
 
 class ClockPeriod(Period):
@@ -179,20 +166,17 @@ class ClockPeriod(Period):
             name: race(law, [laws[other] for other in laws if other != name]) for name, law in laws.items()
         }
         self.inside = self._generator.reach(start)
+        self.has_one_leak = len({self._generator.leaks[state] for state in self.inside}) == 1
 
     @cached_property
     def duration(self) -> Node:
-        leaks = {self._generator.leaks[state] for state in self.inside}
-        if len(leaks) == 1:
-            return difference(self._lasting, [self.s + leaks.pop()])
-        return add(*map(self.stay, self.inside))
+        if self.has_one_leak:
+            return difference(self._lasting, [self.s + self._generator.leaks[self.start]])
+        return add(*(self.part(state, None) for state in self.inside))
 
-    def stay(self, state: int) -> Node:
-        return self._generator.entry(self._lasting, self.s, self.start, state)
-
-    def count(self, state: int, arc: Arc) -> Node:
-        law = self._winning[arc.clock] if arc.clock else self._lasting
-        return self._generator.entry(law, self.s, self.start, state) * arc.weight
+    def part(self, state: int, clock: str | None) -> Node:
+        law = self._winning[clock] if clock else self._lasting
+        return self._generator.entry(law, self.s, self.start, state)
 
     def ends(self, state: int, arc: Arc) -> bool:
         return not self.kernel.continues(state, arc)

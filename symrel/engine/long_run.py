@@ -2,46 +2,65 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, partial
 
 from symrel.engine.elimination import Elimination
-from symrel.engine.renewal import TIME, Renewal, Reward
+from symrel.engine.quantities import TIME, Reward
+from symrel.engine.renewal import Renewal
 from symrel.formula.fingerprint import equal
-from symrel.formula.nodes import ONE, ZERO, Label, Node, Role, add, labelled, step
+from symrel.formula.nodes import ONE, ZERO, Label, Node, Role, add, labelled
 
 
 class Cycle:
-    """From a closed class's first state back to it. With `weights`, a product form, nothing is eliminated."""
+    """From a closed class's first state back to it. With a `product` form for the weights, nothing is eliminated."""
 
-    def __init__(self, limit: Renewal, states: list[int], weights: dict[int, Node] | None = None) -> None:
-        self.limit, self.states, self.weights = limit, states, weights
+    def __init__(self, limit: Renewal, states: list[int], product: dict[int, Node] | None = None) -> None:
+        self.limit, self.states, self._product = limit, states, product
 
     @cached_property
     def elimination(self) -> Elimination:
         return self.limit.elimination(self.limit.among(self.states), self.states[0])
+
+    @cached_property
+    def weights(self) -> dict[int, Node]:
+        """The stationary weights, with that of the first state 1. A large class has none, but for a product form."""
+        if self._product or not self.limit.is_small:
+            return self._product or {}
+        return self.elimination.weights(partial(_weight_label, self.limit, self.states[0]))
 
     def _rewards(self, reward: Reward) -> dict[int, Node]:
         rewards = self.limit.rewards(reward)
         return {i: rewards[i] for i in self.states}
 
     def _total(self, reward: Reward) -> Node:
-        letter, first = "L" if reward is TIME else reward.letter.upper(), self.limit.chain.label(self.states[0])
-        if self.limit.kernel.is_markov:
+        limit, rewards = self.limit, self._rewards(reward)
+        first, serial = limit.chain.label(self.states[0]), limit.closed_classes.index(self.states) + 1
+        if limit.kernel.is_markov:
             reason = f"{reward.what} for each unit of time in state {first}"
         else:
             reason = f"{reward.what} in a cycle from state {first} back to it"
-        rewards = self._rewards(reward)
-        if self.weights:
-            return step(reward.total, add(*(self.weights[i] * rewards[i] for i in self.states)), reason, Role.SOLUTION)
-        total = self.elimination.total(rewards, letter, reward.what)
-        is_own = total.op == "step" and total.data.role is Role.WORKING
-        return step(reward.total, total.args[0] if is_own else total, reason, Role.SOLUTION)
+        name = f"D_{serial}" if reward is TIME else f"N_{reward.title or reward.letter}"
+        name += f"__{serial}" * (reward is not TIME and len(limit.closed_classes) > 1)
+        if self._product:
+            return limit.total(name, reason, reward, add(*(self._product[i] * rewards[i] for i in self.states)), {}, {})
+        value = self.elimination.total(rewards, "L" if reward is TIME else reward.letter.upper(), reward.what)
+        return limit.total(name, reason, reward, value, self.weights, rewards)
 
     def ratio(self, top: Reward, bottom: Reward) -> Node:
         value = self._total(top) / self._total(bottom)
-        if self.weights:
+        if self._product:
             return value
         return self.elimination.with_determinants(value, self._rewards(top), self._rewards(bottom))
+
+
+def _weight_label(limit: Renewal, first: int, state: str, topic: str = "weight") -> Label:
+    home = limit.chain.label(first)
+    reason = (
+        f"time in state {state} for each unit of time in state {home}"
+        if limit.kernel.is_markov
+        else f"mean number of regenerations in state {state} for each one in state {home}"
+    )
+    return Label(f"pi_{state}", reason, Role.NAMED if limit.is_small else Role.WORKING, topic)
 
 
 def _product_form(limit: Renewal, states: list[int]) -> dict[int, Node] | None:
@@ -52,17 +71,14 @@ def _product_form(limit: Renewal, states: list[int]) -> dict[int, Node] | None:
     if not limit.kernel.is_markov:
         return None
     rows = {i: {j: rate for j, rate in limit.rows[i].items() if j != i and rate is not ZERO} for i in states}
-    # On a tree, elimination gives the same in a nested form, which is shorter.
+    # On a tree, elimination gives the same.
     if sum(map(len, rows.values())) < 2 * len(states) or any(i not in rows[j] for i in rows for j in rows[i]):
         return None
-    first, home = states[0], limit.chain.label(states[0])
-    weights, reached = {first: ONE}, [first]
+    weights, reached = {states[0]: ONE}, [states[0]]
     for i in reached:
         for j, rate in rows[i].items():
             if j not in weights:
-                name = limit.chain.label(j)
-                reason = f"time in state {name} for each unit of time in state {home}"
-                label = Label(f"pi_{name}", reason, Role.WORKING, "balance")
+                label = _weight_label(limit, states[0], limit.chain.label(j), "balance")
                 weights[j] = labelled(label, weights[i] * rate / rows[j][i])
                 reached.append(j)
             elif not equal(weights[i] * rate, weights[j] * rows[j][i]):

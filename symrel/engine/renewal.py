@@ -2,82 +2,95 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable, Mapping
 from functools import cache, cached_property
-from typing import NamedTuple
 
-from symrel.engine.chain import Arc
 from symrel.engine.elimination import START, Elimination, Rows
 from symrel.engine.kernel import Kernel
+from symrel.engine.quantities import MOST_STATES, TIME, Quantities, Reward
 from symrel.formula.determinants import OUT
-from symrel.formula.nodes import ONE, ZERO, Node, Role, add, step
+from symrel.formula.nodes import ONE, ZERO, Label, Node, Role, add, alternate, labelled
 from symrel.graphs import closed_classes
 
-
-class Reward(NamedTuple):
-    """Something that builds up at a `rate` in each state, or by its `worth` at each move."""
-
-    letter: str
-    what: str
-    rate: Callable[[int], Node] | None = None
-    worth: Callable[[int, Arc], Node] | None = None
-
-    @property
-    def total(self) -> str:
-        """The name of its sum over a cycle. Up time is L_up and not U, which is the unavailability."""
-        return {"m": "L", "u": "L_up", "d": "L_down", "c": "L_c", "e": "N_e"}.get(self.letter, self.letter.upper())
-
-
-TIME = Reward("m", "mean time", lambda _: ONE)
+Weights = Mapping[int, Node]
 
 
 class Renewal:
-    """The equations at one value of s. Their quantities are named as the field names them."""
+    """The equations at one value of s."""
 
     def __init__(self, kernel: Kernel, s: Node = ZERO) -> None:
         self.kernel, self.s, self.chain = kernel, s, kernel.chain
+        self.quantities = cache(lambda i: Quantities(kernel.period(i, s), self._first_alike))
         # What each state's period earns of a reward.
         self.rewards = cache(lambda reward: {i: self._earned(i, reward) for i in kernel.states})
+        self.summed: dict[Label, Reward | None] = {}  # what each total so far adds up; None is the chance to fail
 
-    def _entry(self, i: int, j: int, weight: Node) -> Node:
-        start, end = self.chain.label(i), self.chain.label(j)
-        ending = "the period ends in failure" if j == OUT else f"the next regeneration is in state {end}"
-        if self.s is ZERO:
-            reason = f"probability that, from state {start}, {ending}"
-            return step(f"p_{start}_{end}", weight, reason, Role.NAMED, "probability")
-        reason = f"transform of the time from state {start}, when {ending}"
-        return step(f"q_{start}_{end}", weight, reason, Role.NAMED, "kernel")
+    def _first_alike(self, value: Node) -> Node | None:
+        i, state, clock = self._parts.get(value, (OUT, OUT, None))
+        return None if i == OUT else self.quantities(i).own_part(state, clock)
+
+    @cached_property
+    def _parts(self) -> dict[Node, tuple[int, int, str | None]]:
+        """Where each value first occurs among the parts of the long periods."""
+        found: dict[Node, tuple[int, int, str | None]] = {}
+        for i in (i for i in self.kernel.states if self.quantities(i).is_long):
+            period = self.kernel.period(i, self.s)
+            for state in period.inside:
+                for clock in dict.fromkeys([None, *(arc.clock for arc in self.chain.arcs[state])]):
+                    found.setdefault(period.part(state, clock), (i, state, clock))
+        return found
+
+    @property
+    def is_small(self) -> bool:
+        return len(self.kernel.states) <= MOST_STATES
 
     @cached_property
     def rows(self) -> dict[int, dict[int, Node]]:
         """The weights between regeneration states. Where the chain stops, all its down states are OUT."""
-        rows = {}
-        for i in self.kernel.states:
-            onward = self.kernel.period(i, self.s).onward
-            failing = [j for j in onward if self.chain.down[j]] if self.chain.stops else []
-            if failing:
-                out = add(*(onward[j] for j in failing))
-                onward = {j: weight for j, weight in onward.items() if not self.chain.down[j]} | {OUT: out}
-            if len(onward) == 1 and self.s is ZERO and not self.kernel.is_markov:
-                onward = dict.fromkeys(onward, ONE)  # however many ways lead there
-            if not self.kernel.is_markov:
-                onward = {j: self._entry(i, j, weight) for j, weight in onward.items()}
-            rows[i] = onward
-        return rows
+        return {i: self._row(i) for i in self.kernel.states}
+
+    def _row(self, i: int) -> dict[int, Node]:
+        if self.kernel.is_markov:
+            entries = list(self.kernel.period(i, self.s).onward.items())
+        else:
+            entries = [(way.target, self.quantities(i).weight(way)) for way in self.quantities(i).ways]
+        row: dict[int, list[Node]] = {}
+        for j, weight in entries:
+            row.setdefault(OUT if self.chain.stops and self.chain.down[j] else j, []).append(weight)
+        if len(row) == 1 and self.s is ZERO and not self.kernel.is_markov:
+            return dict.fromkeys(row, ONE)  # however many ways lead there
+        return {j: weights[0] if len(weights) == 1 else add(*weights) for j, weights in row.items()}
 
     def _earned(self, i: int, reward: Reward) -> Node:
-        if self.kernel.is_markov and reward.rate:
+        if not self.kernel.is_markov:
+            return self.quantities(i).earned(reward)
+        if reward.rate:
             return reward.rate(i)
-        period = self.kernel.period(i, self.s)
-        value = period.counted(reward.worth) if reward.worth else period.accumulated(reward.rate or (lambda _: ONE))
-        if self.kernel.is_markov:
-            return value
-        if value is period.duration:
-            reward = TIME
-        what = reward.what if self.s is ZERO else f"discounted {reward.what.removeprefix('mean ')}"
-        name = f"{reward.letter}{'' if self.s is ZERO else 'hat'}_{self.chain.label(i)}"
-        reason = f"{what} from state {self.chain.label(i)} until the next regeneration"
-        return step(name, value, reason, Role.NAMED, "sojourn")
+        assert reward.worth
+        worths = ((reward.worth(i, arc), arc) for arc in self.chain.arcs[i])
+        return add(*(worth * arc.weight for worth, arc in worths if worth is not ZERO))
+
+    def letters(self) -> dict[str, Node]:
+        """All the p_ij and mean times that a paper would list, by name, whether or not a measure needs them."""
+        periods = map(self.quantities, () if self.kernel.is_markov or not self.is_small else self.kernel.states)
+        return {name: value for period in periods for name, value in period.letters().items()}
+
+    def total(
+        self, name: str, reason: str, reward: Reward | None, value: Node, weights: Weights, each: Weights
+    ) -> Node:
+        """A sum over the states. It is shown as papers do, by `weights`, and computed as `value`.
+
+        Elimination nests that sum, which keeps weights far below the first from underflowing.
+        """
+        role = Role.WORKING if self.is_small and reward not in (TIME, None) else Role.NAMED
+        label = Label(name, reason, role, "total" if self.is_small else "matrix")
+        self.summed[label] = reward
+        if value.op == "step" and value.data.role is Role.WORKING:
+            value = value.args[0]
+        if weights:
+            shown = add(*(weight * each[i] for i, weight in weights.items() if each.get(i, ZERO) is not ZERO))
+            value = alternate(shown, "numeric", value)
+        return labelled(label, value)
 
     @cached_property
     def closed_classes(self) -> list[list[int]]:

@@ -9,7 +9,8 @@ from symrel.engine.chain import Clocks
 from symrel.engine.first_failure import FirstFailure
 from symrel.engine.kernel import Kernel, regenerate
 from symrel.engine.phases import Phased
-from symrel.engine.renewal import TIME, Renewal
+from symrel.engine.quantities import TIME
+from symrel.engine.renewal import Renewal
 from symrel.formula.fingerprint import equal
 from symrel.formula.guards import Guard
 from symrel.formula.nodes import ONE, ZERO, Node, Role

@@ -12,7 +12,8 @@ from symrel.atoms.schedule import Schedule
 from symrel.atoms.transforms import distribution, mean, survival
 from symrel.engine.chain import Arc, Chain
 from symrel.engine.kernel import Kernel
-from symrel.engine.renewal import Renewal, Reward
+from symrel.engine.quantities import Reward
+from symrel.engine.renewal import Renewal
 from symrel.formula.determinants import OUT
 from symrel.formula.nodes import INFINITY, ONE, ZERO, Node, Role, add, alternate, mul, step, symbol
 from symrel.graphs import reachable

@@ -22,7 +22,7 @@ from symrel.threads import exclusive
 Ball = Any  # an exact fmpq, or an arb or acb ball
 Expr = Any  # a SymPy expression
 Op = Literal["number", "symbol", "add", "mul", "pow", "call", "step", "alternate"]
-View = Literal["shown", "numeric", "algebra", "all"]
+View = Literal["shown", "numeric", "algebra", "brief", "all"]
 Operand: TypeAlias = "Node | int"
 
 # Larger rationals stay unfolded: a long chain of numeric steps would otherwise grow them without bound.
@@ -310,7 +310,7 @@ def labelled(label: Label, value: Node) -> Node:
 
 
 def alternate(shown: Node, view: View, other: Node) -> Node:
-    """One value in two forms: the one a reader sees, and one that suits numbers or exact algebra better."""
+    """One value in two forms: the one a reader sees, and one for numbers, for exact algebra, or that may be briefer."""
     return shown if shown is other or not shown.args else _make("alternate", (shown, other), view)
 
 

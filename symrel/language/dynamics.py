@@ -32,6 +32,7 @@ class Dynamics:
     declarations: Declarations
     clocks: Mapping[str, Law] = {}
     events: Collection[str] = ()  # the names that moves may carry
+    has_named_states = False  # whether the states are drawn one by one, as in a paper's diagram
     has_down = True  # whether the description says what is down
     phrases: Sequence[str] = ()  # names in conditions that hold spaces or signs
     state_names: Collection[str] = ()  # where states have names, which are conditions too

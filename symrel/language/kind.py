@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Generic, Protocol, TypeVar
@@ -12,7 +12,7 @@ from symrel.formula.nodes import Node
 from symrel.language.declarations import Declarations
 from symrel.language.dynamics import Dynamics
 from symrel.language.grammar import ExpressionError, Term
-from symrel.language.measures import AtTime, Measure, Quotation
+from symrel.language.measures import AtTime, Measure, Quotation, Topic
 from symrel.language.table import Item
 
 # Each gets the measure's arguments as Terms, since a condition has a value only in a state.
@@ -33,6 +33,9 @@ class Analysis:
     subject = ""  # what messages call the system, if not "a [table] model"
     usual: tuple[Measure, ...] = ()
     constants_as_symbols: Mapping[str, int] = {}  # what a formula may keep as a symbol, as one for large n does
+
+    # The symbols of the file's own measures, by their quantity and arguments, so that steps can be named after them.
+    titles: Mapping[tuple[object, tuple[Term, ...]], str] = {}
 
     def routes(self) -> Routes:
         """The measures that it offers, each with the way to its formula."""
@@ -62,6 +65,15 @@ class Analysis:
     def quotations(self, measure: Measure) -> tuple[Quotation, ...]:
         """The papers' results that the measure's formula rests on."""
         return measure.quoted
+
+    @property
+    def is_large(self) -> bool:
+        """Whether it has found so many states that nobody would read an equation for each."""
+        return False
+
+    def letters(self, topics: Collection[Topic | None]) -> list[tuple[str, Node]]:
+        """Named quantities that a paper on such measures lists in full, though the results may not need them all."""
+        return []
 
     def leading_paths(self, scaling: Mapping[Node, int]) -> tuple[str, dict[str, Node]]:
         """A heading, and the ways to fail that dominate as each parameter scales with that power of a small number."""

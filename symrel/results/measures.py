@@ -16,7 +16,7 @@ from symrel.formula.passes import derivative, substitute
 from symrel.language.declarations import VARIABLES, Settings
 from symrel.language.description import Description
 from symrel.language.grammar import Expression, ExpressionError, Term
-from symrel.language.measures import Measure, Quotation
+from symrel.language.measures import LongRun, Measure, Quotation, UntilFailure
 from symrel.language.scope import Scope, Value, arguments, name_of
 from symrel.language.wording import after_the, in_words
 
@@ -46,6 +46,15 @@ class Measures:
         for expression in description.measures.values():
             self.scope.check(expression, problems)
         problems.refuse()
+        self.analysis.titles = self._titles()
+
+    def _titles(self) -> dict[tuple[object, tuple[Term, ...]], str]:
+        titles: dict[tuple[object, tuple[Term, ...]], str] = {}
+        for name, expression in self.description.measures.items():
+            measure, symbol = self.description.measure(expression.term), self.description.notation.get(name, name)
+            if measure and isinstance(measure.definition, LongRun | UntilFailure) and symbol.isidentifier():
+                titles.setdefault((measure.definition.of, expression.term.args), symbol)
+        return titles
 
     @cached_property
     def _parameter_guards(self) -> list[Guard]:

@@ -15,7 +15,7 @@ from symrel.language.declarations import Idle, Settings, read_settings
 from symrel.language.description import Description, describe, find_source
 from symrel.language.grammar import Expression
 from symrel.language.kind import Kinds
-from symrel.language.measures import Quotation
+from symrel.language.measures import Measure, Quotation
 from symrel.language.table import Source
 from symrel.results.conditions import as_shown
 from symrel.results.measures import Measures
@@ -70,6 +70,10 @@ class Study:
     def quotations(self, measure: str) -> list[Quotation]:
         """The papers' results that the measure rests on."""
         return self.measures.quotations(self.parse(measure).term)
+
+    def measures_in(self, measure: str) -> list[Measure]:
+        """The built-in measures that the measure is made of."""
+        return self.description.measures_in(self.parse(measure).term)
 
     def parse(self, measure: Any) -> Expression:
         return self.description.parse_measure(measure, f"{self.description.source.name}, measure '{str(measure)[:60]}'")

@@ -83,6 +83,8 @@ class Process(Dynamics):
 
 
 class Diagram(Process):
+    has_named_states = True
+
     def __init__(
         self, item: Item, declarations: Declarations, transitions: Sequence[Transition], states: list[str]
     ) -> None:
