@@ -4,6 +4,7 @@ import re
 from random import Random
 
 import pytest
+from reader import equations
 from support import ROOT, diagram, run
 
 import symrel
@@ -22,12 +23,10 @@ NAME = r"(?<![\w'])[A-Za-z]\w*'*"
 
 def written_out(formula):
     """The printed formula as one expression, or None if that is long."""
-    first, *steps = (line.split("#")[0].strip() for line in repr(formula).splitlines())
-    if any(line.startswith("where,") for line in steps):
+    if "\nwhere," in (output := repr(formula)):
         return None
     known = {}
-    for line in [*steps[1:], first]:
-        name, _, text = line.partition(" = ")
+    for name, text in equations(output):
         known[name] = "(" + re.sub(NAME, lambda word: known.get(word[0], word[0]), text) + ")"
         if len(known[name]) > 3000:
             return None

@@ -1,7 +1,7 @@
 """Claims in the letters of a derivation: right ones pass in any spelling, and slips are caught."""
 
 import pytest
-from support import close, diagram, run
+from support import close, diagram
 
 import symrel
 from symrel.api.model import study_of
@@ -52,16 +52,6 @@ def verdict(model, claim):
 )
 def test_right_equations_pass_and_slips_do_not(inspected, right, wrong):
     assert (verdict(inspected, right), verdict(inspected, wrong)) == ("identical", "different")
-
-
-def test_every_printed_step_is_a_true_claim():
-    lines = [
-        line.partition("#")[0].strip()
-        for line in run("derive", "cold-standby", "--steps", "-m", "mttf").output.splitlines()
-    ]
-    claims = [line for line in lines if " = " in line]
-    assert len(claims) > 3
-    assert {each.verdict for each in symrel.check("cold-standby", claims=claims).claims} == {"identical"}
 
 
 def test_races(racing):

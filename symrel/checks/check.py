@@ -102,7 +102,7 @@ def check(
         )
     if not isinstance(events, int) or events < 1000:
         raise SymrelError("check", f"{events!r} events were asked for", "Give a whole number of at least 1000")
-    outcome = Check(claims=[judge(model, claim, small, large, seed) for claim in claims or ()])
+    outcome = Check(claims=judge(model, claims or (), small, large, seed))
     if measures or not claims:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", SymrelWarning)

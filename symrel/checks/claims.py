@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from fractions import Fraction
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple
 
 from symrel.checks.counterexamples import Counterexample, Search
@@ -32,12 +32,18 @@ class Verdict(NamedTuple):
     detail: str
 
 
-def judge(model: Study, claim: str, small: Sequence[str], large: Sequence[str], seed: int) -> Verdict:
+def judge(model: Study, claims: Sequence[str], small: Sequence[str], large: Sequence[str], seed: int) -> list[Verdict]:
+    known = cache(partial(letters, model))
+    return [_judged(model, ClaimReader(model, known), claim, small, large, seed) for claim in claims]
+
+
+def _judged(
+    model: Study, reader: ClaimReader, claim: str, small: Sequence[str], large: Sequence[str], seed: int
+) -> Verdict:
     place = f"the claim '{claim[:60]}'"
     sides = re.split(r"(?<![=<>!])=(?!=)", claim, maxsplit=1)
     if len(sides) != 2:
         raise SymrelError(place, "it is not an equation", "Write MEASURE = FORMULA, as in 'mttf = 1 / lambda'")
-    reader = ClaimReader(model, partial(letters, model))
     (left, used), (right, more) = (reader.read(side, place) for side in sides)
     derived, claimed = (model.derive_parsed(side, used | more) for side in _balanced(left, right))
     if isinstance(derived.root.data, Table | Sets) or isinstance(claimed.root.data, Table | Sets):

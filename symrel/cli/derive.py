@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 import json
+import re
+import textwrap
 from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 from symrel.cli.session import Request
+from symrel.engine.analysis import ProcessAnalysis
+from symrel.engine.quantities import MOST_STATES
 from symrel.formula.printing import text
 from symrel.formula.symbolic import to_sympy
 from symrel.results.asymptotics import failure_paths
-from symrel.results.display import as_data, as_text
+from symrel.results.display import as_data, result_text, steps_text
 from symrel.results.export import export
+from symrel.results.sheet import BY_STATE, Sheet
 from symrel.results.study import Study
 
 
@@ -30,11 +35,14 @@ def derivations(request: Request, style: str, all_steps: bool) -> str:
     if style == "json":
         extra = {"failure_paths": routes} if routes else {}
         return json.dumps([as_data(formula) | extra for formula in formulas], indent=2, ensure_ascii=False)
-    blocks = []
+    blocks, sheet = [], Sheet(formulas, in_full=all_steps)
     for formula in formulas:
         meaning = formula.label.words
         heading = formula.measure + (f": {meaning}" if meaning not in ("the measure", formula.measure) else "")
-        blocks.append(f"# {heading}\n{as_text(formula, all_steps)}{_citation(model, formula.measure)}")
+        blocks.append(f"# {heading}\n{result_text(sheet, formula)}{_citation(model, formula.measure)}")
+    if steps := steps_text(sheet):
+        steps[1:1] = _legend(model, sheet)
+        blocks += ["\n".join([blocks.pop(), *steps] if len(blocks) == 1 else steps)]
     if paths:
         lines = [f"# {paths.heading}"]
         for route in routes:
@@ -46,6 +54,23 @@ def derivations(request: Request, style: str, all_steps: bool) -> str:
             lines.append(f"and {paths.total - len(routes):,} more")
         blocks.append("\n".join(lines))
     return "\n\n".join(blocks)
+
+
+def _legend(model: Study, sheet: Sheet) -> list[str]:
+    """What the numbers in the subscripts stand for."""
+    analysis = model.measures.analysis
+    if not isinstance(analysis, ProcessAnalysis) or not any(step.topic in BY_STATE for step in sheet.shared):
+        return []
+    chain = max(
+        (kernel.chain for kernel in analysis.kernels.values()), key=lambda chain: len(chain.states), default=None
+    )
+    names = {chain.label(i): chain.describe(i) for i in range(len(chain.states))} if chain else {}
+    if not 0 < len(names) <= 2 * MOST_STATES or all(
+        re.fullmatch(rf"\D*{label}", name) for label, name in names.items()
+    ):
+        return []
+    listed = "; ".join(f"{label}: {name}" for label, name in names.items())
+    return [f"  # {line}" for line in textwrap.wrap(f"The states are {listed}", 116)]
 
 
 def _citation(model: Study, measure: str) -> str:

@@ -4,25 +4,25 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
+from string import ascii_lowercase
 from typing import TYPE_CHECKING
 
 from symrel.formula.atom import Expr, Table
 from symrel.formula.fingerprint import fingerprint
-from symrel.formula.nodes import Label, Node, Role, View, children, labelled, walk
-from symrel.formula.passes import as_in_steps, rewrite
+from symrel.formula.nodes import MINUS_ONE, Label, Node, Role, View, children, labelled, walk
 from symrel.formula.readable import own_length, tidy
+from symrel.formula.spelling import latex_name, natural
+from symrel.formula.unifying import BOOKKEEPING, MOST_READ, unified
 from symrel.threads import exclusive
 
 if TYPE_CHECKING:
     from symrel.formula.symbolic import Converter
 
-# These steps are bookkeeping. Where one is used once and stays short, it is written in place.
-_FOLDED = (Role.AUXILIARY, Role.WORKING)
-_FOLDED_LENGTH = 16
+_FOLDED_LENGTH = 16  # of a piece of bookkeeping that is used once, and so is written in place
 StepNames = dict[tuple[str, int], str]  # from the name that a step asks for, and its value, to the name that it got
-A_RESULT = ""  # as the name in a key of StepNames, it matches any solution step with that value
+_AS_BUILT = ("total", "weight", "visits")  # papers print these as plain sums, with no factor taken out
 _SHARED = Label("u", "a part that occurs more than once")
 
 
@@ -31,6 +31,7 @@ class Step:
 
     def __init__(self, derivation: StepList, node: Node, name: str, label: Label) -> None:
         self._derivation, self.node, self.label = derivation, node, label
+        self.origin = derivation.origins.get(node, node)  # as it was derived, with its forms for numbers
         self.name, self.topic = name, label.topic or label.role.value
 
     @property
@@ -50,7 +51,11 @@ class Step:
 
     @cached_property
     def _expr(self) -> Expr:
-        return self._derivation.written(self.node)
+        return self._derivation.written(self)
+
+    def mentions(self, name: str) -> bool:
+        """Whether an earlier step of this name occurs in this one."""
+        return any(step.name == name for step in self._derivation.uses(self))
 
     def latex(self) -> str:
         from symrel.formula.printing import latex
@@ -73,39 +78,49 @@ class StepList:
         self,
         results: Sequence[tuple[Node, Label]],
         taken: Iterable[str] = (),
-        as_given: bool = False,
+        as_given: bool | Sequence[bool] = False,
         earlier: StepNames | None = None,
+        also: Sequence[Node] = (),
     ) -> None:
-        """`as_given` keeps the results from being tidied. Steps in `earlier` keep their names, and only they."""
-        roots = _without_aliases(as_in_steps([root for root, _ in results]))
-        self._untouched = set(roots) if as_given else set()
-        # A result takes over the name of the step that it is.
-        wanted: dict[Node, Label] = {}
-        self.results: list[Step] = []
-        for root, (_, label) in zip(roots, results, strict=True):
-            wanted.setdefault(root, label)
-        self.labels = choose_steps(roots, "shown") | {root: label for root, label in wanted.items() if root.args}
-        order = [part for part in walk(roots, "shown") if part in self.labels]
-        reserved = [label.name for _, label in results]
-        known = {part: _earlier_name(earlier, self.labels[part], part) for part in order} if earlier else {}
-        inner = [part for part in order if part not in wanted and not known.get(part)]
-        names = distinct([self.labels[part].name for part in inner], [*taken, *reserved, *(earlier or {}).values()])
+        """`as_given` keeps the results, or some, from being tidied. Steps in `earlier` keep their names, and only they.
+
+        Those in `also` get a line although no result may need them.
+        """
+        serials = Counter(label.name for _, label in results)
+        labels = [
+            label._replace(name=f"{label.name}_{k}" if serials[label.name] > 1 else label.name, role=Role.RESULT)
+            for k, (_, label) in enumerate(results, 1)
+        ]
+        named = [labelled(label, root) for label, (root, _) in zip(labels, results, strict=True)]
+        everything, self.origins = unified(named, also)
+        roots = everything[: len(results)]
+        flags = [as_given] * len(roots) if isinstance(as_given, bool) else as_given
+        self._untouched = {root for root, is_given in zip(roots, flags, strict=True) if is_given}
+        self.labels = choose_steps(everything, "shown")
+        order = [part for part in walk(everything, "shown") if part in self.labels]
+        known = {part: earlier.get((self.labels[part].name, self._value(part))) for part in order} if earlier else {}
+        inner = [part for part in order if part not in roots and not known.get(part)]
+        reserved = [*taken, *(label.name for label in labels), *(earlier or {}).values()]
         self.names = (
             {part: name for part, name in known.items() if name}
-            | dict(zip(inner, names, strict=True))
-            | {root: wanted[root].name for root in order if root in wanted}
+            | dict(zip(inner, distinct([self.labels[part].name for part in inner], reserved), strict=True))
+            | {root: root.data.name for root in roots if root in self.labels}
         )
-        by_node = {part: Step(self, part, self.names[part], self.labels[part]) for part in order}
-        self.steps = list(by_node.values())
+        self.by_node = {part: Step(self, part, self.names[part], self.labels[part]) for part in order}
+        self.steps = list(self.by_node.values())
         if len(self.steps) <= 300:  # those that rest on no other come first, where a reader looks them up
-            basic = {step for step in self.steps if step.node not in wanted and not self.uses(step)}
-            self.steps.sort(key=lambda step: (0, step.topic, _natural(step.name)) if step in basic else (1, "", []))
-        for root, (_, label) in zip(roots, results, strict=True):
-            if root not in by_node or wanted[root] is not label:
-                self.steps.append(Step(self, root, label.name, label))
-                self.results.append(self.steps[-1])
-            else:
-                self.results.append(by_node[root])
+            basic = {step for step in self.steps if step.node not in roots and not self.uses(step)}
+            self.steps.sort(key=lambda step: (0, step.topic, natural(step.name)) if step in basic else (1, "", []))
+        self.results: list[Step] = []
+        for root, label in zip(roots, labels, strict=True):
+            if root in self.by_node and root.data == label:
+                self.results.append(self.by_node[root])
+            else:  # a bare number or symbol, or the same as an earlier result
+                self.results.append(Step(self, root, label.name, label))
+                self.steps.append(self.results[-1])
+
+    def _value(self, part: Node) -> int:
+        return fingerprint(self.origins.get(part, part))
 
     @cached_property
     def _converter(self) -> Converter:
@@ -113,15 +128,18 @@ class StepList:
 
         return Converter(self.names)
 
-    def written(self, part: Node) -> Expr:
+    def written(self, step: Step) -> Expr:
+        part = step.node
+
         def is_named(other: Node) -> bool:
-            return other is not part and other in self.names
+            return other in self.names and (other is not part or self.by_node[part] is not step)
 
         def short(value: Node) -> Node:
             is_routine = len(self.steps) > 40 and all(
                 each.op != "call" or is_named(each) for each in walk([value], "shown", stop=is_named)
             )
-            return value if part in self._untouched or is_named(value) or is_routine else tidy(value, is_named)
+            is_final = part in self._untouched or step.topic in _AS_BUILT
+            return value if is_final or is_named(value) or is_routine else tidy(value, is_named)
 
         value = part
         while value.op == "step" and not is_named(value):
@@ -131,71 +149,66 @@ class StepList:
         value = short(value)
         return self._converter(value) if is_named(value) else self._converter.operation(value)
 
-    def uses(self, step: Step) -> list[Node]:
+    def uses(self, step: Step) -> list[Step]:
         """The earlier steps that this one mentions."""
         part = step.node
+        if self.by_node.get(part, step) is not step:
+            return [self.by_node[part]]
         inside = walk([part], "shown", stop=lambda other: other is not part and other in self.names)
-        return [other for other in inside if other is not part and other in self.names]
-
-
-def _earlier_name(earlier: StepNames, label: Label, part: Node) -> str | None:
-    as_result = earlier.get((A_RESULT, fingerprint(part))) if label.role is Role.SOLUTION else None
-    return as_result or earlier.get((label.name, fingerprint(part)))
-
-
-def _natural(name: str) -> list[str]:
-    return [part.zfill(8) if part.isdigit() else part for part in name.split("_")]
-
-
-def _without_aliases(roots: list[Node]) -> list[Node]:
-    """A step that only renames a result goes; one that only renames a piece of bookkeeping takes its place."""
-    outer = {
-        part.args[0]: part.data for part in walk(roots, "shown") if part.op == "step" and part.args[0].op == "step"
-    }
-
-    def rule(old: Node, args: list[Node]) -> Node | None:
-        if old.op != "step":
-            return None
-        if old in outer and old.data.role in _FOLDED:
-            return labelled(outer[old], args[0])
-        is_alias = old.args[0] in roots and old.data.role in (Role.SOLUTION, Role.RESULT) and old not in roots
-        return args[0] if is_alias or (args[0].op == "step" and args[0].data == old.data) else None
-
-    return rewrite(roots, rule, "shown")
+        return [self.by_node[other] for other in inside if other is not part and other in self.names]
 
 
 def choose_steps(roots: Sequence[Node], view: View) -> dict[Node, Label]:
     """Which nodes get a line of their own."""
     order = walk(roots, view)
     uses = Counter(arg for part in order for arg in children(part, view))
+    for part in order:
+        if part.op == "pow" and part.args[0].op == "step":  # a divisor stands wherever its one reciprocal does
+            uses[part.args[0]] += uses[part] - 1
+    # What is the whole of several steps needs no further name: they are set as one chain of equals.
+    named = Counter(part.args[0] for part in order if part.op == "step" and view == "shown")
     size: dict[Node, float] = {}
     chosen: dict[Node, Label] = {}
+    divides: dict[Node, bool] = {}
+    is_read = view == "shown" and len(order) <= MOST_READ
     for part in order:
         size[part] = size[children(part, view)[0]] if part.op == "alternate" else own_length(part, size)
+        if is_read:
+            is_reciprocal = part.op == "pow" and part.args[1] is MINUS_ONE
+            divides[part] = is_reciprocal or any(divides[arg] for arg in children(part, view) if arg not in chosen)
         if part.op == "step":
             brief = size[part] <= (_FOLDED_LENGTH if uses[part] <= 1 else 2)
-            if not brief or part.data.role not in _FOLDED:
+            if is_read and part.data.topic in ("elimination", "visits") and divides[part]:
+                brief = False  # it would put a fraction within a fraction
+            if not brief or part.data.role not in BOOKKEEPING:
                 chosen[part] = part.data
-        elif uses[part] > 1 and size[part] > 2 * _FOLDED_LENGTH and not (part.op == "pow" and size[part] < 60):
+        elif (
+            uses[part] > max(1, named[part])
+            and size[part] > 2 * _FOLDED_LENGTH
+            and not (part.op == "pow" and size[part] < 60)
+        ):
             chosen[part] = _SHARED
         if part in chosen:
-            size[part] = 1
+            size[part] = 1 + (view == "shown" and "__" in chosen[part].name) / 2
     return chosen
 
 
 def distinct(wanted: Sequence[str], taken: Iterable[str]) -> list[str]:
-    """The names, with a superscript (1), (2), ... on those that repeat or are taken."""
-    used = set(taken)
-    used |= {re.sub(r"(?<=[A-Za-z])(?=[0-9]+$)", "_", name) for name in used}  # C1 and C_1 look the same in print
+    """The names, with a superscript (a), (b), ... on those that repeat or are taken. Numbers there would be states."""
+    # C1 and C_1 look the same in print.
+    look: Callable[[str], str] = latex_name if len(wanted) <= 1000 else str
+    used = set(map(look, taken))
     counts = Counter(wanted)
     serial: Counter[str] = Counter()
     names = []
     for name in wanted:
         stem, primes = re.match(r"(.*?)('*)$", name, flags=re.DOTALL).groups()  # type: ignore[union-attr]
         candidate = name
-        while candidate in used or (candidate == "u" and counts["u"] > 1):
+        while look(candidate) in used or (candidate == "u" and counts["u"] > 1):
             serial[name] += 1
-            candidate = f"{stem}{'_' if stem == 'u' else '__'}{serial[name]}{primes}"
-        used.add(candidate)
+            turn, k = divmod(serial[name] - 1, 26)
+            mark = ("_" if "__" in stem else "__") + ascii_lowercase[k] + str(turn or "")
+            candidate = (f"u_{serial[name]}" if stem == "u" else stem + mark) + primes
+        used.add(look(candidate))
         names.append(candidate)
     return names

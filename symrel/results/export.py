@@ -11,13 +11,15 @@ from symrel.backends.dialects import Identifiers, comment
 from symrel.backends.source import Source
 from symrel.formula.atom import Table
 from symrel.formula.contents import free_names
+from symrel.formula.line_breaking import Parts
 from symrel.formula.nodes import ZERO, Node
 from symrel.formula.passes import sign
 from symrel.resources import rendered
 from symrel.results.conditions import MOST_TRIED, as_shown, decisive, has_ranges, holds_at_defaults, remarks
-from symrel.results.display import equations
+from symrel.results.display import Equation, result_equations, step_equations, summary
 from symrel.results.evaluation import Evaluation
 from symrel.results.result import Result
+from symrel.results.sheet import Sheet
 from symrel.results.study import Study
 
 # In digits: a line of a one-column journal page, less the equation's number.
@@ -36,10 +38,7 @@ def export(
     description = model.description
     heading = [comment(line) for line in (description.title, description.citation) if line]
     if language == "latex":
-        blocks = [
-            {"title": _title(each.measure, each), "equations": equations(each, _LATEX_WIDTH, all_steps=all_steps)}
-            for each in formulas
-        ]
+        blocks = [{"title": title, "equations": equations} for title, equations in _latex(formulas, all_steps)]
         return rendered("fragment.tex", templates, heading=heading, blocks=blocks)
     evaluations = [Evaluation(as_shown(formula.evaluation.concrete.formula)) for formula in formulas]
     declarations = evaluations[0].declarations
@@ -66,6 +65,17 @@ def export(
         functions=functions,
         parameters=sorted(parameters, key=lambda each: each["default"] is not None),
     )
+
+
+def _latex(formulas: Sequence[Result], all_steps: bool) -> Iterator[tuple[str, list[Equation]]]:
+    """The shared steps and then the results, in blocks with titles."""
+    sheet = Sheet(formulas, in_full=all_steps)
+    serials: Parts = {}
+    for group, equations in step_equations(sheet, _LATEX_WIDTH, serials):
+        reasons = (f"{step.name}: {step.reason}" for step in group)
+        yield comment(summary(group) or ("; ".join(reasons) if len(group) < 3 else "Steps")), equations
+    for formula in formulas:
+        yield _title(formula.measure, formula), result_equations(sheet, formula, _LATEX_WIDTH, serials)
 
 
 def _title(measure: str, formula: Result) -> str:

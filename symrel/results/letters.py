@@ -7,22 +7,23 @@ from contextlib import suppress
 
 from symrel.errors import SymrelError
 from symrel.formula.atom import Sets, Table
-from symrel.formula.fingerprint import fingerprint
 from symrel.formula.nodes import Node, walk
-from symrel.formula.passes import as_in_steps
-from symrel.formula.steps import StepList
 from symrel.results.result import Result
+from symrel.results.sheet import Sheet
 from symrel.results.study import Study
 
 
 def letters(study: Study) -> dict[str, Node]:
-    """Those of the usual measures. Each node is part of the general model's graph, with its forms for numbers."""
-    formulas, declarations = _usual(study), study.description.declarations
-    steps = StepList([(each.value, each.label) for each in formulas], declarations.declared)
-    # A step holds only the form that is shown, which may cancel badly, or have no value at all.
-    parts = walk([each.value for each in formulas], "shown")
-    whole = dict(zip(map(fingerprint, as_in_steps(parts)), parts, strict=True))
-    return {step.name: whole[key] for step in steps.steps if (key := fingerprint(step.node)) in whole}
+    """Those of the usual report. Each node is part of the general model's graph, with its forms for numbers."""
+    formulas = _usual(study)
+    topics = {each.topic for formula in formulas for each in study.measures_in(formula.measure)}
+    listed = study.measures.analysis.letters(topics)
+    sheet = Sheet(formulas, also=[value for _, value in listed])
+    # A report speaks of weights, such as v_0 = 1, that are too short to get an equation.
+    parts = walk([formula.value for formula in formulas], "shown")
+    folded = {part.data.name: part for part in parts if part.op == "step" and part.data.topic == "visits"}
+    printed = {step.name: step.origin for step in sheet.step_list.steps}
+    return folded | dict(listed) | printed | {step.name: formula.value for formula, step in sheet.results.items()}
 
 
 def _usual(study: Study) -> list[Result]:

@@ -13,7 +13,8 @@ from symrel.formula.atom import Expr, Sets, Table, entries
 from symrel.formula.contents import atoms_in, free_names
 from symrel.formula.guards import Guard
 from symrel.formula.nodes import INFINITY, UNDEFINED, Label, Node, Role, add, bare, building, walk
-from symrel.formula.steps import Step, StepList, StepNames
+from symrel.formula.passes import rewrite
+from symrel.formula.steps import Step, StepList
 from symrel.formula.writer import Writer
 from symrel.language.declarations import Declarations, Settings, read_settings, setting_name
 from symrel.results.conditions import as_shown, relations
@@ -106,27 +107,24 @@ class Result:
         return [self.root.data(*short)] if isinstance(self.root.data, Table) else short
 
     @cached_property
-    def in_components(self) -> Node | None:
+    def compact(self) -> Node:
+        """The value with its probabilities in the components' p and q, wherever that is short."""
         parts = walk([self.value], "shown")
         if (
             self.terms
             or len(parts) > 20_000
             or not any(part.op == "step" and part.data.role in (Role.UP, Role.DOWN) for part in parts)
         ):
-            return None
+            return self.value
         table = self.root.data if isinstance(self.root.data, Table) else None
-        form = table(*map(readable.compacted, self.root.args)) if table else readable.compacted(self.value)
-        return None if any(map(readable.is_routine, walk([form], "shown"))) else form
+        return table(*map(readable.compacted, self.root.args)) if table else readable.compacted(self.value)
 
     @cached_property
-    def outline(self) -> StepList:
-        """The fewest steps that can be read: the result in the components' p and q if that is short, else all."""
-        return self.outline_after(None) if self.in_components else self.step_list
-
-    def outline_after(self, earlier: StepNames | None) -> StepList:
-        form = self.in_components
-        as_given = bool(form) or self.is_expanded
-        return StepList([(form or self.value, self.label)], self.declarations.declared, as_given, earlier)
+    def in_components(self) -> bool:
+        """Whether the compact form does without the steps of modules and diagrams."""
+        parts = walk([self.compact], "shown")
+        has_components = any(part.op == "step" and part.data.role in (Role.UP, Role.DOWN) for part in parts)
+        return has_components and not self.terms and not any(map(readable.is_routine, parts))
 
     @property
     def conditions(self) -> list[Expr]:
@@ -138,8 +136,9 @@ class Result:
 
         if self.closed is not None:
             return to_sympy(add(*self.closed))
-        if readable.length(self.root) < 50_000:
-            return to_sympy(self.root)
+        form = min(self.root, _nested(self.root), key=readable.length)
+        if readable.length(form) < 50_000:
+            return to_sympy(form)
         return self.expand().expr  # written out in full, shared steps would repeat beyond all use
 
     @cached_property
@@ -251,6 +250,16 @@ class Result:
         state = {
             name: value
             for name, value in vars(self).items()
-            if name not in ("step_list", "outline", "evaluation", "expr", "defined_expr", "closed")
+            if name not in ("step_list", "compact", "evaluation", "expr", "defined_expr", "closed")
         }
         return state | {"_source": self.root}
+
+
+def _nested(root: Node) -> Node:
+    """With the sums over states as elimination nests them. Without names, the weights would repeat in every term."""
+
+    def rule(old: Node, _: list[Node]) -> Node | None:
+        has_weights = old.op == "step" and old.data.topic == "total" and old.args[0].data == "numeric"
+        return _nested(old.args[0].args[1]) if has_weights else None
+
+    return rewrite([root], rule, "shown")[0]
