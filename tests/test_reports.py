@@ -68,7 +68,7 @@ def in_every_format(model, folder, monkeypatch):
 @pytest.mark.parametrize("name", bundled())
 def test_every_bundled_derivation_in_every_format(name, tmp_path, monkeypatch):
     paths = in_every_format(symrel.load(name), tmp_path, monkeypatch)
-    assert int(re.search(r"\((\d+) pages?", typeset(paths[".tex"]))[1]) <= 12
+    assert int(re.search(r"\((\d+) pages?", typeset(paths[".tex"]))[1]) <= 16
     assert paths["typst"].read_bytes().startswith(b"%PDF")
     assert zipfile.ZipFile(paths[".docx"]).read("word/document.xml").count(b"<m:oMath>") > 10
     assert not re.search(r'(src|href)="(?!data:|#)', paths[".html"].read_text("utf-8"))
@@ -134,8 +134,8 @@ def test_the_report_reads_in_the_fields_order(tmp_path):
     headings = [
         "Main results",
         "Notation",
-        "semi-Markov kernel",
-        "renewal equations",
+        "Transition probabilities",
+        "The time to the first failure",
         "The long run",
         "Example 2",
         "Numerical results",
@@ -213,10 +213,10 @@ SERVICED = [(0, 3, "y"), (0, 1, "a"), (3, 0, "b"), (1, 0, "G"), (1, 2, "a"), (2,
 
 def test_states_keep_their_numbers_and_symbols_their_values(tmp_path):
     text = as_markdown(diagram(SERVICED, [2], {"y": 1, "a": 1, "b": 2}, {"G": "general"}), tmp_path)
-    assert r"q_{03}(s) = \frac{y}{s + a + y}" in text and "dG(x)" in text
+    assert r"p_{03} = \frac{y}{a + y}" in text and "dG(x)" in text
     derivation = text[text.index("Derivation") :]
-    defined = re.findall(r"^([mpuv]_\S+) =", derivation, flags=re.MULTILINE)
-    assert {"m_{1}", "m_{1}^{(1)}"} <= set(defined) and len(defined) == len(set(defined))
+    defined = re.findall(r"^((?:\\mu|\\pi|[pv])_\S+) =", derivation, flags=re.MULTILINE)
+    assert {r"\mu_{1}", r"\mu_{1}^{\prime}"} <= set(defined) and len(defined) == len(set(defined))
 
 
 def test_a_system_that_may_stop_safely(tmp_path):
@@ -224,7 +224,7 @@ def test_a_system_that_may_stop_safely(tmp_path):
     with pytest.warns(symrel.SymrelWarning, match="never left"):
         model = diagram(rows, ["accident"], {"a": 1}, {"G": "general"})
     text = as_markdown(model, tmp_path)
-    assert r"\phi_{1}(s) = 0" in text and "never fails" in text and text.count(r"\mathrm{MTTF} = \infty") == 2
+    assert "never fails" in text and text.count(r"\mathrm{MTTF} = \infty") == 1
     assert repr(model.derive("mttf").steps[-1]) == "MTTF = inf"
 
 

@@ -92,7 +92,10 @@ def asymptotics(out: Builder, asked: Mapping[str, Any]) -> None:
 
 
 def _paths(out: Builder, limit: Mapping[str, Any]) -> None:
-    if paths := failure_paths(out.model, limit["small"], limit["large"]):
+    paths = failure_paths(out.model, limit["small"], limit["large"])
+    if paths and paths.total == 1:
+        out.say("One way to fail makes up the leading term of the failure rate: {}.", paths.listed[0].route)
+    elif paths:
         shares: list[Row] = []
         for path in paths.listed:
             percent = "" if path.value is None else f"{100 * path.value:.3g}%"

@@ -16,15 +16,17 @@ from symrel.derivation.text import Code, Content, Math, Rich, as_rich, from_reas
 from symrel.errors import SymrelError
 from symrel.formula.atom import Expr, Sets, Table
 from symrel.formula.line_breaking import Parts, broken, width
-from symrel.formula.nodes import Node
+from symrel.formula.nodes import Label, Node
 from symrel.formula.printing import latex
 from symrel.formula.readable import tidy
 from symrel.formula.spelling import latex_name
-from symrel.formula.steps import StepNames
+from symrel.formula.steps import Step, StepNames
 from symrel.formula.symbolic import to_sympy
+from symrel.language.kind import Analysis
 from symrel.language.measures import Measure, Quotation, Topic, without_source
 from symrel.language.wording import after_the, as_noun
 from symrel.results.result import Result
+from symrel.results.sheet import Sheet
 from symrel.results.study import Study
 
 # In digits: the text's width, less an equation's number.
@@ -43,7 +45,6 @@ class Explanation(Generic[A]):
     preview: Callable[[Builder, A], None] | None = None  # in the place of `model` in a notebook
     results: Callable[[Builder, A], None] | None = None  # adds to "Main results"
     most_steps: int = 6  # that may follow a formula in the main results
-    simplified: Callable[[Node], Node] | None = None  # for the measures that `derivation` leaves
     papers: Mapping[str, str] = field(default_factory=dict)  # the full reference for each Quotation.paper
 
 
@@ -82,8 +83,8 @@ def grid(caption: Content, header: Row, rows: Iterable[Row]) -> Grid | None:
 class Builder:
     """Writes the Derivation of some formulas of a model, from the top down."""
 
-    def __init__(self, model: Study, formulas: Sequence[Result]) -> None:
-        self.model, self.formulas = model, formulas
+    def __init__(self, model: Study, formulas: list[Result], analysis: Analysis | None = None) -> None:
+        self.model, self.formulas, self._analysis = model, formulas, analysis
         self.description = description = model.description
         self.declarations = description.declarations
         title = description.title or "Reliability of a repairable system"
@@ -94,13 +95,23 @@ class Builder:
         self.quoted: dict[Quotation, None] = {}
         self.derived: set[str] = set()  # the measures whose steps are written
         self.introduced: set[str] = set()  # notation that has been explained
-        self.stated: set[tuple[str, int]] = set()  # steps that are written among the results
-        self.step_names: StepNames = {}  # so that a symbol has one value throughout
-        self.result_names: StepNames = {}
+        self.topics = {each.topic for formula in formulas for each in model.measures_in(formula.measure)}
+        self.letters = analysis.letters(self.topics) if analysis else []
+        self.sheet = Sheet(formulas, also=[value for _, value in self.letters], in_matrices=True)
+        self.sums: dict[Label, str] = {}  # LaTeX for the totals of a large model, as sums over its states
+        self.stated: set[Step] = set()  # among the main results
+        self.unexplained: set[Step] = set()  # of those, the ones whose reasons are still to be given
+        self.step_names: StepNames = {}  # of other sheets, so that a symbol has one value throughout
+        self.homes: dict[Hashable, Section] = {}  # the section of each equation that has a key
         self.parts: Parts = {}  # pieces of long formulas that line breaking has named
         self._equations = self._sections = self._subsections = 0
         for formula in formulas:
             self.quote(*model.quotations(formula.measure))
+
+    @property
+    def is_large(self) -> bool:
+        """Whether the model has too many states for their steps to be listed."""
+        return self._analysis is not None and self._analysis.is_large
 
     def section(self, title: str, key: Hashable = None) -> None:
         self._sections, self._subsections = self._sections + 1, 0
@@ -132,11 +143,16 @@ class Builder:
         self._equations += 1
         equation = Equation(self._equations, list(lines))
         if key:
-            self.targets.setdefault(key, equation)
+            self.keep(key, equation)
         if self.blocks and isinstance(self.blocks[-1], Equations):
             self.blocks[-1].equations.append(equation)
         else:
             self.add(Equations([equation]))
+
+    def keep(self, key: Hashable, equation: Equation | Section) -> None:
+        """Let the key refer to an equation of the present section, unless it has one already."""
+        if key not in self.targets:
+            self.targets[key], self.homes[key] = equation, self.record.sections[-1]
 
     def write(self, left: str | Math, *terms: Expr, key: Hashable = None, relation: str = "=") -> None:
         """An equation between a name, or a left side in LaTeX, and a sum of terms, broken into lines that fit."""

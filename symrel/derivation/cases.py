@@ -4,13 +4,21 @@ from __future__ import annotations
 
 import re
 
-from symrel.derivation.builder import Builder, as_math, law_math, symbol_of
-from symrel.derivation.steps import write_result
-from symrel.derivation.text import Math, Ref, listed
+from symrel.derivation.builder import WIDTH, Builder, as_math, law_math, symbol_of
+from symrel.derivation.steps import step_key, write_lines
+from symrel.derivation.text import Code, Math, listed
+from symrel.engine.analysis import ProcessAnalysis
+from symrel.formula.fingerprint import equal
 from symrel.formula.nodes import node
 from symrel.formula.spelling import latex_name
+from symrel.formula.steps import Step
+from symrel.language.measures import Topic
+from symrel.results.display import result_equations
 from symrel.results.result import Result
+from symrel.results.sheet import Sheet, grouped
 from symrel.results.study import Study
+
+_MOST_STEPS = 12
 
 
 def _setting(name: str, model: Study) -> Math:
@@ -37,7 +45,80 @@ def cases(out: Builder) -> dict[str, dict[str, Result]]:
         found[name] = {
             formula.measure: special for formula in out.formulas if (special := out.optional(formula.measure, model))
         }
-        if long := listed(symbol_of(each) for each in found[name].values() if not write_result(out, each, 4)):
-            sentence = "For {} the steps are those of {} with these settings; {} has the values."
-            out.say(sentence, long, Ref("derivation"), Ref("numbers"))
+        _write_case(out, name, model, found[name])
     return found
+
+
+def _write_case(out: Builder, name: str, model: Study, special: dict[str, Result]) -> None:
+    """What differs from the general results: closed forms where they are short, and else the basic quantities."""
+    letters = model.measures.analysis.letters(out.topics)
+    sheet = Sheet(special.values(), also=[value for _, value in letters])
+    general = {formula.measure: formula for formula in out.formulas}
+    changed = [each for measure, each in special.items() if not _is_same(each, general[measure])]
+    stepped = []
+    for formula in changed:
+        if formula in sheet.written_out or formula not in sheet.results:
+            for lines in result_equations(sheet, formula, WIDTH, out.parts):
+                out.equation(*lines)
+        else:
+            stepped.append(formula)
+    if denominator := next(filter(None, map(sheet.denominator_of, changed)), None):
+        out.say("where")
+        write_lines(out, [denominator], are_general=False)
+    # A result that is given in terms of others has that form here too.
+    needs = sheet.needs(stepped, sheet.is_result)
+    stepped = [
+        each for each in stepped if len(sheet.needs([each], sheet.is_result)) > 1 or not _has_form(out, sheet, each)
+    ]
+    if not stepped:
+        return
+    symbols = listed(map(symbol_of, stepped))
+    basic = _basic_quantities(out, sheet) if {name for name, _ in letters} == {name for name, _ in out.letters} else []
+    if basic:
+        out.say("The derivation of {} holds as it stands, with", symbols)
+        write_lines(out, basic, are_general=False)
+    elif _keeps_its_sums(out, model):
+        out.say("The matrix equations for {} hold as they stand, with these settings in their entries.", symbols)
+    elif len(needs) <= _MOST_STEPS + len(stepped):
+        for formula in stepped:
+            for lines in result_equations(sheet, formula, WIDTH, out.parts):
+                out.equation(*lines)
+        if steps := [step for group in grouped(needs) for step in group if not sheet.is_result(step)]:
+            out.say("where, in this case alone,")
+            write_lines(out, steps, are_general=False)
+    else:
+        command = Code(f"symrel derive --case {name}")
+        out.say("The formulas for {} take {} steps, which {} prints.", symbols, f"{len(needs):,}", command)
+
+
+def _keeps_its_sums(out: Builder, model: Study) -> bool:
+    """Whether a large model has the same states in the case."""
+    general, special = (each.measures.analysis for each in (out.model, model))
+    if not (isinstance(general, ProcessAnalysis) and isinstance(special, ProcessAnalysis) and out.sums):
+        return False
+    return all(
+        key in special.kernels and special.kernels[key].chain.states == kernel.chain.states
+        for key, kernel in general.kernels.items()
+    ) and any(step.label in out.sums for step in out.stated)
+
+
+def _is_same(first: Result, second: Result) -> bool:
+    return equal(first.root, second.root)
+
+
+def _has_form(out: Builder, sheet: Sheet, formula: Result) -> bool:
+    general = next(each for each in out.formulas if each.measure == formula.measure)
+    return general not in out.sheet.written_out and out.sheet.results[general].expr == sheet.results[formula].expr
+
+
+def _basic_quantities(out: Builder, sheet: Sheet) -> list[Step]:
+    """The p_ij and mean times that the case changes; none unless it has one for each that the report has."""
+    topics = ("probability", "firing", "sojourn", "stay", "reward")
+    written = (step for step in out.sheet.step_list.steps if step_key(step) in out.targets)
+    general = {step.name: step for step in written if step.topic in topics}
+    special = {step.name: step for step in sheet.step_list.steps if step.topic in topics}
+    if not general.keys() <= special.keys() or out.topics - {Topic.FIRST_FAILURE, Topic.LONG_RUN}:
+        return []
+    differing = [special[name] for name, step in general.items() if special[name].expr != step.expr]
+    needs = sheet.needs_of(differing, lambda step: step.name in general)
+    return [step for group in grouped(needs) for step in group]

@@ -5,29 +5,22 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from symrel.atoms.family import Abstract
-from symrel.atoms.notation import transform_name
-from symrel.atoms.race import Race
-from symrel.atoms.transforms import Tail
-from symrel.derivation import regenerative
+from symrel.derivation import matrices, regenerative
 from symrel.derivation.asymptotics import asymptotics
-from symrel.derivation.builder import Builder, Explanation, as_math, law_math, symbol_of, value_of
+from symrel.derivation.builder import Builder, Explanation, as_math, law_math
 from symrel.derivation.cases import cases
+from symrel.derivation.main_results import main_results
 from symrel.derivation.measures import table_of_measures
 from symrel.derivation.numbers import Simulate, comparison, numbers
 from symrel.derivation.record import Derivation, left_out
 from symrel.derivation.states import states
-from symrel.derivation.steps import write_result, write_steps
-from symrel.derivation.text import Content, Math, Ref, listed, name_math, number_math, rich
+from symrel.derivation.steps import has_more_to_show, write_steps
+from symrel.derivation.text import Content, name_math, rich
 from symrel.errors import SymrelError
-from symrel.formula.contents import atoms_in
 from symrel.formula.nodes import node
-from symrel.formula.printing import latex
-from symrel.formula.spelling import latex_name
 from symrel.language.declarations import VARIABLES
 from symrel.language.kind import Analysis
-from symrel.results.conditions import ELSEWHERE, MOST_SAID, as_shown, remarks
-from symrel.results.display import headline
+from symrel.results.conditions import as_shown
 from symrel.results.study import Study
 
 
@@ -39,8 +32,10 @@ def compose(
     if any(formula.vanished for formula in formulas):  # one report shows one graph
         formulas = [as_shown(model.derive(measure).general, always_local=True) for measure in dict.fromkeys(measures)]
     shaped = next((formula.made_by.described() for formula in formulas if formula.vanished), model)
-    out, explanation, analysis = Builder(model, formulas), _explanation(model), shaped.measures.analysis
-    _results(out, explanation.most_steps)
+    explanation, analysis = _explanation(model), shaped.measures.analysis
+    out = Builder(model, formulas, analysis)
+    out.sums = matrices.sums(analysis)
+    pointer = main_results(out, explanation.most_steps)
     if explanation.results:
         explanation.results(out, analysis)
     out.section("The model")
@@ -50,10 +45,10 @@ def compose(
     out.section("Derivation", key="derivation")
     explanation.derivation(out, analysis)
     # A measure that the main results give in full, with no steps behind it, has nothing more to show.
-    left = (formula for formula in formulas if formula.measure not in out.derived)
-    if rest := [each for each in left if len(each.steps) > 1 or ("result", each.measure) not in out.targets]:
+    if rest := [each for each in formulas if each.measure not in out.derived and has_more_to_show(out, each)]:
         out.subsection("Further measures")
-        write_steps(out, rest, explanation.simplified)
+        write_steps(out, rest)
+    pointer()
     found = cases(out)
     asymptotics(out, limit)
     numbers(out, found)
@@ -80,68 +75,6 @@ def _explanation(model: Study) -> Explanation[Analysis]:
     explanation = given() if given else Explanation(states, regenerative.derivation)
     assert isinstance(explanation, Explanation)
     return explanation
-
-
-def _results(out: Builder, most_steps: int) -> None:
-    out.section("Main results")
-    if laws := [out.declarations.law(name).family for name in out.declarations.abstract[:1]]:
-        assert isinstance(laws[0], Abstract)
-        name = latex_name(laws[0].label)
-        out.say(
-            "The results hold for any law{} {}. We write {} for the Laplace-Stieltjes transform of {}, and {} for "
-            "its mean{}.",
-            "s" * (len(out.declarations.abstract) > 1),
-            listed(name_math(each) for each in out.declarations.abstract),
-            Math(transform_name(laws[0])[1] + "(s)"),
-            Math(name),
-            Math(rf"\mathrm{{E}}[{name}]"),
-            ", and so on" * (len(out.declarations.abstract) > 1),
-        )
-        functions = atoms_in(*(formula.root for formula in out.formulas))
-        if any(isinstance(each, Tail) or isinstance(getattr(each, "family", None), Race) for each in functions):
-            out.say("A bar marks a survival function: {}.", Math(rf"\overline{{{name}}}(t) = 1 - {name}(t)"))
-    if any(headline(formula) is None and formula.in_components for formula in out.formulas):
-        out.say("We write $p$ and $q$ for the probabilities that a component is up and down.")
-    for formula in out.formulas:
-        opening = rich("The {} is", out.subject(formula))
-        if not write_result(out, formula, most_steps, opening, key=("result", formula.measure)):
-            value = value_of(formula)
-            amount = rich(" At the given values it is {}.", number_math(value)) if value else ""
-            out.say(
-                "The {}, {}, is {} in {}.{}",
-                out.meaning(formula),
-                symbol_of(formula),
-                "worked out" if out.model.quotations(formula.measure) else "derived",
-                Ref("derivation"),
-                amount,
-            )
-    if quoted := {formula: used for formula in out.formulas if (used := out.model.quotations(formula.measure))}:
-        out.say(
-            "For {} we use formulas that are quoted from {}, and not derived here; {} cites them.",
-            listed(symbol_of(formula) for formula in quoted),
-            listed(dict.fromkeys(each.paper for used in quoted.values() for each in used)),
-            Ref("sources"),
-        )
-    _reservations(out)
-    for guard in dict.fromkeys(guard for formula in out.formulas for guard in formula.guards):
-        if guard.needs == "advised" and guard.value.op == "number" and guard.value.data <= 0:
-            out.say("Caution: {}.", guard.cause)
-
-
-def _reservations(out: Builder) -> None:
-    symbols: dict[str, list[Math]] = {}
-    for formula in out.formulas:
-        for remark in remarks(formula, with_ranges=False):
-            symbols.setdefault(remark, []).append(symbol_of(formula))
-    for remark, about in symbols.items():
-        out.say("On {}: {}", listed(about), remark)
-    if conditions := list(dict.fromkeys(each for formula in out.formulas for each in formula.conditions)):
-        out.say(
-            "The formulas are derived for {}{}. {}",
-            listed(Math(latex(each)) for each in conditions[:MOST_SAID]),
-            ", among other conditions" * (len(conditions) > MOST_SAID),
-            ELSEWHERE,
-        )
 
 
 def _notation(out: Builder) -> None:

@@ -1,4 +1,4 @@
-"""The sections that every Markov regenerative model shares: its kernel, the renewal equations and their limits."""
+"""The sections that every Markov regenerative model shares: the time to failure, the long run, and a given time."""
 
 from __future__ import annotations
 
@@ -6,120 +6,42 @@ from collections.abc import Sequence
 
 import sympy
 
-from symrel.atoms.family import deterministic
-from symrel.atoms.notation import time_letter
-from symrel.atoms.transforms import complement
-from symrel.derivation.builder import Builder
-from symrel.derivation.states import in_order, main_kernel
-from symrel.derivation.steps import key_of, write_steps
-from symrel.derivation.text import Code, Math, Ref
+from symrel.derivation import matrices
+from symrel.derivation.builder import WIDTH, Builder
+from symrel.derivation.periods import rows_of, write_periods
+from symrel.derivation.states import in_order
+from symrel.derivation.steps import unwritten, write_groups, write_nodes, write_steps
+from symrel.derivation.text import Math, Ref, from_reason, name_math, rich
 from symrel.engine.analysis import ProcessAnalysis
 from symrel.engine.chain import Chain
-from symrel.engine.kernel import Kernel
-from symrel.engine.transient import S, T
+from symrel.engine.elimination import START
+from symrel.engine.quantities import sojourn_letter
+from symrel.engine.renewal import Renewal
+from symrel.engine.transient import S
 from symrel.formula.determinants import OUT
-from symrel.formula.nodes import ONE, ZERO, Label, Node, add, bare, symbol
+from symrel.formula.line_breaking import width
+from symrel.formula.nodes import ONE, Node, add
 from symrel.formula.opaque import Notation
 from symrel.formula.printing import latex
 from symrel.formula.readable import tidy
 from symrel.formula.spelling import latex_name
-from symrel.formula.steps import StepList
 from symrel.formula.symbolic import to_sympy
-from symrel.language.measures import RELIABILITY, UNRELIABILITY, Topic
+from symrel.language.measures import MTTF, RELIABILITY, UNRELIABILITY, Topic
 from symrel.results.result import Result
 
-_LARGEST_WRITTEN_OUT = 8
-_MOST_ENTRIES = 26
+_LARGEST_WRITTEN_OUT = 12  # states, for which each has its equation before the solution
 RENEWAL = (
     "Markov renewal processes: R. Pyke, Markov renewal processes: definitions and preliminary properties, "
     "Annals of Mathematical Statistics 32 (1961), 1231-1242."
 )
 _ELIMINATION = (
-    "Elimination without subtraction: W. K. Grassmann, M. I. Taksar and D. P. Heyman, Regenerative analysis "
-    "and steady state distributions for Markov chains, Operations Research 33 (1985), 1107-1116."
+    "The elimination, whose numbers need no subtraction: W. K. Grassmann, M. I. Taksar and D. P. Heyman, "
+    "Regenerative analysis and steady state distributions for Markov chains, Operations Research 33 (1985), 1107-1116."
 )
 _INVERSION = (
     "Numerical inversion: J. Abate and W. Whitt, The Fourier-series method for inverting transforms of "
     "probability distributions, Queueing Systems 10 (1992)."
 )
-
-
-def _pair(chain: Chain, i: int, j: int) -> str:
-    start, end = chain.label(i), chain.label(j)
-    return f"_{{{start}{',' * (len(start + end) > 2)}{end}}}"
-
-
-def _mass_function(kernel: Kernel, i: int, j: int, time: str) -> list[sympy.Expr]:
-    """Q_ij(t): for each way in which the period can end, the chance to be there at y times the chance to go then."""
-    arcs, clocks, y, at = kernel.chain.arcs, sorted(kernel.running[i]), symbol(time), latex_name(time)
-    if not clocks:
-        total = add(*(arc.weight for arc in arcs[i]))
-        share = add(*(arc.weight for arc in arcs[i] if arc.target == j)) / total
-        return [to_sympy(tidy(share * complement(deterministic(T), total)))]
-    generator, terms = kernel.generator(kernel.running[i]), []
-    for clock in (*clocks, None):
-        ending = [
-            (k, arc)
-            for k in generator.reach(i)
-            for arc in arcs[k]
-            if arc.clock == clock and arc.target == j and not kernel.continues(k, arc)
-        ]
-        chance = tidy(add(*(generator.entry(deterministic(y), ZERO, i, k) * arc.weight for k, arc in ending)))
-        others = "".join(rf"\overline{{{latex_name(other)}}}({at})\," for other in clocks if other != clock)
-        if chance is ONE and clock and not others:
-            terms.append(Notation("", latex_name(clock) + "(t)"))
-        elif ending:
-            body = to_sympy(chance)
-            hole = "" if chance is ONE else r"\left[#0\right]" if body.is_Add else "#0"
-            measure = f"{latex_name(clock)}({at})" if clock else f" {at}"
-            terms.append(Notation("", rf"\int_0^t {hole}\,{others}d{measure}", body))
-    return terms
-
-
-def _kernel_section(out: Builder, kernel: Kernel) -> None:
-    chain, time = kernel.chain, time_letter(out.declarations.declared)
-    y = latex_name(time)
-    out.subsection("The semi-Markov kernel")
-    out.say(
-        "Let $Q_{ij}(t)$ be the probability that, after a regeneration in state $i$, the next one is in state $j$ "
-        "and comes within time $t$. In between, the same clocks run on and only exponential transitions happen. So "
-        "$Q_{ij}$ is the integral, over the time {} at which the period ends, of the chance to be in the right "
-        "state then.{}",
-        Math(y),
-        " A bar marks a law's survival function." * any(len(clocks) > 1 for clocks in kernel.running),
-    )
-    pairs = [(i, j) for i in in_order(chain, kernel.states) for j in in_order(chain, kernel.period(i).onward)]
-    if len(pairs) > _MOST_ENTRIES or len(kernel.states) > _LARGEST_WRITTEN_OUT:
-        out.say(
-            "The kernel has {} entries that are not 0. The measure {} lists their transforms $q_{ij}(s)$.",
-            f"{len(pairs):,}",
-            Code("kernel"),
-        )
-        return
-    for i, j in pairs:
-        out.write(Math(f"Q{_pair(chain, i, j)}(t)"), *_mass_function(kernel, i, j, time), key=("Q", i, j))
-    out.say(
-        "A factor {} under the integral becomes the $m$-th derivative of the law's transform at $s + "
-        r"a$, up to sign. So the Laplace-Stieltjes transforms $q_{ij}(s) = \int_0^\infty e^{-st}\,dQ_{ij}(t)$ of {} "
-        "to {} are",
-        Math(f"{y}^m e^{{-a {y}}}"),
-        Ref(("Q", *pairs[0])),
-        Ref(("Q", *pairs[-1])),
-    )
-    for i, j in pairs:
-        _transform(out, chain, i, j, kernel.period(i, S).onward[j])
-
-
-def _entry_key(chain: Chain, i: int, j: int, value: Node) -> tuple[str, int]:
-    return key_of(f"q_{chain.label(i)}_{chain.label(j)}", value)
-
-
-def _transform(out: Builder, chain: Chain, i: int, j: int, value: Node) -> None:
-    *named, entry = StepList([(bare(value), Label("q", ""))], out.declarations.declared).steps
-    for step in named:  # such as the generator, where its exponential has no closed form
-        if (key := key_of(step.name, step.node)) not in out.targets:
-            out.write(step.name, step.expr, key=key)
-    out.write(Math(f"q{_pair(chain, i, j)}(s)"), entry.expr, key=_entry_key(chain, i, j, value))
 
 
 def _balance(
@@ -136,70 +58,103 @@ def _balance(
 
 
 def _first_failure(out: Builder, analysis: ProcessAnalysis, formulas: Sequence[Result]) -> None:
-    kernel = analysis.regeneration(stops=True)
-    rows, is_small = analysis.renewal(kernel).rows, len(kernel.states) <= _LARGEST_WRITTEN_OUT
+    first = analysis.first_failure
+    limit, passing = first.limit, first.limit.passing
     out.subsection("The time to the first failure")
-    if kernel.is_markov:
-        out.say(
-            "Let $T_i$ be the mean time to failure from state $i$, and $a_{ij}$ the rate from $i$ to $j$. The stay "
-            r"in $i$ lasts $1 / \sum_j a_{ij}$ on average and ends in $j$ in proportion to $a_{ij}$, and $T_j = 0$ "
-            "if $j$ is down. So"
-        )
-        for i in in_order(kernel.chain, rows) if is_small else ():
-            leaving = {j: rate for j, rate in rows[i].items() if j != i}
-            onward = {j: rate for j, rate in leaving.items() if j != OUT}
-            _balance(out, kernel.chain, "T", i, add(*leaving.values()), onward, [sympy.S.One])
-        if not is_small:
-            out.equation(r"T_i \sum_j a_{ij} &= 1 + \sum_j a_{ij} T_j")
-    else:
-        _renewal_equations(out, analysis, kernel, is_small)
-    if analysis.renewal(kernel).closed_classes:
-        out.say("The system can reach states from which it never fails, so the mean time is infinite.")
-    out.cite(_ELIMINATION)
+    if not first.is_certain:
+        out.say("The system can reach states from which it never fails, so the mean time to failure is infinite.")
+    if not limit.is_small:
+        matrices.write_equations(out, limit)
+    elif passing and first.is_certain and not limit.kernel.is_markov:
+        _renewal_equations(out, analysis, formulas)
+        _trips(out, analysis)
+    elif passing and first.is_certain:
+        means = [each for each in out.about(MTTF) if each in out.sheet.written_out]
+        if means == formulas and len(limit.rows) <= _LARGEST_WRITTEN_OUT and passing.kept != START:
+            _mean_times(out, limit, means)
+            return
+        _trips(out, analysis)
     write_steps(out, formulas)
 
 
-def _renewal_equations(out: Builder, analysis: ProcessAnalysis, kernel: Kernel, is_small: bool) -> None:
-    chain, rows = kernel.chain, analysis.renewal(kernel, S).rows
+def _mean_times(out: Builder, limit: Renewal, means: Sequence[Result]) -> None:
+    """The textbook's equations, where their solution is short enough to need no steps."""
     out.say(
-        r"In this section the down states absorb, and the subscript $D$ stands for them all. Let $\phi_i(s)$ be the "
-        "transform of the time to failure from a regeneration in state $i$. Conditioning on the next regeneration "
-        "gives the renewal equations"
+        "Let $T_i$ be the mean time to failure from state $i$, and $a_{ij}$ the rate from $i$ to $j$. The stay "
+        r"in $i$ lasts $1 / \sum_j a_{ij}$ on average and ends in $j$ in proportion to $a_{ij}$, and $T_j = 0$ "
+        "if $j$ is down. So"
     )
-    if is_small and sum(map(len, rows.values())) <= _MOST_ENTRIES:
-        changed = []
-        for i in in_order(chain, rows):
-            targets = in_order(chain, rows[i])
-            terms = [
-                Notation("", f"q{_pair(chain, i, j)}(s)" + rf"\,\phi_{{{chain.label(j)}}}(s)" * (j != OUT))
-                for j in targets
-            ]
-            out.write(Math(rf"\phi_{{{chain.label(i)}}}(s)"), *terms or [sympy.S.Zero], key="renewal")
-            changed += [
-                (i, j, bare(rows[i][j])) for j in targets if _entry_key(chain, i, j, rows[i][j]) not in out.targets
-            ]
-        if changed:
-            out.say("in which a period now ends as soon as a down state is entered:")
-            for entry in changed:
-                _transform(out, chain, *entry)
-    else:
-        out.equation(r"\phi_i(s) &= q_{iD}(s) + \sum_j q_{ij}(s)\,\phi_j(s)", key="renewal")
-    solution = out.built_in("ttf_lst") if is_small else None
-    if solution and solution.closed and solution.measure not in [formula.measure for formula in out.formulas]:
-        out.say("From the initial state their solution is")
+    for i in in_order(limit.chain, limit.rows):
+        leaving = {j: rate for j, rate in limit.rows[i].items() if j != i}
+        onward = {j: rate for j, rate in leaving.items() if j != OUT}
+        _balance(out, limit.chain, "T", i, add(*leaving.values()), onward, [sympy.S.One])
+    start = Math(f"T_{{{limit.chain.label(min(limit.chain.initial))}}}")
+    for formula in means:
+        out.say("Their solution for {} is {}.", start, Ref(("result", formula.measure)))
+        out.derived.add(formula.measure)
+
+
+def _renewal_equations(out: Builder, analysis: ProcessAnalysis, formulas: Sequence[Result]) -> None:
+    limit = analysis.first_failure.limit
+    chain, rows = limit.chain, rows_of(out, limit)
+    out.say(
+        r"Here the down states absorb. Let $\phi_i(s)$ be the Laplace-Stieltjes transform of the time to failure "
+        "from a regeneration in state $i$, and $q_{ij}(s)$ that of $Q_{ij}(t)$. Conditioning on how the period ends,"
+    )
+    if sum(map(len, rows.values())) > 3 * _LARGEST_WRITTEN_OUT:
+        out.equation(r"\phi_i(s) &= \sum_j q_{ij}(s)\,\phi_j(s), \qquad \phi_j(s) = 1 \text{ if } j \text{ is down}")
+        return
+    for i, row in rows.items():
+        onward = (rf"\,\phi_{{{chain.label(each.way.target)}}}(s)" * (not chain.down[each.way.target]) for each in row)
+        terms = [Notation("", f"{each.latex('q')}(s){rest}") for each, rest in zip(row, onward, strict=True)]
+        out.write(Math(rf"\phi_{{{chain.label(i)}}}(s)"), *terms)
+    solution = out.built_in("ttf_lst") if len(rows) <= 3 else None
+    is_new = solution and solution.closed and solution.measure not in [formula.measure for formula in formulas]
+    if solution and is_new and width(latex(solution.expr)) < WIDTH - 8:
+        periods = map(analysis.renewal(limit.kernel, S).quantities, rows)
+        write_nodes(out, [period.weight(way) for period in periods for way in period.ways])
+        out.say("From the initial state, the solution is")
         out.write(Math(latex_name(solution.label.name) + "(s)"), solution.expr)
+
+
+def _trips(out: Builder, analysis: ProcessAnalysis) -> None:
+    """How the mean comes to be N / D."""
+    first = analysis.first_failure
+    limit, passing = first.limit, first.limit.passing
+    assert passing
+    if len(limit.rows) == 1:
+        return
+    is_markov, is_once = limit.kernel.is_markov, passing.kept == START or passing.exit is ONE
+    home = "I" if passing.kept == START else limit.chain.label(passing.kept)
+    balance = r"v_j \sum_k a_{jk} = \sum_i v_i a_{ij}" if is_markov else r"v_j = \sum_i v_i p_{ij}"
+    top, bottom = (name_math(letter + first.suffix) for letter in "ND")
+    if is_markov:
+        weights = rich(
+            "Let $a_{ij}$ be the rate from state $i$ to $j$, and $v_i$ the mean time in state $i$ {}.",
+            from_reason(first.trip),
+        )
+        ending = rich(" Their sum is {}, and {} is the rate of failure that goes with it.", top, bottom)
+    else:
+        trip = "until failure" + f" or the return to {home}" * (not is_once)
+        weights = rich(
+            "The mean is minus the slope of the transform at 0, and so needs only the $p_{ij}$ and the mean times. Let "
+            "$v_i$ be the mean number of regenerations in state $i$ on one trip, from the start {}.",
+            trip,
+        )
+        ending = rich(" A trip lasts {} on average, and ends in failure with the probability {}.", top, bottom)
     out.say(
-        r"The mean is the limit $T_i = \lim_{s \to 0} (1 - \phi_i(s)) / s$. It needs only that each law's transform "
-        "is 1 at 0, with slope minus the law's mean, so the laws can stay general. With the mean sojourn times "
-        "$m_i$ it turns {} into",
-        Ref("renewal"),
+        "{} Then {}, and {} in the other up states.{}",
+        weights,
+        Math(f"v_{{{home}}} = 1"),
+        Math(balance),
+        ending * (not is_once),
     )
-    out.equation(r"T_i &= m_i + \sum_j p_{ij} T_j")
+    out.introduced.add("v_i")
 
 
 def _long_run(out: Builder, analysis: ProcessAnalysis, formulas: Sequence[Result]) -> None:
-    kernel = analysis.regeneration(stops=False)
-    classes = analysis.renewal(kernel).closed_classes
+    limit = analysis.long_run.limit
+    classes = limit.closed_classes
     out.subsection("The long run")
     if len(classes) > 1:
         out.say(
@@ -207,32 +162,63 @@ def _long_run(out: Builder, analysis: ProcessAnalysis, formulas: Sequence[Result
             "then weighted by the probability of ending there.",
             str(len(classes)),
         )
-    home = kernel.chain.label(classes[0][0]) if len(classes) == 1 else r"\mathrm{first}"
-    start = f"state {home}" if len(classes) == 1 else "a class's first state"
-    if kernel.is_markov:
+    if not limit.is_small:
+        matrices.write_equations(out, limit)
+    elif any(len(block) > 1 for block in classes):
+        _weights(out, analysis)
+    elif len(classes) == 1:
+        out.say("In the long run every regeneration is in state {}.", limit.chain.label(classes[0][0]))
+    write_steps(out, formulas)
+
+
+def _weights(out: Builder, analysis: ProcessAnalysis) -> None:
+    limit, cycles = analysis.long_run.limit, analysis.long_run.cycles
+    chain, total = limit.chain, Math("D_1" if len(cycles) == 1 else "D_k")
+    ones = [
+        rf"\pi_{{{chain.label(i)}}}" for each in cycles for i in in_order(chain, each.weights) if each.weights[i] is ONE
+    ]
+    scale = Math(" = ".join([*ones, "1"]))
+    if limit.kernel.is_markov:
         out.say(
-            "The stationary probabilities balance the flow into and out of each state, where $a_{ij}$ is the rate "
-            "from $i$ to $j$. They are found relative to that of {}, and then divided by their sum $L$:",
-            start,
+            r"The long-run shares of time are in proportion to weights $\pi_i$, whose sum is {}. With {}, the weights "
+            "follow from the balance of the flows out of and into each state{}",
+            total,
+            scale,
+            ":" if _is_listed(limit) else rich(", where $a_{ij}$ is the rate from $i$ to $j$:"),
         )
-        out.equation(r"\pi_j \sum_k a_{jk} &= \sum_i \pi_i a_{ij}")
-        rows = analysis.renewal(kernel).among(classes[0])
-        if len(classes) == 1 and 1 < len(rows) <= _LARGEST_WRITTEN_OUT:
-            out.say("that is,")
-            for j in in_order(kernel.chain, rows):
-                arriving = {i: row[j] for i, row in rows.items() if j in row and i != j}
-                leaving = add(*(rate for k, rate in rows[j].items() if k != j))
-                _balance(out, kernel.chain, "pi", j, leaving, arriving, [])
+        rows = limit.among(cycles[0].states)
+        for j in in_order(chain, rows) if _is_listed(limit) else ():
+            arriving = {i: row[j] for i, row in rows.items() if j in row and i != j}
+            _balance(out, chain, "pi", j, add(*(rate for k, rate in rows[j].items() if k != j)), arriving, [])
+        if not _is_listed(limit):
+            out.equation(r"\pi_j \sum_k a_{jk} &= \sum_i \pi_i a_{ij}")
     else:
         out.say(
-            "By the renewal-reward theorem, a long-run rate is the mean reward in a cycle over the cycle's mean "
-            "length $L$. A cycle runs from {} back to it. If $r_i$ is the mean reward until the next regeneration, "
-            "the reward $R_i$ from state $i$ to the cycle's end satisfies",
-            start,
+            r"The states at the regenerations form a Markov chain. Its weights solve $\pi_j = \sum_i \pi_i p_{ij}$, "
+            "with {}.",
+            scale,
         )
-        out.equation(rf"R_i &= r_i + \sum_{{j \neq {home}}} p_{{ij}} R_j")
-    out.cite(_ELIMINATION)
-    write_steps(out, formulas)
+    out.introduced.add("pi_i")
+    sheet = out.sheet
+    weights = [
+        step for step in sheet.step_list.steps if step.topic in ("weight", "balance") and step.label.name[:3] == "pi_"
+    ]
+    write_groups(out, unwritten(out, sheet, weights))
+    if not limit.kernel.is_markov:
+        mu = sojourn_letter(out.declarations.declared)
+        has_primes = {len(limit.kernel.period(i).inside) > 1 for each in cycles for i in each.states}
+        plain, primed = (latex_name(f"{mu}_i{prime}") for prime in ("", "'"))
+        out.say(
+            "By the renewal-reward theorem, if a period from state $i$ earns $r_i$ on average, the long-run rate of "
+            "earning is {}. Here {}{}.",
+            Math(rf"\sum_i \pi_i r_i / {total.latex}"),
+            Math(rf"{total.latex} = \sum_i \pi_i {primed if any(has_primes) else plain}"),
+            rich(", with {} where the period is one stay", Math(f"{primed} = {plain}")) * (len(has_primes) > 1),
+        )
+
+
+def _is_listed(limit: Renewal) -> bool:
+    return len(limit.closed_classes) == 1 and len(limit.closed_classes[0]) <= _LARGEST_WRITTEN_OUT
 
 
 def at_time(out: Builder, analysis: ProcessAnalysis, formulas: Sequence[Result]) -> None:
@@ -259,10 +245,28 @@ def at_time(out: Builder, analysis: ProcessAnalysis, formulas: Sequence[Result])
 
 
 def derivation(out: Builder, analysis: ProcessAnalysis) -> None:
-    first, lasting, timed = map(out.about, (Topic.FIRST_FAILURE, Topic.LONG_RUN, Topic.AT_TIME))
-    if (first or lasting or timed) and not (kernel := main_kernel(analysis)).is_markov:
+    left = {
+        each: {m.topic for m in out.model.measures_in(each.measure)}
+        for each in out.formulas
+        if each.measure not in out.derived
+    }
+    topics = {topic for found in left.values() for topic in found}
+    timed = out.about(Topic.AT_TIME)
+    first = [each for each, found in left.items() if found == {Topic.FIRST_FAILURE}]
+    lasting = [each for each, found in left.items() if found - {Topic.FIRST_FAILURE} == {Topic.LONG_RUN}]
+    parts = {Topic.FIRST_FAILURE: (_first_failure, first), Topic.LONG_RUN: (_long_run, lasting)}
+    limits = {
+        topic: analysis.renewal(analysis.regeneration(topic is Topic.FIRST_FAILURE))
+        for topic in parts
+        if topic in topics
+    }
+    if any(not kernel.is_markov for kernel in analysis.kernels.values()):
         out.cite(RENEWAL)
-        _kernel_section(out, kernel)
-    for section, formulas in ((_first_failure, first), (_long_run, lasting), (at_time, timed)):
-        if formulas:
-            section(out, analysis, formulas)
+    if listed := [limit for limit in limits.values() if limit.is_small and not limit.kernel.is_markov]:
+        write_periods(out, listed[::-1])
+    for topic in limits:
+        out.cite(_ELIMINATION)
+        section, formulas = parts[topic]
+        section(out, analysis, formulas)
+    if timed:
+        at_time(out, analysis, timed)

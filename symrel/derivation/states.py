@@ -81,7 +81,11 @@ def _count(out: Builder, chain: Chain, has_down: bool, is_numbered: bool) -> Non
     if has_down:
         count += f", of which {f'{down:,}' if down else 'none'} {'are' if down > 1 else 'is'} down"
     name = chain.describe if is_numbered else chain.label
-    where = "state " + " or ".join(map(name, chain.initial)) if len(chain.initial) < 5 else "an up state"
+    where = (
+        "state " + "".join(map(str, listed(map(name, chain.initial), "or")))
+        if len(chain.initial) < 5
+        else "an up state"
+    )
     if len(chain.initial) > 1:
         where += ", drawn at random; the subscript I stands for the moment before that"
     is_shortened = is_numbered and chain.describe(0) != chain.label(0)

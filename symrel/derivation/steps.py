@@ -2,23 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterator, Sequence
+import itertools
+from collections.abc import Mapping, Sequence
 
 from symrel.derivation.builder import WIDTH, Builder
-from symrel.derivation.text import Code, Math, Ref, Rich, capitalised, from_reason, listed, name_math, rich
-from symrel.formula.atom import Sets
+from symrel.derivation.text import Code, Ref, Rich, capitalised, from_reason, listed, name_math, rich
+from symrel.formula.families import as_lines
 from symrel.formula.fingerprint import fingerprint
-from symrel.formula.nodes import Label, Node, Role
+from symrel.formula.nodes import Node
 from symrel.formula.spelling import latex_name
-from symrel.formula.steps import A_RESULT, Step, StepList
-from symrel.results.display import equations, headline
+from symrel.formula.steps import Step, StepNames
+from symrel.results.display import in_general
 from symrel.results.result import Result
+from symrel.results.sheet import BY_STATE, MOST_STEPS, Needs, Sheet, grouped, topic_of
 
-_MOST_STEPS = 48
-# Steps on these topics are set together under one sentence; any other gets its own reason.
+_MOST_OTHERS = 100  # steps that are not those of a model's states
+# Steps on these topics are set together under one sentence.
 _INTRODUCTIONS = {
-    "probability": "The transition probabilities $p_{ij} = q_{ij}(0)$ are",
-    "kernel": "The entries of the kernel are",
+    "probability": r"The transition probabilities $p_{ij} = Q_{ij}(\infty)$ are",
+    "kernel": "The transforms of the kernel's entries are",
     "transform": "We abbreviate",
     "aggregation": (
         "Here $P^{(k)}$ is the law of module $k$, and its subscripts are what the module passes on and meets, or "
@@ -38,14 +40,16 @@ _INTRODUCTIONS = {
     "load": "For each unit,",
     "environment": "The environments' stationary laws, and the rates averaged over them, are",
 }
-# Such steps come first, in this order, since the others are built from them.
-_FIRST = ("transform", "component", "environment", "load", "kernel", "probability", "sojourn")
 _EVEN_ALONE = ("probability", "kernel", "balance", "auxiliary", "component")  # introduced so even if there is one
 _BOOKKEEPING = ("balance", "auxiliary", "derivative", "series", "aggregation")
-_IN_ELIMINATION = {
-    "S": "$S_k$ is the total weight of the moves out of $k$",
-    "v": "$v_{ik}$ is the weight of the move from $i$ to $k$ over that of all moves out of $k$",
-    "w": "$w_{ij}$ is the weight from $i$ to $j$, directly or by way of removed states",
+# The first sentence is for the first elimination, or for weights that needed none.
+_SOLVING = {
+    "elimination": (
+        "Removing one state at a time, and passing each move into it on to where it leads, gives",
+        "Removing states as before gives",
+    ),
+    "visits": ("Solved one after another, these equations give", "Then the weights are"),
+    "weight": ("Solved one after another, these equations give", "Then the weights are"),
 }
 
 
@@ -54,174 +58,151 @@ def key_of(name: str, value: Node) -> tuple[str, int]:
     return name, fingerprint(value)
 
 
-def _key(step: Step) -> tuple[str, int]:
-    return key_of(step.name, step.node)
+def step_key(step: Step) -> tuple[str, int]:
+    return key_of(step.name, step.origin)
 
 
-def write_result(
-    out: Builder, formula: Result, most_steps: int, opening: Rich | None = None, key: Hashable = None
-) -> bool:
-    """Write the opening, the result and the steps that it needs, unless those are too many. Say whether it was done."""
-    is_general, steps = formula in out.formulas, []
-    if headline(formula) is None:
-        # A particular case has the same symbols as the general one, with its own values.
-        outline = formula.outline_after(out.step_names | out.result_names) if is_general else formula.outline
-        needs = _needs(outline, lambda step: _topic(step) == "component" or _key(step) in out.stated)
-        steps = [step for step in outline.steps if step in needs]
-        if len(steps) > most_steps + 1:
-            return False
-    if opening:
-        out.say("{}", opening)
-    if steps:
-        result = steps.pop()
-        out.write(result.name, result.expr, key=key)
-    else:
-        for lines in equations(formula, WIDTH, serials=out.parts):
-            out.equation(*lines, key=key)
-    if steps:
-        out.say("where")
-    for step in sorted(steps, key=lambda step: (_topic(step) in _FIRST, step.name)):
-        out.write(step.name, step.expr)
-        out.stated.add(_key(step))
-        if is_general:
-            out.step_names[key_of(step.label.name, step.node)] = step.name
-    out.stated.add(key_of(formula.label.name, formula.root))
-    if is_general:
-        out.result_names[key_of(A_RESULT, formula.root)] = formula.label.name
-    return True
+def step_names(out: Builder) -> StepNames:
+    """The names that the report has given, so that a symbol has one value throughout."""
+    return out.step_names | {key_of(step.label.name, step.origin): step.name for step in out.sheet.step_list.steps}
 
 
-def write_steps(out: Builder, formulas: Sequence[Result], simplified: Callable[[Node], Node] | None = None) -> None:
+def write_nodes(out: Builder, nodes: Sequence[Node]) -> None:
+    """Steps that belong to the method, whether or not a result needs them."""
+    sheet = Sheet([], earlier=step_names(out), also=nodes)
+    needs = unwritten(out, sheet, sheet.step_list.steps)
+    write_groups(out, needs)
+    out.step_names |= {key_of(step.label.name, step.origin): step.name for step in needs}
+
+
+def write_lines(out: Builder, steps: Sequence[Step], are_general: bool = True) -> None:
+    """The steps' equations, with one for a family. Those of a particular case are never referred to."""
+    for line in as_lines(steps, out.sheet.taken):
+        first = line.steps[0]
+        key = step_key(first) if are_general else None
+        as_sum = [[f"{latex_name(first.name)} &= {out.sums[first.label]}"]] if first.label in out.sums else None
+        for equation in as_sum or line.latex(WIDTH, out.parts):
+            out.equation(*equation, key=key)
+        for step in line.steps if key else ():
+            out.keep(step_key(step), out.targets[key])
+
+
+def unwritten(out: Builder, sheet: Sheet, steps: Sequence[Step]) -> Needs:
+    """The steps and those that they rest on, less those that have been written before."""
+    # The main results give a step without all that it rests on, so the search goes on past those.
+    needs = sheet.needs_of(steps, lambda step: step_key(step) in out.targets and step not in out.stated)
+    return {step: used for step, used in needs.items() if step_key(step) not in out.targets}
+
+
+def has_more_to_show(out: Builder, formula: Result) -> bool:
+    """Whether the measure has steps, or an equation, that the report has not yet given."""
+    step = out.sheet.results.get(formula)
+    return bool(step and (unwritten(out, out.sheet, [step]).keys() - {step}))
+
+
+def write_steps(out: Builder, formulas: Sequence[Result]) -> None:
     """The steps of these formulas together, less those that are already written."""
     out.derived.update(formula.measure for formula in formulas)
-    formulas = [formula for formula in formulas if not isinstance(formula.root.data, Sets)]
-    if not formulas:
+    sheet = out.sheet
+    if not all(formula in out.formulas for formula in formulas):
+        sheet = Sheet(formulas, earlier=step_names(out))
+    results = {sheet.results[formula]: formula for formula in formulas if formula in sheet.results}
+    needs = unwritten(out, sheet, list(results))
+    most = _MOST_OTHERS if out.is_large else MOST_STEPS
+    if sum(step.topic not in BY_STATE for step in needs) > _MOST_OTHERS + len(results) or len(needs) > most:
+        sentence = "In all, {} steps lead to {}. They are too many to list here; the command {} writes them out."
+        symbols = listed(name_math(step.name) for step in results)
+        out.say(sentence, f"{len(needs):,}", symbols, Code("symrel export --to latex"))
         return
-    roots = [
-        (simplified(formula.value) if simplified else formula.value, Label(formula.label.name, "", Role.RESULT))
-        for formula in formulas
-    ]
-    steps = StepList(roots, out.declarations.declared, earlier=out.step_names)
-    results = dict(zip(steps.results, formulas, strict=True))
-    needs = _needs(steps, lambda step: _key(step) in out.targets)
-    if len(needs) > _MOST_STEPS + len(results):
-        _summarise(out, steps)
-        return
-    for group in _grouped([step for step in steps.steps if step in needs], needs, results):
-        cited = {int(out.targets[_key(step)].number): Ref(_key(step)) for step in needs[group[0]]}
-        result = results.get(group[0])
-        _introduce(out, group, result, [cited[number] for number in sorted(cited)])
-        for step in group:
-            out.write(step.name, step.expr, key=_key(step))
-            out.step_names[key_of(step.label.name, step.node)] = step.name
-        if "superscript" not in out.introduced and any(
-            step.name != step.label.name and "__" in step.name and step.topic != "aggregation" for step in group
-        ):
-            out.introduced.add("superscript")
-            out.say("A superscript in brackets sets a quantity apart from an earlier one of the same letter.")
-        if result and ("result", result.measure) in out.targets and cited and headline(result):
-            out.say("Written out, this is {}.", Ref(("result", result.measure)))
+    write_groups(out, needs, results)
+    out.step_names |= {key_of(step.label.name, step.origin): step.name for step in needs}
+    _explain_stated(out, sheet.needs_of(list(results), lambda step: step in sheet.step_list.results))
+    stated = [formula for step, formula in results.items() if step in out.stated]
+    if stated and not any(formula in sheet.written_out for formula in formulas):
+        out.say("That completes {}.", _equations_of(out, stated))
 
 
-def _summarise(out: Builder, steps: StepList) -> None:
-    """The rule that the steps follow, in the place of the steps."""
-    eliminates = any(step.topic == "elimination" for step in steps.steps)
-    if eliminates and "rule" not in out.targets:
-        out.say(
-            "The states are removed one at a time. With $w_{ij}$ for the weight of the move from $i$ to $j$ "
-            "and $r_i$ for the reward in $i$, removing state $k$ changes them as follows, with no subtraction:"
-        )
-        out.equation(
-            r"S_k &= \sum_{j \neq k} w_{kj}, \qquad v_{ik} = \frac{w_{ik}}{S_k}, \qquad w_{ij} \leftarrow "
-            r"w_{ij} + v_{ik} w_{kj}, \qquad r_i \leftarrow r_i + v_{ik} r_k",
-            key="rule",
-        )
-    out.say(
-        "In all, {} steps{} lead to {}. The command {} writes them out.",
-        f"{len(steps.steps):,}",
-        rich(", most of them by {},", Ref("rule")) if eliminates else "",
-        listed(name_math(step.name) for step in steps.results),
-        Code("symrel export --to latex"),
-    )
+def _equations_of(out: Builder, formulas: Sequence[Result]) -> Rich:
+    """References to the main results."""
+    places = sorted(out.formulas.index(formula) for formula in formulas)
+    refs = [Ref(("result", out.formulas[place].measure)) for place in places]
+    return rich("{} to {}", refs[0], refs[-1]) if places[-1] - places[0] + 1 == len(places) > 2 else listed(refs)
 
 
-def _introduce(out: Builder, group: list[Step], result: Result | None, cited: list[Ref]) -> None:
-    topic = _topic(group[0])
-    by = rich("By {}, ", listed(cited)) if 0 < len(cited) <= 4 else rich("From these, ") if cited else []
+def _explain_stated(out: Builder, needs: Needs) -> None:
+    """The reasons for the steps that the main results have given without one."""
+    steps = [step for step in needs if step in out.unexplained]
+    out.unexplained -= set(steps)
+    sentences: Rich = []
+    for line in as_lines(steps, out.sheet.taken):
+        step = line.steps[0]
+        name, reason = line.indexed.get(step.name, step.name), _with_article(from_reason(line.label.reason))
+        sentences += rich("In {}, {} is {}. ", Ref(step_key(step)), name_math(name), reason)
+    if sentences:
+        out.say("{}.", sentences[:-1])
+
+
+def write_groups(out: Builder, needs: Needs, results: Mapping[Step, Result] | None = None) -> None:
+    results = results or {}
+    in_main = {step: formula for step, formula in results.items() if ("result", formula.measure) in out.targets}
+    # A result with no steps has nothing to add to the main results.
+    groups = grouped({step: used for step, used in needs.items() if used or step not in in_main})
+    for is_understood, run in itertools.groupby(groups, lambda group: group[0] in in_main or group[0].topic == "total"):
+        for group in [[step for (step,) in run]] if is_understood else run:
+            keys = (step_key(other) for step in group for other in needs[step])
+            cited = {int(out.targets[key].number): Ref(key) for key in keys if key in out.targets}
+            by = listed(cited[number] for number in sorted(cited))
+            by = rich("By {}, ", by) if 0 < len(cited) <= 3 else rich("From these, ") if cited else []
+            if is_understood:
+                out.say("{}", [*by[:-1], by[-1].rstrip()] if by and isinstance(by[-1], str) else "Then")
+            else:
+                _introduce(out, group, results.get(group[0]), by)
+            write_lines(out, group)
+            _close(out, group, [in_main[step] for step in group if step in in_main])
+
+
+def _close(out: Builder, group: list[Step], formulas: list[Result]) -> None:
+    if "superscript" not in out.introduced and any(
+        step.name != step.label.name and "__" in step.name and step.topic != "aggregation" for step in group
+    ):
+        out.introduced.add("superscript")
+        out.say("A letter in a superscript sets a quantity apart from another of the same name.")
+    if formulas:
+        out.say("Written out, {} {}.", "these are" if formulas[1:] else "this is", _equations_of(out, formulas))
+
+
+def _introduce(out: Builder, group: list[Step], result: Result | None, by: Rich) -> None:
+    topic = topic_of(group[0])
     if result:
         out.say("{}", capitalised(rich("{}the {} is", by, out.subject(result))))
-    elif topic == "sojourn":
-        letters = {step.name.partition("_")[0]: step.label.reason.rpartition(" from state")[0] for step in group}
-        meanings = (rich("{} is the {}", Math(latex_name(letter) + "_i"), what) for letter, what in letters.items())
-        out.say("From state $i$ until the next regeneration, {}:", listed(meanings))
-    elif topic == "elimination":
-        _introduce_elimination(out, group)
     elif topic in _INTRODUCTIONS and (len(group) > 1 or topic in _EVEN_ALONE):
-        out.say("Likewise," if topic in out.introduced and topic in _BOOKKEEPING else _INTRODUCTIONS[topic])
-        out.introduced.add(topic)
+        again = "Likewise," if topic in _BOOKKEEPING else "Further," if topic in BY_STATE else ""
+        out.say(again * (topic in out.introduced) or _INTRODUCTIONS[topic])
+    elif topic in BY_STATE:
+        _introduce_by_state(out, group)
+    elif (lines := as_lines(group, out.sheet.taken)) and len(group) > 1:
+        out.say("{}:", capitalised(_with_article(from_reason(lines[0].label.reason))))
     else:
         reason = _with_article(from_reason(group[0].label.reason))
         out.say("{}", capitalised(rich("{}{} is {}:", by, name_math(group[0].name), reason)))
+    out.introduced.add(topic)
 
 
-def _introduce_elimination(out: Builder, group: list[Step]) -> None:
-    letters = {step.name.partition("_")[0]: step.label.reason for step in group}
-    meanings = [
-        rich(_IN_ELIMINATION[letter])
-        if letter in _IN_ELIMINATION
-        else rich("{} is the {}", name_math(letter + "_i"), reason.rpartition(" from state")[0])
-        + rich(" in $i$ and the removed states that it leads to" if "removed" in reason else " from $i$")
-        for letter, reason in letters.items()
-        if f"letter {letter}" not in out.introduced
-    ]
-    opening = (
-        "Removing states as before gives"
-        if "elimination" in out.introduced
-        else "The equations are solved by removing one state at a time, and passing each move into it on to "
-        "where it leads. This gives"
-    )
-    out.say("{}{}", opening, rich(" the following, where {}:", listed(meanings)) if meanings else "")
-    out.introduced |= {"elimination", *(f"letter {letter}" for letter in letters)}
-
-
-def _needs(steps: StepList, is_known: Callable[[Step], bool]) -> dict[Step, list[Step]]:
-    """The steps that the results rest on, short of those that are known, each with the steps that it mentions."""
-    by_node = {step.node: step for step in steps.steps}
-    needs: dict[Step, list[Step]] = {}
-    pending = list(steps.results)
-    while pending and len(needs) <= 4 * _MOST_STEPS:
-        step = pending.pop()
-        if step not in needs and (step in steps.results or not is_known(step)):
-            needs[step] = [by_node[part] for part in steps.uses(step)]
-            pending += needs[step]
-    return needs
-
-
-def _grouped(steps: list[Step], needs: dict[Step, list[Step]], results: dict[Step, Result]) -> Iterator[list[Step]]:
-    """The steps in an order in which each follows those that it needs, with those on one topic together."""
-    waiting = dict.fromkeys(steps)
-
-    def rank(step: Step) -> int:
-        topic = "result" if step in results else _topic(step)
-        return _FIRST.index(topic) if topic in _FIRST else len(_FIRST) + (topic not in (*_INTRODUCTIONS, "elimination"))
-
-    def is_ready(step: Step) -> bool:
-        return not any(other in waiting for other in needs[step])
-
-    while waiting:
-        first = min(filter(is_ready, waiting), key=rank)
-        group = []
-        for step in list(waiting) if rank(first) <= len(_FIRST) else [first]:
-            if step is first or (step not in results and _topic(step) == _topic(first) and is_ready(step)):
-                group.append(step)
-                del waiting[step]
-        if _topic(first) in _FIRST and not any(needs[step] for step in group):
-            group.sort(key=lambda step: step.name)
-        yield group
-
-
-def _topic(step: Step) -> str:
-    return "component" if step.label.role in (Role.UP, Role.DOWN) else step.topic
+def _introduce_by_state(out: Builder, group: list[Step]) -> None:
+    """Say what each new letter means. A clause that they all end in is said once."""
+    new = {name: label.reason for name, label in in_general(group).items() if name not in out.introduced}
+    out.introduced |= new.keys()
+    topic, ending = group[0].topic, " from state $i$ until the next regeneration"
+    is_shared = len(new) > 1 and all(reason.endswith(ending) for reason in new.values())
+    said = {name_math(name): from_reason(reason.removesuffix(ending * is_shared)) for name, reason in new.items()}
+    if topic in _SOLVING:
+        meanings = listed(rich("{} is the {}", *pair) for pair in said.items())
+        opening = _SOLVING[topic][topic in out.introduced if topic == "elimination" else "removing" in out.introduced]
+        out.say("{}{}", opening, rich(" the following, where {}:", meanings) if new else "")
+        out.introduced = out.introduced | {"removing"} if topic == "elimination" else out.introduced - {"removing"}
+    else:
+        meanings = listed(rich("{} for the {}", *pair) for pair in said.items())
+        out.say("{}", rich("With {}{},", meanings, from_reason(", each" + ending) * is_shared) if new else "Further,")
 
 
 def _with_article(reason: Rich) -> Rich:

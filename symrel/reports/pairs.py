@@ -9,7 +9,7 @@ from typing import NamedTuple
 from symrel.derivation.record import Equation
 from symrel.formula.line_breaking import width
 
-_HALF, _WHOLE = 35, 74  # in digits, without the equation's number
+_HALF, _WHOLE = 34, 74  # in digits, without the equation's number
 _WIDEST_LEFT = 9
 
 

@@ -11,7 +11,7 @@ from symrel.derivation.steps import key_of, write_steps
 from symrel.derivation.text import Content, Math, listed, rich
 from symrel.formula.fingerprint import fingerprint
 from symrel.formula.nodes import Label, Node, add, symbol
-from symrel.formula.readable import compacted, in_components
+from symrel.formula.readable import in_components
 from symrel.formula.spelling import latex_name
 from symrel.formula.steps import StepList
 from symrel.kinds.network import measures, varying_explanation
@@ -161,7 +161,8 @@ def _components(out: Builder, analysis: FlowAnalysis) -> None:
     total = f"{life}_i + {repair}_i"
     out.equation(rf"p_i &= \frac{{{repair}_i}}{{{total}}}, \qquad q_i = \frac{{{life}_i}}{{{total}}}", key="components")
     named = {chance for unit in timed for chance in (unit.p, unit.q) if chance.op == "step"}
-    out.targets |= {key_of(chance.data.name, chance): out.targets["components"] for chance in named}
+    for chance in named:
+        out.keep(key_of(chance.data.name, chance), out.targets["components"])
     if any(chance.data.name == "p" for chance in named):
         out.say("All components are alike, so $p$ and $q$ need no subscript.")
     elif 0 < len(named) < 2 * sum(bool(each.failure and each.repair) for each in network.components.values()):
@@ -325,7 +326,7 @@ def _derivation(out: Builder, analysis: FlowAnalysis) -> None:
     if static := out.about(*_OF_THE_FLOW):
         _levels(out, analysis)
         out.subsection("Availability")
-        write_steps(out, static, compacted)
+        write_steps(out, static)
     if crossing := out.about(Topic.LONG_RUN):  # the others, which count failures
         out.subsection("Importance and frequency")
         out.say(
@@ -335,13 +336,13 @@ def _derivation(out: Builder, analysis: FlowAnalysis) -> None:
             Math(rf"{out.symbol('failure_frequency')} = \sum_i {failure_rate}_i p_i I_i"),
             Math(f"{out.symbol('availability')} / {out.symbol('failure_frequency')}"),
         )
-        write_steps(out, crossing, compacted)
+        write_steps(out, crossing)
     if repaired:
         _process(out, repaired)
         if timed := out.about(*_AT_A_TIME):
             out.subsection("At a given time")
             out.say("The same sums hold at time $t$, where $p$ and $q$ now stand for the probabilities at that time.")
-            write_steps(out, timed, compacted)
+            write_steps(out, timed)
 
 
-EXPLANATION = Explanation(_model, _derivation, most_steps=10, simplified=compacted, papers=_PAPERS)
+EXPLANATION = Explanation(_model, _derivation, most_steps=10, papers=_PAPERS)

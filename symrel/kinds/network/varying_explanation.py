@@ -8,7 +8,6 @@ from symrel.derivation.builder import Builder, Row, as_math, value_of
 from symrel.derivation.steps import write_steps
 from symrel.derivation.text import Code, Math, listed, number_math, rich
 from symrel.formula.nodes import ONE, ZERO
-from symrel.formula.readable import compacted
 from symrel.kinds.network import measures
 from symrel.kinds.network.measures import CLASS_1, CLASS_2, MAIN_TERM
 from symrel.kinds.network.varying_demand import VaryingDemand, quiet_stretches
@@ -28,7 +27,7 @@ def availability(out: Builder, analysis: VaryingDemand) -> None:
         out.subsection("Availability")
         if len(analysis.lasting.levels) > 1:
             out.say("The demand is independent of the flow, so each of its levels counts by its share of the time.")
-        write_steps(out, formulas, compacted)
+        write_steps(out, formulas)
 
 
 def failures(out: Builder, analysis: VaryingDemand, failure_rate: str) -> None:
@@ -43,7 +42,7 @@ def failures(out: Builder, analysis: VaryingDemand, failure_rate: str) -> None:
                 r"The class I rate is the average of $\Lambda_d$ over the time at each demand. The class II rate is "
                 "the mean number of such failures in a period, over its length."
             )
-        write_steps(out, rates, compacted)
+        write_steps(out, rates)
     if leading := out.about(measures.LEADING_RATE):
         out.subsection("The main term")
         at_a_step = r", and with probability $H_D = \prod_D \rho_j\,(1 - \prod_D S_j^{(\tau)})$ as each window ends"

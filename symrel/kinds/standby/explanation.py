@@ -160,7 +160,8 @@ def _recurrence(out: Builder, system: Standby, letters: _Letters, coefficients: 
     out.equation(
         rf"a_0 V_{{{r}+k}} &= 1 + V_{{{r}+k-1}} - \sum_{{i=1}}^{{k}} a_i V_{{{r}+k-i}}{idle}", key="recurrence"
     )
-    out.targets |= {key_of(each.data.name, each): out.targets["recurrence"] for each in coefficients}
+    for each in coefficients:
+        out.keep(key_of(each.data.name, each), out.targets["recurrence"])
     if idle:
         out.say(
             r"where $\delta_{k0}$ is 1 for $k = 0$ and else 0, {}, $t_{j0} = f_j - a_0$, "
@@ -222,7 +223,8 @@ def _many_units(out: Builder, letters: _Letters) -> None:
         if "weights" not in out.targets:
             out.say("The states with idle repairmen come in by the following weights, with the $f_j$ at $s = 0$:")
             _weights(out, letters.r)
-        out.targets |= {key_of(each.data.name, each): out.targets["weights"] for each in weights}
+        for each in weights:
+            out.keep(key_of(each.data.name, each), out.targets["weights"])
     for measure in ("asymptotic_mttf", "limit_lst"):
         _extra(out, measure)
     write_steps(out, out.about(own.LIMIT_CDF))

@@ -1,0 +1,139 @@
+"""A large model's equations in matrix form, with the pattern of their entries."""
+
+from __future__ import annotations
+
+from symrel.derivation.builder import Builder, Row, as_math
+from symrel.derivation.text import Math, Rich, from_reason, listed, rich
+from symrel.engine.analysis import ProcessAnalysis
+from symrel.engine.quantities import TIME, Reward, sojourn_letter
+from symrel.engine.renewal import Renewal
+from symrel.formula.determinants import OUT
+from symrel.formula.nodes import Label, Node, bare
+from symrel.formula.spelling import latex_name
+from symrel.language.kind import Analysis
+
+_MOST_VALUES = 12
+
+
+def _limits(analysis: Analysis) -> list[Renewal]:
+    if not isinstance(analysis, ProcessAnalysis):
+        return []
+    return [limit for kernel in analysis.kernels.values() if not (limit := analysis.renewal(kernel)).is_small]
+
+
+def _factor(limit: Renewal, reward: Reward | None) -> str:
+    """What a total has for each state, in LaTeX."""
+    if reward is None:
+        return "a_{iD}" if limit.kernel.is_markov else "p_{iD}"
+    if reward is not TIME:
+        return latex_name(reward.name("i"))
+    if limit.kernel.is_markov:
+        return ""
+    letter = sojourn_letter(limit.chain.dynamics.declarations.declared)
+    return "u_i" if limit.chain.stops else latex_name(f"{letter}_i'")
+
+
+def sums(analysis: Analysis) -> dict[Label, str]:
+    """Each total of a large model, as a sum over its states."""
+    return {
+        label: (r"\sum_i v_i\," if limit.chain.stops else r"\sum_i \pi_i\,") + _factor(limit, reward)
+        for limit in _limits(analysis)
+        for label, reward in limit.summed.items()
+    }
+
+
+def _terms(out: Builder, limit: Renewal) -> Rich:
+    """What the factors in this report's sums mean."""
+    labels = {step.label for step in out.sheet.step_list.steps if step.topic == "matrix"}
+    rewards = dict.fromkeys(reward for label, reward in limit.summed.items() if label in labels and reward)
+    meanings = listed(
+        rich(
+            "{} is the {}",
+            Math(factor),
+            from_reason("mean up time" if reward is TIME and limit.chain.stops else reward.what),
+        )
+        for reward in rewards
+        if (factor := _factor(limit, reward))
+    )
+    span = (
+        "for each unit of time in state $i$" if limit.kernel.is_markov else "from state $i$ until the next regeneration"
+    )
+    return rich("The sums take what is earned " + span + ": {}.", meanings) if meanings else []
+
+
+def write_equations(out: Builder, limit: Renewal) -> None:
+    """The linear system for the weights, and what its entries are."""
+    chain, is_markov = limit.chain, limit.kernel.is_markov
+    size = f"{len(limit.kernel.states):,}"
+    if is_markov:
+        states = "up states" if chain.stops else "states"
+        out.say(
+            "Let $A$ be the generator over the {} {}: $a_{ij}$ is the rate from $i$ to $j$, and $-a_{ii}$ is the "
+            "total rate out of $i$.{}",
+            size,
+            states,
+            rich(" The rate into the down states is $a_{iD}$.") * chain.stops,
+        )
+    elif "entries" not in out.introduced:
+        out.introduced.add("entries")
+        out.say(
+            r"Let $P$ be the matrix of the probabilities $p_{ij}$ that a regeneration in state $i$ is followed by one "
+            r"in state $j$. In between, the same clocks run on, and the exponential moves have a generator $B$. If "
+            r"$C$ is the law of the time at which the first clock fires, $b_{kj}$ the probability that this leads "
+            r"from $k$ to $j$, and $a_{kj}$ the rate of the moves that end the period sooner, then"
+        )
+        out.equation(
+            r"p_{ij} &= \sum_k \int_0^\infty \left[e^{By}\right]_{ik} "
+            r"\left(b_{kj}\,dC(y) + a_{kj}\,\overline{C}(y)\,dy\right)"
+        )
+    _weights(out, limit, size)
+    if terms := _terms(out, limit):
+        out.say("{}", terms)
+    _pattern(out, limit)
+
+
+def _weights(out: Builder, limit: Renewal, size: str) -> None:
+    chain, is_markov = limit.chain, limit.kernel.is_markov
+    left = "{0} A" if is_markov else "{0} (I - P)"
+    over = rich("over the {} regeneration states", size) * (not is_markov)
+    if not chain.stops:
+        homes = [chain.label(block[0]) for block in limit.closed_classes]
+        out.say(r"The row $\pi$ of weights {}solves", over + [" "] * bool(over))
+        scale = ", \\qquad " + " = ".join(rf"\pi_{{{home}}}" for home in homes[:4]) + " = 1" * (len(homes) <= 4)
+        out.equation(left.format(r"\pi") + " &= 0" + (scale if len(homes) <= 4 else ""))
+    elif len(chain.initial) > 1:
+        out.say(
+            r"With $\alpha$ for the initial probabilities, the row $v$ of weights {}solves", over + [" "] * bool(over)
+        )
+        out.equation(left.format("v") + (r" &= -\alpha" if is_markov else r" &= \alpha"))
+    else:
+        home = chain.label(min(chain.initial))
+        ends = " A period ends in failure with the probability $p_{iD}$." * (not is_markov)
+        out.say("The row $v$ of weights {}solves the following." + ends, over + [" "] * bool(over))
+        out.equation(rf"\left[{left.format('v')}\right]_j &= 0 \quad (j \neq {home}), \qquad v_{{{home}}} = 1")
+
+
+def _pattern(out: Builder, limit: Renewal) -> None:
+    """The entries by their values, of which a model in rules has few."""
+    chain, is_markov = limit.chain, limit.kernel.is_markov
+    places: dict[Node, list[tuple[int, int]]] = {}
+    for i, row in limit.rows.items():
+        for j, weight in row.items():
+            if j != i or not is_markov:
+                places.setdefault(bare(weight), []).append((i, j))
+    rows: list[Row] = []
+    for value, pairs in sorted(places.items(), key=lambda item: -len(item[1]))[:_MOST_VALUES]:
+        (i, j), entry = pairs[0], as_math(value, 44)
+        if entry != Math(r"\ldots"):
+            rows.append([entry, f"{len(pairs):,}", chain.describe(i), "down" if j == OUT else chain.describe(j)])
+    values = repr([row[0] for row in rows])
+    if rows and values in out.introduced:
+        out.say("The entries follow the pattern of the last table.")
+        return
+    out.introduced.add(values)
+    count, matrix = sum(map(len, places.values())), "rates" if is_markov else "probabilities"
+    shown = f"They take {len(places):,} values" + ", of which these are the most frequent short ones" * (
+        len(rows) < len(places)
+    )
+    caption = f"The {count:,} {matrix} that are not 0. {shown}."
+    out.table(caption, ["Value", "Entries", "For instance from", "To"], rows)
