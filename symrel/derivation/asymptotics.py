@@ -16,6 +16,7 @@ from symrel.formula.atom import Sets, Table
 from symrel.formula.contents import free_names
 from symrel.formula.fingerprint import equal
 from symrel.formula.line_breaking import width
+from symrel.formula.nodes import ONE
 from symrel.formula.printing import latex
 from symrel.formula.readable import length
 from symrel.formula.spelling import latex_name
@@ -95,6 +96,9 @@ def _paths(out: Builder, limit: Mapping[str, Any]) -> None:
     paths = failure_paths(out.model, limit["small"], limit["large"])
     if paths and paths.total == 1:
         out.say("One way to fail makes up the leading term of the failure rate: {}.", paths.listed[0].route)
+    elif paths and all(path.share is ONE / paths.total for path in paths.listed):
+        sentence = "The leading term of the failure rate comes in equal shares from {} ways to fail, such as {}."
+        out.say(sentence, f"{paths.total:,}", paths.listed[0].route)
     elif paths:
         shares: list[Row] = []
         for path in paths.listed:

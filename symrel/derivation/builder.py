@@ -127,6 +127,12 @@ class Builder:
         if key:
             self.targets[key] = section
 
+    def drop_if_empty(self) -> None:
+        """Take back a subsection's heading if nothing has come under it, and go on with the one before."""
+        if not self.blocks and self._subsections > 1:
+            self.record.sections.pop()
+            self._subsections, self.blocks = self._subsections - 1, self.record.sections[-1].blocks
+
     def add(self, block: Block | None) -> None:
         self.blocks += [block] if block else []
 

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import re
 
+from symrel.atoms.law_atom import substitute_laws
 from symrel.derivation.builder import WIDTH, Builder, as_math, law_math, symbol_of
 from symrel.derivation.steps import step_key, write_lines
 from symrel.derivation.text import Code, Math, listed
-from symrel.engine.analysis import ProcessAnalysis
 from symrel.formula.fingerprint import equal
-from symrel.formula.nodes import node
+from symrel.formula.nodes import node, symbol
+from symrel.formula.passes import substitute
 from symrel.formula.spelling import latex_name
 from symrel.formula.steps import Step
 from symrel.language.measures import Topic
@@ -77,29 +78,26 @@ def _write_case(out: Builder, name: str, model: Study, special: dict[str, Result
     if basic:
         out.say("The derivation of {} holds as it stands, with", symbols)
         write_lines(out, basic, are_general=False)
-    elif _keeps_its_sums(out, model):
-        out.say("The matrix equations for {} hold as they stand, with these settings in their entries.", symbols)
+    elif all(_follows(out, model, general[each.measure], each) for each in stepped):
+        out.say("For {}, these go into the general formulas as they stand.", symbols)
     elif len(needs) <= _MOST_STEPS + len(stepped):
-        for formula in stepped:
+        for formula in (each for each in stepped if not _has_form(out, sheet, each)):
             for lines in result_equations(sheet, formula, WIDTH, out.parts):
                 out.equation(*lines)
         if steps := [step for group in grouped(needs) for step in group if not sheet.is_result(step)]:
-            out.say("where, in this case alone,")
+            out.say("In this case alone, the steps of {} are", symbols)
             write_lines(out, steps, are_general=False)
     else:
-        command = Code(f"symrel derive --case {name}")
+        command = Code(f"symrel derive --steps --case {name}")
         out.say("The formulas for {} take {} steps, which {} prints.", symbols, f"{len(needs):,}", command)
 
 
-def _keeps_its_sums(out: Builder, model: Study) -> bool:
-    """Whether a large model has the same states in the case."""
-    general, special = (each.measures.analysis for each in (out.model, model))
-    if not (isinstance(general, ProcessAnalysis) and isinstance(special, ProcessAnalysis) and out.sums):
-        return False
-    return all(
-        key in special.kernels and special.kernels[key].chain.states == kernel.chain.states
-        for key, kernel in general.kernels.items()
-    ) and any(step.label in out.sums for step in out.stated)
+def _follows(out: Builder, model: Study, general: Result, special: Result) -> bool:
+    """Whether the special result is the general one with the case's laws and values put in."""
+    settled = model.description.declarations
+    laws = {name: settled.law(name) for name in out.declarations.abstract if name not in settled.abstract}
+    values = {symbol(name): node(settled.value(name)) for name in general.parameters if name in settled.settings}
+    return equal(substitute_laws(substitute(general.root, values), laws), special.root)
 
 
 def _is_same(first: Result, second: Result) -> bool:

@@ -77,6 +77,7 @@ def _notation(out: Builder) -> None:
         first = latex_name(laws[0])
         bar = rich(" A bar marks a survival function: {}.", Math(rf"\overline{{{first}}}(t) = 1 - {first}(t)"))
         out.introduced |= {"bar"} if has_bars else set()
+        out.introduced |= {"transforms"} if marks.keys() - {"mean"} else set()
         plural = "s" * (len(laws) > 1)
         out.say("The results hold for any law{} {}.{}{}", plural, names, sentence * bool(marks), bar * has_bars)
     if any(formula not in out.sheet.written_out and formula.in_components for formula in out.formulas):

@@ -68,8 +68,8 @@ def write_equations(out: Builder, limit: Renewal) -> None:
     if is_markov:
         states = "up states" if chain.stops else "states"
         out.say(
-            "Let $A$ be the generator over the {} {}: $a_{ij}$ is the rate from $i$ to $j$, and $-a_{ii}$ is the "
-            "total rate out of $i$.{}",
+            r"Let $\mathbf{A}$ be the generator over the {} {}: $a_{ij}$ is the rate from $i$ to $j$, and "
+            "$-a_{ii}$ is the total rate out of $i$.{}",
             size,
             states,
             rich(" The rate into the down states is $a_{iD}$.") * chain.stops,
@@ -77,15 +77,17 @@ def write_equations(out: Builder, limit: Renewal) -> None:
     elif "entries" not in out.introduced:
         out.introduced.add("entries")
         out.say(
-            r"Let $P$ be the matrix of the probabilities $p_{ij}$ that a regeneration in state $i$ is followed by one "
-            r"in state $j$. In between, the same clocks run on, and the exponential moves have a generator $B$. If "
-            r"$C$ is the law of the time at which the first clock fires, $b_{kj}$ the probability that this leads "
-            r"from $k$ to $j$, and $a_{kj}$ the rate of the moves that end the period sooner, then"
+            r"Let $\mathbf{P}$ hold the probabilities $p_{ij}$ that a regeneration in state $i$ is followed by one "
+            r"in state $j$. In between, the same clocks run on, and the exponential moves have a generator "
+            r"$\mathbf{B}$. Let $b_{kj}$ be the probability that a firing of a clock leads from $k$ to $j$, and "
+            r"$a_{kj}$ the rate of the moves that end the period sooner. For a clock with the law $X$,"
         )
         out.equation(
-            r"p_{ij} &= \sum_k \int_0^\infty \left[e^{By}\right]_{ik} "
-            r"\left(b_{kj}\,dC(y) + a_{kj}\,\overline{C}(y)\,dy\right)"
+            r"p_{ij} &= \sum_k \int_0^\infty \left[e^{\mathbf{B} y}\right]_{ik} "
+            r"\left(b_{kj}\,dX(y) + a_{kj}\,(1 - X(y))\,dy\right)"
         )
+        if any(len(clocks) > 1 for clocks in limit.kernel.running):
+            out.say("Where clocks race, each adds such a first term, and every term needs the others to last to $y$.")
     _weights(out, limit, size)
     if terms := _terms(out, limit):
         out.say("{}", terms)
@@ -94,23 +96,23 @@ def write_equations(out: Builder, limit: Renewal) -> None:
 
 def _weights(out: Builder, limit: Renewal, size: str) -> None:
     chain, is_markov = limit.chain, limit.kernel.is_markov
-    left = "{0} A" if is_markov else "{0} (I - P)"
+    matrix = r"\mathbf{A}" if is_markov else r"(\mathbf{I} - \mathbf{P})"
     over = rich("over the {} regeneration states", size) * (not is_markov)
     if not chain.stops:
         homes = [chain.label(block[0]) for block in limit.closed_classes]
         out.say(r"The row $\pi$ of weights {}solves", over + [" "] * bool(over))
         scale = ", \\qquad " + " = ".join(rf"\pi_{{{home}}}" for home in homes[:4]) + " = 1" * (len(homes) <= 4)
-        out.equation(left.format(r"\pi") + " &= 0" + (scale if len(homes) <= 4 else ""))
+        out.equation(rf"\pi {matrix} &= 0" + (scale if len(homes) <= 4 else ""))
     elif len(chain.initial) > 1:
         out.say(
             r"With $\alpha$ for the initial probabilities, the row $v$ of weights {}solves", over + [" "] * bool(over)
         )
-        out.equation(left.format("v") + (r" &= -\alpha" if is_markov else r" &= \alpha"))
+        out.equation(f"v {matrix}" + (r" &= -\alpha" if is_markov else r" &= \alpha"))
     else:
         home = chain.label(min(chain.initial))
         ends = " A period ends in failure with the probability $p_{iD}$." * (not is_markov)
         out.say("The row $v$ of weights {}solves the following." + ends, over + [" "] * bool(over))
-        out.equation(rf"\left[{left.format('v')}\right]_j &= 0 \quad (j \neq {home}), \qquad v_{{{home}}} = 1")
+        out.equation(rf"\left[v {matrix}\right]_j &= 0 \quad (j \neq {home}), \qquad v_{{{home}}} = 1")
 
 
 def _pattern(out: Builder, limit: Renewal) -> None:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from symrel.derivation.builder import Builder, Row
 from symrel.derivation.text import Code, Content, from_reason, name_math
 from symrel.language.measures import without_source
-from symrel.language.wording import as_noun
 
 
 def table_of_measures(out: Builder) -> None:
@@ -22,7 +21,7 @@ def table_of_measures(out: Builder) -> None:
         expression = out.model.parse(name)
         typed, unit = description.meanings.get(name, ("", ""))
         worded = without_source(measures.words(own.get(name, expression).term))
-        meaning: Content = typed or from_reason(worded) or as_noun(name) or ""
+        meaning: Content = typed or from_reason(worded)
         definition = " ".join(f"{name} = {own[name].text}".split()) if name in own else name
         rows.append([name_math(measures.label(expression).name), meaning, unit, Code(definition)])
     out.table("The measures.", ["Symbol", "Meaning", "Unit", "In the model file"], rows)

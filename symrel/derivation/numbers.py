@@ -102,7 +102,8 @@ def _point_values(out: Builder, valued: Sequence[Scenario]) -> None:
             values = [each.values.get(formula.measure) for each in columns]
             if any(values):
                 cells = (number_math(value) if value else "" for value in values)
-                rows.append([symbol_of(formula), out.meaning(formula), *cells])
+                meaning = out.meaning(formula)
+                rows.append([symbol_of(formula), meaning[1:] if meaning[0] == "measure " else meaning, *cells])
         has_cases = any(each.case for each in valued)
         titles = [scenario_title(each) if has_cases else "Value" for each in columns]
         caption = "The measures at the values in the table of notation{}."

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import sympy
@@ -13,8 +13,9 @@ from symrel.atoms.matrix import MatrixEntry
 from symrel.atoms.notation import time_letter
 from symrel.atoms.transforms import complement
 from symrel.derivation.builder import WIDTH, Builder
+from symrel.derivation.record import Equations
 from symrel.derivation.steps import key_of, step_names, unwritten, write_groups
-from symrel.derivation.text import Math, rich
+from symrel.derivation.text import Math
 from symrel.engine.kernel import Kernel
 from symrel.engine.quantities import Way
 from symrel.engine.renewal import Renewal
@@ -31,7 +32,6 @@ from symrel.formula.spelling import latex_name, natural
 from symrel.formula.steps import Step
 from symrel.formula.symbolic import to_sympy
 
-_AS_LIMITS = rich(r", where $p_{ij} = Q_{ij}(\infty)$")
 _MOST_ENTRIES = 40  # that are listed as functions of time too
 
 
@@ -104,8 +104,9 @@ def _sums(out: Builder, rows: Sequence[Sequence[Entry]]) -> None:
         out.say("The probabilities of the ways in which one period can end sum to 1.")
     elif sides:
         out.say("Each period ends in some way, so")
-        lines = [f"1 &= {sides[0]}"]
-        for side in sides[1:]:
+        sides.append("1")
+        lines = [f"{sides[0]} &= {sides[1]}"] if len(sides) <= 3 else [f"1 &= {sides[0]}"]
+        for side in sides[2:] if len(sides) <= 3 else sides[1:-1]:
             is_full = width(f"{lines[-1]} = {side}") > WIDTH
             lines[-1:] = [lines[-1], f"&= {side}"] if is_full else [f"{lines[-1]} = {side}"]
         out.equation(*lines)
@@ -132,11 +133,22 @@ def write_periods(out: Builder, limits: Sequence[Renewal]) -> None:
             "Such quantities repeat from one starting state to another, and equal ones go by the name of the first."
         )
     write_groups(out, unwritten(out, out.sheet, list(first)))
+    _write_plain(out, {name: value for name, value in out.letters if name.startswith("p_") and value is not ONE})
     if certain := [entry.latex("p") for entry in entries if entry.probability is ONE]:
         ones = Math(" = ".join([*(certain if len(certain) < 12 else ["p_{ij}"]), "1"]))
-        out.say("Where a period has just one way to end, {}{}.", ones, _AS_LIMITS * (not first))
+        out.say("Where a period has just one way to end, {}.", ones)
     _sums(out, rows)
     write_groups(out, unwritten(out, out.sheet, basic))
+    _write_plain(out, {name: value for name, value in out.letters if not name.startswith(("p_", "pi_"))}, "sojourn")
+
+
+def _write_plain(out: Builder, letters: Mapping[str, Node], topic: str = "probability") -> None:
+    """Those that are a bare parameter or number. They are no steps, and the other equations hold their values."""
+    plain = {name: value for name, value in letters.items() if value.op != "step"}
+    if plain and not (isinstance(out.blocks[-1], Equations) and topic in out.introduced):
+        out.say("The transition probabilities are" if topic == "probability" else "The mean times of the periods are")
+    for name, value in plain.items():
+        out.write(name, to_sympy(value))
 
 
 def _borrows(out: Builder, steps: Sequence[Step]) -> bool:
@@ -159,7 +171,7 @@ def _define(out: Builder, entries: Sequence[Entry], is_cut: bool) -> None:
     )
     out.say(
         "A period lasts from one regeneration to the next{}. Let $Q_{ij}(t)$ be the probability that a period which "
-        "begins in state $i$ ends in state $j$ within time $t$.{}{}{}",
+        r"begins in state $i$ ends in state $j$ within time $t$, and $p_{ij} = Q_{ij}(\infty)$.{}{}{}",
         ", or to the first failure" * all(each.limit.chain.stops for each in entries),
         " A superscript marks the ways that lead through other states, and lists those."
         * any(e.way.via for e in entries),

@@ -108,7 +108,8 @@ def _renewal_equations(out: Builder, analysis: ProcessAnalysis, formulas: Sequen
         onward = (rf"\,\phi_{{{chain.label(each.way.target)}}}(s)" * (not chain.down[each.way.target]) for each in row)
         terms = [Notation("", f"{each.latex('q')}(s){rest}") for each, rest in zip(row, onward, strict=True)]
         out.write(Math(rf"\phi_{{{chain.label(i)}}}(s)"), *terms)
-    solution = out.built_in("ttf_lst") if len(rows) <= 3 else None
+    has_notation = "transforms" in out.introduced or not out.declarations.abstract
+    solution = out.built_in("ttf_lst") if len(rows) <= 3 and has_notation else None
     is_new = solution and solution.closed and solution.measure not in [formula.measure for formula in formulas]
     if solution and is_new and width(latex(solution.expr)) < WIDTH - 8:
         periods = map(analysis.renewal(limit.kernel, S).quantities, rows)

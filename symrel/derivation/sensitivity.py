@@ -86,7 +86,10 @@ def _elasticities(scenario: Scenario) -> dict[str, dict[str, float]]:
         changes = {measure: abs(each[1:] / each[0] - 1) for measure, each in values.items()}
         for i, name in enumerate(names):
             if moved := {m: float(each[i] / _NUDGE) for m, each in changes.items() if _NOISE < each[i] < math.inf}:
-                found[name] = moved
+                # A probability near 1 can hardly move, so it is judged by its complement.
+                value = scenario.given[name]
+                is_high = 1 < 2 * value < 2 and (_is_share(scenario, name) or not scenario.allows({name: 1 + _NUDGE}))
+                found[name] = {m: each * float(1 / value - 1 if is_high else 1) for m, each in moved.items()}
         names = [name for i, name in enumerate(names) if all(numpy.isnan(each[i]) for each in changes.values())]
     return found
 
@@ -142,6 +145,10 @@ def _is_said_to_be(scenario: Scenario, name: str, words: str) -> bool:
     return bool(re.match(rf"(the )?({words})\b", scenario.declarations.declared[name].meaning.lower()))
 
 
+def _is_share(scenario: Scenario, name: str) -> bool:
+    return scenario.given[name] <= 1 and _is_said_to_be(scenario, name, r"(\w+ )?(probability|share|fraction|coverage)")
+
+
 def _is_count(scenario: Scenario, name: str) -> bool:
     return scenario.given[name].denominator == 1 and _is_said_to_be(scenario, name, r"number|count|[\w ]+ count$")
 
@@ -163,7 +170,7 @@ def _ladder(value: Fraction) -> list[Fraction]:
 def _rows(scenario: Scenario, name: str, is_even: bool) -> Sweep | None:
     """Round values about the given one, within the parameter's domain: by factors, or else in even steps."""
     value = scenario.given[name]
-    is_share = value <= 1 and _is_said_to_be(scenario, name, r"(\w+ )?(probability|share|fraction|coverage)")
+    is_share = _is_share(scenario, name)
     # A whole number may be a count that does not say so.
     is_whole = _is_count(scenario, name) or (value.denominator == 1 and value > 1)
 

@@ -9,7 +9,7 @@ from symrel.derivation.builder import WIDTH, Builder
 from symrel.derivation.text import Code, Ref, Rich, capitalised, from_reason, listed, name_math, rich
 from symrel.formula.families import as_lines
 from symrel.formula.fingerprint import fingerprint
-from symrel.formula.nodes import Node
+from symrel.formula.nodes import Node, Role
 from symrel.formula.spelling import latex_name
 from symrel.formula.steps import Step, StepNames
 from symrel.results.display import in_general
@@ -19,8 +19,8 @@ from symrel.results.sheet import BY_STATE, MOST_STEPS, Needs, Sheet, grouped, to
 _MOST_OTHERS = 100  # steps that are not those of a model's states
 # Steps on these topics are set together under one sentence.
 _INTRODUCTIONS = {
-    "probability": r"The transition probabilities $p_{ij} = Q_{ij}(\infty)$ are",
-    "kernel": "The transforms of the kernel's entries are",
+    "probability": "The transition probabilities are",
+    "kernel": "The kernel's transforms $q_{ij} = q_{ij}(s)$ are",
     "transform": "We abbreviate",
     "aggregation": (
         "Here $P^{(k)}$ is the law of module $k$, and its subscripts are what the module passes on and meets, or "
@@ -48,8 +48,8 @@ _SOLVING = {
         "Removing one state at a time, and passing each move into it on to where it leads, gives",
         "Removing states as before gives",
     ),
-    "visits": ("Solved one after another, these equations give", "Then the weights are"),
-    "weight": ("Solved one after another, these equations give", "Then the weights are"),
+    "visits": ("These equations give", "Then the weights are"),
+    "weight": ("These equations give", "Then the weights are"),
 }
 
 
@@ -119,6 +119,7 @@ def write_steps(out: Builder, formulas: Sequence[Result]) -> None:
     _explain_stated(out, sheet.needs_of(list(results), lambda step: step in sheet.step_list.results))
     stated = [formula for step, formula in results.items() if step in out.stated]
     if stated and not any(formula in sheet.written_out for formula in formulas):
+        out.drop_if_empty()
         out.say("That completes {}.", _equations_of(out, stated))
 
 
@@ -133,11 +134,12 @@ def _explain_stated(out: Builder, needs: Needs) -> None:
     """The reasons for the steps that the main results have given without one."""
     steps = [step for step in needs if step in out.unexplained]
     out.unexplained -= set(steps)
+    # The first of a letter shows what the others are, and each kind's text explains those on a common topic.
+    firsts = {step.name.partition("_")[0]: step for step in steps[::-1] if topic_of(step) not in _INTRODUCTIONS}
     sentences: Rich = []
-    for line in as_lines(steps, out.sheet.taken):
-        step = line.steps[0]
-        name, reason = line.indexed.get(step.name, step.name), _with_article(from_reason(line.label.reason))
-        sentences += rich("In {}, {} is {}. ", Ref(step_key(step)), name_math(name), reason)
+    for step in (each for each in steps if each in firsts.values() or each.label.role is Role.RESULT):
+        reason = _with_article(from_reason(step.label.reason))
+        sentences += rich("In {}, {} is {}. ", Ref(step_key(step)), name_math(step.name), reason)
     if sentences:
         out.say("{}.", sentences[:-1])
 
@@ -196,7 +198,7 @@ def _introduce_by_state(out: Builder, group: list[Step]) -> None:
     is_shared = len(new) > 1 and all(reason.endswith(ending) for reason in new.values())
     said = {name_math(name): from_reason(reason.removesuffix(ending * is_shared)) for name, reason in new.items()}
     if topic in _SOLVING:
-        meanings = listed(rich("{} is the {}", *pair) for pair in said.items())
+        meanings = [part for pair in said.items() for part in rich(", and {} is the {}", *pair)][1:]
         opening = _SOLVING[topic][topic in out.introduced if topic == "elimination" else "removing" in out.introduced]
         out.say("{}{}", opening, rich(" the following, where {}:", meanings) if new else "")
         out.introduced = out.introduced | {"removing"} if topic == "elimination" else out.introduced - {"removing"}

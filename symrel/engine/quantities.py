@@ -145,9 +145,13 @@ class Quantities:
         if self._is_read and not self.period.has_one_leak:
             value = alternate(value, "brief", add(*map(self.part, self.period.inside)))
         reason = f"mean time from state {self._here} until the next regeneration"
-        if self.chain.stops and any(self.chain.down[way.target] for way in self.ways):
-            return step(f"u_{self._here}", value, reason + " or failure", Role.NAMED, "sojourn")
-        return step(f"{self._mu}_{self._here}'", value, reason, Role.NAMED, "sojourn")
+        reason += " or failure" * self._duration_name.startswith("u_")
+        return step(self._duration_name, value, reason, Role.NAMED, "sojourn")
+
+    @property
+    def _duration_name(self) -> str:
+        may_fail = self.chain.stops and any(self.chain.down[way.target] for way in self.ways)
+        return f"u_{self._here}" if may_fail else f"{self._mu}_{self._here}'"
 
     def part(self, state: int, clock: str | None = None) -> Node:
         """The mean time that the period spends in the state, or the chance that the clock fires there.
@@ -203,8 +207,8 @@ class Quantities:
         found = {"p" + self.suffix(way): self.weight(way) for way in self.ways}
         if self.ways and self._is_left_once:
             found[f"{self._mu}_{self._here}"] = self.part(self.start)
-        if self.ways and self.duration.op == "step":
-            found[self.duration.data.name] = self.duration
+        if self.ways and len(self.period.inside) > 1:
+            found[self._duration_name] = self.duration
         return found
 
     def earned(self, reward: Reward) -> Node:

@@ -29,10 +29,15 @@ class Line:
     @property
     def label(self) -> Label:
         """The first step's, with the index in its reason where the others' differ."""
-        label, pieces = self.steps[0].label, [re.split(r"([0-9]+)", step.label.reason) for step in self.steps]
+        label, pieces = self.steps[0].label, [re.split(r"(\w*[0-9]+)", step.label.reason) for step in self.steps]
         if not self.letter or len(set(map(len, pieces))) > 1:
             return label
-        words = (first if {first} == {*others} else f"${self.letter}$" for first, *others in zip(*pieces, strict=True))
+
+        def indexed(word: str) -> str:
+            stem = word.rstrip("_0123456789")
+            return f"${stem}{'_' * bool(stem)}{self.letter}$"
+
+        words = (first if {first} == {*others} else indexed(first) for first, *others in zip(*pieces, strict=True))
         return label._replace(reason="".join(words))
 
     def _range(self, dots: str) -> str:

@@ -48,7 +48,7 @@ def _merged(results: Sequence[Node], also: Sequence[Node]) -> tuple[list[Node], 
     def in_brief(own: Node, other: Node) -> Node | None:
         """A quantity in terms of others, if it is far longer in itself."""
         is_long = length(tidy(own, is_root), is_root) > 2 * length(other, _is_step) + 8
-        return rewrite([other], rule, "shown")[0] if is_long else None
+        return rewrite([other], rule, "shown")[0] if is_long and other.op != "step" else None
 
     def rule(old: Node, args: list[Node]) -> Node | None:
         if old.op == "call":
