@@ -124,9 +124,8 @@ class ProcessAnalysis(Analysis):
                 what = f"mean time spent where {written(args[0])} holds"
                 return Reward("c", what, self._in_states(kernel, args[0], True), title=title)
             case Quantity.INTEGRAL:
-                return Reward(
-                    "y", f"mean integral of {written(args[0])}", self._in_states(kernel, args[0], False), title=title
-                )
+                what = f"mean integral of ${word}$" if word.isalnum() else f"mean integral of {written(args[0])}"
+                return Reward("y", what, self._in_states(kernel, args[0], False), title=title)
             case Quantity.MOVES:
                 name = self.system.event(args[0])
                 what = f"mean number of moves named {name}"
