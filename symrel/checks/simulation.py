@@ -25,6 +25,8 @@ class Site:
     def __init__(self, dynamics: Dynamics, state: State) -> None:
         self.state, self.is_down = state, dynamics.is_down(state)
         live = [move for move in dynamics.moves(state) if as_float(move.weight) > 0]
+        if dynamics.resuming or any(move.keep_age for move in live):
+            raise SymrelError(dynamics.place, "resume and keep_age are not simulated", "Remove them")
         self.moves = [move for move in live if not move.clock]
         self.rates = list(accumulate(as_float(move.weight) for move in self.moves))
         self.branches: dict[str, list[Move]] = {}

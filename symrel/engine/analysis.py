@@ -57,6 +57,10 @@ class ProcessAnalysis(Analysis):
     def regeneration(self, stops: bool, in_phases: bool = False) -> Kernel:
         """The kernel up to the first failure if `stops`, else for all time. `in_phases` asks for a Markov chain."""
         clocks = self.system.clocks
+        if self.system.resuming or any(
+            getattr(each, "keep_age", 0) for each in getattr(self.system, "transitions", ())
+        ):
+            raise SymrelError(self.system.place, "no formula is derived with resume or keep_age", "Use `symrel check`")
         phased = frozenset(clocks if in_phases and all(law.phases for law in clocks.values()) else ())
         if (stops, phased) not in self.kernels:
             self.kernels[stops, phased] = kernel = regenerate(self.system, stops, phased)

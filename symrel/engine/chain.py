@@ -26,6 +26,7 @@ class Arc(NamedTuple):
     clock: str | None
     name: str | None
     restart: frozenset[str]
+    keep_age: bool = False
 
 
 @dataclass

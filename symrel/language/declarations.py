@@ -40,6 +40,7 @@ class Declared:
     meaning: str = ""
     unit: str = ""
     place: str = ""
+    resumes: bool = False  # whether, as a clock, it keeps its age through a pause
 
 
 def read_declared(top: Item) -> dict[str, Declared]:
@@ -72,14 +73,19 @@ def read_declared(top: Item) -> dict[str, Declared]:
 def _read_entry(section: str, item: Item) -> Declared:
     role: Any = section[:-1]
     value = item
-    if item.is_table:
-        key = "default" if section == "laws" else "value"
-        value = item.table(key, "meaning", "unit")[key]
-        role = "abstract" if section == "laws" else role
+    if item.is_table and section == "laws":
+        item.table("default", "value", "resume", "meaning", "unit")
+        if item["default"] and item["value"]:
+            remedy = "Keep `default` for formulas in a general law, or `value` for formulas in this one"
+            raise item.refusal("the law has both a default and a value", remedy)
+        role, value = ("law", item["value"]) if item["value"] else ("abstract", item["default"])
+    elif item.is_table:
+        value = item.table("value", "meaning", "unit")["value"]
     expression = value.expression() if value or role == "constant" else None
     if section == "laws" and expression and expression.term == Term("name", "general"):
         role, expression = "abstract", None
-    return Declared(role, expression, item["meaning"].text(""), item["unit"].text(""), item.place)
+    resumes = section == "laws" and item["resume"].flag(False)
+    return Declared(role, expression, item["meaning"].text(""), item["unit"].text(""), item.place, resumes)
 
 
 class Declarations:

@@ -171,6 +171,9 @@ def describe(
         kind = known[present[0]]
         if not top[kind.name].is_table:
             raise top[kind.name].refusal("this is not a table", f"Write [{kind.name}] on a line of its own")
+        for name in (name for name, each in declared.items() if each.resumes and not kind.has_pauses):
+            cause = f"the law {name} has resume = true, but a [{kind.name}] model has no clocks that resume"
+            problems.add(declared[name].place, cause, "Remove `resume`, or write the system as a [process]")
         system = kind.read(top[kind.name], declarations)
     of_any_kind = [*GENERAL, *(measure for each in known.values() for measure in each.measures)]
     reading.phrases += system.phrases if system else []

@@ -23,6 +23,7 @@ class Move(NamedTuple):
     clock: str | None = None
     name: str | None = None
     restart: frozenset[str] = frozenset()
+    keep_age: bool = False  # whether the clock that fires goes on from its age, as after a minimal repair
 
 
 class Dynamics:
@@ -31,6 +32,7 @@ class Dynamics:
     place: str
     declarations: Declarations
     clocks: Mapping[str, Law] = {}
+    resuming: frozenset[str] = frozenset()  # the clocks that keep their age while they are not enabled
     events: Collection[str] = ()  # the names that moves may carry
     has_named_states = False  # whether the states are drawn one by one, as in a paper's diagram
     has_down = True  # whether the description says what is down

@@ -96,6 +96,7 @@ class Kind(Generic[_S]):
     endings: tuple[str, ...] = ()  # of files that are models by themselves
     tables_for: Callable[[Path], Mapping[str, Any]] | None = None  # the model file that such a file stands for
     is_combinatorial: bool = False  # whether the unavailability is cheap to derive, while the MTTF needs all states
+    has_pauses: bool = False  # whether its clocks can be paused, and so may resume
 
 
 # The registry is handed down as a function, which a pickled model can refer to by name.

@@ -13,4 +13,4 @@ def _explanation() -> object:
     return EXPLANATION
 
 
-KIND = Kind("process", read, ProcessAnalysis, lambda process: process, _explanation)
+KIND = Kind("process", read, ProcessAnalysis, lambda process: process, _explanation, has_pauses=True)

@@ -25,6 +25,7 @@ class Transition:
     clock: str | None
     probability: Expression | None
     restart: frozenset[str]
+    keep_age: bool
     name: str | None
     source: str = ""
     target: str = ""
@@ -41,6 +42,11 @@ class Process(Dynamics):
         self.events = list(dict.fromkeys(each.name for each in transitions if each.name))
         for name, law in self.clocks.items():
             refuse_variables(add(*law.parameters), f"the law {name}", declarations.declared[name].place)
+        self.resuming = frozenset(name for name in self.clocks if declarations.declared[name].resumes)
+        for each in transitions:
+            if each.keep_age and each.clock and self.clocks[each.clock].fixed_times:
+                cause = f"the law {each.clock} has a fixed time, at which keep_age would make it fire for ever"
+                raise SymrelError(each.place, cause, f"Remove keep_age, or give {each.clock} a law with a density")
 
     def enabled(self, state: State, scope: Scope) -> Iterator[Transition]:
         raise NotImplementedError
@@ -60,7 +66,7 @@ class Process(Dynamics):
             if each.clock:
                 branches.setdefault(each.clock, []).append((weight, each.place))
             target = state if weight is ZERO else self.target(each, state, scope)
-            moves.append(Move(target, weight, each.clock, each.name, each.restart))
+            moves.append(Move(target, weight, each.clock, each.name, each.restart, each.keep_age))
         for clock, chances in branches.items():
             total = add(*(chance for chance, _ in chances))
             # Once a branch is taken as 0, the others sum to 1 only at the values where it is.
@@ -303,7 +309,7 @@ def _refuse_clash(item: Item, name: str, declarations: Declarations) -> None:
 
 def _read_transition(item: Item, declarations: Declarations, scope: Scope, variables: list[str] | None) -> Transition:
     ends = ("from", "to") if variables is None else ("when", "set")
-    item.table(*ends, "rate", "clock", "probability", "restart", "name")
+    item.table(*ends, "rate", "clock", "probability", "restart", "keep_age", "name")
     problems = item.reading.problems
 
     def checked(part: Item) -> Expression | None:
@@ -325,7 +331,14 @@ def _read_transition(item: Item, declarations: Declarations, scope: Scope, varia
         restart = frozenset(map(clock, item["restart"] if item["restart"].is_list else [item["restart"]]))
     else:
         restart = frozenset(declarations.law_names if item["restart"].flag(False) else ())
-    common = (item.place, rate, clock(item["clock"]) if item["clock"] else None, probability, restart)
+    fired, keep_age = clock(item["clock"]) if item["clock"] else None, item["keep_age"].flag(False)
+    if keep_age and not fired:
+        remedy = "Remove keep_age: the clocks that stay enabled keep their age anyway"
+        raise item["keep_age"].refusal("keep_age is for the clock that fires, and this transition has a rate", remedy)
+    if keep_age and fired in restart:
+        remedy = "Remove keep_age, or list only the other clocks in restart = [...]"
+        raise item["keep_age"].refusal(f"the transition both keeps the age of {fired} and restarts it", remedy)
+    common = (item.place, rate, fired, probability, restart, keep_age)
     name = item["name"].name() if item["name"] else None
     if variables is None:
         return Transition(*common, name, source=item["from"].name(), target=item["to"].name())
