@@ -103,7 +103,7 @@ def test_overlapping_clocks_are_put_in_phases():
 
 
 def test_overlapping_general_clocks_are_refused():
-    with pytest.raises(symrel.SymrelError, match=r"state both to state first.*clock H keeps its age while G starts"):
+    with pytest.raises(symrel.SymrelError, match="clocks of different ages meet in state first"):
         diagram(OVERLAP, ["none"], laws=dict.fromkeys("FGH", "general")).derive("mttf")
 
 

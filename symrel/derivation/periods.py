@@ -162,7 +162,8 @@ def _borrows(out: Builder, steps: Sequence[Step]) -> bool:
 
 def _define(out: Builder, entries: Sequence[Entry], is_cut: bool) -> None:
     """`is_cut` says that some entries are of periods that a failure cuts short."""
-    is_listed = len(entries) <= _MOST_ENTRIES
+    methods = dict.fromkeys(shape.method for each in entries for shape in each.limit.kernel.shapes.values())
+    is_listed = len(entries) <= _MOST_ENTRIES and not any(methods)
     is_listed &= not any(isinstance(atom, MatrixEntry) for atom in atoms_in(*(each.probability for each in entries)))
     has_bars = any(
         len(running := each.limit.kernel.running[each.way.start]) > bool(arc.clock) and running
@@ -180,6 +181,9 @@ def _define(out: Builder, entries: Sequence[Entry], is_cut: bool) -> None:
     )
     if is_listed:
         _kernel(out, entries)
+    elif any(methods):
+        for method in filter(None, methods):
+            out.say(method)
     else:
         out.say(
             "Within a period only exponential moves happen. So $Q_{ij}$ is the chance to be in the right state when "

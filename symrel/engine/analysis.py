@@ -7,10 +7,11 @@ from functools import cache, cached_property, partial
 
 from symrel.engine.chain import Arc
 from symrel.engine.first_failure import FirstFailure
-from symrel.engine.kernel import Kernel, regenerate
+from symrel.engine.kernel import Kernel
 from symrel.engine.long_run import LongRun
 from symrel.engine.paths import LeadingPaths
 from symrel.engine.quantities import MOST_STATES, TIME, Reward
+from symrel.engine.regeneration import regenerate
 from symrel.engine.renewal import Renewal
 from symrel.engine.sojourn import Entries
 from symrel.engine.transient import S, at_time

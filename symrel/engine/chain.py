@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cache, partial
 from typing import NamedTuple
@@ -76,7 +76,8 @@ def _losers(dynamics: Dynamics, clocks: Clocks) -> frozenset[str | None]:
     return frozenset(found)
 
 
-def explore(dynamics: Dynamics, stops: bool) -> Chain:
+def explore(dynamics: Dynamics, stops: bool, together: Callable[[Clocks], bool] = lambda _: True) -> Chain:
+    """`together` says of the clocks of a state whether they always have one age, so that some may never fire first."""
     chain = Chain(dynamics, stops)
     index: dict[State, int] = {}
     most = limit("states")
@@ -104,7 +105,7 @@ def explore(dynamics: Dynamics, stops: bool) -> Chain:
             moves = dynamics.moves(chain.states[source])
             impossible = dead
             if clocks := frozenset(move.clock for move in moves if move.clock) - dead:
-                chain.running[source], impossible = clocks, dead | never_first(clocks)
+                chain.running[source], impossible = clocks, dead | never_first(clocks) if together(clocks) else dead
             for move in moves:
                 if move.weight is ZERO or move.clock in impossible:
                     chain.has_idle_moves = True

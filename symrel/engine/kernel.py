@@ -1,75 +1,102 @@
 """Regeneration states, and what happens in the period that each one begins.
 
-A state regenerates when it is entered with every clock in it at age 0. Until the next such entry the same clocks run,
-and only exponential moves happen, so the period is described by the laws' transforms of those moves' generator.
+A state regenerates when it is entered with every clock in it at age 0. In the simplest period the same clocks run until
+the next such entry, and only exponential moves happen, so the laws' transforms of those moves' generator describe it.
 """
 
 from __future__ import annotations
 
 import itertools
-from functools import cache, cached_property
+from collections.abc import Collection, Hashable, Iterable, Sequence
+from functools import cache, cached_property, partial
+from typing import Any, NamedTuple
 
 from symrel.atoms.matrix import Generator
 from symrel.atoms.race import race
 from symrel.atoms.transforms import difference
-from symrel.engine.chain import Arc, Chain, Clocks, explore
-from symrel.engine.phases import Phased, phase_count
+from symrel.engine.chain import Arc, Chain, Clocks
 from symrel.errors import SymrelError, TimeStandsStill
 from symrel.formula.fingerprint import is_zero
 from symrel.formula.guards import Guard
 from symrel.formula.nodes import ONE, ZERO, Node, add
-from symrel.language.dynamics import Dynamics
+from symrel.graphs import reachable
 
 _NO_CLOCKS: Clocks = frozenset()
 
 
 class NoRegeneration(SymrelError):
-    """General clocks of different ages meet in one state."""
+    """General clocks of different ages meet, in a way for which there is no formula."""
 
     clocks: Clocks = _NO_CLOCKS
 
 
-class Kernel:
-    """A chain with its regeneration states found."""
+class Obstacle(NamedTuple):
+    """Why a period has not some shape: a clause, and the clocks that it is about."""
 
-    def __init__(self, chain: Chain) -> None:
+    cause: str
+    clocks: Clocks
+
+
+class Kernel:
+    """A chain with its regeneration states found. Each period takes the first of the `shapes` that fits it."""
+
+    def __init__(self, chain: Chain, shapes: Sequence[type[Period]]) -> None:
         self.chain, self.laws = chain, chain.dynamics.clocks
         self.running = [chain.running.get(state, _NO_CLOCKS) for state in range(len(chain.arcs))]
         self.is_markov = not any(self.running)
         self.guards: list[Guard] = []
-        starts = set(range(len(chain.arcs)) if self.is_markov else chain.initial)
-        for source, arcs in enumerate(() if self.is_markov else chain.arcs):
-            starts.update(arc.target for arc in arcs if not self.continues(source, arc))
-        self.states = sorted(state for state in starts if not (chain.stops and chain.down[state]))
-        self.generator = cache(self._generator)
+        self.generator, self.inside = cache(self._generator), cache(self._inside)
+        self.shapes: dict[int, type[Period]] = {}
+        self.found: dict[Hashable, Any] = {}  # what a shape has found out, for its periods at every s
         self._periods: dict[tuple[int, Node], Period] = {}
-        for clocks in set(self.running):
+        starts = range(len(chain.arcs)) if self.is_markov else reachable(chain.initial, partial(self._exits, shapes))
+        self.states = sorted(state for state in starts if not (chain.stops and chain.down[state]))
+        for clocks in {self.running[start] for start in self.shapes}:
             self._refuse_ties(clocks)
         self._refuse_standstill()
 
-    def continues(self, source: int, arc: Arc) -> bool:
-        """Whether the move leaves clocks running at their age. It is refused if others start or end meanwhile."""
-        before, after = self.running[source], self.running[arc.target]
-        kept = before & after - arc.restart - {arc.clock}
-        if kept and not kept == before == after:
-            raise self._overlap(source, arc, kept)
-        return bool(kept)
+    @property
+    def overlaps(self) -> bool:
+        """Whether clocks of different ages meet in some period."""
+        return any(shape is not ClockPeriod for shape in self.shapes.values())
 
-    def _overlap(self, source: int, arc: Arc, kept: Clocks) -> NoRegeneration:
-        before, after = self.running[source], self.running[arc.target]
-        others = " and ".join(sorted(after - kept or before - kept))
+    def kept(self, source: int, arc: Arc) -> Clocks:
+        """The clocks that keep their age through the move."""
+        return self.running[source] & self.running[arc.target] - arc.restart - {arc.clock}
+
+    def continues(self, source: int, arc: Arc) -> bool:
+        """Whether the period goes on through the move."""
+        return bool(self.kept(source, arc))
+
+    def is_quiet(self, source: int, arc: Arc) -> bool:
+        """Whether the move leaves all clocks as they are."""
+        running = self.running[source]
+        return bool(running) and self.kept(source, arc) == running == self.running[arc.target]
+
+    def _inside(self, start: int) -> list[int]:
+        """The states that the period from this one can pass."""
+        return reachable([start], lambda i: (arc.target for arc in self.chain.arcs[i] if self.continues(i, arc)))
+
+    def _exits(self, shapes: Sequence[type[Period]], start: int) -> Iterable[int]:
+        if not self.running[start]:
+            return (arc.target for arc in self.chain.arcs[start])
+        for shape in shapes:
+            if not (obstacle := shape.obstacle(self, start)):
+                self.shapes[start] = shape
+                return shape.exits(self, start)
+        assert obstacle
         error = NoRegeneration(
             self.chain.dynamics.place,
-            f"on the move from state {self.chain.describe(source)} to state {self.chain.describe(arc.target)}, the "
-            f"general clock {' and '.join(sorted(kept))} keeps its age while {others} "
-            f"{'starts' if after - kept else 'ends'}, so the process does not regenerate",
-            "Give one of these clocks an exponential, erlang or hypoexponential law (a default counts only once it "
-            "is set, as with --set), add restart = true to the transition, "
-            + "ask only about the first failure if that comes earlier (-m mttf), " * (not self.chain.stops)
-            + "or get numbers by simulation with `symrel check`",
+            obstacle.cause,
+            f"Give {' or '.join(sorted(obstacle.clocks))} an exponential, erlang or hypoexponential law (a default "
+            "counts only once it is set, as with --set), "
+            + "ask only about the first failure if that comes earlier (-m mttf), "
+            * (not self.chain.stops)
+            + "or get numbers by simulation with `symrel check`. With restart = true a transition starts its clocks "
+            "anew, which gives a formula, but for a different system",
         )
-        error.clocks = before | after
-        return error
+        error.clocks = obstacle.clocks
+        raise error
 
     def _refuse_ties(self, clocks: Clocks) -> None:
         for a, b in itertools.combinations(sorted(clocks), 2):
@@ -94,12 +121,12 @@ class Kernel:
             )
 
     def _generator(self, clocks: Clocks) -> Generator:
-        """The exponential moves while these clocks run. Those that end the period are its leaks."""
+        """The exponential moves while these clocks run. Those that start or stop a clock are its leaks."""
         rates: dict[tuple[int, int], Node] = {}
         leaks = [ZERO] * len(self.running)
         for source, arcs in enumerate(self.chain.arcs):
             for arc in arcs if self.running[source] == clocks else ():
-                if not arc.clock and not self.continues(source, arc):
+                if not arc.clock and not self.is_quiet(source, arc):
                     leaks[source] += arc.weight
                 elif not arc.clock and arc.target != source:
                     rates[source, arc.target] = rates.get((source, arc.target), ZERO) + arc.weight
@@ -107,7 +134,7 @@ class Kernel:
 
     def period(self, state: int, s: Node = ZERO) -> Period:
         if (state, s) not in self._periods:
-            self._periods[state, s] = (ClockPeriod if self.running[state] else Period)(self, state, s)
+            self._periods[state, s] = self.shapes.get(state, Period)(self, state, s)
         return self._periods[state, s]
 
 
@@ -116,6 +143,19 @@ class Period:
 
     In a Markov chain all its quantities are multiplied by s plus the state's total rate, which leaves the bare rates.
     """
+
+    method = ""  # a report's paragraph on how such periods are worked out, with LaTeX between dollars
+
+    @classmethod
+    def obstacle(cls, kernel: Kernel, start: int) -> Obstacle | None:
+        """Why the period from this state has not this shape."""
+        return None
+
+    @classmethod
+    def exits(cls, kernel: Kernel, start: int) -> Iterable[int]:
+        """The states in which it can end."""
+        moves = ((state, arc) for state in kernel.inside(start) for arc in kernel.chain.arcs[state])
+        return (arc.target for state, arc in moves if not kernel.continues(state, arc))
 
     def __init__(self, kernel: Kernel, start: int, s: Node) -> None:
         self.kernel, self.start, self.s = kernel, start, s
@@ -138,8 +178,12 @@ class Period:
         """How often the move is made."""
         return arc.weight if self.kernel.is_markov else self.part(state, arc.clock) * arc.weight
 
+    def spent(self, states: Collection[int]) -> Node:
+        """The time in these states together."""
+        return add(*(self.part(state, None) for state in states))
+
     def ends(self, state: int, arc: Arc) -> bool:
-        return True
+        return not self.kernel.continues(state, arc)
 
     @cached_property
     def onward(self) -> dict[int, Node]:
@@ -154,6 +198,16 @@ class Period:
 
 class ClockPeriod(Period):
     """From a start of general clocks until one fires or they are stopped."""
+
+    @classmethod
+    def obstacle(cls, kernel: Kernel, start: int) -> Obstacle | None:
+        chain = kernel.chain
+        for source in kernel.inside(start):
+            for arc in chain.arcs[source]:
+                if kernel.continues(source, arc) and (arc.clock or not kernel.is_quiet(source, arc)):
+                    cause = f"clocks of different ages meet in state {chain.describe(arc.target)}"
+                    return Obstacle(cause, kernel.running[source] | kernel.running[arc.target])
+        return None
 
     def __init__(self, kernel: Kernel, start: int, s: Node) -> None:
         super().__init__(kernel, start, s)
@@ -177,20 +231,3 @@ class ClockPeriod(Period):
     def part(self, state: int, clock: str | None) -> Node:
         law = self._winning[clock] if clock else self._lasting
         return self._generator.entry(law, self.s, self.start, state)
-
-    def ends(self, state: int, arc: Arc) -> bool:
-        return not self.kernel.continues(state, arc)
-
-
-def regenerate(dynamics: Dynamics, stops: bool, phased: Clocks = _NO_CLOCKS) -> Kernel:
-    """The kernel of a system. Where clocks overlap, the one with the fewest phases is replaced by them."""
-    while True:
-        try:
-            return Kernel(explore(Phased(dynamics, phased, stops) if phased else dynamics, stops))
-        except NoRegeneration as error:
-            sizes = {
-                name: phase_count(phases) for name in sorted(error.clocks) if (phases := dynamics.clocks[name].phases)
-            }
-            if not sizes:
-                raise
-            phased |= {min(sizes, key=sizes.__getitem__)}

@@ -8,7 +8,7 @@ from functools import cache, cached_property
 from typing import NamedTuple
 
 from symrel.engine.chain import Arc
-from symrel.engine.kernel import Period
+from symrel.engine.kernel import ClockPeriod, Period
 from symrel.formula.nodes import ONE, ZERO, Node, Role, add, alternate, step
 from symrel.graphs import reachable
 
@@ -63,7 +63,8 @@ class Quantities:
         self._passing = [(state, arc) for state, arc in self._moves if not period.ends(state, arc)]
         self._is_left_once = not any(arc.target == self.start != state for state, arc in self._passing)
         self._is_read = len(period.kernel.states) <= MOST_STATES and self.s is ZERO
-        self.is_long = self._is_read and len(period.inside) > _MOST_PASSED
+        self._is_plain = period.kernel.shapes.get(self.start, ClockPeriod) is ClockPeriod
+        self.is_long = self._is_read and self._is_plain and len(period.inside) > _MOST_PASSED
         self._count, self.weight, self.own_part = cache(period.count), cache(self._weight), cache(self._own_part)
 
     @cached_property
@@ -142,7 +143,7 @@ class Quantities:
         if len(self.period.inside) == 1:
             return self.part(self.start)
         value = self.period.duration
-        if self._is_read and not self.period.has_one_leak:
+        if self._is_read and self._is_plain and not self.period.has_one_leak:
             value = alternate(value, "brief", add(*map(self.part, self.period.inside)))
         reason = f"mean time from state {self._here} until the next regeneration"
         reason += " or failure" * self._duration_name.startswith("u_")
@@ -177,7 +178,7 @@ class Quantities:
         if state == self.start and self._is_left_once:
             reason = f"mean sojourn time in state {self._here}"
             return step(f"{self._mu}_{self._here}", value, reason, Role.NAMED, "sojourn")
-        if self._is_read:
+        if self._is_read and self._is_plain:
             value = alternate(value, "brief", self._by_balance(state) or value)
         reason = f"mean time from state {self._here} until the next regeneration that is spent in state {there}"
         return step(f"tau_{self._here}_{there}", value, reason, Role.NAMED, "stay")
@@ -221,8 +222,9 @@ class Quantities:
         if len(set(rates)) == 1:
             return first * self.duration
         earning = {state: each for state, each in zip(self.period.inside, rates, strict=True) if each is not ZERO}
-        if not self._is_read:
-            return self._named(reward, add(*(each * self.period.part(state, None) for state, each in earning.items())))
+        if not (self._is_read and self._is_plain):
+            alike = {each: [state for state in earning if earning[state] is each] for each in earning.values()}
+            return self._named(reward, add(*(each * self.period.spent(states) for each, states in alike.items())))
         value = add(*(each * self.part(state) for state, each in earning.items()))
         if self._is_left_once and len(set(later)) == 1 and later[0] is not ZERO:
             return alternate(later[0] * self.duration + (first - later[0]) * self.part(self.start), "numeric", value)
@@ -230,12 +232,12 @@ class Quantities:
 
     def _counted(self, reward: Reward, worth: Callable[[int, Arc], Node]) -> Node:
         ending = {worth(*move) for move in self._moves if self.period.ends(*move)}
-        if len(ending) == 1 and all(worth(*move) is ZERO for move in self._passing) and self.s is ZERO:
-            return ending.pop()  # the period ends just once
-        earning = [move for move in self._moves if worth(*move) is not ZERO]
+        is_once = len(ending) == 1 and self.s is ZERO  # the period ends just once
+        at_end = ending.pop() if is_once else ZERO
+        earning = [move for move in (self._passing if is_once else self._moves) if worth(*move) is not ZERO]
         if not self._is_read:
-            return self._named(reward, add(*(worth(*move) * self._count(*move) for move in earning)))
-        terms = []
+            return self._named(reward, add(at_end, *(worth(*move) * self._count(*move) for move in earning)))
+        terms = [at_end]
         for way in (*self.ways, *self.failures):
             if way.moves[0] in earning and len({worth(*move) for move in way.moves}) == 1:
                 terms.append(worth(*way.moves[0]) * self.weight(way))

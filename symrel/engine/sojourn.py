@@ -7,9 +7,10 @@ from functools import cached_property
 
 from symrel.engine.chain import Clocks
 from symrel.engine.first_failure import FirstFailure
-from symrel.engine.kernel import Kernel, regenerate
+from symrel.engine.kernel import Kernel
 from symrel.engine.phases import Phased
 from symrel.engine.quantities import TIME
+from symrel.engine.regeneration import regenerate
 from symrel.engine.renewal import Renewal
 from symrel.formula.fingerprint import equal
 from symrel.formula.guards import Guard

@@ -26,7 +26,7 @@ _LARGEST_EXPONENTIAL = 150
 def at_time(discounted: Renewal, reward: Reward) -> Node:
     """The reward's expected rate at time t; for one earned at moves, its expected total up to t."""
     kernel, chain = discounted.kernel, discounted.chain
-    if not kernel.is_markov and (direct := _in_first_period(kernel, reward, T)) is not None:
+    if not (kernel.is_markov or kernel.overlaps) and (direct := _in_first_period(kernel, reward, T)) is not None:
         return direct
     transform = discounted.transform(reward) / (S if reward.worth else 1)
     if kernel.is_markov and len(kernel.states) <= _LARGEST_EXPONENTIAL:
@@ -69,7 +69,7 @@ def _by_exponential(discounted: Renewal, reward: Reward) -> Node:
 def _schedule(discounted: Renewal, reward: Reward) -> Node:
     """The earliest and latest time of each move, for the inversion. ZERO unless some law is in pieces."""
     kernel, chain = discounted.kernel, discounted.chain
-    if not any(law.family.knots(law.parameters) for law in kernel.laws.values()):
+    if kernel.overlaps or not any(law.family.knots(law.parameters) for law in kernel.laws.values()):
         return ZERO
     # A chain that stops counts its one failure by staying in it.
     counted = None if chain.stops else reward.worth

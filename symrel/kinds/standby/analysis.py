@@ -9,7 +9,7 @@ from functools import cache, cached_property, partial
 
 from symrel.atoms.transforms import complement, mean, moment, transform
 from symrel.engine.analysis import ProcessAnalysis
-from symrel.engine.kernel import regenerate
+from symrel.engine.regeneration import regenerate
 from symrel.engine.transient import S
 from symrel.formula.atom import Atom, Ball, Printed, Table
 from symrel.formula.balls import evaluate
