@@ -19,6 +19,7 @@ DEFAULTS = {
     "digits": 1_000,
     "expand_seconds": 30,
     "inversion_seconds": 45,
+    "integration_seconds": 60,
 }
 _current: ContextVar[dict[str, int]] = ContextVar("limits", default=DEFAULTS)
 

@@ -2,24 +2,27 @@
 
 from fractions import Fraction
 
+from symrel.atoms.chances import between, density
 from symrel.atoms.family import Abstract, Law, deterministic
+from symrel.atoms.integrals import integral
 from symrel.atoms.inversion import LoopGain, inverse
 from symrel.atoms.least_scale import least_scale
 from symrel.atoms.matrix import MatrixEntry
 from symrel.atoms.piecewise import choice, compare, floor, maximum, minimum
 from symrel.atoms.primitives import ABS, BELOW, COMPLEMENT, GAP, SEALED
 from symrel.atoms.race import race
+from symrel.atoms.ranges import Differential
 from symrel.atoms.roots import FixedPoint, RootSum
 from symrel.atoms.scaled_erfc import ErfcGap, Erfcx
 from symrel.atoms.schedule import Schedule
-from symrel.atoms.special import Polygamma, erfc, gamma, gamma_tail
-from symrel.atoms.sums import GeometricSum
-from symrel.atoms.transforms import SignedDerivative, difference, moment, survival, transform
+from symrel.atoms.special import Polygamma, erfc, gamma, gamma_tail, rise
+from symrel.atoms.sums import summed
+from symrel.atoms.transforms import SignedDerivative, difference, distribution, moment, survival, transform
 from symrel.formula.atom import Atom, Partial, Printed, Sets, Table, notation
 from symrel.formula.balls import inexact
 from symrel.formula.determinants import DeterminantRatio
 from symrel.formula.exponential import exp, log
-from symrel.formula.nodes import ONE, ZERO, call, node, number, symbol
+from symrel.formula.nodes import INFINITY, ONE, ZERO, call, node, number, symbol
 from symrel.kinds.network.exact_reliability import ExactSurvival
 from symrel.kinds.standby.analysis import identity_minus
 from symrel.kinds.standby.limits import Cosh, CriticalLaw
@@ -66,7 +69,11 @@ FUNCTIONS = {
     "choice": choice(compare("<", x, 1), x**2, -x),
     "fixed point": FixedPoint.over(exp(3 * x * (z - 1)), z),
     "root sum": RootSum.over(exp(z * x), z, x, node(3), ZERO, ONE),
-    "geometric sum": GeometricSum.over(1 / (z + x), z, x / 4),
+    "geometric sum": summed((x / 4) ** z / (z + x), z),
+    "rise": rise(x),
+    "between": between(WEIBULL, x, 2 * x),
+    "density": density(WEIBULL, x),
+    "integral": integral(between(WEIBULL, x + z, INFINITY), z, ZERO, x, Law(Gamma(), (TWO, ONE))),
     "transform": moment(WEIBULL, 1, x),
     "uniform transform": transform(Law(Uniform(), (x, TWO)), x),
     "signed derivative": call(SignedDerivative(Weibull(), 1), SHAPE, TWO, x),
@@ -124,6 +131,8 @@ FORMS = {
     "sets": (Sets((("a", "b"),))(), "FiniteSet({a, b})"),
     "notation": (Printed("f(#0)", "f(#0)")(x), "f(x)"),
     "survival": (survival(GENERAL, x), "survival(G, x)"),
+    "distribution": (distribution(GENERAL, x), "cdf(G, x)"),
+    "differential": (Differential(GENERAL.family)(x), "x*dG"),
     "matrix in steps": (call(_entry(GENERAL).data.in_steps(_entry(GENERAL).args).data, 0, z), "G*(-z)[0, 2]"),
 }
 

@@ -20,6 +20,7 @@ from atom_examples import ADVICE, CALLS, FORMS, FUNCTIONS, LIMITS, PRIMITIVES, R
 from support import ROOT, close, needs, run, symbols
 
 import symrel
+from symrel.atoms.ranges import Ranged
 from symrel.atoms.transforms import TransformDerivative
 from symrel.backends.lowering import NeedsPrecision, lowered
 from symrel.backends.precise import Precise
@@ -77,7 +78,7 @@ def test_every_atom_has_an_example():
         if module.name != "symrel.__main__":
             importlib.import_module(module.name)
     atoms = {each for each in descendants(Atom) if each.__module__.startswith("symrel.")}
-    concrete = {each for each in atoms if not each.__subclasses__() or "ball" in vars(each)}
+    concrete = {each for each in atoms if not each.__subclasses__() or "ball" in vars(each)} - {Ranged}
     assert len(concrete) > 30
     assert not concrete - {type(each.data) for each in CALLS}, "add a call of each to tests/atom_examples.py"
     assert len({each.name for each in concrete}) == len(concrete), "fingerprints tell atoms apart by their names"

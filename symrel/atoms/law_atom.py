@@ -51,8 +51,8 @@ def substitute_laws(root: Node, laws: Mapping[str, Law]) -> Node:
     def rule(old: Node, args: list[Node]) -> Node | None:
         function = old.data
         if isinstance(function, Binder) and abstract_laws(function.body):
-            body = substitute_laws(function.opened(args), laws)
-            return function.over(body, function.variable, *args[function.slots :])
+            body, bound = function.reopened(args)
+            return function.over(substitute_laws(body, laws), bound, *args[function.slots :])
         if isinstance(function, Partial) and not function.has_value:
             variable, i = symbol(f"#varied_{fingerprint(call(function, *args))}"), function.index
             inner = call(function.function, *args[:i], variable, *args[i + 1 :])

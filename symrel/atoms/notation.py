@@ -77,6 +77,11 @@ def tail_notation(family: Family, order: int, t: Expr) -> Expr:
     return Notation(f"survival({family.label}, #0)", rf"\overline{{{name}}}{_bracketed('#0', t)}", t)
 
 
+def distribution_notation(family: Family, t: Expr) -> Expr:
+    assert isinstance(family, Abstract)
+    return Notation(f"cdf({family.label}, #0)", latex_name(family.label) + _bracketed("#0", t), t)
+
+
 def _in_sympy(law: Law, quantity: Callable[[list[Node], Node], Node]) -> Expr:
     """A function of parameters and a time, at the law's parameters, which are in SymPy, and at TIME."""
     return applied(lambda nodes: quantity(nodes[:-1], nodes[-1]), [*law.parameters, TIME])
@@ -101,8 +106,8 @@ def race_integral(
     integrand = kernel * sympy.Mul(*(at_time(rival, 0) for rival in rivals))
     time = bound_symbol(_TIME_LETTERS, [*p, kernel], positive=True)
     label = winner.family.label if winner and isinstance(winner.family, Abstract) else ""
-    if label and integrand == 1 and high != sympy.oo:
-        return Notation(f"cdf({label}, #0)", latex_name(label) + _bracketed("#0", high), high) if for_print else None
+    if winner and label and integrand == 1 and high != sympy.oo:
+        return distribution_notation(winner.family, high) if for_print else None
     if winner and not (label and for_print):
         integrand *= at_time(winner, 1)
     integrand = tidied_product(integrand.xreplace({TIME: time}).replace(sympy.Pow, power_of))

@@ -35,7 +35,8 @@ _deadline: ContextVar[tuple[float, SymrelError] | None] = ContextVar("deadline",
 @contextmanager
 def within(seconds: float, refusal: SymrelError) -> Iterator[None]:
     """Bound the processor time of an inversion and of the quadratures inside it, which call `check_time`."""
-    token = _deadline.set((time.thread_time() + seconds, refusal))
+    own, outer = (time.thread_time() + seconds, refusal), _deadline.get()
+    token = _deadline.set(outer if outer and outer[0] < own[0] else own)
     try:
         yield
     finally:

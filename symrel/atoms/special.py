@@ -9,7 +9,7 @@ from fractions import Fraction
 
 from flint import acb
 
-from symrel.atoms.piecewise import maximum
+from symrel.atoms.piecewise import maximum, worst_carried
 from symrel.formula.atom import Atom, Ball, Code, Expr, load_sympy
 from symrel.formula.balls import inexact
 from symrel.formula.exponential import exp
@@ -132,7 +132,32 @@ class Erfc(Atom):
         return load_sympy().erfc(*args)
 
 
-gamma, gamma_tail, erfc = Gamma(), GammaTail(), Erfc()
+class Rise(Atom):
+    """1 - exp(-x), without the subtraction."""
+
+    name = "rise"
+    code = Code.everywhere("(-expm1(-({0})))", python="(-numpy.expm1(-{0}))", numba="(-math.expm1(-{0}))")
+
+    def closed_form(self, args: Sequence[Node]) -> Node:
+        return 1 - exp(-args[0])
+
+    def sign(self, signs: Sequence[int]) -> int:
+        return signs[0]
+
+    def ball(self, args: Sequence[Ball]) -> Ball:
+        return -inexact(-args[0]).expm1()
+
+    def partial(self, args: Sequence[Node], index: int) -> Node:
+        return exp(-args[0])
+
+    def rounding_error(self, part: Node, errors: Errors) -> Node | None:
+        return worst_carried(part, errors)
+
+    def symbolic(self, args: Sequence[Expr]) -> Expr:
+        return 1 - load_sympy().exp(-args[0])
+
+
+gamma, gamma_tail, erfc, rise = Gamma(), GammaTail(), Erfc(), Rise()
 
 
 def gamma_at(value: Fraction) -> Node:

@@ -1,60 +1,193 @@
-"""Infinite sums."""
+"""Sums over an index that counts from 0, to infinity or as far as a fixed time allows."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
-from dataclasses import replace
+from functools import lru_cache
 
-from flint import arb, ctx, fmpq
+from flint import acb, arb, fmpq
 
+from symrel.atoms.chances import Between, between, with_laws_held
+from symrel.atoms.family import deterministic
+from symrel.atoms.integrals import integrand_of
+from symrel.atoms.linear import at_most, holds, linear, tightest, zero_of
+from symrel.atoms.piecewise import floor, maximum
+from symrel.atoms.quadrature import check_time
+from symrel.atoms.ranges import Ranged, Span, as_condition, needed, separated
+from symrel.atoms.transforms import complement
+from symrel.atoms.trapezoid import on_nodes
+from symrel.formula.algebra import normal
 from symrel.formula.atom import Ball, Expr, load_sympy, notation
-from symrel.formula.balls import Evaluator, is_finite, midpoint
-from symrel.formula.binder import Binder, bound_symbol
-from symrel.formula.nodes import ZERO, Node, call, slot
-from symrel.formula.passes import derivative, substitute
+from symrel.formula.balls import Evaluator, inexact, is_finite, midpoint
+from symrel.formula.binder import bound_symbol
+from symrel.formula.exponential import Exp, exp
+from symrel.formula.fingerprint import equal
+from symrel.formula.nodes import INFINITY, ONE, UNDEFINED, ZERO, Node, integer, mul, slot
+from symrel.formula.passes import derivative, sign, substitute
+
+_LETTERS = ["k j n", "j n", "n"]
+_MARKS = 4
 
 
-class GeometricSum(Binder):
-    """The sum over j >= 0 of z^j times the body, whose size falls in the end. The last argument is z < 1."""
+class Sum(Ranged):
+    """The index runs from the lower limit to just below the upper one. In the end the terms must fall."""
 
-    name = "geometric_sum"
-    costly = True
+    name = "sum"
     needs = "an infinite sum"
 
     def apply(self, args: Sequence[Node]) -> Node:
-        return substitute(self.opened(args), {self.variable: ZERO}) if args[-1] is ZERO else call(self, *args)
+        return _summed(self.span(args))
 
-    def ball(self, args: Sequence[Ball]) -> Ball:
-        body, z = Evaluator([self.body]), args[-1]
-        point = self.point(args)
-        total, before = arb(0), arb.pos_inf()
-        for j in range(100_000):
-            term = arb(body(point | {self.variable.data: fmpq(j)})[0] * z**j)
-            total += term
-            rest = abs(term) / (1 - z)
-            is_spent = rest.lower() <= abs(total) * arb(2) ** -ctx.prec and not abs(term) > before
-            if not is_finite(term) or (j > 1 and is_spent):
-                return total + arb(0, rest.upper())
-            before = arb(midpoint(abs(term)))
-        return arb.nan()
+    def to_bits(self, args: Sequence[Ball], bits: int) -> Ball:
+        limits = args[self.slots :]
+        if not all(is_finite(limit) and limit == midpoint(limit) for limit in limits):
+            return arb.nan()
+        first, end = (*(math.ceil(midpoint(limit)) for limit in limits), math.inf)[:2]
+        return _Terms(self, self.point(args)).total(int(first), end, bits)
+
+    def differentiate(self, args: Sequence[Node], slopes: Sequence[Node]) -> Node:
+        return super().differentiate(args, slopes[: self.slots])  # the limits are whole numbers
 
     def partial(self, args: Sequence[Node], index: int) -> Node:
-        if index < self.slots:
-            changed = derivative(self.body, slot(index))
-            return ZERO if changed is ZERO else call(replace(self, body=changed), *args)
-        return call(replace(self, body=self.variable * self.body), *args) / args[-1]
+        return type(self)(derivative(self.body, slot(index)), self.variable, self.slots)(*args)
 
-    def _term(self, args: Sequence[Expr], **assumptions: bool) -> tuple[Expr, Expr]:
-        j = bound_symbol("j", args, **assumptions)
-        return args[-1] ** j * self.body_in_sympy(self.body, args, j), j
+    def written_parts(self, args: Sequence[Node]) -> tuple[float, Sequence[Node]]:
+        return _MARKS - 0.6 * self.slots, [self.span(args).body]
+
+    def _in_sympy(self, args: Sequence[Expr], **assumptions: bool) -> tuple[Expr, Expr, Expr, Expr]:
+        """The term, the index, and its first and last values."""
+        sympy, span = load_sympy(), self.closed_span(len(args))
+        index = bound_symbol(_LETTERS[min(self.depth, len(_LETTERS)) - 1], args, nonnegative=True, **assumptions)
+        first, end = (
+            limit.replace(sympy.floor, lambda x: -sympy.ceiling(-x) if x.could_extract_minus_sign() else sympy.floor(x))
+            for limit in (*args[self.slots :], sympy.oo)[:2]
+        )
+        return self.in_sympy(span.body, span, args, index), index, first, end - 1
 
     def shown(self, args: Sequence[Expr]) -> Expr:
-        return sum_notation(*self._term(args, positive=True))
+        term, index, first, last = self._in_sympy(args)
+        if first == 0 and last == load_sympy().oo:
+            return sum_notation(term, index)
+        text = "sum(#0 for #1 in #2, ...)" if last == load_sympy().oo else "sum(#0 for #1 in #2, ..., #3)"
+        return notation(text, r"\sum_{#1=#2}^{#3} #0", term, index, first, last)
 
     def definition(self, args: Sequence[Expr]) -> Expr:
-        term, j = self._term(args, integer=True, nonnegative=True)
-        return load_sympy().Sum(term, (j, 0, load_sympy().oo))
+        term, *limits = self._in_sympy(args, integer=True)
+        return load_sympy().Sum(term, tuple(limits))
 
 
 def sum_notation(term: Expr, index: Expr) -> Expr:
     return notation("sum(#0 for #1 in 0, 1, ...)", r"\sum_{#1=0}^{\infty} #0", term, index)
+
+
+def summed(body: Node, index: Node) -> Node:
+    """The sum of the body over index = 0, 1, 2, ... Comparisons among its factors bound the range."""
+    return _summed(Span(body, index, ZERO, INFINITY))
+
+
+@lru_cache(maxsize=5000)
+def _summed(span: Span) -> Node:
+    body, index = span.body, span.variable
+    if body is ZERO or body is UNDEFINED:
+        return body
+    outside, moving = separated(with_laws_held(body, index), index)
+    inside, firsts, ends = [], [span.low], [span.high]
+    for factor in moving:
+        condition = as_condition(factor)
+        zeros = [zero_of(each, index) for each in (condition[:1] if condition else needed(factor))]
+        is_closed = bool(condition and condition[1])
+        for at, side in filter(None, zeros):
+            # The first whole number that is above the zero, or else the first that is not below it.
+            edge = floor(at) + 1 if (side > 0) != is_closed else -floor(-at)
+            if side < 0 or (side > 0 and (sign(at) >= 0 or (is_closed and sign(at) == 0))):
+                (firsts if side > 0 else ends).append(edge)
+        if not (condition and zeros[0] and zeros[0][1]):
+            inside.append(factor)
+    first, end = tightest(firsts, False), tightest(ends, True)
+    if at_most(end, first):
+        return ZERO
+    span = Span(mul(*inside), index, first, end)
+    return outside * (_closed(inside, span) or Sum.of(span))
+
+
+def _closed(inside: list[Node], span: Span) -> Node | None:
+    """A count, a single term, a geometric series, or chances of ranges that adjoin."""
+    body, index, first, end, _ = span
+    count = INFINITY if end is INFINITY else maximum(0, normal(end - first))
+    if not inside:
+        return count
+    if integer(count) == 1:
+        return substitute(body, {index: first})
+    if len(inside) == 1 and isinstance(body.data, Between):
+        law, (low, high) = body.data.law(body.args), body.data.limits(body.args)
+        line = linear(low, index)
+        is_fixed = not any(holds(each, index) for each in law.parameters)
+        if is_fixed and line and sign(line[1]) > 0 and equal(substitute(low, {index: index + 1}), high):
+            start = normal(substitute(low, {index: first}))
+            return between(law, start, start + count * line[1])
+    lines = [linear(each.args[0], index) if isinstance(each.data, Exp) else None for each in inside]
+    if all(line and line[0] is ZERO and sign(line[1]) < 0 for line in lines):
+        rate = normal(-sum((line[1] for line in lines if line), ZERO))
+        share = 1 if count is INFINITY else complement(deterministic(count), rate)
+        return exp(-rate * first) * share / complement(deterministic(ONE), rate)
+    return None
+
+
+class _Terms:
+    """The terms of a sum at one point. Its lines stay exact, so that a comparison at a tie is decided."""
+
+    def __init__(self, atom: Sum, point: dict[str, Ball]) -> None:
+        self.integrand = integrand = integrand_of(atom)
+        fixed = _fixed_parts(atom)
+        self.known = dict(zip(fixed.roots, fixed(point), strict=True))
+        marks = (self.known[mark.at] for mark in integrand.marks)
+        self.marks = sorted({int(midpoint(mark).floor()) for mark in marks if is_finite(mark) and mark > 0})
+
+    def at(self, indices: Sequence[int], bits: int) -> list[Ball]:
+        check_time()
+        values = dict(self.known)
+        for name, offset, slope, is_clamped in self.integrand.lines:
+            found = [values[offset] + values[slope] * k for k in indices]
+            values[name] = [maximum.ball([fmpq(0), each]) for each in found] if is_clamped else found
+        on_nodes(self.integrand.order, values, [bits] * len(indices))
+        return list(map(inexact, values[self.integrand.value]))
+
+    def total(self, first: int, end: float, bits: int) -> Ball:
+        total, size, k, wanted = arb(0), arb(0), first, bits
+        while k < end:
+            count = int(min(end - k, 4 + (k - first) // (16 if self.integrand.is_nested else 4), 2000))
+            terms = self.at(range(k, k + count), wanted)
+            total, size, k = total + sum(terms), size + sum(map(abs, terms)), k + count
+            if not total.is_finite():
+                return arb.nan()
+            if k >= end:
+                break
+            negligible = size.upper() * arb(2) ** (-bits - 4)
+            rest = _rest(abs(terms[-2]).upper(), abs(terms[-1]).upper())
+            if rest <= negligible and self._is_spent(k, end, negligible):
+                error = arb(0, (4 * rest).upper())
+                total += acb(error, error) if isinstance(total, acb) else error
+                break
+            # Terms that have fallen far need fewer digits.
+            is_falling = rest.is_finite() and rest > 0 and not any(mark >= k for mark in self.marks)
+            wanted = max(10, min(bits, int(float((rest / negligible).log()) / math.log(2)))) if is_falling else bits
+        return fmpq(0) if total == 0 else total
+
+    def _is_spent(self, k: int, end: float, negligible: Ball) -> bool:
+        """Whether the terms are negligible too around each later place where a law has its mean or a knot."""
+        later = sorted({near for mark in self.marks for near in (mark, mark + 1) if k <= near < end})
+        terms = self.at(later, 10) if later else []
+        return all(abs(term).upper() * near <= negligible for term, near in zip(terms, later, strict=True))
+
+
+def _rest(before: Ball, last: Ball) -> Ball:
+    """What follows two terms if they go on falling at that rate."""
+    return last if last == 0 else last * before / (before - last) if last < before else arb.pos_inf()
+
+
+@lru_cache(maxsize=500)
+def _fixed_parts(atom: Sum) -> Evaluator:
+    integrand = integrand_of(atom)
+    lines = [each for line in integrand.lines for each in (line.offset, line.slope)]
+    return Evaluator([*integrand.constants, *lines, *(mark.at for mark in integrand.marks)])

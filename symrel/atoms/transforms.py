@@ -225,6 +225,35 @@ class Tail(LawAtom):
         return tail_notation(self.family, self.order, args[-1])
 
 
+class Distribution(LawAtom):
+    """P(X <= t) of an abstract law. Unlike 1 minus its `Tail`, it keeps its digits once the law is concrete."""
+
+    name = "cdf"
+
+    def apply(self, args: Sequence[Node]) -> Node:
+        law, t = self.law(args), args[-1]
+        if isinstance(law.family, Abstract):
+            return call(self, *args)
+        return law.family.distribution(law.parameters, t) or 1 - survival(law, t)
+
+    def is_probability(self, args: Sequence[Node]) -> bool:
+        return True
+
+    def complement(self, args: Sequence[Node]) -> Node:
+        return Tail(self.family)(*args)
+
+    def partial(self, args: Sequence[Node], index: int) -> Node:
+        return Tail(self.family, 1)(*args)
+
+    def series(self, args: Sequence[Node], expansion: Expansion) -> Series:
+        return expansion.of(1 - Tail(self.family)(*args)) if expansion.size(args[-1]) else expansion.taylor(self, args)
+
+    def shown(self, args: Sequence[Expr]) -> Expr:
+        from symrel.atoms.notation import distribution_notation
+
+        return distribution_notation(self.family, args[-1])
+
+
 def moment(law: Law, order: int, x: Node = ZERO) -> Node:
     return TransformDerivative(law.family, order)(*law.parameters, x)
 
@@ -243,7 +272,7 @@ def survival(law: Law, t: Node) -> Node:
 
 
 def distribution(law: Law, t: Node) -> Node:
-    return law.family.distribution(law.parameters, t) or 1 - survival(law, t)
+    return Distribution(law.family)(*law.parameters, t)
 
 
 def complement(law: Law, x: Node) -> Node:

@@ -29,17 +29,18 @@ _RESERVED = {
         "auto break case char const continue default do double else enum extern float for goto if inline int long "
         "register restrict return short signed sizeof static struct switch typedef union unsigned void volatile "
         "while errno errno_before EDOM ERANGE NAN INFINITY HUGE_VAL NULL M_PI M_E M_SQRT2 M_LN2 M_LN10 main linux "
-        "unix abs fabs exp log sqrt pow floor fmin fmax gamma tgamma erfc isfinite y0 y1 j0 j1 round remainder multiply"
+        "unix abs fabs exp expm1 log sqrt pow floor fmin fmax gamma tgamma erfc isfinite y0 y1 j0 j1 round remainder "
+        "multiply"
     ),
     "matlab": (
         "break case catch classdef continue do else elseif end endfor endfunction endif endwhile for function global "
         "if otherwise parfor persistent return spmd switch try until while nargin nargout varargout arrayfun true "
         "false double pi inf Inf NaN abs exp log sqrt floor min max gamma erfc gammainc any all isfinite error "
-        "warning round"
+        "warning round expm1"
     ),
     "r": (
         "break else for function if in next repeat return while NA NaN NULL Inf TRUE FALSE pi abs exp log sqrt floor "
-        "min max pmin pmax any all warning round either quadrature"
+        "expm1 min max pmin pmax any all warning round either quadrature"
     ),
 }
 

@@ -63,6 +63,14 @@ class Binder(Atom):
         """The body with its slots filled."""
         return substitute(self.body, {slot(i): args[i] for i in range(self.slots)})
 
+    def reopened(self, args: Sequence[Node]) -> tuple[Node, Node]:
+        """The same and its variable, renamed if the arguments hold that of an outer binder with the same name."""
+        variable, taken = self.variable, free_names(*args)
+        while variable.data in taken:
+            variable = symbol(variable.data + "'")
+        values = {slot(i): args[i] for i in range(self.slots)} | {self.variable: variable}
+        return substitute(self.body, values), variable
+
 
 def bound_symbol(letters: str, args: Sequence[Expr], **assumptions: bool) -> Expr:
     """A SymPy symbol with the first of the letters, or else of y_0, y_1, ..., that no argument holds."""

@@ -37,13 +37,13 @@ def own_length(part: Node, size: dict[Node, float]) -> float:
         case "pow":
             return size[part.args[0]] + size[part.args[1]] / 2
         case "call":
-            if isinstance(part.data, Binder):
-                return 2 * GLANCE  # it holds a whole expression
             given = {arg: size[arg] for arg in part.args}
             inner = sum(size[arg] for arg in part.args)
             if (closed := part.data.closed_form(part.args)) is not None:
                 return max(1 + 4 * inner, _length_given(closed, given))
             marks, written = part.data.written_parts(part.args)
+            if isinstance(part.data, Binder) and not written:
+                return 2 * GLANCE  # it holds a whole expression
             return float(marks + 0.6 * inner + sum(_length_given(each, given) for each in written))
     is_complement = part.op == "add" and len(part.args) == 2 and part.args[0] is ONE
     return min(1e18, sum(size[arg] for arg in part.args) + (-0.4 if is_complement else 0.8 * (part.op == "add")))

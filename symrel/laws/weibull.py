@@ -57,7 +57,7 @@ class Weibull(Family):
         return exp(-((t / p[1]) ** p[0]))
 
     def distribution(self, p: Sequence[Node], t: Node) -> Node:
-        return complement(deterministic(ONE), (t / p[1]) ** p[0])
+        return alternate(1 - self.survival(p, t), "numeric", complement(deterministic(ONE), (t / p[1]) ** p[0]))
 
     def on_support(self, p: Sequence[Node], t: Node, of_density: bool) -> Node | None:
         shape, scale = p

@@ -16,7 +16,7 @@ from symrel.atoms.family import deterministic
 from symrel.atoms.law_atom import LawAtom
 from symrel.atoms.piecewise import compare, floor, maximum, minimum
 from symrel.atoms.race import race
-from symrel.atoms.sums import GeometricSum
+from symrel.atoms.sums import summed
 from symrel.atoms.transforms import complement, difference, mean
 from symrel.engine.transient import T
 from symrel.errors import SymrelError
@@ -326,4 +326,4 @@ def _geometric(term: Node, ratio: Node) -> Node:
         and not any(isinstance(part.data, LawAtom) for part in walk([term], "shown"))
     ):
         return substitute(term / (1 - ratio * exp(normal(slope / term))), {_J: ZERO})
-    return ZERO if term is ZERO else GeometricSum.over(term, _J, ratio)
+    return substitute(term, {_J: ZERO}) if ratio is ZERO else summed(ratio**_J * term, _J)

@@ -1,0 +1,183 @@
+"""Integrals of any body over a time, by itself or by a law. They nest, with each other and with sums."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import TypeGuard
+
+from symrel.atoms.chances import Between, density, with_laws_held
+from symrel.atoms.chances import between as between
+from symrel.atoms.expectation import Expectation
+from symrel.atoms.family import Abstract, Law, deterministic
+from symrel.atoms.integrand import Integrand, weight_of
+from symrel.atoms.linear import at_most, holds, linear, tightest, zero_of
+from symrel.atoms.piecewise import maximum
+from symrel.atoms.race import race
+from symrel.atoms.ranges import Ranged, Span, as_condition, needed, separated
+from symrel.atoms.transforms import DividedDifference, counted_difference
+from symrel.atoms.trapezoid import Quadrature
+from symrel.formula.algebra import normal
+from symrel.formula.atom import Ball, Expr, load_sympy, notation
+from symrel.formula.binder import bound_symbol
+from symrel.formula.contents import free_names
+from symrel.formula.exponential import Exp
+from symrel.formula.nodes import INFINITY, ONE, UNDEFINED, ZERO, Node, add, integer, mul, symbol
+from symrel.formula.passes import rewrite, sign, substitute
+from symrel.formula.spelling import latex_name
+
+_LETTERS = ["y u v", "x v u", "z w", "w"]  # by depth, so that no inner variable hides an outer one
+_MARKS = 5  # the sign, the limits and the differential
+_FEW_STAGES = 4
+
+
+class Integral(Ranged):
+    """The body is a `Differential` if the integral is by a law."""
+
+    name = "integral"
+    needs = "a nested integral"
+
+    def apply(self, args: Sequence[Node]) -> Node:
+        return integral(*self.span(args))
+
+    def to_bits(self, args: Sequence[Ball], bits: int) -> Ball:
+        high = args[self.slots + 1] if len(args) > self.slots + 1 else None
+        return _quadrature(self)(self.point(args), args[self.slots], high, bits)
+
+    def written_parts(self, args: Sequence[Node]) -> tuple[float, Sequence[Node]]:
+        span = self.span(args)
+        is_named = span.law is not None and span.law.family.is_abstract
+        # The arguments are counted besides, though they are written only within the body.
+        return _MARKS + 2 * is_named - 0.6 * self.slots, [span.body if is_named else span.body * weight_of(span)]
+
+    def _in_sympy(self, args: Sequence[Expr], is_named: bool) -> tuple[Expr, Expr, Expr, Expr]:
+        """The integrand, the variable and the limits. The density is left out if the law `is_named`."""
+        from symrel.formula.products import power_of, tidied_product
+
+        sympy, span = load_sympy(), self.closed_span(len(args))
+        letter = bound_symbol(_LETTERS[min(self.depth, len(_LETTERS)) - 1], args, nonnegative=True)
+        weight = ONE if is_named else density(span.law, span.variable) if _is_abstract(span.law) else weight_of(span)
+        body = self.in_sympy(span.body * weight, span, args, letter)
+        low, high = (*args[self.slots :], sympy.oo)[:2]
+        # Where a limit holds a bound variable, the range of that keeps this one from being empty.
+        if not any(each.is_nonnegative and not each.is_positive for each in (high - low).free_symbols):
+            high = high if high == sympy.oo or sympy.expand(high - low).is_nonnegative else sympy.Max(low, high)
+        return tidied_product(body.replace(sympy.Pow, power_of)), letter, low, high
+
+    def shown(self, args: Sequence[Expr]) -> Expr:
+        family = getattr(self.closed_span(len(args)).law, "family", None)
+        label = family.label if isinstance(family, Abstract) else ""
+        body, letter, low, high = self._in_sympy(args, bool(label))
+        text, latex = (f"d{label}(#3)", f"d{latex_name(label)}(#3)") if label else ("d#3", "d#3")
+        return notation(f"integral(#0, {text}, #1, #2)", rf"\int_{{#1}}^{{#2}} #0 \, {latex}", body, low, high, letter)
+
+    def definition(self, args: Sequence[Expr]) -> Expr:
+        body, *limits = self._in_sympy(args, False)
+        return load_sympy().Integral(body, tuple(limits))
+
+
+def _is_abstract(law: Law | None) -> TypeGuard[Law]:
+    return law is not None and law.family.is_abstract
+
+
+@lru_cache(maxsize=500)
+def _quadrature(atom: Integral) -> Quadrature:
+    return Quadrature(integrand_of(atom))
+
+
+@lru_cache(maxsize=500)
+def integrand_of(atom: Ranged) -> Integrand:
+    span = atom.closed_span(atom.slots + 1)
+    return Integrand(span._replace(body=_without_races(span.body, span.variable)))
+
+
+def _without_races(body: Node, variable: Node) -> Node:
+    """A race against a time that moves is an inner integral, whose kinks count and which runs on all nodes at once."""
+
+    def rule(old: Node, args: list[Node]) -> Node | None:
+        if not isinstance(old.data, Expectation) or old.data.family.is_proper or not holds(old, variable):
+            return None
+        time = symbol(f"#time_{len(free_names(old))}_{variable.data}")
+        winner, rivals = old.data.family.runners(old.data.split(args)[0])
+        lasting = mul(*(between(rival, time, INFINITY) for rival in rivals))
+        return _integral(Span(old.data.kernel(args, time) * lasting, time, ZERO, INFINITY, winner), as_race=False)
+
+    return rewrite([body], rule, "numeric")[0]
+
+
+def integral(body: Node, variable: Node, low: Node, high: Node, law: Law | None = None) -> Node:
+    """The integral of the body over (low, high], by d law(variable) or else by d variable. 0 <= low.
+
+    `high` may be INFINITY. Mass at 0 counts where `low` is 0, and a range that is empty gives 0. See `between` for how
+    to write survival and distribution functions in the body.
+    """
+    if UNDEFINED in (body, low, high):
+        return UNDEFINED
+    return _integral(Span(body, variable, low, high, law), as_race=True)
+
+
+@lru_cache(maxsize=5000)
+def _integral(span: Span, as_race: bool) -> Node:
+    body, variable, low, high, law = span
+    if body is ZERO or low is INFINITY or (law and law.never_ends):
+        return ZERO
+    if law and (weighted := law.family.weighted(law.parameters)):
+        return add(*(weight * _integral(span._replace(law=part), as_race) for weight, part in weighted))
+    if law and law.family.is_fixed:
+        chance = between(law, low, high)
+        return chance if chance is ZERO else chance * substitute(body, {variable: law.parameters[0]})
+    outside, moving = separated(with_laws_held(body, variable), variable)
+    inside, lows, highs = [], [low], [high]
+    for factor in moving:
+        condition = as_condition(factor)
+        zeros = [zero_of(each, variable) for each in (condition[:1] if condition else needed(factor))]
+        for at, side in filter(None, zeros):
+            (lows if side > 0 else highs if side < 0 else []).append(at)
+        if not (condition and zeros[0] and zeros[0][1]):
+            inside.append(factor)
+    plain = _as_race(inside, span._replace(high=tightest(highs, True))) if as_race and inside else None
+    if plain and tightest(lows, False) is ZERO:
+        return outside * plain
+    if law and inside:
+        lows.append(law.family.start(law.parameters))
+        highs.append(law.family.end(law.parameters))
+    low, high = tightest(lows, False), tightest(highs, True)
+    if at_most(high, low) and not (_is_abstract(law) and low is high is ZERO):
+        return ZERO
+    if not inside:
+        high = high if at_most(low, high) else maximum(low, high)
+        return outside * (between(law, low, high) if law else high if high is INFINITY else normal(high - low))
+    return outside * Integral.of(Span(mul(*inside), variable, low, high, law))
+
+
+def _as_race(inside: list[Node], span: Span) -> Node | None:
+    """The integral from 0 as a divided difference of a race, if the factors allow."""
+    variable, rivals = span.variable, [] if span.high is INFINITY else [deterministic(span.high)]
+    order, rate, weight, kernels = 0, ZERO, ONE, []
+    for factor in inside:
+        base, count = (factor.args[0], integer(factor.args[1])) if factor.op == "pow" else (factor, 1)
+        atom = base.data
+        if count is None or count < 1:
+            return None
+        if base is variable:
+            order += count
+        elif isinstance(atom, Exp) and (line := linear(base.args[0], variable)) and line[0] is ZERO:
+            rate -= count * line[1]
+        elif base.op != "call" or [arg for arg in base.args if holds(arg, variable)] != [variable]:
+            return None
+        elif isinstance(atom, DividedDifference) and atom.family.is_fixed and base.args[0] is variable:
+            kernels += [atom.points(base.args)] * count
+        elif not isinstance(atom, Between) or base.args[atom.family.arity :] != (variable,):
+            return None
+        elif atom.has_low:
+            rivals += [atom.law(base.args)] * count
+        elif (phases := atom.law(base.args).phases) and len(phases) == 1 and len(phases[0][1]) <= _FEW_STAGES:
+            weight *= mul(*phases[0][1]) ** count
+            kernels += [[ZERO, *phases[0][1]]] * count
+        else:
+            return None
+    if len(kernels) + bool(order) > 1 or sign(rate := normal(rate)) < 1 or not at_most(ZERO, span.high):
+        return None
+    points = [(x + rate, 1) for x in kernels[0]] if kernels else [(rate, order + 1)]
+    return weight * math.factorial(order) * counted_difference(race(span.law, rivals), points)
