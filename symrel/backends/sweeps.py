@@ -9,8 +9,11 @@ from typing import Any
 
 import numpy
 
+from symrel.atoms.piecewise import maximum
 from symrel.backends.lowering import lowered, with_complements
 from symrel.backends.program import FLOOR, Program, define
+from symrel.backends.rounding import RoundingErrors
+from symrel.formula.contents import free_names
 from symrel.formula.nodes import INFINITY, ONE, Node, symbol
 from symrel.formula.protocols import Array, OnArrays
 
@@ -31,15 +34,40 @@ def _stages(inputs: Sequence[Node]) -> list[tuple[list[Node], OnArrays]]:
     for part in dict.fromkeys(inputs):
         if part.op == "call":
             batches.setdefault((part.data.batch, part.args), []).append(part)
-    inner: list[Node] = []
+    compiler = _Compiler()
+    own = [(calls, calls[0].data.on_arrays(calls, compiler)) for calls in batches.values()]
+    return [*_stages(compiler.inputs), *own] if own else []
 
-    def compiler(results: Sequence[Node]) -> Program:
+
+class _Compiler:
+    def __init__(self) -> None:
+        self.inputs: list[Node] = []
+
+    def __call__(self, results: Sequence[Node]) -> Program:
         program = Program(lowered(results), watched=False)
-        inner.extend(program.inputs)
+        self.inputs += program.inputs
         return program
 
-    own = [(calls, calls[0].data.on_arrays(calls, compiler)) for calls in batches.values()]
-    return [*_stages(inner), *own] if own else []
+    def nested(self, results: Sequence[Node], with_error: bool = False) -> OnArrays:
+        if not results:
+            return lambda _: []
+        roots = lowered(results)
+        program = Program([*roots, maximum(2, *RoundingErrors(roots).errors)] if with_error else roots, watched=False)
+        needed = [part for part in program.inputs if part.op == "call"]
+        stages, held = _stages(needed), [*map(symbol, free_names(*needed))]
+
+        def calculation(values: Mapping[Node, Array]) -> list[Array]:
+            # An atom's calculation takes scalars and columns.
+            shape = numpy.broadcast_shapes(*(numpy.shape(values[each]) for each in held))
+            flat = {
+                x: numpy.broadcast_to(values[x], shape).ravel() if numpy.ndim(values[x]) else values[x] for x in held
+            }
+            for calls, stage in stages:
+                flat |= zip(calls, stage(flat), strict=True)
+            found = {part: flat[part].reshape(shape) if numpy.ndim(flat[part]) else flat[part] for part in needed}
+            return program({**values, **found})
+
+        return calculation if stages else program
 
 
 class Sweeper:

@@ -19,7 +19,15 @@ class Program(Protocol):
     def __call__(self, values: Mapping[Node, Array]) -> list[Array]: ...
 
 
-Compiler = Callable[[Sequence[Node]], Program]
+class Compiler(Protocol):
+    def __call__(self, results: Sequence[Node]) -> Program:
+        """The calls that it cannot compute are among its inputs, and are computed once for each point beforehand."""
+
+    def nested(self, results: Sequence[Node], with_error: bool = False) -> OnArrays:
+        """For a bound variable: a calculation from the values of symbols alone, in any shapes that broadcast.
+
+        `with_error` adds a last result, the worst relative error in roundings.
+        """
 
 
 class Errors(Protocol):
