@@ -69,7 +69,7 @@ def test_a_seed_repeats():
 
 
 def test_numbers_where_there_is_no_formula():
-    """Two independent units, so the answer is known although the process does not regenerate."""
+    """Two independent units, whose long run is known although their time to failure is not."""
     rules = [
         {"when": f"{unit} == {state}", "clock": f"{law}{unit}", "set": {unit: 1 - state}}
         for unit in "ab"
@@ -80,12 +80,10 @@ def test_numbers_where_there_is_no_formula():
         {"laws": laws, "process": {"variables": {"a": 0, "b": 0}, "down": "a and b", "transitions": rules}}
     )
     outcome = symrel.check(model, events=EVENTS)
-    row = next(row for row in outcome.rows if row.measure == "unavailability")
-    assert (
-        row.verdict == "simulated only"
-        and row.interval[0] < 1 / 6 < row.interval[1]
-        and "keeps its age" in outcome.notes[0]
-    )
+    rows = {row.measure: row for row in outcome.rows}
+    assert rows["mttf"].verdict == "simulated only" and "There is no formula" in outcome.notes[0]
+    row = rows["unavailability"]
+    assert row.verdict == "agrees" and row.interval[0] < 1 / 6 < row.interval[1]
 
 
 T0 = "mttf = 1/λ + (mean(F) - (1 - f(λ+μ))/({})) / (1 - g(λ) (μ + λ f(λ+μ))/(λ+μ))"

@@ -159,7 +159,7 @@ class Request:
         from symrel.results.asymptotics import approximation
 
         problems, found = Problems(), []
-        for measure in self.measures or model.usual_measures:
+        for measure in self.measures or model.default_measures():
             with problems.gather():
                 formula = approximation(model, measure, **self.limit) if self.limit else model.derive(measure)
                 found.append(formula.expand() if self.expand else formula)

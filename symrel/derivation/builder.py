@@ -13,6 +13,8 @@ from symrel.atoms.family import Law
 from symrel.atoms.notation import law_notation
 from symrel.derivation.record import Block, Derivation, Equation, Equations, Grid, Items, Paragraph, Section
 from symrel.derivation.text import Code, Content, Math, Rich, as_rich, from_reason, name_math, rich
+from symrel.engine.analysis import ProcessAnalysis
+from symrel.engine.insensitivity import Insensitivity
 from symrel.errors import SymrelError
 from symrel.formula.atom import Expr, Sets, Table
 from symrel.formula.line_breaking import Parts, broken, width
@@ -112,6 +114,12 @@ class Builder:
     def is_large(self) -> bool:
         """Whether the model has too many states for their steps to be listed."""
         return self._analysis is not None and self._analysis.is_large
+
+    @property
+    def insensitive(self) -> Insensitivity | None:
+        """The theorem behind the long-run measures of this report, if they rest on it."""
+        is_used = any(formula.notes for formula in self.formulas)
+        return self._analysis.insensitive if is_used and isinstance(self._analysis, ProcessAnalysis) else None
 
     def section(self, title: str, key: Hashable = None) -> None:
         self._sections, self._subsections = self._sections + 1, 0

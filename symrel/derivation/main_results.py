@@ -59,7 +59,8 @@ def _notation(out: Builder) -> None:
     calls = [part for part in walk([each.root for each in out.formulas], "shown") if isinstance(part.data, LawAtom)]
     general = [part for part in calls if isinstance(part.data.family, Abstract) and not isinstance(part.data, Tail)]
     marks: dict[object, Rich] = {}
-    has_primes = False
+    found = out.insensitive
+    has_primes, proviso = False, found.proviso if found else ""
     for part in sorted(general, key=lambda part: out.declarations.abstract.index(part.data.family.label)):
         law, points = part.data.family, part.data.points(part.args) or [part]
         name = Math(latex_name(law.label))
@@ -79,7 +80,10 @@ def _notation(out: Builder) -> None:
         out.introduced |= {"bar"} if has_bars else set()
         out.introduced |= {"transforms"} if marks.keys() - {"mean"} else set()
         plural = "s" * (len(laws) > 1)
-        out.say("The results hold for any law{} {}.{}{}", plural, names, sentence * bool(marks), bar * has_bars)
+        scope = rich("law{} {}{}", plural, names, f" with {proviso}" * bool(proviso))
+        out.say("The results hold for any {}.{}{}", scope, sentence * bool(marks), bar * has_bars)
+    if found:
+        out.say("In the long run only the means of the laws matter; {} says why.", Ref("insensitivity"))
     if any(formula not in out.sheet.written_out and formula.in_components for formula in out.formulas):
         out.say("We write $p_i$ and $q_i$ for the probabilities that component $i$ is up and down.")
 

@@ -18,7 +18,11 @@ _MOST_VALUES = 12
 def _limits(analysis: Analysis) -> list[Renewal]:
     if not isinstance(analysis, ProcessAnalysis):
         return []
-    return [limit for kernel in analysis.kernels.values() if not (limit := analysis.renewal(kernel)).is_small]
+    limits = (
+        analysis.renewal(kernel) if phased is not None else analysis.long_run.limit
+        for (_, phased), kernel in analysis.kernels.items()
+    )
+    return [limit for limit in limits if not limit.is_small]
 
 
 def _factor(limit: Renewal, reward: Reward | None) -> str:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import sympy
 
-from symrel.derivation import matrices
+from symrel.derivation import insensitivity, matrices
 from symrel.derivation.builder import WIDTH, Builder
 from symrel.derivation.periods import rows_of, write_periods
 from symrel.derivation.states import in_order
@@ -156,6 +156,11 @@ def _trips(out: Builder, analysis: ProcessAnalysis) -> None:
 def _long_run(out: Builder, analysis: ProcessAnalysis, formulas: Sequence[Result]) -> None:
     limit = analysis.long_run.limit
     classes = limit.closed_classes
+    if found := analysis.insensitive:
+        insensitivity.why_means_suffice(out, found)
+        if insensitivity.has_product_form(found):
+            insensitivity.product_form(out, found, formulas)
+            return
     out.subsection("The long run")
     if len(classes) > 1:
         out.say(
@@ -257,7 +262,7 @@ def derivation(out: Builder, analysis: ProcessAnalysis) -> None:
     lasting = [each for each, found in left.items() if found - {Topic.FIRST_FAILURE} == {Topic.LONG_RUN}]
     parts = {Topic.FIRST_FAILURE: (_first_failure, first), Topic.LONG_RUN: (_long_run, lasting)}
     limits = {
-        topic: analysis.renewal(analysis.regeneration(topic is Topic.FIRST_FAILURE))
+        topic: analysis.long_run.limit if topic is Topic.LONG_RUN else analysis.renewal(analysis.regeneration(True))
         for topic in parts
         if topic in topics
     }
@@ -266,7 +271,10 @@ def derivation(out: Builder, analysis: ProcessAnalysis) -> None:
     if listed := [limit for limit in limits.values() if limit.is_small and not limit.kernel.is_markov]:
         write_periods(out, listed[::-1])
     for topic in limits:
-        out.cite(_ELIMINATION)
+        if not (
+            topic is Topic.LONG_RUN and analysis.insensitive and insensitivity.has_product_form(analysis.insensitive)
+        ):
+            out.cite(_ELIMINATION)
         section, formulas = parts[topic]
         section(out, analysis, formulas)
     if timed:

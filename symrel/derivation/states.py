@@ -27,6 +27,8 @@ Arcs = list[tuple[int, Arc]]  # each with its source
 
 def main_kernel(analysis: ProcessAnalysis) -> Kernel:
     """The whole process, unless only the part before the first failure was needed."""
+    if analysis.insensitive:
+        return analysis.insensitive.as_written
     return analysis.regeneration(stops=all(stops for stops, _ in analysis.kernels))
 
 
@@ -48,12 +50,14 @@ def states(out: Builder, analysis: ProcessAnalysis, with_details: bool = False, 
     _count(out, chain, analysis.system.has_down, is_numbered)
     if isinstance(chain.dynamics, Phased):
         out.say("A state includes the phase of {}, each phase being exponential.", _names(chain.dynamics.names))
-    if not kernel.is_markov:
+    if analysis.insensitive:
+        _ageing_clocks(out, kernel, analysis.system.resuming, has_periods=len(analysis.kernels) > 1)
+    elif not kernel.is_markov:
         _clocks(out, kernel, arcs)
     if len(order) > _MOST_STATES:
         out.say("The table lists only the first {} states.", str(MOST_ROWS // 2))
         order = order[: MOST_ROWS // 2]
-    regenerates = _regeneration(kernel, arcs, order)
+    regenerates = {} if analysis.insensitive else _regeneration(kernel, arcs, order)
     rows: Iterable[Row] = (
         [
             "" if is_numbered else chain.label(i),
@@ -124,6 +128,22 @@ def _clocks(out: Builder, kernel: Kernel, arcs: Arcs) -> None:
         "An entry into a state is a regeneration if no clock keeps its age: from then on the past has no influence."
         if kept
         else "No clock keeps its age through a transition, so each is a regeneration and the process is semi-Markov.",
+    )
+
+
+def _ageing_clocks(out: Builder, kernel: Kernel, resuming: Clocks, has_periods: bool) -> None:
+    """The same for a process that is solved without regenerations, except perhaps up to its first failure."""
+    resumes = rich(
+        " While {} is paused it keeps its age, and later goes on.", listed(map(name_math, sorted(resuming)), "or")
+    )
+    out.say(
+        "A clock is a time that has the law of that name, and a transition happens when it runs out. All times are "
+        "independent. A clock that runs both before and after a transition keeps its age, unless that transition is "
+        "its own{}.{}{}",
+        " or restarts it" * any(arc.restart for arcs in kernel.chain.arcs for arc in arcs),
+        resumes * bool(resuming),
+        " Up to the first failure we use regenerations: entries into a state at which no clock keeps its age."
+        * has_periods,
     )
 
 

@@ -37,6 +37,7 @@ _INTRODUCTIONS = {
     "importance": "The importances, each the probability that the component is critical, are",
     "coefficient": "The coefficients of the generating function follow from",
     "component": "The components are up and down with the probabilities",
+    "factor": "The factors are",
     "load": "For each unit,",
     "environment": "The environments' stationary laws, and the rates averaged over them, are",
 }

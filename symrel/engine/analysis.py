@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping
+from contextlib import suppress
 from functools import cache, cached_property, partial
 
 from symrel.engine.chain import Arc
 from symrel.engine.first_failure import FirstFailure
-from symrel.engine.kernel import Kernel
+from symrel.engine.insensitivity import Insensitivity, OnlyLongRun, insensitivity
+from symrel.engine.kernel import Kernel, NoRegeneration
 from symrel.engine.long_run import LongRun
 from symrel.engine.paths import LeadingPaths
 from symrel.engine.quantities import MOST_STATES, TIME, Reward
@@ -34,7 +36,9 @@ class ProcessAnalysis(Analysis):
     def __init__(self, system: Dynamics) -> None:
         self.system, self.declarations = system, system.declarations
         # Those found so far, by whether they stop at the first failure, and by the clocks that are split into phases.
-        self.kernels: dict[tuple[bool, frozenset[str]], Kernel] = {}
+        # With None for those, it is the Markov chain that stands for an insensitive process.
+        self.kernels: dict[tuple[bool, frozenset[str] | None], Kernel] = {}
+        self.insensitive: Insensitivity | None = None  # once a long-run measure has needed it
         self._sojourn_guards: list[Guard] = []
         self.renewal = cache(Renewal)
         self._reward = cache(self._new_reward)  # a Renewal keeps its sums by the reward
@@ -51,17 +55,44 @@ class ProcessAnalysis(Analysis):
         """Those of a system that is never repaired are about its first failure alone."""
         if not self.system.has_down:
             return self.system.summaries()
-        chain = self.regeneration(stops=True).chain
+        try:
+            chain = self.regeneration(stops=True).chain
+        except OnlyLongRun:
+            chain = self.long_run.limit.chain
         down = (state for state, is_down in zip(chain.states, chain.down, strict=True) if is_down)
         return super().usual_measures() if any(map(chain.dynamics.can_leave, down)) else [general.MTTF.name]
 
     def regeneration(self, stops: bool, in_phases: bool = False) -> Kernel:
         """The kernel up to the first failure if `stops`, else for all time. `in_phases` asks for a Markov chain."""
+        try:
+            return self._regeneration(stops, in_phases)
+        except NoRegeneration as error:
+            raise (self._by_means.refusal(error, of_long_run=False) if self._by_means else error) from None
+
+    @cached_property
+    def _by_means(self) -> Insensitivity | None:
+        with suppress(SymrelError):  # such as a limit on size, which must not hide why there is no kernel
+            return insensitivity(self.system)
+        return None
+
+    @property
+    def is_long_run_only(self) -> bool:
+        with suppress(SymrelError):
+            return bool(self.system.clocks and self.long_run and self.insensitive)
+        return False
+
+    def remarks(self, measures: Collection[Measure]) -> list[str]:
+        is_lasting = any(isinstance(each.definition, general.LongRun | general.Sojourn) for each in measures)
+        return [self.insensitive.remark] if self.insensitive and is_lasting else []
+
+    def _regeneration(self, stops: bool, in_phases: bool = False) -> Kernel:
         clocks = self.system.clocks
         if self.system.resuming or any(
             getattr(each, "keep_age", 0) for each in getattr(self.system, "transitions", ())
         ):
-            raise SymrelError(self.system.place, "no formula is derived with resume or keep_age", "Use `symrel check`")
+            raise NoRegeneration(
+                self.system.place, "no formula is derived with resume or keep_age", "Use `symrel check`"
+            )
         phased = frozenset(clocks if in_phases and all(law.phases for law in clocks.values()) else ())
         if (stops, phased) not in self.kernels:
             self.kernels[stops, phased] = kernel = regenerate(self.system, stops, phased)
@@ -201,10 +232,19 @@ class ProcessAnalysis(Analysis):
 
     @cached_property
     def long_run(self) -> LongRun:
-        return LongRun(self.renewal(self.regeneration(stops=False)))
+        try:
+            return LongRun(self.renewal(self._regeneration(stops=False)))
+        except NoRegeneration as error:
+            if not (found := self._by_means) or found.doubt:
+                raise (found.refusal(error, of_long_run=True) if found else error) from None
+        self.insensitive, self.kernels[False, None] = found, found.limit.kernel
+        if not found.chain.has_idle_moves:
+            self.system.note_unused()
+        return found.long_run
 
     def _sojourn(self, condition: Term) -> Node:
-        kernel = self.regeneration(stops=False)
+        limit = self.long_run.limit
+        kernel = limit.kernel
         holds, text = self._in_states(kernel, condition, True), written(condition)
         if any(holds(i).op != "number" for i in range(len(kernel.chain.states))):
             cause = f"which states '{text}' stands for depends on a parameter"
@@ -214,7 +254,8 @@ class ProcessAnalysis(Analysis):
             if kernel.chain.has_idle_moves:
                 return UNDEFINED
             raise ExpressionError(f"'{text}' holds in no state that is reached", "Correct the condition")
-        if stay := entries.common_stay():
+        recurs = any(holds(i) is not ZERO for block in limit.closed_classes for i in block)
+        if not (self.insensitive and recurs) and (stay := entries.common_stay()):
             self._sojourn_guards += entries.guards
             return stay
         if both := [state for state in entries.fresh if state in entries.aged]:
@@ -223,7 +264,6 @@ class ProcessAnalysis(Analysis):
                 f"sojourn({text}) is the mean over all entries"
             )
             warn(self.system.place, cause, "A paper's mean sojourn time is mostly that of a fresh entry, which differs")
-        limit = self.renewal(kernel)
         time, exits = (self._reward(kernel, each, condition) for each in (Quantity.TIME_WHERE, Quantity.EXITS))
         is_left = [any(limit.rewards(exits)[i] is not ZERO for i in block) for block in limit.closed_classes]
         if any(
@@ -232,7 +272,8 @@ class ProcessAnalysis(Analysis):
             return INFINITY
         if any(is_left):
             return self.long_run.ratio(time, exits)
-        for_ever = FirstFailure(limit)  # of a kernel that does not stop, so its sums are over all time
+        # The kernel does not stop, so these sums are over all time. Means alone do not give them.
+        for_ever = FirstFailure(self.renewal(self.regeneration(stops=False)))
         return for_ever.accumulated(time) / for_ever.accumulated(exits)
 
     def _kernel_matrix(self, *ends: Term) -> Node:

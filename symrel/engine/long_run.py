@@ -87,9 +87,9 @@ def _product_form(limit: Renewal, states: list[int]) -> dict[int, Node] | None:
 
 
 class LongRun:
-    def __init__(self, limit: Renewal) -> None:
+    def __init__(self, limit: Renewal, cycles: list[Cycle] | None = None) -> None:
         self.limit = limit
-        self.cycles = [Cycle(limit, block, _product_form(limit, block)) for block in limit.closed_classes]
+        self.cycles = cycles or [Cycle(limit, block, _product_form(limit, block)) for block in limit.closed_classes]
 
     def ratio(self, top: Reward, bottom: Reward) -> Node:
         """The long-run rate of one reward over that of another."""

@@ -49,6 +49,15 @@ class Analysis:
         """What to derive if the user names nothing."""
         return [measure.name for measure in self.usual]
 
+    @property
+    def is_long_run_only(self) -> bool:
+        """Whether its long-run measures come from a theorem that gives no others."""
+        return False
+
+    def remarks(self, measures: Collection[Measure]) -> list[str]:
+        """What to say beside a formula that has been derived from these measures."""
+        return []
+
     def for_terms(self, terms: tuple[Term, ...]) -> Analysis:
         """The analysis that can answer a measure with these arguments."""
         return self

@@ -36,7 +36,7 @@ def write_report(
         raise SymrelError(
             str(target), "cannot be written (no such folder, or it is one)", "Name a file in a folder that exists"
         )
-    derivation = compose(model, measures or model.usual_measures, limit, _simulated if checked else None)
+    derivation = compose(model, measures or model.default_measures(), limit, _simulated if checked else None)
     with own_style():
         document = Document(derivation)
         figures = folder_for(target.stem) if form in (".tex", ".md") else "figures"

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import textwrap
 from collections.abc import Callable, Iterator, Sequence
+from itertools import takewhile
 from typing import TYPE_CHECKING, Any
 
 from symrel.formula import printing
@@ -54,8 +55,10 @@ def sets_latex(sets: Sets) -> list[str]:
     return [r"\{" + ", ".join(map(latex_name, member)) + r"\}" for member in sets.members] or [upright("none")]
 
 
-def _said(formula: Result) -> list[str]:
-    return [f"# {line}" for remark in remarks(formula) for line in textwrap.wrap(remark, _WIDTH - 4)]
+def _said(formula: Result, earlier: Sequence[Result] = ()) -> list[str]:
+    """A note on the method is given once."""
+    notes = [note for note in formula.notes if not any(note in each.notes for each in earlier)]
+    return [f"# {line}" for remark in (*notes, *remarks(formula)) for line in textwrap.wrap(remark, _WIDTH - 4)]
 
 
 def as_text(formula: Result) -> str:
@@ -65,7 +68,8 @@ def as_text(formula: Result) -> str:
 
 
 def result_text(sheet: Sheet, formula: Result) -> str:
-    return "\n".join([_result_text(sheet, formula), *_said(formula)])
+    earlier = list(takewhile(lambda each: each is not formula, sheet.formulas))
+    return "\n".join([_result_text(sheet, formula), *_said(formula, earlier)])
 
 
 def _result_text(sheet: Sheet, formula: Result) -> str:
@@ -176,6 +180,6 @@ def as_data(formula: Result) -> dict[str, Any]:
         "formula": joined(closed, printing.text) if closed else None,
         "latex": as_latex(formula),
         "parameters": formula.parameters,
-        "remarks": remarks(formula),
+        "remarks": [*formula.notes, *remarks(formula)],
         "steps": [written(step) for step in formula.steps],
     }

@@ -40,9 +40,11 @@ class Result:
         measure: str,
         declarations: Declarations,
         guards: Sequence[Guard],
+        notes: Sequence[str] = (),
     ) -> None:
         self._source, self.label, self.declarations, self.guards = root, label, declarations, guards
         self.measure = measure
+        self.notes = notes  # what the analysis says of how it was derived
         self.recipe: Recipe | None = None
         self.terms: Sequence[Node] = ()  # of a series, largest first
         self.is_expanded = False
@@ -56,6 +58,7 @@ class Result:
             "measure": self.measure,
             "declarations": self.declarations,
             "guards": self.guards,
+            "notes": self.notes,
         }
         return Result(root, **kept | changes)  # type: ignore[arg-type]
 

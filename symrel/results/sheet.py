@@ -27,6 +27,7 @@ BASIC = (
     "component",
     "environment",
     "load",
+    "factor",
     "kernel",
     "probability",
     "firing",
@@ -239,9 +240,9 @@ def _is_long_divisor(part: Node) -> bool:
 
 
 def _has_periods(formula: Result) -> bool:
-    """Whether it has the papers' form in p_ij and mu_i as a rival. Bare rates are best written out."""
+    """Whether it has the papers' form in p_ij and mu_i, or in rho_i, as a rival. Bare rates are best written out."""
     parts = walk([formula.root], "shown")
-    return any(part.op == "step" and part.data.topic in ("probability", "sojourn") for part in parts)
+    return any(part.op == "step" and part.data.topic in ("probability", "sojourn", "factor") for part in parts)
 
 
 def grouped(needs: Needs) -> Iterator[list[Step]]:

@@ -8,7 +8,8 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import Any
 
-from symrel.errors import NeedsConcreteLaws, SymrelError, SymrelWarning
+from symrel.engine.insensitivity import OnlyLongRun
+from symrel.errors import NeedsConcreteLaws, SymrelError, SymrelWarning, warn
 from symrel.formula.contents import free_names
 from symrel.formula.nodes import Node, building
 from symrel.language.declarations import Idle, Settings, read_settings
@@ -44,6 +45,23 @@ class Study:
     def usual_measures(self) -> list[str]:
         """The usual measures of this kind of model, then the file's own."""
         return list(dict.fromkeys([*self.measures.analysis.usual_measures(), *self.description.measures]))
+
+    def default_measures(self) -> list[str]:
+        """The usual measures. Where only the long run can be derived, the others are left out with a note."""
+        usual = self.usual_measures
+        refused: dict[str, SymrelError] = {}
+        for measure in usual if self.measures.analysis.is_long_run_only else ():
+            with suppress(SymrelError):  # any other refusal is met again by the caller
+                try:
+                    self.measures.derive(self.parse(measure), {})
+                except OnlyLongRun as error:
+                    refused[measure] = error
+        if not 0 < len(refused) < len(usual):
+            return usual
+        first = next(iter(refused.values()))
+        cause = f"there is no formula for {', '.join(refused)}, since {first.cause}"
+        warn(first.place, cause, "For numbers by simulation use `symrel check`")
+        return [measure for measure in usual if measure not in refused]
 
     def derive(self, measure: str) -> Result:
         """The formula of a measure, such as "mttf", "fraction(failed > 0)" or "1 / mttf"."""
@@ -89,9 +107,9 @@ class Study:
         constants = measures.analysis.constants_as_symbols
         if constants and (kept := constants.keys() & free_names(root)):
             declarations = declarations.with_parameters({name: constants[name] for name in kept})
-        return Result(
-            root, measures.label(expression), expression.text, declarations, measures.guards_of(expression, varied)
-        )
+        guards = measures.guards_of(expression, varied)
+        notes = measures.analysis.remarks(self.description.measures_in(expression.term))
+        return Result(root, measures.label(expression), expression.text, declarations, guards, notes)
 
     def reshaped(self, held: Settings, idle: Idle) -> Study:
         """The model before the settings in `held` are put in, and with the weights in `idle` taken as 0."""

@@ -71,7 +71,8 @@ def _rows(system: Rules) -> Iterator[Row]:
 
 
 def _preview(out: Builder, analysis: ProcessAnalysis) -> None:
-    analysis.regeneration(stops=False)  # so that the states after a failure are shown too
+    if not analysis.is_long_run_only:
+        analysis.regeneration(stops=False)  # so that the states after a failure are shown too
     _model(out, analysis)
 
 
