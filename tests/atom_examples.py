@@ -12,6 +12,7 @@ from symrel.atoms.piecewise import choice, compare, floor, maximum, minimum
 from symrel.atoms.primitives import ABS, BELOW, COMPLEMENT, GAP, SEALED
 from symrel.atoms.race import race
 from symrel.atoms.ranges import Differential
+from symrel.atoms.renewal import law_renewals, renewals
 from symrel.atoms.roots import FixedPoint, RootSum
 from symrel.atoms.scaled_erfc import ErfcGap, Erfcx
 from symrel.atoms.schedule import Schedule
@@ -23,6 +24,7 @@ from symrel.formula.balls import inexact
 from symrel.formula.determinants import DeterminantRatio
 from symrel.formula.exponential import exp, log
 from symrel.formula.nodes import INFINITY, ONE, ZERO, call, node, number, symbol
+from symrel.formula.passes import as_in_steps, derivative
 from symrel.kinds.network.exact_reliability import ExactSurvival
 from symrel.kinds.standby.analysis import identity_minus
 from symrel.kinds.standby.limits import Cosh, CriticalLaw
@@ -87,6 +89,8 @@ FUNCTIONS = {
     "signed matrix": _entry(deterministic(TWO), signed=True),
     "inverse transform": inverse((1 + z) ** -SHAPE / z, ZERO, ZERO, z, x),
     "numerical derivative": call(Partial(gamma_tail, 0), x, 2),
+    "renewal function": law_renewals(WEIBULL, x),
+    "renewal density": renewals(z * exp(-2 * z) + exp(-3 * z), z, x, 1),
     "cosh": Cosh()(x),
     "critical law": CriticalLaw()(x),
     "determinant": identity_minus([[x / 2, x / 3], [x**2, x / 5]]).args[0],
@@ -95,6 +99,9 @@ FUNCTIONS = {
     ),
     "new": Bessel()(x),
 }
+
+# These are solved in floating point, so they have about 16 digits. Only Python has their method.
+SOLVED = {FUNCTIONS["renewal function"], FUNCTIONS["renewal density"]}
 
 # Those whose series at x = 0 or at infinity is not Taylor's, with the power of the small factor that x goes as.
 LIMITS = [
@@ -108,6 +115,9 @@ LIMITS = [
     ("fixed difference", 1),
     ("matrix exponential", 1),
     ("critical law", -1),
+    ("renewal function", 1),
+    ("renewal function", -1),
+    ("renewal density", 1),
 ]
 
 # Only floating-point programs hold these.
@@ -125,6 +135,8 @@ ADVICE = {
     "schedule": (Schedule((0,), ((0, 1, False),), ((0, True), (1, True)))(x, 1, 1, 1, 1, 5, 9, 6), 5),
 }
 
+(_IN_STEPS,) = as_in_steps([renewals(exp(-2 * z), z, x)])
+
 # These have no number for a value. Each is given with its printed form.
 FORMS = {
     "table": (Table(("a",), ("b", "c"))(x, 1), "Matrix([[x, 1]])"),
@@ -133,6 +145,8 @@ FORMS = {
     "survival": (survival(GENERAL, x), "survival(G, x)"),
     "distribution": (distribution(GENERAL, x), "cdf(G, x)"),
     "differential": (Differential(GENERAL.family)(x), "x*dG"),
+    "renewals in steps": (_IN_STEPS, "renewals(exp(-2*u), x)"),
+    "slope of renewals": (derivative(law_renewals(GENERAL, TWO, 0, x), x), "Derivative(renewals(G, 2, x), x)"),
     "matrix in steps": (call(_entry(GENERAL).data.in_steps(_entry(GENERAL).args).data, 0, z), "G*(-z)[0, 2]"),
 }
 

@@ -16,7 +16,7 @@ import mpmath
 import numpy
 import pytest
 import sympy
-from atom_examples import ADVICE, CALLS, FORMS, FUNCTIONS, LIMITS, PRIMITIVES, RATIO, Bessel, x
+from atom_examples import ADVICE, CALLS, FORMS, FUNCTIONS, LIMITS, PRIMITIVES, RATIO, SOLVED, Bessel, x
 from support import ROOT, close, needs, run, symbols
 
 import symrel
@@ -52,9 +52,9 @@ def value(root, at=AT, bits=70):
 @cache
 def slope(root):
     """By a central difference, which is right to about 16 digits."""
-    step = Fraction(1, 10**8)
+    step = Fraction(1, 10**6 if root in SOLVED else 10**8)
     with mpmath.workprec(90):
-        return (value(root, AT + step, 90) - value(root, AT - step, 90)) * 10**8 / 2
+        return (value(root, AT + step, 90) - value(root, AT - step, 90)) * step.denominator / 2
 
 
 def moved(root, new):
@@ -133,7 +133,8 @@ def test_an_argument_that_lost_digits_gives_no_wrong_number(name):
 @pytest.mark.parametrize("name", NUMBERS)
 def test_precise_evaluation(name):
     precise = Precise([NUMBERS[name]], name, LastPoint(), {})
-    assert close(precise({"x": number(AT)}, 18)[0].mpf, value(NUMBERS[name]), 1e-17)
+    digits = 14 if NUMBERS[name] in SOLVED else 18
+    assert close(precise({"x": number(AT)}, digits)[0].mpf, value(NUMBERS[name]), 10 / 10**digits)
 
 
 def exported(language, roots, templates=None):
@@ -155,7 +156,7 @@ def is_exported(root, language):
     try:
         return bool(Source(language).routine("f", root, {"x": "x"}))
     except symrel.SymrelError as refusal:
-        assert root.data.needs in str(refusal)
+        assert ("the method" if root in SOLVED else root.data.needs) in str(refusal)
         return False
 
 
@@ -191,7 +192,8 @@ def in_r(text, names):
 )
 def test_exported_code(tmp_path, language, program):
     roots = {name: root for name, root in FUNCTIONS.items() if is_exported(root, language)}
-    assert roots.keys() >= {"fixed point", *(name for name, root in FUNCTIONS.items() if has_floats(root))}
+    wanted = {name for name, root in FUNCTIONS.items() if language == "python" or root not in SOLVED}
+    assert roots.keys() >= {"fixed point", *(name for name in wanted if has_floats(FUNCTIONS[name]))}
     file, text, command = program(exported(language, roots.values()), [f"f{i}" for i in range(len(roots))])
     (tmp_path / file).write_text(text)
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from symrel.atoms.chances import Between, OfTimes
@@ -15,11 +16,13 @@ from symrel.atoms.piecewise import Compare, Extreme, maximum, minimum
 from symrel.atoms.ranges import Ranged, Span
 from symrel.atoms.transforms import mean
 from symrel.formula.algebra import normal
-from symrel.formula.nodes import INFINITY, ONE, ZERO, Node, call, rebuild, symbol, walk
+from symrel.formula.nodes import INFINITY, ONE, ZERO, Node, add, call, rebuild, symbol, walk
 from symrel.formula.passes import rewrite, unnamed
 
 # A law that is narrower than this in log time is nearly a jump, and the range is cut at its mean.
 NARROW = 0.15
+# Each further cycle makes a kink milder, so only the first ones are cut at.
+_MOST_CYCLES, _MOST_KINKS = 10, 40
 
 
 class Mark(NamedTuple):
@@ -40,6 +43,30 @@ class Line(NamedTuple):
     offset: Node
     slope: Node
     is_clamped: bool
+
+
+class Recurring:
+    """An atom that counts cycles up to its last argument. It has kinks at the sums of those of one cycle."""
+
+    def cycle(self, args: Sequence[Node]) -> tuple[Node, Node]:
+        """The density of a cycle, and its variable."""
+        raise NotImplementedError
+
+
+def _cycle(part: Node) -> Span:
+    body, variable = part.data.cycle(part.args)
+    return Span(body, variable, ZERO, INFINITY)
+
+
+def _of_cycles(part: Node) -> Iterator[Mark]:
+    span = _cycle(part)
+    marks = _solved(_crossings(span), span.variable)
+    kinks = list(dict.fromkeys(mark.at for mark in marks if mark.spread is ZERO and mark.at is not ZERO))
+    counts = (count for count in range(_MOST_CYCLES + 1) if math.comb(len(kinks) + count, count) <= _MOST_KINKS)
+    sums = [add(*each) for count in counts for each in itertools.combinations_with_replacement(kinks, count)]
+    for time in alternatives(part.args[-1]):
+        yield from (Mark(time - each, ZERO) for each in sums)
+        yield from (Mark(time - mark.at, mark.spread) for mark in marks if mark.spread is not ZERO)
 
 
 def _of_law(law: Law, time: Node) -> Iterator[Mark]:
@@ -66,6 +93,8 @@ def _crossings(span: Span) -> list[Mark]:
         if isinstance(part.data, Compare | Extreme):
             pairs = itertools.combinations(part.args, 2)
             found += [Mark(gap, ZERO) for a, b in pairs for gap in alternatives(a - b)]
+        elif isinstance(part.data, Recurring):
+            found += _of_cycles(part)
         elif isinstance(part.data, Ranged):
             inner = part.data.span(part.args)
             crossings = _crossings(inner)
@@ -90,6 +119,8 @@ def _scales(span: Span) -> list[Node]:
     for part in walk([span.body], "numeric"):
         if isinstance(part.data, Ranged) and holds(part, span.variable):
             found += _scales(part.data.span(part.args))
+        elif isinstance(part.data, Recurring) and holds(part, span.variable):
+            found += _scales(_cycle(part))
     return list(dict.fromkeys(found))
 
 
@@ -109,6 +140,7 @@ class Integrand:
     def __init__(self, span: Span) -> None:
         self.span, self.variable = span, span.variable
         self.marks = _solved(_crossings(span), span.variable)
+        self.kinks = [mark.at for mark in self.marks if mark.spread is ZERO]
         self.cuts = [mark for mark in self.marks if mark.spread.op != "number" or float(mark.spread.data) < NARROW]
         self.scales = _scales(span)
         self._lines: dict[tuple[Node, Node, bool], Line] = {}

@@ -52,7 +52,7 @@ def substitute_laws(root: Node, laws: Mapping[str, Law]) -> Node:
         function = old.data
         if isinstance(function, Binder) and abstract_laws(function.body):
             body, bound = function.reopened(args)
-            return function.over(substitute_laws(body, laws), bound, *args[function.slots :])
+            return function.over(substitute_laws(body, laws), bound, *args[function.slots :], **function.own)
         if isinstance(function, Partial) and not function.has_value:
             variable, i = symbol(f"#varied_{fingerprint(call(function, *args))}"), function.index
             inner = call(function.function, *args[:i], variable, *args[i + 1 :])

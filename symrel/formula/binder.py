@@ -29,10 +29,14 @@ class Binder(Atom):
     def __repr__(self) -> str:
         return self.key
 
+    @property
+    def own(self) -> dict[str, Any]:
+        """The fields of a subclass."""
+        return {each.name: getattr(self, each.name) for each in fields(self)[len(fields(Binder)) :]}
+
     @cached_property
     def key(self) -> str:
-        own = [getattr(self, each.name) for each in fields(self)[len(fields(Binder)) :]]
-        return self.name + spelling((fingerprint(self.body), *own))
+        return self.name + spelling((fingerprint(self.body), *self.own.values()))
 
     @property
     def most_bits(self) -> int:

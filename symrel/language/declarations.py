@@ -327,6 +327,13 @@ class Declarations:
             value = transforms.Tail(family, int(term.value == "density"))(*p, scope.value(time))
             return 1 - value if term.value == "cdf" else value
 
+        def renewals(scope: Scope, term: Term) -> Node:
+            from symrel.atoms.renewal import law_renewals
+
+            law, *values = arguments(term, 2, 3)
+            time, *weight = (node(scope.value(each)) for each in values)
+            return law_renewals(law_of(scope, law), time, int(term.value != "renewals"), *weight)
+
         def written_short(name: str) -> Handler:
             def handler(scope: Scope, term: Term) -> Node:
                 return transforms.transform(
@@ -339,6 +346,7 @@ class Declarations:
         functions: dict[str, Handler] = {"lst": lst, "mean": moment, "moment": moment, "gamma": euler_gamma}
         functions["integral"] = partial(integral, law_of=law_of)
         functions |= dict.fromkeys(("survival", "cdf", "density"), tail)
+        functions |= dict.fromkeys(("renewals", "renewal_density"), renewals)
         for name in self.law_names:
             functions[name + STAR] = written_short(name)
             if self._abstract(name).lower_case:
