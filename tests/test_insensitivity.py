@@ -200,6 +200,7 @@ def test_a_clock_out_of_balance_is_put_in_phases():
     laws = dict(zip(["Gx", "Gy"], gammas(1, 2), strict=True))
     model = in_rules(rules, laws, "x + y + z == 3", erlangs={"Gz": 2})
     assert close(value(model, "unavailability"), 1 / 2 * 2 / 3 * 0.75 / 1.75)
+    assert "Gz, taken in phases" in " ".join(str(model.derive("unavailability")).replace("#", "").split())
 
 
 def test_fixed_times_that_may_stay_in_step_are_refused():

@@ -25,11 +25,12 @@ def why_means_suffice(out: Builder, found: Insensitivity) -> None:
     out.cite(_MATTHES)
     out.subsection("Only the means matter", key="insensitivity")
     out.say(
-        "General clocks of different ages meet in this process, so we take the Markov chain in which each clock $X$ "
+        "General clocks of different ages meet in this process, so we take the Markov chain in which each clock $X${} "
         r"is exponential with the rate $1 / \mathrm{E}[X]$. Let $\pi_i$ be its stationary weights, and $a_{ij}^{X}$ "
         "its rate of the moves from $i$ to $j$ that start $X$. In the states that recur, no move starts two general "
         "clocks, and each of them runs to its end{}. For {} and each such state $j$ in which it runs, the flow into "
         "$j$ by its start equals the flow out by its firing:",
+        " that is not in phases" * bool(found.phased),
         ", if with pauses" * bool(found.resuming),
         rich(
             "each $X$ among {}" if len(found.general) > 1 else "$X$ = {}", listed(map(name_math, sorted(found.general)))
@@ -38,7 +39,7 @@ def why_means_suffice(out: Builder, found: Insensitivity) -> None:
     out.equation(r"\sum_i \pi_i\, a_{ij}^{X} &= \frac{\pi_j}{\mathrm{E}[X]}")
     out.say(
         "This partial balance has been verified for all values of the parameters{}. By Matthes's theorem the process "
-        "then has the chain's long-run shares of time and frequencies of moves, whatever the shapes of the laws.{} "
+        "then has the chain's long-run shares of time and frequencies of moves, whatever the shapes of those laws.{} "
         "The theorem says nothing of the first failure, or of a given time; {} simulates those.",
         ", with states told apart by the clocks that are paused in them" * bool(found.resuming),
         f" The laws are taken to have {found.proviso}: fixed times could stay in step, or keep the process from its "

@@ -83,7 +83,8 @@ def _notation(out: Builder) -> None:
         scope = rich("law{} {}{}", plural, names, f" with {proviso}" * bool(proviso))
         out.say("The results hold for any {}.{}{}", scope, sentence * bool(marks), bar * has_bars)
     if found:
-        out.say("In the long run only the means of the laws matter; {} says why.", Ref("insensitivity"))
+        but = rich(", except for {}", listed(map(name_math, found.phased))) * bool(found.phased)
+        out.say("In the long run only the means of the laws matter{}; {} says why.", but, Ref("insensitivity"))
     if any(formula not in out.sheet.written_out and formula.in_components for formula in out.formulas):
         out.say("We write $p_i$ and $q_i$ for the probabilities that component $i$ is up and down.")
 

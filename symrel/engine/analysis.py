@@ -76,10 +76,8 @@ class ProcessAnalysis(Analysis):
         return None
 
     @property
-    def is_long_run_only(self) -> bool:
-        with suppress(SymrelError):
-            return bool(self.system.clocks and self.long_run and self.insensitive)
-        return False
+    def has_several_clocks(self) -> bool:
+        return len(self.system.clocks) > 1
 
     def remarks(self, measures: Collection[Measure]) -> list[str]:
         is_lasting = any(isinstance(each.definition, general.LongRun | general.Sojourn) for each in measures)

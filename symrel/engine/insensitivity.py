@@ -255,11 +255,16 @@ class Insensitivity:
         return "" if not is_abstract or self.holds_for_all_laws else "a density that is positive at all times"
 
     @property
+    def phased(self) -> list[str]:
+        """The clocks that are in phases, and whose shape therefore matters."""
+        return self.chain.dynamics.names if isinstance(self.chain.dynamics, Phased) else []
+
+    @property
     def remark(self) -> str:
         said = (
-            f"Only the mean of {_listed(self.general)} matters" if len(self.general) == 1 else "Only the means matter"
+            "Only the means matter in the long run, since each general clock is in partial balance (Matthes's theorem)."
         )
-        said += ", since each general clock is in partial balance (Matthes's insensitivity theorem)."
+        said += f" That leaves out {_listed(self.phased)}, taken in phases." * bool(self.phased)
         return said + f" The laws are taken to have {self.proviso}; others are tested once set." * bool(self.proviso)
 
 

@@ -12,7 +12,7 @@ from symrel.engine.long_run import Cycle
 from symrel.engine.quantities import TIME, Reward
 from symrel.engine.renewal import Renewal
 from symrel.formula.fingerprint import equal, fingerprint
-from symrel.formula.nodes import ONE, ZERO, Node, Role, add, alternate, mul, step
+from symrel.formula.nodes import ONE, ZERO, Node, Role, add, alternate, mul, step, verbatim
 
 Monomial = tuple[int, ...]  # the serial numbers of its factors, in order
 _MOST_FACTORS = 150  # sums are nested by recursion
@@ -73,9 +73,10 @@ def _by_unit(monomials: Collection[Monomial]) -> list[int]:
 
 def _names(owners: list[str | None]) -> list[str]:
     """rho_1 for the factor of the clock G1, unless another clock has that number too."""
-    numbers = {clock: re.sub(r"^\D+(?=\d+$)", "", clock) for clock in owners if clock}
+    numbers = {clock: re.sub(r"^\D+(?=\d+$)|^.* of |\W", "", clock) for clock in owners if clock}
     counts = Counter(numbers.values())
-    return [f"rho_{numbers[clock] if counts[numbers[clock]] == 1 else clock}" if clock else "" for clock in owners]
+    subscripts = {clock: each if counts[each] == 1 else re.sub(r"\W", "", clock) for clock, each in numbers.items()}
+    return [f"rho_{subscripts[clock]}" if clock else "" for clock in owners]
 
 
 def product_cycle(
@@ -119,7 +120,7 @@ def product_cycle(
         return None
     owners = [owner for _, owner in found]
     factors = [
-        step(name, factor, f"the factor that {owner} brings to a state's weight", Role.NAMED, "factor")
+        step(name, factor, f"the factor that {verbatim(owner)} brings to a state's weight", Role.NAMED, "factor")
         if owner
         else factor
         for name, owner, (_, factor) in zip(_names(owners), owners, found.values(), strict=True)

@@ -50,8 +50,8 @@ class Analysis:
         return [measure.name for measure in self.usual]
 
     @property
-    def is_long_run_only(self) -> bool:
-        """Whether its long-run measures come from a theorem that gives no others."""
+    def has_several_clocks(self) -> bool:
+        """If so, they may overlap in such a way that only long-run measures can be derived."""
         return False
 
     def remarks(self, measures: Collection[Measure]) -> list[str]:

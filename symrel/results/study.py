@@ -50,7 +50,7 @@ class Study:
         """The usual measures. Where only the long run can be derived, the others are left out with a note."""
         usual = self.usual_measures
         refused: dict[str, SymrelError] = {}
-        for measure in usual if self.measures.analysis.is_long_run_only else ():
+        for measure in usual if self.measures.analysis.has_several_clocks else ():
             with suppress(SymrelError):  # any other refusal is met again by the caller
                 try:
                     self.measures.derive(self.parse(measure), {})

@@ -71,8 +71,7 @@ def _rows(system: Rules) -> Iterator[Row]:
 
 
 def _preview(out: Builder, analysis: ProcessAnalysis) -> None:
-    if not analysis.is_long_run_only:
-        analysis.regeneration(stops=False)  # so that the states after a failure are shown too
+    _ = analysis.long_run  # so that the states after a failure are shown too
     _model(out, analysis)
 
 
