@@ -33,7 +33,9 @@ from symrel.language.scope import count_of
 class ProcessAnalysis(Analysis):
     usual: tuple[Measure, ...] = (general.MTTF, general.AVAILABILITY, general.UNAVAILABILITY, general.FAILURE_FREQUENCY)
 
-    def __init__(self, system: Dynamics) -> None:
+    def __init__(self, system: Dynamics, tries_means: bool = True) -> None:
+        """`tries_means` is false where the long run has another route: to test insensitivity lists all states."""
+        self._tries_means = tries_means
         self.system, self.declarations = system, system.declarations
         # Those found so far, by whether they stop at the first failure, and by the clocks that are split into phases.
         # With None for those, it is the Markov chain that stands for an insensitive process.
@@ -72,7 +74,7 @@ class ProcessAnalysis(Analysis):
     @cached_property
     def _by_means(self) -> Insensitivity | None:
         with suppress(SymrelError):  # such as a limit on size, which must not hide why there is no kernel
-            return insensitivity(self.system)
+            return insensitivity(self.system) if self._tries_means else None
         return None
 
     @property

@@ -73,7 +73,7 @@ def _by_unit(monomials: Collection[Monomial]) -> list[int]:
 
 def _names(owners: list[str | None]) -> list[str]:
     """rho_1 for the factor of the clock G1, unless another clock has that number too."""
-    numbers = {clock: re.sub(r"^\D+(?=\d+$)|^.* of |\W", "", clock) for clock in owners if clock}
+    numbers = {clock: re.sub(r"^\D+(?=\d+$)|\W", "", clock) for clock in owners if clock}
     counts = Counter(numbers.values())
     subscripts = {clock: each if counts[each] == 1 else re.sub(r"\W", "", clock) for clock, each in numbers.items()}
     return [f"rho_{subscripts[clock]}" if clock else "" for clock in owners]

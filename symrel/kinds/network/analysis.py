@@ -287,7 +287,7 @@ class NetworkAnalysis(FlowAnalysis):
     def process(self) -> ProcessAnalysis:
         needs_rates(self.network)
         self._refuse_if_unchanging()
-        return ProcessAnalysis(NetworkDynamics(self.network))
+        return ProcessAnalysis(NetworkDynamics(self.network), tries_means=False)
 
     @cached_property
     def _lifetime(self) -> Lifetime:
