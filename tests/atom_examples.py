@@ -16,7 +16,7 @@ from symrel.atoms.renewal import law_renewals, renewals
 from symrel.atoms.roots import FixedPoint, RootSum
 from symrel.atoms.scaled_erfc import ErfcGap, Erfcx
 from symrel.atoms.schedule import Schedule
-from symrel.atoms.special import Polygamma, erfc, gamma, gamma_tail, rise
+from symrel.atoms.special import Polygamma, erfc, gamma, gamma_head, gamma_tail, rise
 from symrel.atoms.sums import summed
 from symrel.atoms.transforms import SignedDerivative, difference, distribution, moment, survival, transform
 from symrel.formula.atom import Atom, Partial, Printed, Sets, Table, notation
@@ -60,6 +60,7 @@ FUNCTIONS = {
     "gamma": gamma(x),
     "polygamma": Polygamma(1)(x),
     "gamma tail": gamma_tail(SHAPE, x),
+    "gamma head": gamma_head(SHAPE, x),
     "erfc": erfc(x),
     "erfcx": Erfcx()(x),
     "erfc gap": ErfcGap()(x, x / 2),

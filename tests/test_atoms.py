@@ -211,7 +211,7 @@ def test_sympy(name):
     assert expr.free_symbols == {X} and sympy.latex(expr) and pickle.loads(pickle.dumps(expr)) == expr
     assert close(expr.subs(X, at).evalf(20), value(root), 1e-17) and close(expr.evalf(subs={X: at}), value(root))
     assert close(sympy.lambdify(X, expr, "mpmath")(mpmath.mpf(0.7)), value(root), 1e-12)
-    if name not in ("floor", "gamma tail"):  # SymPy has no derivative of the first, nor NumPy code for the second
+    if name not in ("floor", "gamma tail", "gamma head"):  # SymPy has no derivative of one, nor NumPy code for two
         assert close(expr.diff(X).subs(X, at).evalf(), slope(root), 1e-11)
         assert close(numpy.ravel(sympy.lambdify(X, expr)(numpy.array([0.7, 0.7])))[-1], value(root), 1e-12)
 

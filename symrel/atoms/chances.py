@@ -12,17 +12,18 @@ from functools import lru_cache
 
 from flint import fmpq
 
-from symrel.atoms.family import Family, Law
+from symrel.atoms.family import Family, Law, deterministic
 from symrel.atoms.law_atom import LawAtom
 from symrel.atoms.linear import at_most, holds
 from symrel.atoms.piecewise import choice, compare, maximum
-from symrel.atoms.special import rise
-from symrel.atoms.transforms import Distribution, Tail, distribution, mean, survival
+from symrel.atoms.special import gamma_head, rise
+from symrel.atoms.transforms import Distribution, Tail, difference, distribution, mean, survival
 from symrel.formula.algebra import normal
 from symrel.formula.atom import Ball
 from symrel.formula.balls import Evaluator
 from symrel.formula.exponential import Exp
-from symrel.formula.nodes import INFINITY, ONE, UNDEFINED, ZERO, Node, add, call, slot
+from symrel.formula.fingerprint import is_zero
+from symrel.formula.nodes import INFINITY, ONE, UNDEFINED, ZERO, Node, add, call, mul, slot
 from symrel.formula.passes import derivative, rewrite, substitute
 from symrel.formula.series import Expansion, Series
 
@@ -76,15 +77,11 @@ class Between(OfTimes):
     def in_numbers(self, args: Sequence[Node]) -> Node:
         law, (low, high) = self.law(args), (maximum(0, limit) for limit in self.limits(args))
 
-        def below(t: Node) -> Node:
-            above = survival(law, t)
-            return rise(-above.args[0]) if isinstance(above.data, Exp) else distribution(law, t)
-
         if not (self.has_low and self.has_high):
-            return survival(law, low) if self.has_low else below(high)
+            return survival(law, low) if self.has_low else _below(law, high)
         # Either form is right. The odd factor keeps round times away from the switch, where rounding is in doubt.
         is_early = compare("<", low, mean(law) * 1000 / 1009)
-        return choice(is_early, below(high) - below(low), survival(law, low) - survival(law, high))
+        return choice(is_early, _below(law, high) - _below(law, low), survival(law, low) - survival(law, high))
 
     def ball(self, args: Sequence[Ball]) -> Ball:
         if self.has_low and self.has_high and args[-1] <= args[-2]:
@@ -141,12 +138,25 @@ class Slope(OfTimes):
         return Slope(self.family, tuple(sorted((*self.by, index))))(*args)
 
 
+def _below(law: Law, t: Node) -> Node:
+    """The distribution function in a form that keeps its digits at small times, and is quick."""
+    above, phases = survival(law, t), law.phases
+    if isinstance(above.data, Exp):
+        return rise(-above.args[0])
+    if power := law.family.as_power(law.parameters):
+        return gamma_head(power[0], power[1] * t)
+    if phases and len(phases) == 1:
+        return mul(*phases[0][1], difference(deterministic(t), [ZERO, *phases[0][1]]))
+    return distribution(law, t)
+
+
 def density(law: Law, t: Node) -> Node:
     return Slope(law.family, (law.family.arity,))(*law.parameters, t)
 
 
 def _held(law: Law, low: Node, high: Node) -> Node:
     family, p = law
+    low = ZERO if is_zero(low) else low
     if low is ZERO and high is INFINITY:
         return ONE
     if weighted := family.weighted(p):

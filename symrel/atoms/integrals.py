@@ -7,24 +7,29 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import TypeGuard
 
-from symrel.atoms.chances import Between, density, with_laws_held
+from symrel.atoms.chances import Between, Slope, density, with_laws_held
 from symrel.atoms.chances import between as between
+from symrel.atoms.elementary import elementary_integral
 from symrel.atoms.expectation import Expectation
 from symrel.atoms.family import Abstract, Law, deterministic
-from symrel.atoms.integrand import Integrand, weight_of
-from symrel.atoms.linear import at_most, holds, linear, tightest, zero_of
-from symrel.atoms.piecewise import maximum
-from symrel.atoms.race import race
-from symrel.atoms.ranges import Ranged, Span, as_condition, needed, separated
-from symrel.atoms.transforms import DividedDifference, counted_difference
+from symrel.atoms.integrand import Integrand, laws_in, weight_of
+from symrel.atoms.linear import at_most, factors, holds, linear, tightest, zero_of
+from symrel.atoms.piecewise import Choice, Compare, Floor, compare, maximum
+from symrel.atoms.race import if_short, race
+from symrel.atoms.range_exports import exported_integral
+from symrel.atoms.ranges import Ranged, Rule, Span, as_condition, branches, is_bound, needed, separated
+from symrel.atoms.termwise import termwise
+from symrel.atoms.transforms import DividedDifference, Tail, counted_difference
 from symrel.atoms.trapezoid import Quadrature
 from symrel.formula.algebra import normal
-from symrel.formula.atom import Ball, Expr, load_sympy, notation
+from symrel.formula.atom import Ball, Expr, Partial, load_sympy, notation
 from symrel.formula.binder import bound_symbol
-from symrel.formula.contents import free_names
-from symrel.formula.exponential import Exp
-from symrel.formula.nodes import INFINITY, ONE, UNDEFINED, ZERO, Node, add, integer, mul, symbol
-from symrel.formula.passes import rewrite, sign, substitute
+from symrel.formula.contents import atoms_in, free_names
+from symrel.formula.exponential import Exp, log
+from symrel.formula.nodes import INFINITY, ONE, UNDEFINED, ZERO, Node, add, integer, mul, slot, symbol, walk
+from symrel.formula.passes import derivative, rewrite, sign, substitute
+from symrel.formula.protocols import Compiler, Writer
+from symrel.formula.series import Expansion, Series, no_series
 from symrel.formula.spelling import latex_name
 
 _LETTERS = ["y u v", "x v u", "z w", "w"]  # by depth, so that no inner variable hides an outer one
@@ -36,14 +41,44 @@ class Integral(Ranged):
     """The body is a `Differential` if the integral is by a law."""
 
     name = "integral"
-    needs = "a nested integral"
+    needs = "an integral of a function that may be negative or unbounded"
 
     def apply(self, args: Sequence[Node]) -> Node:
         return integral(*self.span(args))
 
+    def closed_form(self, args: Sequence[Node]) -> Node | None:
+        return _by_hand(self.span(args))
+
+    def partial(self, args: Sequence[Node], index: int) -> Node:
+        """By Leibniz's rule, or else numerically."""
+        span, values = self.closed_span(len(args)), {slot(i): arg for i, arg in enumerate(args)}
+        slope = _inside(span, slot(index)) if index < self.slots else _at_limit(span, slot(index))
+        found = slope and substitute(slope, values)
+        is_right = found and not any(part in (INFINITY, UNDEFINED) for part in walk([found], "numeric"))
+        return found if found and is_right else super().partial(args, index)
+
+    def series(self, args: Sequence[Node], expansion: Expansion) -> Series:
+        if self.is_regular(args, expansion):
+            return expansion.taylor(self, args)
+        span = self.span(args)
+        span = span._replace(body=_without_races(span.body, span.variable))
+        if series := termwise(span, expansion, lambda term: integral(*term), is_sum=False):
+            return series
+        if closed := self.closed_form(args):
+            return expansion.of(closed)
+        raise no_series("in this limit an integral cannot be expanded term by term")
+
+    def exported(self, args: Sequence[Node], writer: Writer) -> Expr:
+        return exported_integral(integrand_of(self), args, self.slots, writer)
+
     def to_bits(self, args: Sequence[Ball], bits: int) -> Ball:
         high = args[self.slots + 1] if len(args) > self.slots + 1 else None
         return _quadrature(self)(self.point(args), args[self.slots], high, bits)
+
+    def rule(self, compiler: Compiler) -> Rule:
+        from symrel.atoms.array_rules import IntegralRule
+
+        return IntegralRule(integrand_of(self), self.slots, compiler)
 
     def written_parts(self, args: Sequence[Node]) -> tuple[float, Sequence[Node]]:
         span = self.span(args)
@@ -127,7 +162,10 @@ def _integral(span: Span, as_race: bool) -> Node:
     if law and law.family.is_fixed:
         chance = between(law, low, high)
         return chance if chance is ZERO else chance * substitute(body, {variable: law.parameters[0]})
-    outside, moving = separated(with_laws_held(body, variable), variable)
+    body = with_laws_held(body, variable)
+    if terms := branches(body, variable):
+        return add(*(_integral(span._replace(body=term), as_race) for term in terms))
+    outside, moving = separated(body, variable)
     inside, lows, highs = [], [low], [high]
     for factor in moving:
         condition = as_condition(factor)
@@ -181,3 +219,60 @@ def _as_race(inside: list[Node], span: Span) -> Node | None:
         return None
     points = [(x + rate, 1) for x in kernels[0]] if kernels else [(rate, order + 1)]
     return weight * math.factorial(order) * counted_difference(race(span.law, rivals), points)
+
+
+@lru_cache(maxsize=5000)
+def _by_hand(span: Span) -> Node | None:
+    """A short closed form: from powers and exponentials, or else with a distribution function as 1 - survival."""
+    body, variable, low, high, law = span
+    # Within another integral, the limits of that keep the range from being empty and the times from being negative.
+    if not is_bound(low) and not (high is not INFINITY and is_bound(high)):
+        times = (substitute(time, {variable: end}) for _, time in laws_in(span) for end in (low, high))
+        if not at_most(low, high) or not all(at_most(ZERO, time) for time in times):
+            return None
+    if not _is_abstract(law) and (closed := elementary_integral(body * weight_of(span), variable, low, high)):
+        return if_short(closed)
+    found = factors(body)
+    for i, factor in enumerate(found):
+        if isinstance(factor.data, Between) and factor.args[-1] is variable and not factor.data.has_low:
+            rest, lasting = mul(*found[:i], *found[i + 1 :]), between(factor.data.law(factor.args), variable, INFINITY)
+            whole, part = (integral(*span._replace(body=each)) for each in (rest, rest * lasting))
+            return if_short(whole - part) if factor.data.has_value and INFINITY not in walk([whole], "all") else None
+    return None
+
+
+def _at_limit(span: Span, limit: Node) -> Node:
+    body, variable, low, high, law = span
+    if law and law.family.is_abstract:
+        weight = Tail(law.family, 1)(*law.parameters, variable)
+    else:
+        weight = density(law, variable) if law and not law.family.knots(law.parameters) else weight_of(span)
+    is_open = ONE if high is INFINITY else compare(">", high, low)
+    return substitute(body * weight, {variable: limit}) * is_open * (1 if limit is high else -1)
+
+
+def _inside(span: Span, parameter: Node) -> Node | None:
+    """The integral of the derivative. None where a jump or a pole moves with the parameter, which would add to that."""
+    for part in walk([span.body], "shown"):
+        is_density = not isinstance(part.data, Expectation) and getattr(part.data, "order", 0) > 0
+        is_rough = is_density or isinstance(part.data, Compare | Choice | Floor | Slope)
+        if is_rough and holds(part, span.variable) and holds(part, parameter):
+            return None
+    slope = derivative(span.body, parameter)
+    if any(isinstance(atom, Partial) and isinstance(atom.function, Ranged) for atom in atoms_in(slope)):
+        return None
+    score = _score(weight_of(span), parameter) if span.law and span.law.parameters else ZERO
+    return add(*(integral(*span._replace(body=body)) for body in (slope, span.body * score)))
+
+
+def _score(value: Node, parameter: Node) -> Node:
+    """The derivative of the logarithm, factor by factor, so that no two tiny numbers are divided."""
+    if not holds(value, parameter):
+        return ZERO
+    if value.op == "mul":
+        return add(*(_score(arg, parameter) for arg in value.args))
+    if value.op == "pow":
+        base, exponent = value.args
+        return exponent * _score(base, parameter) + derivative(exponent, parameter) * log(base)
+    is_exp = isinstance(value.data, Exp)
+    return derivative(value.args[0], parameter) if is_exp else derivative(value, parameter) / value

@@ -17,7 +17,7 @@ from symrel.atoms.ranges import Ranged, Span
 from symrel.atoms.transforms import mean
 from symrel.formula.algebra import normal
 from symrel.formula.nodes import INFINITY, ONE, ZERO, Node, add, call, rebuild, symbol, walk
-from symrel.formula.passes import rewrite, unnamed
+from symrel.formula.passes import rewrite, sign, unnamed
 
 # A law that is narrower than this in log time is nearly a jump, and the range is cut at its mean.
 NARROW = 0.15
@@ -77,7 +77,7 @@ def _of_law(law: Law, time: Node) -> Iterator[Mark]:
                 yield Mark(each - mean(Law(family, p)), family.spread(p))
 
 
-def _laws_in(span: Span) -> list[tuple[Law, Node]]:
+def laws_in(span: Span) -> list[tuple[Law, Node]]:
     """The laws in the body itself, each with a time at which it is taken."""
     found = [(span.law, span.variable)] if span.law else []
     for part in walk([span.body], "numeric"):
@@ -88,7 +88,7 @@ def _laws_in(span: Span) -> list[tuple[Law, Node]]:
 
 def _crossings(span: Span) -> list[Mark]:
     """Marks whose `at` is 0 at the place that they mean."""
-    found = [mark for law, time in _laws_in(span) for mark in _of_law(law, time)]
+    found = [mark for law, time in laws_in(span) for mark in _of_law(law, time)]
     for part in walk([span.body], "numeric"):
         if isinstance(part.data, Compare | Extreme):
             pairs = itertools.combinations(part.args, 2)
@@ -114,7 +114,7 @@ def _solved(crossings: list[Mark], variable: Node) -> list[Mark]:
 
 def _scales(span: Span) -> list[Node]:
     """The widths of the laws that the variable moves through."""
-    laws = [law for law, time in _laws_in(span) if holds(time, span.variable)]
+    laws = [law for law, time in laws_in(span) if holds(time, span.variable)]
     found = [mean(law) * minimum(1, law.family.spread(law.parameters)) for each in laws for _, law in each.branches]
     for part in walk([span.body], "numeric"):
         if isinstance(part.data, Ranged) and holds(part, span.variable):
@@ -124,12 +124,13 @@ def _scales(span: Span) -> list[Node]:
     return list(dict.fromkeys(found))
 
 
-def weight_of(span: Span) -> Node:
+def weight_of(span: Span, for_print: bool = True) -> Node:
     """The density of the law, for use within its support."""
     if not span.law:
         return ONE
     family, p = span.law
-    value = family.on_support(p, span.variable, True) or family.density(p, span.variable)
+    short = family.on_support(p, span.variable, True) if for_print or family.knots(p) else None
+    value = short or family.density(p, span.variable)
     assert value is not None
     return value
 
@@ -144,11 +145,9 @@ class Integrand:
         self.cuts = [mark for mark in self.marks if mark.spread.op != "number" or float(mark.spread.data) < NARROW]
         self.scales = _scales(span)
         self._lines: dict[tuple[Node, Node, bool], Line] = {}
-        (plain,) = unnamed(rewrite([span.body], self._opened, "numeric"), "numeric")
-        self.weight = span.law.family.density(span.law.parameters, span.variable) if span.law else ONE
-        self.weight = weight_of(span) if span.law and span.law.family.knots(span.law.parameters) else self.weight
+        (plain,) = unnamed(rewrite([span.body * weight_of(span, for_print=False)], self._opened, "numeric"), "numeric")
         self.plain = rewrite([plain], self._as_gap)[0]
-        self.value = self._in_lines(unnamed([self.plain * (self.weight or ONE)], "numeric")[0], {})
+        self.value = self._in_lines(self.plain, {})
         self.lines = list(self._lines.values())
         names = {line.name for line in self.lines}
         self.order: list[Node] = []  # the parts that move, but for the lines
@@ -177,7 +176,10 @@ class Integrand:
             if not holds(part, self.variable):
                 done[part] = part
             elif line := linear(part.args[1] if is_clamped else part, self.variable):
-                new = Line(symbol(f"#signed_line_{len(self._lines)}"), *line, is_clamped)
+                is_plain = sign(line[0]) == sign(line[1]) == 1
+                name = symbol(f"#{'' if is_clamped or is_plain else 'signed_'}line_{len(self._lines)}")
+                is_clamped = is_clamped and not is_plain
+                new = Line(name, *line, is_clamped)
                 done[part] = self._lines.setdefault((*line, is_clamped), new).name
             else:
                 args = [self._in_lines(arg, done) for arg in part.args]

@@ -13,6 +13,7 @@ from symrel.atoms.piecewise import maximum, minimum
 from symrel.atoms.transforms import Tail, TransformDerivative, counted_difference, difference, moment, survival
 from symrel.formula.algebra import normal
 from symrel.formula.atom import Expr, spelling
+from symrel.formula.binder import Binder
 from symrel.formula.fingerprint import fingerprint
 from symrel.formula.nodes import INFINITY, ONE, ZERO, Node, add, mul, walk
 from symrel.formula.readable import length, single_fraction
@@ -145,6 +146,11 @@ def _by_hand(law: Law, order: int, x: Node) -> Node | None:
     closed = _through_stages(winner, rivals, order, x) or _in_pieces(winner, rivals, order, x)
     if closed is None and winner and not order and x is ZERO and len(rivals) == 1 and rivals[0].family.is_fixed:
         return None if winner.family.is_abstract else 1 - survival(winner, rivals[0].parameters[0])
+    return if_short(closed)
+
+
+def if_short(closed: Node | None) -> Node | None:
+    """The closed form of an integral as one fraction, if that reads better than the integral does."""
     short = single_fraction(closed, 30) if closed and not _holds_integral(closed) else None
     return short if short and length(short) <= _SHORT else None
 
@@ -154,7 +160,9 @@ def _holds_integral(value: Node) -> bool:
         if part.op == "call" and (closed := part.data.closed_form(part.args)) is not None:
             if _holds_integral(closed):
                 return True
-        elif isinstance(part.data, TransformDerivative) and not isinstance(part.data.family, Abstract):
+        elif isinstance(part.data, Binder) or (
+            isinstance(part.data, TransformDerivative) and not isinstance(part.data.family, Abstract)
+        ):
             return True
     return False
 

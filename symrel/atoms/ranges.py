@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -21,11 +21,17 @@ from symrel.formula.contents import atoms_in, free_names
 from symrel.formula.exponential import Exp, exp
 from symrel.formula.nodes import INFINITY, ZERO, Node, call, mul, slot, symbol
 from symrel.formula.passes import sign, substitute
+from symrel.formula.protocols import Array, Compiler, OnArrays
+from symrel.formula.series import Expansion
 from symrel.size_limits import exceeded, limit
 
 _BOUND = symbol("#bound_range")
 # Callers work with 30 bits more than they need, so a method's own error may take most of those.
 _SPARE_BITS = 24
+# In floating point. The estimates are generous, and the true error is mostly a few roundings.
+_AIM, _MOST_ERROR = 2e-13, 3e-12
+# From the arguments and a relative tolerance to the value and its absolute error, all in arrays.
+Rule = Callable[[Sequence[Array], Array], tuple[Array, Array]]
 
 
 class Differential(LawAtom):
@@ -90,6 +96,34 @@ class Ranged(Binder):
         """The value, with the method's own error below so many bits."""
         raise NotImplementedError
 
+    def is_regular(self, args: Sequence[Node], expansion: Expansion) -> bool:
+        """Whether the arguments change only a little in the limit, and no limit of the range comes near the other."""
+        ends = (arg - args[self.slots] for arg in args[self.slots + 1 :])
+        return all(expansion.size(arg) == 0 for arg in (*args, *ends) if expansion.varies(arg)) and any(
+            map(expansion.varies, args[: self.slots])
+        )
+
+    def lowered(self, args: Sequence[Node]) -> Node | None:
+        return call(self, *args) if self.has_value else None
+
+    def rule(self, compiler: Compiler) -> Rule:
+        raise NotImplementedError
+
+    def on_arrays(self, calls: Sequence[Node], compiler: Compiler) -> OnArrays:
+        import numpy
+
+        arguments, rule = compiler(calls[0].args), self.rule(compiler)
+
+        def calculation(values: Mapping[Node, Array]) -> list[Array]:
+            args = [numpy.asarray(arg, float) for arg in arguments(values)]
+            total, error = rule(args, _AIM)
+            is_sure = (error <= _MOST_ERROR * abs(total)) & (abs(total) > 1e-270)
+            if len(args) > self.slots + 1:
+                is_sure |= args[-1] < args[-2] * (1 - 1e-9)
+            return [numpy.where(is_sure, total, numpy.nan)[()]]
+
+        return calculation
+
     @property
     def depth(self) -> int:
         """How many of its kind are nested in it, itself included."""
@@ -109,6 +143,22 @@ def _span(atom: Ranged, args: tuple[Node, ...]) -> Span:
     if isinstance(body.data, Differential):
         return Span(body.args[-1], variable, low, high, body.data.law(body.args))
     return Span(body, variable, low, high)
+
+
+def is_bound(value: Node) -> bool:
+    """Whether it holds the variable of an integral or a sum around it."""
+    return any(name.startswith(_BOUND.data) for name in free_names(value))
+
+
+def branches(body: Node, variable: Node) -> list[Node]:
+    """The body as a sum, if one of its factors is a sum of positive terms that have ranges of their own."""
+    found = factors(body)
+    for i, factor in enumerate(found):
+        if factor.op == "add" and sign(factor) > 0:
+            parts = (part for term in factor.args for part in factors(term) if holds(part, variable))
+            if any(isinstance(part.data, Compare | Ranged) for part in parts):
+                return [mul(*found[:i], term, *found[i + 1 :]) for term in factor.args]
+    return []
 
 
 def separated(body: Node, variable: Node) -> tuple[Node, list[Node]]:

@@ -108,6 +108,37 @@ class GammaTail(Atom):
         return load_sympy().uppergamma(*args) / load_sympy().gamma(args[0])
 
 
+class GammaHead(Atom):
+    """1 minus GammaTail, without the subtraction."""
+
+    nonnegative = True
+    name = "gamma_head"
+    code = Code(
+        python="scipy.special.gammainc({0}, {1})",
+        c="gamma_head({0}, {1})",
+        matlab="gammainc({1}, {0})",
+        r="pgamma({1}, {0})",
+    )
+
+    def closed_form(self, args: Sequence[Node]) -> Node:
+        return 1 - gamma_tail(*args)
+
+    def ball(self, args: Sequence[Ball]) -> Ball:
+        return inexact(args[1]).gamma_lower(inexact(args[0]), regularized=1)
+
+    def partial(self, args: Sequence[Node], index: int) -> Node:
+        return -gamma_tail.partial(args, index)
+
+    def series(self, args: Sequence[Node], expansion: Expansion) -> Series:
+        return expansion.of(self.closed_form(args))
+
+    def rounding_error(self, part: Node, errors: Errors) -> Node | None:
+        return maximum(*map(errors.of, part.args)) * (8 + 3 * errors.size(part.args[0]))
+
+    def symbolic(self, args: Sequence[Expr]) -> Expr:
+        return 1 - gamma_tail.symbolic(args)
+
+
 class Erfc(Atom):
     nonnegative = True
     name = "erfc"
@@ -157,7 +188,7 @@ class Rise(Atom):
         return 1 - load_sympy().exp(-args[0])
 
 
-gamma, gamma_tail, erfc, rise = Gamma(), GammaTail(), Erfc(), Rise()
+gamma, gamma_tail, gamma_head, erfc, rise = Gamma(), GammaTail(), GammaHead(), Erfc(), Rise()
 
 
 def gamma_at(value: Fraction) -> Node:

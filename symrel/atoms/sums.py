@@ -11,10 +11,12 @@ from flint import acb, arb, fmpq
 from symrel.atoms.chances import Between, between, with_laws_held
 from symrel.atoms.family import deterministic
 from symrel.atoms.integrals import integrand_of
-from symrel.atoms.linear import at_most, holds, linear, tightest, zero_of
+from symrel.atoms.linear import at_most, factors, holds, linear, tightest, zero_of
 from symrel.atoms.piecewise import floor, maximum
 from symrel.atoms.quadrature import check_time
-from symrel.atoms.ranges import Ranged, Span, as_condition, needed, separated
+from symrel.atoms.range_exports import exported_sum
+from symrel.atoms.ranges import Ranged, Rule, Span, as_condition, needed, separated
+from symrel.atoms.termwise import termwise
 from symrel.atoms.transforms import complement
 from symrel.atoms.trapezoid import on_nodes
 from symrel.formula.algebra import normal
@@ -23,8 +25,10 @@ from symrel.formula.balls import Evaluator, inexact, is_finite, midpoint
 from symrel.formula.binder import bound_symbol
 from symrel.formula.exponential import Exp, exp
 from symrel.formula.fingerprint import equal
-from symrel.formula.nodes import INFINITY, ONE, UNDEFINED, ZERO, Node, integer, mul, slot
+from symrel.formula.nodes import INFINITY, ONE, UNDEFINED, ZERO, Node, add, integer, mul, node, slot
 from symrel.formula.passes import derivative, sign, substitute
+from symrel.formula.protocols import Compiler, Writer
+from symrel.formula.series import Expansion, Series, no_series
 
 _LETTERS = ["k j n", "j n", "n"]
 _MARKS = 4
@@ -34,7 +38,7 @@ class Sum(Ranged):
     """The index runs from the lower limit to just below the upper one. In the end the terms must fall."""
 
     name = "sum"
-    needs = "an infinite sum"
+    needs = "a sum of terms that may be negative"
 
     def apply(self, args: Sequence[Node]) -> Node:
         return _summed(self.span(args))
@@ -51,6 +55,27 @@ class Sum(Ranged):
 
     def partial(self, args: Sequence[Node], index: int) -> Node:
         return type(self)(derivative(self.body, slot(index)), self.variable, self.slots)(*args)
+
+    def rule(self, compiler: Compiler) -> Rule:
+        from symrel.atoms.array_rules import SumRule
+
+        return SumRule(integrand_of(self), self.slots, compiler)
+
+    def series(self, args: Sequence[Node], expansion: Expansion) -> Series:
+        span = self.span(args)
+        ratios = [each.args[0] for each in factors(span.body) if each.op == "pow" and each.args[1] is span.variable]
+        if ratios and span.low is ZERO and span.high is INFINITY and (size := expansion.size(ratios[0])) > 0:
+            count = math.ceil(expansion.width / size) or 1
+            *terms, rest = (substitute(span.body, {span.variable: node(k)}) for k in range(count + 1))
+            return expansion.up_to(add(*terms), expansion.of(rest).valuation)
+        if self.is_regular(args, expansion) or (ratios and expansion.size(1 - ratios[0]) == 0):
+            return expansion.taylor(self, args)
+        if series := termwise(span, expansion, _summed, is_sum=True):
+            return series
+        raise no_series("in this limit a sum cannot be expanded term by term")
+
+    def exported(self, args: Sequence[Node], writer: Writer) -> Expr:
+        return exported_sum(integrand_of(self), args, self.slots, writer)
 
     def written_parts(self, args: Sequence[Node]) -> tuple[float, Sequence[Node]]:
         return _MARKS - 0.6 * self.slots, [self.span(args).body]
@@ -100,7 +125,7 @@ def _summed(span: Span) -> Node:
         for at, side in filter(None, zeros):
             # The first whole number that is above the zero, or else the first that is not below it.
             edge = floor(at) + 1 if (side > 0) != is_closed else -floor(-at)
-            if side < 0 or (side > 0 and (sign(at) >= 0 or (is_closed and sign(at) == 0))):
+            if side < 0 or (side > 0 and sign(at) >= 0):
                 (firsts if side > 0 else ends).append(edge)
         if not (condition and zeros[0] and zeros[0][1]):
             inside.append(factor)

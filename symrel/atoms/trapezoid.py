@@ -255,6 +255,8 @@ class _Piece:
     def sharpen(self, floor: float) -> None:
         if self.integrand.is_nested:
             self.terms = self._at(self._grid(0, len(self.terms)), self._bits(floor + 3, 1))
+        change = (sum(self.terms[::2]) - sum(self.terms[1::2])) * self.length * self.step
+        self.loss = self.size - _log2(change.mid())
 
     def halve(self, floor: float) -> None:
         before = sum(self.terms) * self.length * self.step
