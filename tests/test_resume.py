@@ -1,16 +1,22 @@
 """Clocks that resume after a pause, and clocks that keep their age when they fire."""
 
+import math
+from random import Random
+
 import pytest
-from support import diagram
+from pausing_models import CLOCKS, priorities
+from support import close, diagram
 
 import symrel
+from symrel.checks.hazard import Hazard
+from symrel.checks.simulation import Simulator
 
 
 def test_resume_belongs_to_the_clock_and_outlasts_a_setting():
     laws = {"B": {"resume": True}, "R": {"value": "gamma(2, 1)", "resume": True}, "H": "B"}
     model = diagram([("a", "b", "B"), ("b", "c", "R"), ("c", "a", "H")], ["c"], laws=laws)
-    assert model.description.declarations.abstract == ["B"]
-    assert model.description.again({"B": "uniform(1, 2)", "R": "general"}).system.resuming == {"B", "R"}
+    assert model._study.description.declarations.abstract == ["B"]
+    assert model._study.description.again({"B": "uniform(1, 2)", "R": "general"}).system.resuming == {"B", "R"}
 
 
 @pytest.mark.parametrize(
@@ -34,3 +40,82 @@ def test_only_a_process_takes_resume():
     tables = {"laws": {"F": {"resume": True}}, "standby": {"units": 2, "life": "F", "repair": 1}}
     with pytest.raises(symrel.SymrelError, match="no clocks that resume"):
         symrel.Model.from_dict(tables)
+
+
+def priority_units(**settings):
+    rows = [
+        ("S0", "S1", "a"), ("S1", "S0", "G1"), ("S1", "S2", "b"), ("S2", "S3", "G1"),
+        ("S3", "S0", "G2"), ("S3", "S4", "a"), ("S4", "S3", "G1"),
+    ]  # fmt: skip
+    laws = {"G1": {"default": "gamma(2, 0.5)"}, "G2": {"default": "gamma(3, 0.2)", "resume": True}}
+    laws = {name: {**law, "default": settings.get(name, law["default"])} for name, law in laws.items()}
+    return diagram(rows, ["S2", "S4"], {"a": 0.01, "b": 0.03}, laws)
+
+
+def breakdowns(size, **settings):
+    rules = [
+        {"when": f"n < {size}", "rate": "lambda", "set": {"n": "n + 1"}},
+        {"when": "n > 0 and broken == 0", "clock": "B", "set": {"n": "n - 1"}},
+        {"when": "n > 0 and broken == 0", "rate": "alpha", "set": {"broken": 1}},
+        {"when": "broken == 1", "clock": "G", "set": {"broken": 0}},
+    ]
+    tables = {
+        "parameters": {"lambda": 0.6, "alpha": 0.05},
+        "laws": {"B": {"default": "gamma(2.5, 2.5)", "resume": True}, "G": {"default": "uniform(1, 3)"}},
+        "process": {"variables": {"n": 0, "broken": 0}, "down": "broken == 1", "transitions": rules},
+    }
+    return symrel.Model.from_dict(tables, settings)
+
+
+def test_known_values():
+    assert close(priority_units().derive("unavailability").evaluate(digits=20), "0.003776311943436814293277", 1e-19)
+    assert close(breakdowns(4).derive("fraction(n == 4)").evaluate(digits=20), "0.05487563287301156562234", 1e-19)
+
+
+def test_the_completion_time_has_the_textbook_transform():
+    assert "G2*(s + a*(1 - G1*(s)))" in str(priority_units().derive("kernel(S3, S0)"))
+
+
+IN_PHASES = ("erlang(2, 1)", "hypoexponential(2, 3)", "erlang(2, 3)")
+
+
+@pytest.mark.filterwarnings("ignore:.*entered both afresh")
+@pytest.mark.parametrize("seed", range(6))
+def test_general_laws_agree_with_phases(seed):
+    levels = 2 + seed % 2
+    model = priorities(seed, IN_PHASES, levels, width=1 + seed % 3)
+    general, phased = model(), model(**dict(zip(CLOCKS[:levels], IN_PHASES, strict=False)))
+    for measure in ("unavailability", "frequency(A_done)", "ttf_variance", "lst(point_availability)", "sojourn(a0)"):
+        point = {"s": 0.3} if "lst" in measure else {}
+        assert close(general.derive(measure).evaluate(point), phased.derive(measure).evaluate(point)), measure
+
+
+@pytest.mark.parametrize("seed", [1, 4])
+def test_general_laws_agree_with_the_simulation(seed):
+    model = priorities(seed, ("deterministic(2)", "uniform(0.5, 2)", "gamma(0.5, 1)"), 2 + seed % 2)()
+    outcome = symrel.check(model, measures=["fraction(b0)", "frequency(A_done)"], events=40_000)
+    assert [row.verdict for row in outcome.rows] == ["agrees"] * 2, outcome
+
+
+@pytest.mark.parametrize(
+    ("law", "hazard"),
+    [
+        ("weibull(2.5, 1)", lambda x: x**2.5),
+        ("erlang(2, 1)", lambda x: x - math.log1p(x)),
+        ("mixture(0.5, exponential(1), 0.5, exponential(2))", lambda x: x - math.log((1 + math.exp(-x)) / 2)),
+    ],
+)
+def test_the_hazard_is_inverted_also_where_the_survival_underflows(law, hazard):
+    model = diagram([("a", "a", "F", {"keep_age": True})], None, laws={"F": law})
+    inverse = Hazard(model._study.description.system.clocks["F"]).age_at
+    for level in (1e-6, 0.3, 7, 2000):
+        assert close(hazard(inverse(level)), level, 1e-6)
+
+
+def test_minimal_repairs_are_simulated_at_the_hazard_rate():
+    rows = [("a", "b", "F", {"keep_age": True}), ("b", "a", "R")]
+    laws = {"F": {"value": "weibull(2, 1)", "resume": True}, "R": "deterministic(1)"}
+    simulator = Simulator(diagram(rows, ["b"], laws=laws)._study.description.dynamics(), Random(1))
+    # The square of the age at the 50th failure is a sum of 50 exponential times.
+    squares = [(simulator.run(100).time - 50) ** 2 for _ in range(100)]
+    assert abs(sum(squares) / 100 - 50) < 2.5

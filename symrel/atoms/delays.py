@@ -19,12 +19,13 @@ from symrel.atoms.law_atom import LawAtom
 from symrel.atoms.matrix import MatrixEntry
 from symrel.atoms.piecewise import maximum
 from symrel.atoms.race import Race, race
-from symrel.atoms.transforms import DividedDifference, TransformDerivative, moment
-from symrel.formula.algebra import normal
+from symrel.atoms.transforms import DividedDifference, TransformDerivative, moment, moment_ball
+from symrel.formula.algebra import is_root, normal
 from symrel.formula.atom import Ball
-from symrel.formula.balls import Evaluator, as_fraction, evaluate
+from symrel.formula.balls import Evaluator, as_fraction, evaluate, exact
 from symrel.formula.contents import free_names
 from symrel.formula.exponential import Exp, exp
+from symrel.formula.fingerprint import is_zero
 from symrel.formula.nodes import INFINITY, ONE, ZERO, Node, add, call, integer, mul, number, rational, symbol, walk
 from symrel.formula.passes import derivative, rewrite, substitute
 
@@ -112,16 +113,23 @@ def with_delays(transform: Node, s: Node) -> tuple[Node, dict[Fraction, Node]]:
 
     def rule(old: Node, args: list[Node]) -> Node | None:
         function = old.data
-        if old.op != "call" or s not in walk(args, "numeric"):
+        if old.op != "call" or s not in walk(old.args, "numeric"):
             return None
         if isinstance(function, Exp):
-            slope = normal(derivative(args[0], s))
+            # A rate that holds the transform of a pause stays bounded as s grows, so it is no part of the delay.
+            held = {part: symbol(f"#rate_{i}") for i, part in enumerate(filter(is_root, walk(args, "numeric")))}
+            exponent = substitute(args[0], held)
+            slope = normal(derivative(exponent, s))
             delay = Fraction(0) if free_names(slope) else -_value(slope)
             if not delay:
                 return None
-            return exp(substitute(args[0], {s: ZERO})) * delays.setdefault(delay, symbol(f"#delay_{delay}"))
-        if not isinstance(function, LawAtom) or not function.family.knots(function.split(args)[0]):
+            rest = substitute(exponent, {s: ZERO} | {name: part for part, name in held.items()})
+            return exp(rest) * delays.setdefault(delay, symbol(f"#delay_{delay}"))
+        if not isinstance(function, LawAtom):
             return None
+        if not function.family.knots(function.split(args)[0]):
+            is_delayed = isinstance(function, DividedDifference) and set(delays.values()) & {*walk(args, "numeric")}
+            return function.closed_form(args) if is_delayed else None
         opened = None
         if isinstance(function, MatrixEntry):
             opened = _entry_in_pieces(function, args)
@@ -132,6 +140,34 @@ def with_delays(transform: Node, s: Node) -> tuple[Node, dict[Fraction, Node]]:
         return None if opened is None else rewrite([opened], rule, "numeric")[0]
 
     return rewrite([transform], rule, "numeric")[0], delays
+
+
+def without_tangled(
+    graph: Node, s: Node, delays: dict[Fraction, Node], t: Fraction
+) -> tuple[Node, dict[Fraction, Node]]:
+    """Those delays are put back in which the transform has no series that can be inverted at t.
+
+    That can be so only for the delays of a pause, which stand inside the transform of the clock that is paused.
+    """
+    below: dict[Node, frozenset[Node]] = {name: frozenset([name]) for name in delays.values()}
+    undelayed, tangled = dict.fromkeys(below, ZERO), set[Node]()
+    has_pauses = False
+    for part in walk([graph], "numeric"):
+        if not (names := frozenset().union(*(below.get(arg, ()) for arg in part.args))):
+            continue
+        below[part] = names
+        has_pauses |= is_root(part)
+        if is_root(part):
+            # With a uniform law from 0 the first term grows as s falls, and brings singularities right of the line.
+            has_series = not acb(evaluate(substitute(part, undelayed), {s.data: exact(10 / t)})).real < 0
+        elif part.op == "pow":
+            is_polynomial = (integer(part.args[1]) or 0) > 0
+            has_series = is_polynomial or not (has_pauses and is_zero(substitute(part.args[0], undelayed)))
+        else:
+            has_series = part.op != "call" or isinstance(part.data, Exp | TransformDerivative)
+        tangled |= set() if has_series else names
+    plain = {name: exp(-s * number(delay)) for delay, name in delays.items() if name in tangled}
+    return substitute(graph, plain), {delay: name for delay, name in delays.items() if name not in tangled}
 
 
 class Sparse:
@@ -222,6 +258,8 @@ class DelaySeries:
         return dict(enumerate(result.coeffs())) if dense else result.terms
 
     def _apply(self, part: Node, args: list[Any]) -> Any:
+        if part.op == "call" or (part.op == "pow" and integer(part.args[1]) is None):
+            return self._composed(part, args)
         if part.op == "pow":
             base, count = args[0], integer(part.args[1]) or 0
             if count <= 0:
@@ -231,3 +269,26 @@ class DelaySeries:
         for arg in rest:
             value = value + arg if part.op == "add" else value * arg
         return value
+
+    def _composed(self, part: Node, args: list[Any]) -> Any:
+        """A power, an exponential or a law's transform of a series, by its Taylor series about the first term."""
+        inner = args[0] if part.op == "pow" else args[-1]
+        if isinstance(inner, acb_series) and not isinstance(part.data, TransformDerivative):
+            return (inner.log() * args[1] if part.op == "pow" else inner).exp()
+        terms = inner.terms if isinstance(inner, Sparse) else dict(enumerate(inner.coeffs()))
+        x, rest = acb(terms.get(0, 0)), {k: value for k, value in terms.items() if k and not acb(value).is_zero()}
+        step = Sparse(rest, self.horizon)
+
+        def slope(k: int) -> Ball:
+            if part.op == "pow":
+                return math.prod((args[1] - i for i in range(k)), start=x ** (args[1] - k))
+            if isinstance(part.data, Exp):
+                return x.exp()
+            return (-1) ** k * moment_ball(part.data.family, [p.real for p in args[:-1]], part.data.order + k, x)
+
+        total = Sparse({}, self.horizon)
+        for k in range(self.horizon // min(rest, default=self.horizon + 1), -1, -1):
+            total = total * step + acb(slope(k)) / math.factorial(k)
+        if isinstance(inner, Sparse):
+            return total
+        return acb_series([total.terms.get(k, 0) for k in range(self.horizon + 1)], prec=self.horizon + 1)

@@ -13,7 +13,7 @@ from fractions import Fraction
 
 from flint import acb, arb, ctx, fmpq
 
-from symrel.atoms.delays import DelaySeries, with_delays
+from symrel.atoms.delays import DelaySeries, with_delays, without_tangled
 from symrel.atoms.law_atom import LawAtom
 from symrel.atoms.matrix import MatrixEntry
 from symrel.atoms.quadrature import check_time, within
@@ -162,6 +162,7 @@ class _Inversion:
     def __init__(self, transform: Node, gain: Node, s: Node, t: Fraction) -> None:
         self.t, self.bits = t, ctx.prec - 24
         graph, delays = with_delays(transform, s)
+        graph, delays = without_tangled(graph, s, delays, t)
         self.frequency = self._smooth_bandwidth(transform, s)
         expanded = sorted(delays)
         faded = [delay for delay in expanded if t > _REPEATS * delay]

@@ -8,16 +8,16 @@ from dataclasses import dataclass, replace
 from functools import cache, cached_property, lru_cache
 from typing import Any
 
-from flint import acb, acb_mat, arb, arb_mat, ctx, fmpq, fmpq_mat
+from flint import acb, acb_mat, arb, arb_mat, ctx, fmpq
 
 from symrel.atoms.expansions import Limit
 from symrel.atoms.expectation import Expectation
 from symrel.atoms.family import Abstract, Family, Law
-from symrel.atoms.spectrum import Newton, newton_form
+from symrel.atoms.spectrum import Newton, eigenvalue_balls, newton_form
 from symrel.atoms.transforms import counted_difference, difference_ball, moment
 from symrel.formula.algebra import normal
 from symrel.formula.atom import Atom, Ball, Expr, Table, load_sympy, notation
-from symrel.formula.balls import is_finite, key, midpoint
+from symrel.formula.balls import is_finite, key
 from symrel.formula.fingerprint import is_zero
 from symrel.formula.nodes import ONE, ZERO, Node, Role, add, call, step
 from symrel.formula.protocols import Array, Compiler, OnArrays, Writer
@@ -32,10 +32,12 @@ _LARGEST_BLOCK = 16
 
 
 class Generator:
-    """Moves between states at `rates`, and out of them all at `leaks`."""
+    """Moves between states at `rates`, and out of them all at `leaks`. `totals` name what leaves some states in all."""
 
-    def __init__(self, links: Sequence[Link], rates: Sequence[Node], leaks: Sequence[Node]) -> None:
-        self.leaks = leaks
+    def __init__(
+        self, links: Sequence[Link], rates: Sequence[Node], leaks: Sequence[Node], totals: Mapping[int, Node] = {}
+    ) -> None:
+        self.leaks, self._totals = leaks, totals
         self.rates: list[dict[int, Node]] = [{} for _ in leaks]
         for (i, j), rate in zip(links, rates, strict=True):
             if rate is not ZERO:
@@ -100,6 +102,8 @@ class Generator:
         block = self._blocks[index]
         if len(block) > _LARGEST_BLOCK:
             return None
+        if len(block) == 1 and block[0] in self._totals:
+            return newton_form([[self._totals[block[0]]]])
         exits = {i: normal(add(self.leaks[i], *self.rates[i].values())) for i in block}
         return newton_form([[exits[i] if i == j else -self.rates[i].get(j, ZERO) for j in block] for i in block])
 
@@ -200,22 +204,25 @@ class MatrixEntry(Expectation):
 
     def _exponential(self, args: Sequence[Ball]) -> Any:
         (time,), shift, leaks, rates = self.unpack(args)
-        return (arb_mat(self.generator_rows(leaks, rates)) * arb(time)).exp() * (-shift * arb(time)).exp()
+        matrix = acb_mat if any(isinstance(x, acb) for x in (*leaks, *rates)) else arb_mat
+        return (matrix(self.generator_rows(leaks, rates)) * arb(time)).exp() * (-shift * arb(time)).exp()
 
     def _newton_row(self, args: Sequence[Ball]) -> Any:
-        """Hermite interpolation at the eigenvalues. An exact characteristic polynomial tells repeated ones apart."""
+        """Hermite interpolation at the eigenvalues."""
         p, shift, leaks, rates = self.unpack(args)
-        matrix = -fmpq_mat(self.generator_rows([midpoint(x) for x in leaks], [midpoint(x) for x in rates]))
-        roots = [x for x, count in matrix.charpoly().complex_roots() for _ in range(count)]
+        rows = [[-x for x in row] for row in self.generator_rows(leaks, rates)]
+        roots = eigenvalue_balls(rows)
+        if not all(map(is_finite, roots)):
+            return arb_mat(1, self.size, [arb.nan()] * self.size)
         points = [shift + (fmpq(0) if x.is_zero() else x.real if x.imag.is_zero() else x) for x in roots]
         row = acb_mat(1, self.size, [int(i == self.start) for i in range(self.size)])
-        total, complex_matrix = row * 0, acb_mat(arb_mat(matrix))
+        total, complex_matrix = row * 0, acb_mat(rows)
         for k, x in enumerate(roots):
             total += row * acb(difference_ball(self.family, p, points[: k + 1]))
             row = row * x - row * complex_matrix
         if not all(isinstance(x, fmpq) for x in (*leaks, *rates)):
             total *= acb(arb(1, arb(2) ** (24 - ctx.prec)))
-        return total if isinstance(shift, acb) else total.real
+        return total if any(isinstance(x, acb) for x in args) else total.real
 
     def lowered(self, args: Sequence[Node]) -> Node | None:
         """There is array code for exp(Qt), and for its integral up to a fixed time."""

@@ -5,14 +5,15 @@ from __future__ import annotations
 import math
 from typing import Any, NamedTuple
 
-from flint import fmpq, fmpq_mat
+from flint import acb, acb_mat, ctx, fmpq, fmpq_mat
 
-from symrel.formula.algebra import Budget, Field, Polynomial, Ratio, TooLarge, coefficient, factored, normal
+from symrel.formula.algebra import Budget, Field, Polynomial, Ratio, TooLarge, coefficient, factored, is_root, normal
 from symrel.formula.determinants import by_minors
 from symrel.formula.fingerprint import equal, is_zero
-from symrel.formula.nodes import ONE, ZERO, Node, Role, add, alternate, sqrt, step, symbol
+from symrel.formula.nodes import ONE, ZERO, Ball, Node, Role, add, alternate, sqrt, step, symbol
 from symrel.formula.readable import tidy
 from symrel.formula.writer import Writer
+from symrel.graphs import strong_components
 
 Matrix = list[list[Node]]
 _Z = symbol("#z")
@@ -49,10 +50,23 @@ def newton_form(block: Matrix) -> Newton | None:
     return Newton(eigenvalues, products)
 
 
+def eigenvalue_balls(rows: list[list[Ball]]) -> list[Ball]:
+    """Of a matrix of numbers, which may be complex. Those that repeat are one ball, or balls that overlap."""
+    if all(isinstance(x, fmpq) for row in rows for x in row):
+        return [x for x, count in fmpq_mat(rows).charpoly().complex_roots() for _ in range(count)]
+    # Block by block, since equal blocks in a row are the usual cause of repeats, and rounding would tear those apart.
+    blocks = strong_components([[j for j, x in enumerate(row) if not acb(x).is_zero()] for row in rows])
+    matrices = (acb_mat([[rows[i][j] for j in block] for i in block]) for block in blocks)
+    roots = (
+        x for each in matrices for x in (each.eig(multiple=True, nonstop=True) if each.nrows() > 1 else each.entries())
+    )
+    return [acb(0) if x.is_finite() and x.contains(0) and x.rad() < 2.0 ** (-ctx.prec / 2) else x for x in roots]
+
+
 def _eigenvalues(block: Matrix) -> list[Node] | None:
     size = len(block)
     entries = [entry for row in block for entry in row]
-    field = Field([_Z, *entries], Budget(terms=5000))
+    field = Field([_Z, *entries], Budget(terms=5000), is_root)
     point = [1009 + 101 * i * i for i in range(field.ring.nvars())]
 
     def sample(top: Polynomial, bottom: Polynomial) -> fmpq:

@@ -55,10 +55,12 @@ class Coverage:
         laws = {clock: self.dynamics.clocks[clock] for clock in site.branches}
         ends = {clock: as_float(family.end(p)) for clock, (family, p) in laws.items()}
         # A clock that cannot fire before another must have is not rare but impossible.
+        # One that resumes or keeps its age may have any part of its time left.
+        aged = self.dynamics.resuming | self.dynamics.keeping_age
         timed = [
             (move, 1 / self._mean(clock))
             for clock, (family, p) in laws.items()
-            if all(as_float(family.start(p)) < end for other, end in ends.items() if other != clock)
+            if clock in aged or all(as_float(family.start(p)) < end for other, end in ends.items() if other != clock)
             for move in site.branches[clock]
         ]
         rated = [(move, 1) for move in site.moves] if all(ends.values()) else []
@@ -132,6 +134,10 @@ class Coverage:
 
     def refuse_unsettled(self) -> None:
         """Long runs must have spent their time in states that they will keep coming back to."""
+        for clock in sorted(self.dynamics.keeping_age):
+            draws = [history.draws.get(clock, 0) for history in self.running if clock in history.aged]
+            if self.dynamics.clocks[clock].rate is None and sum(draws) < _FEW * len(draws):
+                raise Inconclusive(f"{clock} keeps its age and too seldom starts anew for the runs to settle")
         for fate in dict.fromkeys(self._fates.values()):
             onward = self._following([fate])
             members = {site for site, each in self._fates.items() if each is fate}
@@ -211,11 +217,12 @@ class Coverage:
 
     def _longest_run(self, clock: str) -> float:
         """About how long the clock can run before something else puts an end to it."""
-        sites = self._holding(clock)[:_MOST_SITES]
+        holding = set(self._holding(clock))
+        sites = [site for site in self._links if site in holding or clock in self.dynamics.resuming][:_MOST_SITES]
         stays, after = self._visits(
             {site: [link for link in self._links[site] if link[1].clock != clock] for site in sites}, clock
         )
-        return 2 * float(max(after @ stays))
+        return 2 * float(max(after @ (stays * [site in holding for site in sites])))
 
     def _excess(self, clock: str, draws: int, power: int, longest: float) -> float:
         """What a sum of powers of the clock's times is due from times beyond the three longest to expect."""

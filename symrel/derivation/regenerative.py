@@ -15,6 +15,7 @@ from symrel.derivation.text import Math, Ref, from_reason, name_math, rich
 from symrel.engine.analysis import ProcessAnalysis
 from symrel.engine.chain import Chain
 from symrel.engine.elimination import START
+from symrel.engine.phases import phases_of
 from symrel.engine.quantities import sojourn_letter
 from symrel.engine.renewal import Renewal
 from symrel.engine.transient import S
@@ -229,7 +230,7 @@ def _is_listed(limit: Renewal) -> bool:
 
 def at_time(out: Builder, analysis: ProcessAnalysis, formulas: Sequence[Result]) -> None:
     out.subsection("Measures at a given time")
-    is_rational = all(law.phases for law in analysis.system.clocks.values())
+    is_rational = all(phases_of(analysis.system, name) for name in analysis.system.clocks)
     out.say(
         "The renewal equations at a general $s$ give each measure's Laplace transform. {}",
         "It is rational, and partial fractions invert it."

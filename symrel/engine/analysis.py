@@ -12,6 +12,7 @@ from symrel.engine.insensitivity import Insensitivity, OnlyLongRun, insensitivit
 from symrel.engine.kernel import Kernel, NoRegeneration
 from symrel.engine.long_run import LongRun
 from symrel.engine.paths import LeadingPaths
+from symrel.engine.phases import phases_of
 from symrel.engine.quantities import MOST_STATES, TIME, Reward
 from symrel.engine.regeneration import regenerate
 from symrel.engine.renewal import Renewal
@@ -87,13 +88,7 @@ class ProcessAnalysis(Analysis):
 
     def _regeneration(self, stops: bool, in_phases: bool = False) -> Kernel:
         clocks = self.system.clocks
-        if self.system.resuming or any(
-            getattr(each, "keep_age", 0) for each in getattr(self.system, "transitions", ())
-        ):
-            raise NoRegeneration(
-                self.system.place, "no formula is derived with resume or keep_age", "Use `symrel check`"
-            )
-        phased = frozenset(clocks if in_phases and all(law.phases for law in clocks.values()) else ())
+        phased = frozenset(clocks if in_phases and all(phases_of(self.system, name) for name in clocks) else ())
         if (stops, phased) not in self.kernels:
             self.kernels[stops, phased] = kernel = regenerate(self.system, stops, phased)
             if not (stops or kernel.chain.has_idle_moves):

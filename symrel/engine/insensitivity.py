@@ -28,7 +28,6 @@ from symrel.graphs import reachable
 from symrel.language.dynamics import Dynamics
 
 _NONE: Clocks = frozenset()
-Split = tuple[int, Clocks]  # a state, and the clocks that are paused in it
 
 
 class OnlyLongRun(NoRegeneration):
@@ -49,14 +48,14 @@ def _listed(clocks: Collection[str]) -> str:
 class Insensitivity:
     """A chain as the model has it, and the Markov chain of the same means. They agree in the long run if no `doubt`."""
 
-    def __init__(self, chain: Chain, resuming: Clocks, paused: list[Clocks] | None = None) -> None:
+    def __init__(self, chain: Chain) -> None:
         self.chain, self.laws = chain, chain.dynamics.clocks
         clocks = _NONE.union(*chain.running.values())
         self.general = frozenset(name for name in clocks if self.laws[name].rate is None)
-        self.resuming = resuming & self.general
+        self.resuming = chain.dynamics.resuming & self.general
         self.means = {name: mean(self.laws[name]) for name in clocks}
         self.running = [chain.running.get(i, _NONE) & self.general for i in range(len(chain.states))]
-        self.paused = paused or [_NONE] * len(chain.states)
+        self.paused = [chain.paused.get(i, _NONE) for i in range(len(chain.states))]
 
     def rate(self, arc: Arc) -> Node:
         return arc.weight / self.means[arc.clock] if arc.clock else arc.weight
@@ -75,8 +74,7 @@ class Insensitivity:
 
     @cached_property
     def long_run(self) -> LongRun:
-        ages = self._ages if len(self._ages.running) == len(self.running) else self
-        return LongRun(self.limit, [ages.cycle(self.limit, block) for block in self.limit.closed_classes])
+        return LongRun(self.limit, [self.cycle(self.limit, block) for block in self.limit.closed_classes])
 
     def cycle(self, limit: Renewal, block: list[int]) -> Cycle:
         starts = {key: {i for i, _ in moves} for key, moves in self._starts(block).items()}
@@ -99,30 +97,6 @@ class Insensitivity:
         return found
 
     @cached_property
-    def _ages(self) -> Insensitivity:
-        """The same with the paused clocks known. A state that is reached with several sets of them is split."""
-        if not self.resuming:
-            return self
-        chain = self.chain
-
-        def after(state: Split, arc: Arc) -> Split:
-            aged = (self.running[state[0]] | state[1]) - arc.restart - {arc.clock}
-            return arc.target, aged & self.resuming - self.running[arc.target]
-
-        found = reachable([(i, _NONE) for i in chain.initial], lambda x: (after(x, arc) for arc in chain.arcs[x[0]]))
-        found.sort(key=lambda state: state[0])
-        number = {state: k for k, state in enumerate(found)}
-        split = replace(
-            chain,
-            states=[chain.states[i] for i, _ in found],
-            arcs=[[arc._replace(target=number[after(x, arc)]) for arc in chain.arcs[x[0]]] for x in found],
-            running={k: chain.running[i] for k, (i, _) in enumerate(found) if i in chain.running},
-            down=[chain.down[i] for i, _ in found],
-            initial={number[i, _NONE]: chance for i, chance in chain.initial.items()},
-        )
-        return Insensitivity(split, _NONE, [paused for _, paused in found])
-
-    @cached_property
     def doubt(self) -> Doubt | None:
         return next(self._doubts(), None)
 
@@ -134,13 +108,12 @@ class Insensitivity:
         for i, arcs in enumerate(self.chain.arcs):
             for clock in (arc.clock for arc in arcs if arc.keep_age and arc.clock in self.general):
                 yield Doubt(f"{clock} keeps its age when it fires in state {self.chain.describe(i)}")
-        ages = self._ages
-        for block in ages.limit.closed_classes:
-            yield from ages.irregular_moves(block)
-        for k, block in enumerate(ages.limit.closed_classes):
-            yield from ages.imbalances(k, block)
+        for block in self.limit.closed_classes:
+            yield from self.irregular_moves(block)
+        for k, block in enumerate(self.limit.closed_classes):
+            yield from self.imbalances(k, block)
         fixed = frozenset(name for name in self.general if self.laws[name].fixed_times)
-        yield from ages.unsettled(fixed, frozenset(filter(self._is_bounded, self.general)))
+        yield from self.unsettled(fixed, frozenset(filter(self._is_bounded, self.general)))
 
     def _is_bounded(self, clock: str) -> bool:
         family, p = self.laws[clock]
@@ -179,7 +152,7 @@ class Insensitivity:
     @cached_property
     def holds_for_all_laws(self) -> bool:
         """Whether the process settles even if all its general clocks are fixed times."""
-        return not next(self._ages.unsettled(self.general, self.general), None)
+        return not next(self.unsettled(self.general, self.general), None)
 
     def unsettled(self, fixed: Clocks, bounded: Clocks) -> Iterator[Doubt]:
         """What may keep the process from the stationary law, if these clocks have fixed times, and those bounds."""
@@ -273,7 +246,7 @@ def insensitivity(system: Dynamics) -> Insensitivity:
     phased = _NONE
     while True:
         chain = explore(Phased(system, phased, False) if phased else system, False, together=lambda _: False)
-        found = Insensitivity(chain, system.resuming)
+        found = Insensitivity(chain)
         laws = {name: system.clocks[name] for name in sorted(found.doubt.clocks if found.doubt else ())}
         sizes = {name: phase_count(law.phases) for name, law in laws.items() if law.phases}
         if not sizes:

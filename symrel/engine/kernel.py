@@ -52,7 +52,7 @@ class Kernel:
         starts = range(len(chain.arcs)) if self.is_markov else reachable(chain.initial, partial(self._exits, shapes))
         self.states = sorted(state for state in starts if not (chain.stops and chain.down[state]))
         for clocks in {self.running[start] for start in self.shapes}:
-            self._refuse_ties(clocks)
+            self.refuse_ties(clocks)
         self._refuse_standstill()
 
     @property
@@ -62,11 +62,12 @@ class Kernel:
 
     def kept(self, source: int, arc: Arc) -> Clocks:
         """The clocks that keep their age through the move."""
-        return self.running[source] & self.running[arc.target] - arc.restart - {arc.clock}
+        before, after = (self.running[i].union(self.chain.paused.get(i, ())) for i in (source, arc.target))
+        return before & after - arc.restart - {None if arc.keep_age else arc.clock}
 
     def continues(self, source: int, arc: Arc) -> bool:
         """Whether the period goes on through the move."""
-        return bool(self.kept(source, arc))
+        return not self.is_markov and bool(self.kept(source, arc))
 
     def is_quiet(self, source: int, arc: Arc) -> bool:
         """Whether the move leaves all clocks as they are."""
@@ -98,7 +99,7 @@ class Kernel:
         error.clocks = obstacle.clocks
         raise error
 
-    def _refuse_ties(self, clocks: Clocks) -> None:
+    def refuse_ties(self, clocks: Clocks) -> None:
         for a, b in itertools.combinations(sorted(clocks), 2):
             for first, second in itertools.product(self.laws[a].fixed_times, self.laws[b].fixed_times):
                 cause = f"the deterministic clocks {a} and {b} fire at the same instant"

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from symrel.engine.chain import Chain, Clocks, explore
 from symrel.engine.kernel import ClockPeriod, Kernel, NoRegeneration, Period
-from symrel.engine.phases import Phased, phase_count
+from symrel.engine.pauses import PausePeriod
+from symrel.engine.phases import Phased, phase_count, phases_of
 from symrel.language.dynamics import Dynamics
 
 # The last is the most general, and a refusal gives its reason.
-SHAPES: list[type[Period]] = [ClockPeriod]
+SHAPES: list[type[Period]] = [ClockPeriod, PausePeriod]
 
 
 def regenerate(dynamics: Dynamics, stops: bool, phased: Clocks = frozenset()) -> Kernel:
@@ -18,8 +19,7 @@ def regenerate(dynamics: Dynamics, stops: bool, phased: Clocks = frozenset()) ->
         try:
             return Kernel(explore(_in_phases(dynamics, phased, stops), stops), [ClockPeriod])
         except NoRegeneration as error:
-            laws = {name: dynamics.clocks[name] for name in sorted(error.clocks)}
-            sizes = {name: phase_count(law.phases) for name, law in laws.items() if law.phases}
+            sizes = {name: phase_count(each) for name in sorted(error.clocks) if (each := phases_of(dynamics, name))}
             if not sizes:
                 break
             phased |= {min(sizes, key=sizes.__getitem__)}
@@ -44,5 +44,5 @@ def _overlapping(dynamics: Dynamics, stops: bool) -> Kernel:
 def _staggered(chain: Chain) -> set[Clocks]:
     """The sets of clocks that may run together at different ages."""
     kernel = Kernel(chain, [Period])
-    uneven = (start for start in kernel.shapes if ClockPeriod.obstacle(kernel, start))
+    uneven = (start for start in kernel.shapes if PausePeriod.obstacle(kernel, start))
     return {kernel.running[state] for start in uneven for state in kernel.inside(start)}

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 
-from symrel.engine.chain import Clocks
+from symrel.engine.chain import Clocks, explore
 from symrel.engine.first_failure import FirstFailure
 from symrel.engine.kernel import Kernel
 from symrel.engine.phases import Phased
@@ -30,6 +30,7 @@ class _Stay(Dynamics):
     def __init__(self, whole: Dynamics, entry: State, inside: set[State]) -> None:
         self.whole, self.entry, self.inside = whole, entry, inside
         self.place, self.declarations, self.clocks = whole.place, whole.declarations, whole.clocks
+        self.resuming, self.keeping_age = whole.resuming, whole.keeping_age
 
     def initial(self) -> Mapping[State, Node]:
         return {self.entry: ONE}
@@ -55,7 +56,7 @@ class Entries:
         plain = [state[0] for state in chain.states] if isinstance(chain.dynamics, Phased) else chain.states
         self.inside = {state for i, state in enumerate(plain) if holds(i)}
         self.guards: list[Guard] = []
-        # The states that are entered with all their clocks new, and those that are entered with one running.
+        # The states that are entered with all their clocks new, and those that are entered with one that has an age.
         self.fresh = dict.fromkeys(plain[i] for i in chain.initial if holds(i))
         self.aged: dict[State, None] = {}
         ways = ((i, arc.target) for i, arcs in enumerate(chain.arcs) if not holds(i) for arc in arcs)
@@ -68,12 +69,30 @@ class Entries:
         """The clocks whose age matters."""
         return frozenset(name for name, law in self.system.clocks.items() if law.rate is None and not law.never_ends)
 
+    @cached_property
+    def _paused(self) -> dict[State, list[Clocks]]:
+        """The sets of paused clocks with which each state can be met."""
+        found: dict[State, list[Clocks]] = {}
+        if self.system.resuming:
+            chain = explore(self.system, stops=False)
+            for i, state in enumerate(chain.states):
+                found.setdefault(state, []).append(chain.paused.get(i, frozenset()))
+        return found
+
+    @cached_property
+    def _resuming_inside(self) -> Clocks:
+        moves = (move for state in self.inside if self.system.resuming for move in self.system.moves(state))
+        return self.system.resuming & {move.clock for move in moves}
+
     def _kept(self, source: State, target: State) -> list[Clocks]:
-        """For each move between the states, the clocks that keep their age."""
+        """For each move between the states, the clocks that keep an age which can matter to the stay."""
         moves = self.system.moves(source)
-        both = self._ageing & {move.clock for move in moves} & {move.clock for move in self.system.moves(target)}
+        after = self._ageing & {*self._resuming_inside, *(move.clock for move in self.system.moves(target))}
         return [
-            both - move.restart - {move.clock} for move in moves if move.target == target and move.weight is not ZERO
+            after & {*paused, *(each.clock for each in moves)} - move.restart - {None if move.keep_age else move.clock}
+            for move in moves
+            if move.target == target and move.weight is not ZERO
+            for paused in self._paused.get(source, [frozenset()])
         ]
 
     def common_stay(self) -> Node | None:

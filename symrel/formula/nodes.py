@@ -360,7 +360,11 @@ def rebuild(old: Node, args: Sequence[Node]) -> Node:
         case "alternate":
             # The numeric form has no removable singularity, so it stands in where the shown one has become 0/0.
             broken = old.data == "numeric" and args[0] in (UNDEFINED, INFINITY)
-            return args[1] if broken else alternate(args[0], old.data, args[1])
+            return (
+                args[1]
+                if broken or (old.data == "numeric" and args[1] is ZERO)
+                else alternate(args[0], old.data, args[1])
+            )
     return old
 
 

@@ -33,6 +33,7 @@ class Dynamics:
     declarations: Declarations
     clocks: Mapping[str, Law] = {}
     resuming: frozenset[str] = frozenset()  # the clocks that keep their age while they are not enabled
+    keeping_age: frozenset[str] = frozenset()  # the clocks that some move with `keep_age` fires
     events: Collection[str] = ()  # the names that moves may carry
     has_named_states = False  # whether the states are drawn one by one, as in a paper's diagram
     has_down = True  # whether the description says what is down

@@ -43,6 +43,7 @@ class Process(Dynamics):
         for name, law in self.clocks.items():
             refuse_variables(add(*law.parameters), f"the law {name}", declarations.declared[name].place)
         self.resuming = frozenset(name for name in self.clocks if declarations.declared[name].resumes)
+        self.keeping_age = frozenset(each.clock for each in transitions if each.clock and each.keep_age)
         for each in transitions:
             if each.keep_age and each.clock and self.clocks[each.clock].fixed_times:
                 cause = f"the law {each.clock} has a fixed time, at which keep_age would make it fire for ever"
