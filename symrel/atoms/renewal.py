@@ -24,7 +24,7 @@ from symrel.atoms.wide_partial import WidePartial
 from symrel.formula.atom import Atom, Ball, Expr, notation
 from symrel.formula.balls import Evaluator, is_finite, key
 from symrel.formula.binder import Binder, bound_symbol
-from symrel.formula.contents import atoms_in, free_names
+from symrel.formula.contents import free_names
 from symrel.formula.nodes import INFINITY, ONE, UNDEFINED, ZERO, Node, Role, add, call, mul, slot, step, symbol
 from symrel.formula.passes import as_in_steps, derivative, substitute
 from symrel.formula.protocols import Array, Compiler, OnArrays, Writer
@@ -115,7 +115,7 @@ class Renewals(Binder, Recurring):
         return _cycles[identity].value(t, self.order) * arb(1, arb(256 * slack + is_rounded * 2.0**-60).upper())
 
     def lowered(self, args: Sequence[Node]) -> Node | None:
-        return call(self, *args) if self.order < 2 and not any(each.costly for each in atoms_in(self.body)) else None
+        return call(self, *args) if self.order < 2 else None
 
     def on_arrays(self, calls: Sequence[Node], compiler: Compiler) -> OnArrays:
         import numpy
@@ -124,7 +124,7 @@ class Renewals(Binder, Recurring):
 
         integrand, slots = _integrand(self.body, self.variable), [slot(i) for i in range(self.slots)]
         arguments, lock = compiler(calls[0].args), threading.Lock()
-        body, kinks = compiler([integrand.plain]), compiler([ZERO, *integrand.kinks])
+        body, kinks = compiler.nested([integrand.plain]), compiler.nested(integrand.kinks)
 
         def density(y: Array, p: Sequence[Array]) -> tuple[Array, float]:
             return body(dict(zip(slots, p, strict=True)) | {self.variable: y})[0], 1.0

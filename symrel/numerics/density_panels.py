@@ -7,14 +7,15 @@ import numpy
 from symrel.numerics.panel_rule import panel_table
 
 
-def density_panels(sample: Any, knots: Any, rule: Any, blur: float, mass: Any = None) -> Any:
+def density_panels(sample: Any, knots: Any, rule: Any, blur: float, mass: Any = None, depth: float = 2) -> Any:
     """The table of a density from knots[0] to knots[-1], which may be infinite; None if it cannot be resolved.
 
     sample(i, y) is the density at knots[i] + y, with a relative error of `blur` in that sum. Each panel is right in
-    relation to its own values, unless its share of the mass is under the square of the tolerance. The mass is found by
-    a scan in log time. A finer one follows if it shows nothing, or not the `mass` that is known to be there.
+    relation to its own values, unless its share of the mass is under tolerance^depth. The mass is found by a
+    scan in log time. A finer one follows if it shows nothing, or not the `mass` that is known to be there.
     """
-    spans, floor = numpy.diff(knots), rule["tolerance"] ** 2
+    spans, floor = numpy.diff(knots), rule["tolerance"] ** depth
+    rule = rule | {"floor": floor}
     for per_octave, octaves in ((1, 40), (32, 40), (1, 900)):
         scans = [_scan(sample, i, span, per_octave, octaves, rule) for i, span in enumerate(spans)]
         top = max(heights.max() for _, heights in scans)
@@ -42,7 +43,7 @@ def _scan(sample: Any, piece: int, span: Any, per_octave: int, octaves: int, rul
         offsets = unit * 2.0 ** (steps / per_octave)
         new = offsets[len(heights) :]
         heights = numpy.append(heights, numpy.nan_to_num(new * sample(piece, new), nan=0, posinf=0))
-        if is_endless and heights[-1] > rule["tolerance"] ** 2 * heights.max() and steps[-1] < 900 * per_octave:
+        if is_endless and heights[-1] > rule["floor"] * heights.max() and steps[-1] < 900 * per_octave:
             steps = numpy.arange(steps[0], steps[-1] + 40 * per_octave)
     return offsets, heights
 
@@ -80,7 +81,7 @@ def _refined(sample: Any, piece: int, anchor: Any, span: Any, edges: Any, rule: 
             is_noise = low > 0 and before * most / 4 < error < 1e3 * tolerance * most  # halving did not help
             is_resolved = (error <= tolerance * most + noise or is_noise) and (most <= 40 * least or high == span)
             is_least = width < max(1e-280, 1e3 * blur * (anchor + high), 1e-3 * tolerance * low)
-            if is_resolved or is_least or most * width <= tolerance**2 * top:
+            if is_resolved or is_least or most * width <= rule["floor"] * top:
                 rows.append((anchor, low, high, values, error if is_resolved else max(error, most - least)))
             else:
                 cuts = [low, low + width / 2, high] if low else [0, high / 8, high / 4, high / 2, high]

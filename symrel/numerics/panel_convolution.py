@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy
 
-from symrel.numerics.panel_rule import panel_basis, panel_value
+from symrel.numerics.panel_rule import panel_basis, panel_series
 
 
 def panel_convolution(rule: Any, f: Any, m: Any, anchor: Any, offsets: Any, level: Any = 0) -> Any:
@@ -45,15 +45,17 @@ def panel_convolution(rule: Any, f: Any, m: Any, anchor: Any, offsets: Any, leve
 
     values = numpy.concatenate([f["values"], m["values"] - level])
     values[unknown] = 1
-    inner, outer = values[narrow], values[wide]
+    inner = values[narrow]
     inner[is_lumped] = numpy.concatenate([f["lumped"], m["lumped"] - level])[narrow[is_lumped]]
     is_open = (narrow == unknown) | (wide == unknown)
-    bound = numpy.where(is_open, 0, abs(inner).max(axis=1) * abs(outer).max(axis=1) * (end - begin))
+    bound = numpy.where(is_open, 0, abs(inner).max(axis=1) * abs(values).max(axis=1)[wide] * (end - begin))
     sums = numpy.full(len(offsets), level, rule["dtype"])
     numpy.add.at(sums, time, bound)
     kept = numpy.flatnonzero(is_open | (bound > 1e-5 * rule["tolerance"] * sums[time]))
-    time, total, begin, end, is_lumped, is_open, narrow, wide, inner, outer = (
-        each[kept] for each in (time, total, begin, end, is_lumped, is_open, narrow, wide, inner, outer)
+    # Doubles are several times as fast as wider numbers, and serve for the small terms.
+    is_minor = ~is_open & (bound < 1e-2 * sums[time]) & (sums[time] > 1e-100)
+    time, total, begin, end, is_lumped, is_open, is_minor, narrow, wide, inner = (
+        each[kept] for each in (time, total, begin, end, is_lumped, is_open, is_minor, narrow, wide, inner)
     )
 
     length = (end - begin)[:, None]
@@ -61,8 +63,12 @@ def panel_convolution(rule: Any, f: Any, m: Any, anchor: Any, offsets: Any, leve
     in_narrow = ((begin - low[narrow])[:, None] + steps) / width[narrow, None]
     in_wide = ((total - begin)[:, None] - steps) / width[wide, None]
     cut = ~is_lumped & (length[:, 0] < width[narrow]) & (narrow != unknown)
-    inner[cut] = panel_value(rule, inner[cut], in_narrow[cut])
-    outer[wide != unknown] = panel_value(rule, outer[wide != unknown], in_wide[wide != unknown])
+    used, which = numpy.unique(numpy.concatenate([narrow[cut], wide]), return_inverse=True)
+    series, places = values[used] @ rule["chebyshev"], numpy.concatenate([in_narrow[cut], in_wide])
+    is_minor = numpy.concatenate([is_minor[cut], is_minor | (wide == unknown)])
+    for dtype, rows in (float, is_minor), (rule["dtype"], ~is_minor):
+        places[rows] = panel_series(series.astype(dtype)[which[rows]], places[rows].astype(dtype))
+    inner[cut], outer = places[: cut.sum()], numpy.where((wide == unknown)[:, None], 1, places[cut.sum() :])
     terms = inner * outer * length * rule["weights"]
     known, matrix = numpy.zeros_like(offsets), numpy.zeros((len(offsets), len(rule["nodes"])), rule["dtype"])
     numpy.add.at(known, time[~is_open], terms[~is_open].sum(axis=1))

@@ -24,25 +24,32 @@ def panel_rule(count: int, tolerance: float, dtype: Any) -> Any:
     rule["slope"] = slopes - numpy.diag(slopes.sum(axis=1))
     rule["mean"] = weights @ panel_basis(rule, nodes[:, None] * nodes)  # from the panel's start to each node
     rule["last_terms"] = (2 * count - 1) * table[:, -3:-1] * weights[:, None]  # of the series in Legendre polynomials
+    series = numpy.polynomial.chebyshev.chebvander(x, count - 1).T
+    inverse = numpy.linalg.inv(series.astype(float))
+    rule["chebyshev"] = inverse + inverse @ (numpy.eye(count) - series @ inverse)
     return {name: value.astype(dtype) for name, value in rule.items()} | {"tolerance": tolerance, "dtype": dtype}
 
 
 def panel_basis(rule: Any, z: Any) -> Any:
     """Lagrange's polynomials at the places z in [0, 1], along a new last axis."""
-    terms = _barycentric_terms(rule, z)
+    terms = rule["barycentric"] / (z[..., None] - rule["nodes"] + 1e-40)  # a place may be a node
     return terms / terms.sum(axis=-1, keepdims=True)
 
 
 def panel_value(rule: Any, values: Any, z: Any) -> Any:
-    """For each row of values, its polynomial at that row of places."""
-    terms = _barycentric_terms(rule, z)
-    return numpy.einsum("kij,kj->ki", terms, values) / numpy.einsum("kij->ki", terms)
+    """For each row of values, its polynomial at that row's place."""
+    return (panel_basis(rule, z) * values).sum(axis=-1)
 
 
-def _barycentric_terms(rule: Any, z: Any) -> Any:
-    gaps = z[..., None] - rule["nodes"]
-    gaps += 1e-40  # a place may be a node
-    return numpy.divide(rule["barycentric"], gaps, out=gaps)
+def panel_series(terms: Any, z: Any) -> Any:
+    """For each row of Chebyshev coefficients, its sum at a row of places, by Clenshaw's recurrence."""
+    twice, columns = numpy.ascontiguousarray(4 * z.T - 2), numpy.ascontiguousarray(terms.T)
+    latest, before = numpy.zeros_like(twice), numpy.zeros_like(twice)
+    for column in columns[:0:-1]:
+        numpy.subtract(twice * latest, before, out=before)
+        before += column
+        latest, before = before, latest
+    return (twice * latest / 2 - before + columns[0]).T
 
 
 def panel_table(rule: Any, rows: Any) -> Any:

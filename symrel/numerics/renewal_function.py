@@ -33,7 +33,7 @@ def renewal_function(function: Any, p: Any, knots: Any, weight: Any, is_proper: 
         anchors, defect = numpy.array(renewal_kinks(knots)), 1 - weight if is_proper else None
         known[key] = renewal_solution(rule, f, anchors, defect) if f and len(f["mass"]) else None
     solution, result = known[key], numpy.where((times < 0) | (times == 0) & (order == 0), 0.0, numpy.nan)
-    wanted = numpy.flatnonzero((times > 0) & (times < numpy.inf))
+    wanted = numpy.flatnonzero(numpy.isnan(result) & numpy.isfinite(times))
     if solution and len(wanted):
         result[wanted] = _sure_values(solution, density, sample, knots, times[wanted], order)
     return result.reshape(numpy.shape(t))[()]

@@ -12,7 +12,8 @@ def renewal_solution(rule: Any, f: Any, anchors: Any, defect: Any = None) -> Any
     """The start of a solution for the table f. The anchors are where m may have kinks; the defect is 1 - the mass."""
     tolerance, mass = rule["tolerance"], f["mass"].sum()
     doubt = 0 if defect is not None else tolerance / 8  # of the mass, which every further cycle adds to the error
-    defect = defect if defect is not None else 1 - mass if abs(1 - mass) > 4 * tolerance else 0
+    if defect is None:
+        defect = 1 - mass if abs(1 - mass) > 200 * numpy.finfo(rule["dtype"]).eps else 0
     f = f | {"lumped": panel_lumps(rule, f)}
     width = f["high"] - f["low"]
     to_end = (f["values"][:, ::-1] @ rule["mean"].T)[:, ::-1] * width[:, None] * rule["nodes"][::-1]
@@ -95,7 +96,7 @@ def renewal_lookup(table: Any, anchor: Any, offsets: Any) -> Any:
 def _at(rule: Any, table: Any, anchor: Any, offsets: Any) -> Any:
     index, distance = renewal_lookup(table, anchor, offsets)
     z = distance / (table["high"] - table["low"])[index]
-    return numpy.where(z <= 1, panel_value(rule, table["values"][index], numpy.minimum(z, 1)[:, None])[:, 0], 0)
+    return numpy.where(z <= 1, panel_value(rule, table["values"][index], numpy.minimum(z, 1)), 0)
 
 
 def _added(solution: Any, anchor: Any, low: Any, high: Any) -> bool:
@@ -207,7 +208,7 @@ def renewal_integral(rule: Any, table: Any, anchor: Any, offsets: Any, order: in
     values, error = values if order else values @ rule["mean"].T, errors[index]
     for _ in range(order - 1):
         values, error = values @ rule["slope"].T / width[:, None], error * len(rule["nodes"]) ** 2 / width
-    value = panel_value(rule, values, (distance / width)[:, None])[:, 0]
+    value = panel_value(rule, values, distance / width)
     if order:
         return value, error
     earlier = [numpy.append(0, numpy.cumsum(each))[index] for each in (table["mass"], errors * widths)]
