@@ -1,0 +1,43 @@
+"""The cumulative hazard of a law, which is the mean number of failures under minimal repair."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from symrel.atoms.family import Law
+from symrel.atoms.law_atom import LawAtom
+from symrel.atoms.transforms import survival
+from symrel.formula.atom import Ball
+from symrel.formula.balls import evaluate
+from symrel.formula.exponential import Exp, log
+from symrel.formula.nodes import INFINITY, ZERO, Node, call, slot
+from symrel.formula.passes import derivative, substitute
+
+
+@dataclass(frozen=True)
+class CumulativeHazard(LawAtom):
+    """-log P(X > t). Unlike that logarithm, it is known not to be negative."""
+
+    name = "cumulative_hazard"
+
+    def apply(self, args: Sequence[Node]) -> Node:
+        if args[-1] is ZERO or args[-1] is INFINITY:
+            return args[-1]
+        lasting = survival(self.law(args), args[-1])
+        return -lasting.args[0] if isinstance(lasting.data, Exp) else call(self, *args)
+
+    def closed_form(self, args: Sequence[Node]) -> Node:
+        return -log(survival(self.law(args), args[-1]))
+
+    def ball(self, args: Sequence[Ball]) -> Ball:
+        slots = [slot(i) for i in range(len(args))]
+        return evaluate(self.closed_form(slots), {each.data: arg for each, arg in zip(slots, args, strict=True)})
+
+    def partial(self, args: Sequence[Node], index: int) -> Node:
+        slots = [slot(i) for i in range(len(args))]
+        return substitute(derivative(self.closed_form(slots), slots[index]), dict(zip(slots, args, strict=True)))
+
+
+def cumulative_hazard(law: Law, t: Node) -> Node:
+    return CumulativeHazard(law.family)(*law.parameters, t)
