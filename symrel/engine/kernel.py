@@ -121,15 +121,15 @@ class Kernel:
                 "Give one of the clocks a time above 0",
             )
 
-    def _generator(self, clocks: Clocks) -> Generator:
-        """The exponential moves while these clocks run. Those that start or stop a clock are its leaks."""
+    def _generator(self, clocks: Clocks, by: str | None = None) -> Generator:
+        """The exponential moves while these clocks run, or those `by` one of them. The leaks start or stop a clock."""
         rates: dict[tuple[int, int], Node] = {}
         leaks = [ZERO] * len(self.running)
         for source, arcs in enumerate(self.chain.arcs):
             for arc in arcs if self.running[source] == clocks else ():
-                if not arc.clock and not self.is_quiet(source, arc):
+                if arc.clock == by and not self.is_quiet(source, arc):
                     leaks[source] += arc.weight
-                elif not arc.clock and arc.target != source:
+                elif arc.clock == by and arc.target != source:
                     rates[source, arc.target] = rates.get((source, arc.target), ZERO) + arc.weight
         return Generator(list(rates), list(rates.values()), leaks)
 

@@ -6,10 +6,11 @@ from symrel.engine.chain import Chain, Clocks, explore
 from symrel.engine.kernel import ClockPeriod, Kernel, NoRegeneration, Period
 from symrel.engine.pauses import PausePeriod
 from symrel.engine.phases import Phased, phase_count, phases_of
+from symrel.engine.tree_period import TreePeriod
 from symrel.language.dynamics import Dynamics
 
 # The last is the most general, and a refusal gives its reason.
-SHAPES: list[type[Period]] = [ClockPeriod, PausePeriod]
+SHAPES: list[type[Period]] = [ClockPeriod, PausePeriod, TreePeriod]
 
 
 def regenerate(dynamics: Dynamics, stops: bool, phased: Clocks = frozenset()) -> Kernel:

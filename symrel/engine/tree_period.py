@@ -1,0 +1,153 @@
+"""A period in which general clocks of different ages meet. Its quantities are sums of integrals over its paths."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Collection, Iterable
+from functools import cache, cached_property
+from typing import NamedTuple
+
+from symrel.atoms.piecewise import compare
+from symrel.atoms.race import race
+from symrel.atoms.transforms import difference, transform
+from symrel.engine.chain import Arc, Clocks
+from symrel.engine.firings import Firings, Unsolved, Visit
+from symrel.engine.kernel import Kernel, Obstacle, Period
+from symrel.formula.fingerprint import is_zero
+from symrel.formula.nodes import ZERO, Node, add, mul
+from symrel.graphs import reachable
+
+
+class _Reign(NamedTuple):
+    """States in which the period is for just as long as none of some clocks has fired, and no move at one rate."""
+
+    states: frozenset[int]
+    clocks: Clocks
+    leak: Node
+
+
+class _Tree(NamedTuple):
+    visits: dict[tuple[int, str | None], list[Visit]]
+    exits: list[int]
+    reigns: list[_Reign]
+
+
+class TreePeriod(Period):
+    method = (
+        "Where clocks of different ages run together, we follow each order in which they can start and fire until all "
+        "are new. Its probability is an integral over the times that keep that order, and a mean time is the integral "
+        "of the probability to be in place."
+    )
+
+    @classmethod
+    def obstacle(cls, kernel: Kernel, start: int) -> Obstacle | None:
+        inside = kernel.inside(start)
+        clocks = frozenset().union(*(kernel.running[state] for state in inside))
+        if lasting := _endless(kernel, inside):
+            names = " or ".join(sorted(clocks))
+            state = kernel.chain.describe(lasting[0])
+            return Obstacle(
+                f"from state {state} on the process never regenerates: {names} always keeps its age", clocks
+            )
+        try:
+            firings = Firings(kernel, start)
+        except Unsolved as error:
+            return Obstacle(str(error), clocks)
+        for guard in firings.ties:
+            if is_zero(guard.value):
+                raise guard.refusal()
+        kernel.guards += firings.ties
+        visits: dict[tuple[int, str | None], list[Visit]] = {}
+        for visit in firings.visits:
+            visits.setdefault((visit.state, visit.clock), []).append(visit)
+        kernel.found["tree", start] = _Tree(visits, _exits(kernel, start, firings), _reigns(kernel, start, firings))
+        return None
+
+    @classmethod
+    def exits(cls, kernel: Kernel, start: int) -> Iterable[int]:
+        tree: _Tree = kernel.found["tree", start]
+        return tree.exits
+
+    def __init__(self, kernel: Kernel, start: int, s: Node) -> None:
+        super().__init__(kernel, start, s)
+        self._tree: _Tree = kernel.found["tree", start]
+        seen = {state for state, _ in self._tree.visits}
+        self.inside = [state for state in kernel.inside(start) if state in seen or state == start]
+        self.has_one_leak = False
+        self._part = cache(self._integrated)
+
+    @cached_property
+    def duration(self) -> Node:
+        if any(reign.states == {*self.inside} for reign in self._tree.reigns):
+            return self.spent(self.inside)
+        down = self.kernel.chain.down
+        return add(*(self.spent([i for i in self.inside if down[i] == side]) for side in (False, True)))
+
+    def spent(self, states: Collection[int]) -> Node:
+        within = (reign for reign in self._tree.reigns if reign.states <= {*states})
+        if not (reign := max(within, key=lambda each: len(each.states), default=None)):
+            return add(*(self._part(state, None) for state in states))
+        lasting = race(None, [self.kernel.laws[name] for name in sorted(reign.clocks)])
+        others = (self._part(state, None) for state in states if state not in reign.states)
+        return add(difference(lasting, [self.s + reign.leak]), *others)
+
+    def part(self, state: int, clock: str | None) -> Node:
+        if not clock:
+            return self.spent([state])
+        laws = self.kernel.laws
+        for states, clocks, leak in self._tree.reigns:
+            if states == {state} and clock in clocks:
+                return transform(race(laws[clock], [laws[name] for name in sorted(clocks - {clock})]), self.s + leak)
+        return self._part(state, clock)
+
+    def count(self, state: int, arc: Arc) -> Node:
+        return ZERO if self.ends(state, arc) and arc.target not in self._tree.exits else super().count(state, arc)
+
+    def _integrated(self, state: int, clock: str | None) -> Node:
+        paths = (visit.times for visit in self._tree.visits.get((state, clock), ()))
+        return add(*(times.exposed(self.s, times.now).value() for times in paths))
+
+
+def _endless(kernel: Kernel, inside: list[int]) -> list[int]:
+    """The states from which no moves lead to a regeneration."""
+    arcs = kernel.chain.arcs
+    ending = (i for i in inside if not all(kernel.continues(i, arc) for arc in arcs[i]))
+    mortal = set(reachable(ending, lambda j: (i for i in inside if any(arc.target == j for arc in arcs[i]))))
+    return [state for state in inside if state not in mortal]
+
+
+def _exits(kernel: Kernel, start: int, firings: Firings) -> list[int]:
+    """The states in which the period can end. Where that depends on the parameters, a guard watches them."""
+    chain = kernel.chain
+    ways: dict[int, list[Node]] = {}
+    for visit in firings.visits:
+        for arc in chain.arcs[visit.state]:
+            if arc.clock == visit.clock and not kernel.continues(visit.state, arc):
+                needs = visit.times.needs() or []
+                ways.setdefault(arc.target, []).append(mul(*(compare(">", each, 0) for each in needs)))
+
+    def is_possible(target: int) -> bool:
+        what = f"the chance of going from state {chain.describe(start)} to state {chain.describe(target)}"
+        return chain.dynamics.declarations.require(add(*ways[target]), True, what, chain.dynamics.place) is not ZERO
+
+    return [target for target in ways if any(each.op == "number" for each in ways[target]) or is_possible(target)]
+
+
+def _reigns(kernel: Kernel, start: int, firings: Firings) -> list[_Reign]:
+    first, found = sorted(kernel.running[start] - firings.streams), []
+    for clocks in (frozenset(some) for n in range(len(first)) for some in itertools.combinations(first, n + 1)):
+        states = frozenset(visit.state for visit in firings.visits if not visit.clock and clocks <= visit.original)
+        if any(visit.state in states and not clocks <= visit.original for visit in firings.visits):
+            continue
+        ending = {
+            state: [
+                arc
+                for arc in kernel.chain.arcs[state]
+                if arc.clock not in clocks and not clocks <= kernel.kept(state, arc) & kernel.running[arc.target]
+            ]
+            for state in states
+        }
+        leaks = {add(*(arc.weight for arc in arcs)) for arcs in ending.values()}
+        if len(leaks) == 1 and not any(arc.clock for arcs in ending.values() for arc in arcs):
+            found.append(_Reign(states, clocks, leaks.pop()))
+    return found
