@@ -7,27 +7,28 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import TypeGuard
 
-from symrel.atoms.chances import Between, Slope, density, with_laws_held
+from symrel.atoms.chances import Between, density, with_laws_held
 from symrel.atoms.chances import between as between
 from symrel.atoms.elementary import elementary_integral
 from symrel.atoms.expectation import Expectation
 from symrel.atoms.family import Abstract, Law, deterministic
 from symrel.atoms.integrand import Integrand, laws_in, weight_of
+from symrel.atoms.leibniz import at_limit, under_the_sign
 from symrel.atoms.linear import at_most, factors, holds, linear, tightest, zero_of
-from symrel.atoms.piecewise import Choice, Compare, Floor, compare, maximum
+from symrel.atoms.piecewise import compare, maximum
 from symrel.atoms.race import if_short, race
 from symrel.atoms.range_exports import exported_integral
 from symrel.atoms.ranges import Ranged, Rule, Span, as_condition, branches, is_bound, needed, separated
 from symrel.atoms.termwise import termwise
-from symrel.atoms.transforms import DividedDifference, Tail, counted_difference
+from symrel.atoms.transforms import DividedDifference, counted_difference
 from symrel.atoms.trapezoid import Quadrature
 from symrel.formula.algebra import normal
-from symrel.formula.atom import Ball, Expr, Partial, load_sympy, notation
+from symrel.formula.atom import Ball, Expr, load_sympy, notation
 from symrel.formula.binder import bound_symbol
-from symrel.formula.contents import atoms_in, free_names
-from symrel.formula.exponential import Exp, log
+from symrel.formula.contents import free_names
+from symrel.formula.exponential import Exp
 from symrel.formula.nodes import INFINITY, ONE, UNDEFINED, ZERO, Node, add, integer, mul, slot, symbol, walk
-from symrel.formula.passes import derivative, rewrite, sign, substitute
+from symrel.formula.passes import rewrite, sign, substitute
 from symrel.formula.protocols import Compiler, Writer
 from symrel.formula.series import Expansion, Series, no_series
 from symrel.formula.spelling import latex_name
@@ -49,13 +50,24 @@ class Integral(Ranged):
     def closed_form(self, args: Sequence[Node]) -> Node | None:
         return _by_hand(self.span(args))
 
-    def partial(self, args: Sequence[Node], index: int) -> Node:
+    def differentiate(self, args: Sequence[Node], slopes: Sequence[Node]) -> Node:
         """By Leibniz's rule, or else numerically."""
-        span, values = self.closed_span(len(args)), {slot(i): arg for i, arg in enumerate(args)}
-        slope = _inside(span, slot(index)) if index < self.slots else _at_limit(span, slot(index))
-        found = slope and substitute(slope, values)
-        is_right = found and not any(part in (INFINITY, UNDEFINED) for part in walk([found], "numeric"))
-        return found if found and is_right else super().partial(args, index)
+        terms = []
+        for index, slope in enumerate(slopes):
+            if slope is not ZERO:
+                term = self._leibniz(args, index, slope)
+                is_right = term and not any(part in (INFINITY, UNDEFINED) for part in walk([term], "numeric"))
+                terms.append(term if term and is_right else slope * self.partial(args, index))
+        return add(*terms)
+
+    def _leibniz(self, args: Sequence[Node], index: int, slope: Node) -> Node | None:
+        if index >= self.slots:
+            span = self.span(args)
+            is_open = ONE if at_most(span.low, span.high) else compare(">", span.high, span.low)
+            return is_open * at_limit(span, args[index], slope) * (-1 if index == self.slots else 1)
+        terms = under_the_sign(self.closed_span(len(args)), slot(index))
+        total = None if terms is None else add(*(integral(*term) for term in terms))
+        return total and slope * substitute(total, {slot(i): arg for i, arg in enumerate(args)})
 
     def series(self, args: Sequence[Node], expansion: Expansion) -> Series:
         if self.is_regular(args, expansion):
@@ -239,40 +251,3 @@ def _by_hand(span: Span) -> Node | None:
             whole, part = (integral(*span._replace(body=each)) for each in (rest, rest * lasting))
             return if_short(whole - part) if factor.data.has_value and INFINITY not in walk([whole], "all") else None
     return None
-
-
-def _at_limit(span: Span, limit: Node) -> Node:
-    body, variable, low, high, law = span
-    if law and law.family.is_abstract:
-        weight = Tail(law.family, 1)(*law.parameters, variable)
-    else:
-        weight = density(law, variable) if law and not law.family.knots(law.parameters) else weight_of(span)
-    is_open = ONE if high is INFINITY else compare(">", high, low)
-    return substitute(body * weight, {variable: limit}) * is_open * (1 if limit is high else -1)
-
-
-def _inside(span: Span, parameter: Node) -> Node | None:
-    """The integral of the derivative. None where a jump or a pole moves with the parameter, which would add to that."""
-    for part in walk([span.body], "shown"):
-        is_density = not isinstance(part.data, Expectation) and getattr(part.data, "order", 0) > 0
-        is_rough = is_density or isinstance(part.data, Compare | Choice | Floor | Slope)
-        if is_rough and holds(part, span.variable) and holds(part, parameter):
-            return None
-    slope = derivative(span.body, parameter)
-    if any(isinstance(atom, Partial) and isinstance(atom.function, Ranged) for atom in atoms_in(slope)):
-        return None
-    score = _score(weight_of(span), parameter) if span.law and span.law.parameters else ZERO
-    return add(*(integral(*span._replace(body=body)) for body in (slope, span.body * score)))
-
-
-def _score(value: Node, parameter: Node) -> Node:
-    """The derivative of the logarithm, factor by factor, so that no two tiny numbers are divided."""
-    if not holds(value, parameter):
-        return ZERO
-    if value.op == "mul":
-        return add(*(_score(arg, parameter) for arg in value.args))
-    if value.op == "pow":
-        base, exponent = value.args
-        return exponent * _score(base, parameter) + derivative(exponent, parameter) * log(base)
-    is_exp = isinstance(value.data, Exp)
-    return derivative(value.args[0], parameter) if is_exp else derivative(value, parameter) / value

@@ -26,6 +26,7 @@ from symrel.formula.nodes import Node
 
 _FIRST_STEP, _LAST_STEP = 0.5, 2.0**-13
 _ROUGH_BITS = 10  # for the first look at an inner integral, which only shows where the outer one has its mass
+_HUGE = 10**300
 _FARTHEST = 3000  # in log time. An integral that has not died out by then diverges
 
 
@@ -45,8 +46,11 @@ def _node(t: float, depth: int | None, prec: int) -> tuple[Ball, Ball, Ball]:
 
 def _log2(value: Ball) -> float:
     """Of the largest size that the value may have."""
-    mantissa, exponent = abs(value).upper().man_exp()
-    return math.log2(int(mantissa)) + float(max(min(exponent, 10**300), -(10**300))) if mantissa else -math.inf
+    size = value.abs_upper()
+    if 1e-300 < (near := float(size)) < 1e300:
+        return math.log2(near)
+    mantissa, exponent = size.man_exp()
+    return math.log2(int(mantissa)) + max(min(int(exponent), _HUGE), -_HUGE) if mantissa else -math.inf
 
 
 def on_nodes(order: Sequence[Node], values: dict[Node, Any], bits: Sequence[int]) -> None:
@@ -57,7 +61,7 @@ def on_nodes(order: Sequence[Node], values: dict[Node, Any], bits: Sequence[int]
             join = operator.add if part.op == "add" else operator.mul
             found, *others = sorted(args, key=lambda arg: type(arg) is not list)
             for other in others:
-                found = map(join, found, other if type(other) is list else repeat(inexact(other)))
+                found = map(join, found, other if type(other) is list else repeat(other))
             values[part] = list(found)
             continue
         rows = zip(*(arg if type(arg) is list else repeat(arg) for arg in args), strict=False)
@@ -77,6 +81,9 @@ class Quadrature:
         lines = [each for line in integrand.lines for each in (line.offset, line.slope)]
         cuts = [each for mark in integrand.cuts for each in mark]
         self._fixed = Evaluator([*integrand.constants, *lines, *cuts, *integrand.scales])
+        # A rational would be converted anew at each node. Exponents and the arguments of calls stay exact.
+        exact = {arg for part in integrand.order if part.op not in ("add", "mul") for arg in part.args}
+        self._factors = [part for part in integrand.constants if part not in exact and part not in lines]
         self._steady: dict[frozenset[str], tuple[list[Node], list[Node], list[Node]]] = {}
 
     def __call__(self, point: dict[str, Ball], low: Ball, high: Ball | None, bits: int) -> Ball:
@@ -84,11 +91,12 @@ class Quadrature:
             return fmpq(0) if high <= low else arb(0, abs(high - low).upper())
         known = dict(zip(self._fixed.roots, self._fixed(point), strict=True))
         edges = [low]
-        cuts = (known[mark.at] for mark in self.integrand.cuts if not known[mark.spread] >= NARROW_BALL)
+        cuts = (known[mark.at] for mark in self.integrand.cuts if float(known[mark.spread]) < NARROW)
         for cut in sorted(filter(is_finite, cuts), key=lambda cut: inexact(cut).mid()):
             if cut > edges[-1] and (high is None or cut < high):
                 edges.append(cut)
         scales = [arb(known[each]).mid() for each in self.integrand.scales if known[each] > 0] or [arb(1)]
+        known |= {part: inexact(known[part]) for part in self._factors}
         memory = self._memory(point, low, high, bits)
         pieces = [_Piece(self, known, a, b, scales, bits, memory) for a, b in pairwise([*edges, high])]
         try:
@@ -105,9 +113,7 @@ class Quadrature:
             self._steady[moving] = self._split(moving)
         others = (key(value) for value in (*point.values(), low, high) if not isinstance(value, acb | None))
         bits = -(-bits // 16) * 16 if self.integrand.is_nested else 0
-        if sum(map(len, _kept.values())) > 300_000 if len(_kept) % 64 == 1 else False:
-            _kept.clear()
-        return _Memory(*self._steady[moving], _kept.setdefault((self, ctx.prec, bits, *others), {}), bits)
+        return _Memory(*self._steady[moving], _rows_of(self, ctx.prec, bits, *others), bits)
 
     def _split(self, moving: frozenset[str]) -> tuple[list[Node], list[Node], list[Node]]:
         """The parts that stay, those of them that the others use, and the others."""
@@ -123,8 +129,9 @@ class Quadrature:
         return steady, [part for part in steady if part in used], rest
 
 
-NARROW_BALL = arb(NARROW)
-_kept: dict[Any, dict[Any, tuple[Ball, ...]]] = {}
+@lru_cache(maxsize=4000)
+def _rows_of(*identity: Any) -> dict[Any, tuple[Ball, ...]]:
+    return {}
 
 
 class _Memory(NamedTuple):
@@ -163,7 +170,7 @@ class _Piece:
             self.depth = max(0, round(_log2(self.length / min(scales)) * math.log(2)))
             first, last = -self.depth - thin, self.depth + thin
         self.lines = [self._anchored(line, low, high) for line in self.integrand.lines]
-        self.step = _FIRST_STEP
+        self.step, self.log_length = _FIRST_STEP, _log2(self.length)
         self.start = math.floor(first / self.step) * self.step
         self.first_bits = _ROUGH_BITS if self.integrand.is_nested else bits
         self.terms = self._at(self._grid(0, math.ceil((last - self.start) / self.step) + 1), self.first_bits)
@@ -205,19 +212,19 @@ class _Piece:
         each = bits if isinstance(bits, list) else [bits] * len(ts)
         on_nodes(memory.rest if memory else self.integrand.order, values, each)
         body = values[self.integrand.value]
-        terms = [node[2] * value for node, value in zip(nodes, body if type(body) is list else repeat(body))]  # noqa: B905
+        body = body if type(body) is list else [body] * len(ts)
+        terms = [node[2] * value for node, value in zip(nodes, body, strict=True)]
         if not is_finite(sum(terms)):
             raise _NoValue
         return terms
 
     def measure(self) -> None:
         """Find the sum, and the sizes of the terms and of the whole as logarithms to base 2."""
-        unit = self.length * self.step
-        self.total, self.unit = sum(self.terms) * unit, _log2(unit)
-        self.size = _log2(sum(map(abs, self.terms))) + self.unit
+        self.total = sum(self.terms) * self.length * self.step
+        self.size = _log2(sum(map(abs, self.terms))) + self.log_length + math.log2(self.step)
 
     def _is_alive(self, index: int, floor: float) -> bool:
-        return _log2(self.terms[index]) + _log2(self.length) > floor
+        return _log2(self.terms[index]) + self.log_length > floor
 
     def widen(self, floor: float) -> bool:
         """Go further out at each end where the terms still matter, and say whether there was one."""
@@ -245,7 +252,7 @@ class _Piece:
         """How well inner integrals must be known at the next nodes, judged by the terms around those."""
         if not self.integrand.is_nested:
             return 0
-        shift = _log2(self.length) - floor
+        shift = self.log_length - floor
         sizes = [_log2(term) + shift for term in self.terms]
         count = len(sizes) - 1 + reach
         return [
