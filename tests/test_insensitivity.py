@@ -154,6 +154,7 @@ def test_whatever_is_called_insensitive_equals_the_phases():
     [
         lambda: units(["weibull(3, 4)", "lognormal(1, 0.5)"], ["deterministic(1)", "deterministic(2)"], 2),
         lambda: units(["deterministic(4)", "deterministic(3)"], ["weibull(2, 1)", "lognormal(0, 0.3)"], 2),
+        lambda: units(["weibull(3, 4)", "uniform(2, 3)", "gamma(4.5, 1)"], ["uniform(1, 2)"] * 3, 2, suspended=True),
     ],
 )
 def test_against_the_simulation(model):

@@ -55,7 +55,7 @@ class Insensitivity:
         self.resuming = chain.dynamics.resuming & self.general
         self.means = {name: mean(self.laws[name]) for name in clocks}
         self.running = [chain.running.get(i, _NONE) & self.general for i in range(len(chain.states))]
-        self.paused = [chain.paused.get(i, _NONE) for i in range(len(chain.states))]
+        self.paused = [chain.paused.get(i, _NONE) & self.general for i in range(len(chain.states))]
 
     def rate(self, arc: Arc) -> Node:
         return arc.weight / self.means[arc.clock] if arc.clock else arc.weight
@@ -74,9 +74,9 @@ class Insensitivity:
 
     @cached_property
     def long_run(self) -> LongRun:
-        return LongRun(self.limit, [self.cycle(self.limit, block) for block in self.limit.closed_classes])
+        return LongRun(self.limit, [self._cycle(self.limit, block) for block in self.limit.closed_classes])
 
-    def cycle(self, limit: Renewal, block: list[int]) -> Cycle:
+    def _cycle(self, limit: Renewal, block: list[int]) -> Cycle:
         starts = {key: {i for i, _ in moves} for key, moves in self._starts(block).items()}
         return product_cycle(limit, block, self.chain, self.means, starts, self.general) or Cycle(limit, block)
 
@@ -109,17 +109,17 @@ class Insensitivity:
             for clock in (arc.clock for arc in arcs if arc.keep_age and arc.clock in self.general):
                 yield Doubt(f"{clock} keeps its age when it fires in state {self.chain.describe(i)}")
         for block in self.limit.closed_classes:
-            yield from self.irregular_moves(block)
+            yield from self._irregular_moves(block)
         for k, block in enumerate(self.limit.closed_classes):
-            yield from self.imbalances(k, block)
+            yield from self._imbalances(k, block)
         fixed = frozenset(name for name in self.general if self.laws[name].fixed_times)
-        yield from self.unsettled(fixed, frozenset(filter(self._is_bounded, self.general)))
+        yield from self._unsettled(fixed, frozenset(filter(self._is_bounded, self.general)))
 
     def _is_bounded(self, clock: str) -> bool:
         family, p = self.laws[clock]
         return family.start(p) is not ZERO or family.end(p) is not INFINITY
 
-    def irregular_moves(self, block: list[int]) -> Iterator[Doubt]:
+    def _irregular_moves(self, block: list[int]) -> Iterator[Doubt]:
         describe = self.chain.describe
         for i in block:
             for arc in self.chain.arcs[i]:
@@ -130,7 +130,7 @@ class Insensitivity:
                     what = f"cuts {_listed(cut)} short" if cut else f"starts {_listed(started)} at once"
                     yield Doubt(f"{move} {what}", cut or started)
 
-    def imbalances(self, serial: int, block: list[int]) -> Iterator[Doubt]:
+    def _imbalances(self, serial: int, block: list[int]) -> Iterator[Doubt]:
         starts = self._starts(block)
         wanted = [(j, clock) for j in block for clock in sorted(self.running[j])]
 
@@ -152,9 +152,9 @@ class Insensitivity:
     @cached_property
     def holds_for_all_laws(self) -> bool:
         """Whether the process settles even if all its general clocks are fixed times."""
-        return not next(self.unsettled(self.general, self.general), None)
+        return not next(self._unsettled(self.general, self.general), None)
 
-    def unsettled(self, fixed: Clocks, bounded: Clocks) -> Iterator[Doubt]:
+    def _unsettled(self, fixed: Clocks, bounded: Clocks) -> Iterator[Doubt]:
         """What may keep the process from the stationary law, if these clocks have fixed times, and those bounds."""
         classes, chain = self.limit.closed_classes, self.chain
         closed = {i for block in classes for i in block}
