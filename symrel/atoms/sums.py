@@ -150,7 +150,7 @@ def _closed(inside: list[Node], span: Span) -> Node | None:
         is_fixed = not any(holds(each, index) for each in law.parameters)
         if is_fixed and line and sign(line[1]) > 0 and equal(substitute(low, {index: index + 1}), high):
             start = normal(substitute(low, {index: first}))
-            return between(law, start, start + count * line[1])
+            return between(law, start, INFINITY if count is INFINITY else start + count * line[1])
     lines = [linear(each.args[0], index) if isinstance(each.data, Exp) else None for each in inside]
     if all(line and line[0] is ZERO and sign(line[1]) < 0 for line in lines):
         rate = normal(-sum((line[1] for line in lines if line), ZERO))
