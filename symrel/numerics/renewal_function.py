@@ -6,7 +6,13 @@ import numpy
 
 from symrel.numerics.density_panels import density_panels
 from symrel.numerics.panel_rule import panel_rule
-from symrel.numerics.renewal_solution import renewal_integral, renewal_kinks, renewal_solution, renewal_values
+from symrel.numerics.renewal_solution import (
+    renewal_integral,
+    renewal_kinks,
+    renewal_lookup,
+    renewal_solution,
+    renewal_values,
+)
 
 
 def renewal_function(function: Any, p: Any, knots: Any, weight: Any, is_proper: Any, t: Any, order: Any) -> Any:
@@ -53,7 +59,11 @@ def _sure_values(solution: Any, density: Any, sample: Any, knots: Any, times: An
     result = numpy.where(is_sure, value, numpy.nan)
     first = numpy.flatnonzero(times <= f["anchor"][early] + f["low"][early])  # no second renewal can count yet
     if order and len(first):
-        result[first] = density(times[first])
+        # Where the density has died away, a NaN is an underflow in it.
+        heights = f["values"].max(axis=1)
+        is_faint = heights[renewal_lookup(f, 0.0, times[first])[0]] <= rule["tolerance"] ** 1.5 * heights.max()
+        direct = density(times[first])
+        result[first] = numpy.where(numpy.isnan(direct) & is_faint, 0, direct)
     while not order and len(first := first[numpy.isnan(result[first])]):
         last = times[first].max()  # the table does not go so deep, so one is made that ends here
         f = density_panels(sample, [*(knot for knot in knots if knot < last), last], rule, 1e-16)
