@@ -64,6 +64,11 @@ class Times:
             exposures[term] = normal(exposures.get(term, ZERO) + time)
         return replace(self, exposures=exposures)
 
+    @property
+    def is_scheduled(self) -> bool:
+        """Whether `now` is a fixed time, or one of a row of them."""
+        return not any(each.kind != "count" and holds(self.now, each.symbol) for each in self.variables)
+
     def body(self) -> Node:
         rates: dict[Node, Node] = {}
         for rate, time in self.exposures.items():

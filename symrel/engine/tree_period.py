@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterable
 from functools import cache, cached_property
 from typing import NamedTuple
 
+from symrel.atoms.family import deterministic
 from symrel.atoms.piecewise import compare
 from symrel.atoms.race import race
 from symrel.atoms.transforms import difference, transform
@@ -28,6 +29,7 @@ class _Reign(NamedTuple):
 
 class _Tree(NamedTuple):
     visits: dict[tuple[int, str | None], list[Visit]]
+    ends: list[tuple[Visit, Arc]]
     exits: list[int]
     reigns: list[_Reign]
 
@@ -60,7 +62,11 @@ class TreePeriod(Period):
         visits: dict[tuple[int, str | None], list[Visit]] = {}
         for visit in firings.visits:
             visits.setdefault((visit.state, visit.clock), []).append(visit)
-        kernel.found["tree", start] = _Tree(visits, _exits(kernel, start, firings), _reigns(kernel, start, firings))
+        moves = ((visit, arc) for visit in firings.visits for arc in kernel.chain.arcs[visit.state])
+        ends = [
+            (visit, arc) for visit, arc in moves if arc.clock == visit.clock and not kernel.continues(visit.state, arc)
+        ]
+        kernel.found["tree", start] = _Tree(visits, ends, _exits(kernel, start, ends), _reigns(kernel, start, firings))
         return None
 
     @classmethod
@@ -80,6 +86,12 @@ class TreePeriod(Period):
     def duration(self) -> Node:
         if any(reign.states == {*self.inside} for reign in self._tree.reigns):
             return self.spent(self.inside)
+        ends = [(visit.times, arc) for visit, arc in self._tree.ends]
+        if all(times.is_scheduled for times, _ in ends):  # a sum over the instants needs no integral over time
+            lengths = (
+                times.times(difference(deterministic(times.now), [ZERO, self.s]) * arc.weight) for times, arc in ends
+            )
+            return add(*(times.value() for times in lengths))
         down = self.kernel.chain.down
         return add(*(self.spent([i for i in self.inside if down[i] == side]) for side in (False, True)))
 
@@ -116,15 +128,13 @@ def _endless(kernel: Kernel, inside: list[int]) -> list[int]:
     return [state for state in inside if state not in mortal]
 
 
-def _exits(kernel: Kernel, start: int, firings: Firings) -> list[int]:
+def _exits(kernel: Kernel, start: int, ends: list[tuple[Visit, Arc]]) -> list[int]:
     """The states in which the period can end. Where that depends on the parameters, a guard watches them."""
     chain = kernel.chain
     ways: dict[int, list[Node]] = {}
-    for visit in firings.visits:
-        for arc in chain.arcs[visit.state]:
-            if arc.clock == visit.clock and not kernel.continues(visit.state, arc):
-                needs = visit.times.needs() or []
-                ways.setdefault(arc.target, []).append(mul(*(compare(">", each, 0) for each in needs)))
+    for visit, arc in ends:
+        needs = visit.times.needs() or []
+        ways.setdefault(arc.target, []).append(mul(*(compare(">", each, 0) for each in needs)))
 
     def is_possible(target: int) -> bool:
         what = f"the chance of going from state {chain.describe(start)} to state {chain.describe(target)}"
