@@ -23,6 +23,8 @@ from symrel.results.letters import letters
 from symrel.results.result import Result
 from symrel.results.study import Study
 
+_EQUALS = r"(?<![=<>!])=(?!=)(?![^()]*\))"  # not that of a keyword in brackets
+
 
 class Verdict(NamedTuple):
     """`verdict` is "identical", "equal to leading order" or "different"."""
@@ -34,14 +36,21 @@ class Verdict(NamedTuple):
 
 def judge(model: Study, claims: Sequence[str], small: Sequence[str], large: Sequence[str], seed: int) -> list[Verdict]:
     known = cache(partial(letters, model))
-    return [_judged(model, ClaimReader(model, known), claim, small, large, seed) for claim in claims]
+    links = (link for claim in claims for link in _links(claim))
+    return [_judged(model, ClaimReader(model, known), link, small, large, seed) for link in links]
+
+
+def _links(claim: str) -> list[str]:
+    """A chain a = b = c is two claims."""
+    sides = re.split(_EQUALS, claim)
+    return [f"{a.strip()} = {b.strip()}" for a, b in itertools.pairwise(sides)] if len(sides) > 2 else [claim]
 
 
 def _judged(
     model: Study, reader: ClaimReader, claim: str, small: Sequence[str], large: Sequence[str], seed: int
 ) -> Verdict:
     place = f"the claim '{claim[:60]}'"
-    sides = re.split(r"(?<![=<>!])=(?!=)", claim, maxsplit=1)
+    sides = re.split(_EQUALS, claim)
     if len(sides) != 2:
         raise SymrelError(place, "it is not an equation", "Write MEASURE = FORMULA, as in 'mttf = 1 / lambda'")
     (left, used), (right, more) = (reader.read(side, place) for side in sides)

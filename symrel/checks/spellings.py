@@ -100,6 +100,10 @@ class ClaimReader:
             if is_called and (name in description.built_in or name == "integral"):
                 at = _closing(side, at)  # its arguments have names of their own, such as those of states
                 pieces.append(side[found.start() : at])
+            elif is_called and name in description.declarations.law_names and not self._is_function(name):
+                at = side.index("(", at) + 1  # a law stands for its distribution function
+                pieces.append(f"cdf({name}, ")
+                used.add(name)
             elif name and not (is_called and self._is_function(name)) and (meant := self._meant(found, place)):
                 used.add(meant[0])
                 is_law = meant[0] in description.declarations.law_names
@@ -128,9 +132,14 @@ class ClaimReader:
     def _meant(self, found: re.Match[str], place: str) -> tuple[str, str] | None:
         """The name that is meant and the power after it; None for what the grammar can read as it is."""
         typed, raised = found["name"] + found["primes"], (found["raised"] or "").strip()
+        power, spelling = raised.replace("{", "").replace("}", ""), _spelling(typed)
+        # A letter that gave way to a name of the model's has a mark such as (a), unless that is a name too.
+        if (mark := re.fullmatch(r"\^\s*\(([a-z])\)", power)) and not self._is_own(mark[1]):
+            marked = self._only(found[0], spelling._replace(above=(mark[1],)), self._letters, place)
+            if marked:
+                return marked, ""
         if self._is_own(canonical(typed)) or self._is_function(canonical(typed)):
             return None
-        power, spelling = raised.replace("{", "").replace("}", ""), _spelling(typed)
         if own := self._only(typed, spelling, self._own, place):
             return own, power
         if name := self._only(typed, spelling, self._symbols, place):
