@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -16,7 +15,7 @@ from symrel.reports.document import Document
 
 _LINE = 84  # in digits, of the small type that tables are set in
 _GUTTER = 2.6  # between two columns
-_MOST_UNBROKEN, _MOST_FIXED = 26, 14  # rows
+_MOST_UNBROKEN = 53  # lines
 _ESCAPES = {
     **{mark: "\\" + mark for mark in "&#%{}"},
     "_": r"\_\allowbreak{}",
@@ -135,17 +134,12 @@ class Latex:
         return 1.9 if any(isinstance(part, Math) and r"\frac" in part.latex for part in parts) else 1.2
 
     def is_long(self, grid: Grid) -> bool:
-        """Whether it may break across pages. One that must be shrunk to the page's width cannot."""
-        if sum(_least_widths(grid)) > _room(grid):
-            return len(grid.rows) > 2 * _MOST_UNBROKEN
-        # After the last equation there is no text to fill the gap that a floating table leaves.
-        later = itertools.dropwhile(lambda block: block != grid, self.document.blocks)
-        return len(grid.rows) > (_MOST_UNBROKEN if any(each.kind == "equations" for each in later) else _MOST_FIXED)
+        """Whether it must break across pages. No shorter one does, since TeX mismeasures such a page beside floats."""
+        return len(grid.rows) * self.stretch(grid) > _MOST_UNBROKEN
 
     def floats(self, index: int) -> bool:
-        """Whether the table that is this block may move. A tall one would leave a gap, but a heading needs its own."""
-        grid, is_first = self.document.blocks[index], index > 0 and self.document.blocks[index - 1].kind == "heading"
-        return isinstance(grid, Grid) and len(grid.rows) > _MOST_FIXED and not is_first
+        """Whether this block's table may move. All may, which keeps their order, but a heading needs its own."""
+        return not (index > 0 and self.document.blocks[index - 1].kind == "heading")
 
     def columns(self, grid: Grid) -> str:
         """Natural widths if they fit; else the widest columns share what the narrow ones leave, and wrap."""
