@@ -132,3 +132,15 @@ def test_spellings(inspected, meant, spellings):
 def test_spellings_that_are_refused(inspected, typed, message):
     with pytest.raises(symrel.SymrelError, match=message):
         read(inspected, typed)
+
+
+def test_a_chain_of_equals_is_a_claim_for_each_link(inspected):
+    outcome = symrel.check(inspected, claims=["p_20 = g(lambda) = 1 - p_20"])
+    assert [claim.verdict for claim in outcome.claims] == ["identical", "different"]
+
+
+def test_the_derivation_gives_way_to_the_models_own_letters():
+    moves = [("S0", "S1", "v1"), ("S1", "S0", "G"), ("S1", "S2", "pi1"), ("S2", "S3", "G"), ("S3", "S0", "D1")]
+    model = diagram(moves, ["S2", "S3"], {"v1": 1, "pi1": 2, "D1": 3}, {"G": LAWS["G"]})
+    names = {step.name for measure in ("mttf", "availability") for step in model.derive(measure).steps}
+    assert "L_1" in names and not names & {"v_1", "pi_1", "D_1"}

@@ -68,7 +68,7 @@ def in_every_format(model, folder, monkeypatch):
 @pytest.mark.parametrize("name", bundled())
 def test_every_bundled_derivation_in_every_format(name, tmp_path, monkeypatch):
     paths = in_every_format(symrel.load(name), tmp_path, monkeypatch)
-    assert int(re.search(r"\((\d+) pages?", typeset(paths[".tex"]))[1]) <= 16
+    assert int(re.search(r"\((\d+) pages?", typeset(paths[".tex"]))[1]) <= 15
     assert paths["typst"].read_bytes().startswith(b"%PDF")
     assert zipfile.ZipFile(paths[".docx"]).read("word/document.xml").count(b"<m:oMath>") > 10
     assert not re.search(r'(src|href)="(?!data:|#)', paths[".html"].read_text("utf-8"))
@@ -113,7 +113,7 @@ def test_the_users_text_stays_text(tmp_path, monkeypatch):
 def test_other_models_fit_the_page(model, flags, tmp_path):
     result = run("report", REFERENCE / f"{model}.toml", "-o", tmp_path / "r.tex", *flags)
     assert result.exit_code == 0, result.stderr
-    assert int(re.search(r"\((\d+) pages?", typeset(tmp_path / "r.tex"))[1]) <= 16
+    assert int(re.search(r"\((\d+) pages?", typeset(tmp_path / "r.tex"))[1]) <= 15
 
 
 @needs("pdflatex")

@@ -99,12 +99,12 @@ def _quadratic(field: Field, a: Polynomial, b: Polynomial, c: Polynomial, sample
         return writer.fraction(field.reduced(top, bottom))
 
     total = step("Sigma", over(-b, a), "the sum of a pair of decay rates of the moves under a clock", Role.ROOT)
-    product = step("Pi", over(c, a), "the product of that pair", Role.ROOT)
+    product = step("Pi", over(c, a), "the product of a pair of decay rates of the moves under a clock", Role.ROOT)
     # The discriminant in the rates themselves cancels less than in their sum and product.
     root = alternate(sqrt(total**2 - 4 * product), "numeric", sqrt(over(b * b - 4 * a * c, a * a)))
-    larger = step("x_1", (total + root) / 2, "the larger of the two", Role.ROOT)
+    larger = step("x_1", (total + root) / 2, "the larger rate of the pair", Role.ROOT)
     smaller = step(
-        "x_2", alternate((total - root) / 2, "numeric", product / larger), "the smaller of the two", Role.ROOT
+        "x_2", alternate((total - root) / 2, "numeric", product / larger), "the smaller rate of the pair", Role.ROOT
     )
     centre, radius = float(sample(-b, 2 * a)), math.sqrt(abs(float(sample(b * b - 4 * a * c, 4 * a * a))))
     return [(centre + radius, larger), (centre - radius, smaller)]

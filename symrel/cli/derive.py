@@ -11,7 +11,7 @@ from typing import Any
 
 from symrel.cli.session import Request
 from symrel.engine.analysis import ProcessAnalysis
-from symrel.engine.quantities import MOST_STATES
+from symrel.engine.kernel import MOST_STATES
 from symrel.formula.printing import text
 from symrel.formula.symbolic import to_sympy
 from symrel.results.asymptotics import failure_paths

@@ -89,7 +89,10 @@ def asymptotics(out: Builder, asked: Mapping[str, Any]) -> None:
             rows.append([symbol_of(formula), *values, _relative_error(rough, exact)])
     caption = "The approximations beside the exact values, at the given parameters."
     out.table(caption, ["Measure", "Exact", "Approximate", "Relative error"], rows)
-    _paths(out, limit)
+    # The paths are those to the first failure, and say nothing where that is not rare in this limit.
+    means = [formula for formula in out.formulas if out.built_in_measure(formula) == MTTF]
+    if not (is_offered and means) or means[0] in (formula for formula, _ in pairs):
+        _paths(out, limit)
 
 
 def _paths(out: Builder, limit: Mapping[str, Any]) -> None:

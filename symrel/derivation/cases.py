@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 
 from symrel.atoms.law_atom import substitute_laws
 from symrel.derivation.builder import WIDTH, Builder, as_math, law_math, symbol_of
@@ -12,14 +13,12 @@ from symrel.formula.fingerprint import equal
 from symrel.formula.nodes import node, symbol
 from symrel.formula.passes import substitute
 from symrel.formula.spelling import latex_name
-from symrel.formula.steps import Step
-from symrel.language.measures import Topic
 from symrel.results.display import result_equations
 from symrel.results.result import Result
-from symrel.results.sheet import Sheet, grouped
+from symrel.results.sheet import MOST_STEPS, Needs, Sheet, grouped
 from symrel.results.study import Study
 
-_MOST_STEPS = 12
+_MOST_STEPS = 70
 
 
 def _setting(name: str, model: Study) -> Math:
@@ -51,9 +50,8 @@ def cases(out: Builder) -> dict[str, dict[str, Result]]:
 
 
 def _write_case(out: Builder, name: str, model: Study, special: dict[str, Result]) -> None:
-    """What differs from the general results: closed forms where they are short, and else the basic quantities."""
-    letters = model.measures.analysis.letters(out.topics)
-    sheet = Sheet(special.values(), also=[value for _, value in letters])
+    """What differs from the general results: closed forms where they are short, and else the changed steps."""
+    sheet = Sheet(special.values())
     general = {formula.measure: formula for formula in out.formulas}
     changed = [each for measure, each in special.items() if not _is_same(each, general[measure])]
     stepped = []
@@ -66,30 +64,32 @@ def _write_case(out: Builder, name: str, model: Study, special: dict[str, Result
     if denominator := next(filter(None, map(sheet.denominator_of, changed)), None):
         out.say("where")
         write_lines(out, [denominator], are_general=False)
-    # A result that is given in terms of others has that form here too.
-    needs = sheet.needs(stepped, sheet.is_result)
-    stepped = [
-        each for each in stepped if len(sheet.needs([each], sheet.is_result)) > 1 or not _has_form(out, sheet, each)
-    ]
+    # A result that is given in terms of others, in the same way as before, needs no word.
+    stepped = [each for each in stepped if _replacing(out, sheet, [each])]
     if not stepped:
         return
-    symbols = listed(map(symbol_of, stepped))
-    basic = _basic_quantities(out, sheet) if {name for name, _ in letters} == {name for name, _ in out.letters} else []
-    if basic:
-        out.say("The derivation of {} holds as it stands, with", symbols)
-        write_lines(out, basic, are_general=False)
-    elif all(_follows(out, model, general[each.measure], each) for each in stepped):
+    symbols, steps = listed(map(symbol_of, stepped)), _replacing(out, sheet, stepped)
+    has_laws = "probability" in out.introduced and model.description.declarations.abstract != out.declarations.abstract
+    is_short = len(steps) <= _MOST_STEPS
+    if not (has_laws and is_short) and all(_follows(out, model, general[each.measure], each) for each in stepped):
         out.say("For {}, these go into the general formulas as they stand.", symbols)
-    elif len(needs) <= _MOST_STEPS + len(stepped):
-        for formula in (each for each in stepped if not _has_form(out, sheet, each)):
-            for lines in result_equations(sheet, formula, WIDTH, out.parts):
-                out.equation(*lines)
-        if steps := [step for group in grouped(needs) for step in group if not sheet.is_result(step)]:
-            out.say("In this case alone, the steps of {} are", symbols)
-            write_lines(out, steps, are_general=False)
+    elif is_short:
+        out.say("The derivation of {} holds as it stands, with these equations in the place of its own:", symbols)
+        write_lines(out, [step for group in grouped(steps) for step in group], are_general=False)
     else:
-        command = Code(f"symrel derive --steps --case {name}")
-        out.say("The formulas for {} take {} steps, which {} prints.", symbols, f"{len(needs):,}", command)
+        command = Code(f"symrel derive MODEL --steps --case {name}")
+        out.say("The formulas for {} take {} steps, which {} prints.", symbols, f"{len(steps):,}", command)
+
+
+def _replacing(out: Builder, sheet: Sheet, formulas: Sequence[Result]) -> Needs:
+    """The steps of a case's results, but for those whose very equation the report has already."""
+    needs = sheet.needs(formulas, sheet.is_result)
+    if len(needs) > MOST_STEPS:
+        return needs
+    written = {step.name: step for step in out.sheet.step_list.steps if step_key(step) in out.targets}
+    return {
+        step: used for step, used in needs.items() if step.name not in written or written[step.name].expr != step.expr
+    }
 
 
 def _follows(out: Builder, model: Study, general: Result, special: Result) -> bool:
@@ -102,21 +102,3 @@ def _follows(out: Builder, model: Study, general: Result, special: Result) -> bo
 
 def _is_same(first: Result, second: Result) -> bool:
     return equal(first.root, second.root)
-
-
-def _has_form(out: Builder, sheet: Sheet, formula: Result) -> bool:
-    general = next(each for each in out.formulas if each.measure == formula.measure)
-    return general not in out.sheet.written_out and out.sheet.results[general].expr == sheet.results[formula].expr
-
-
-def _basic_quantities(out: Builder, sheet: Sheet) -> list[Step]:
-    """The p_ij and mean times that the case changes; none unless it has one for each that the report has."""
-    topics = ("probability", "firing", "sojourn", "stay", "reward")
-    written = (step for step in out.sheet.step_list.steps if step_key(step) in out.targets)
-    general = {step.name: step for step in written if step.topic in topics}
-    special = {step.name: step for step in sheet.step_list.steps if step.topic in topics}
-    if not general.keys() <= special.keys() or out.topics - {Topic.FIRST_FAILURE, Topic.LONG_RUN}:
-        return []
-    differing = [special[name] for name, step in general.items() if special[name].expr != step.expr]
-    needs = sheet.needs_of(differing, lambda step: step.name in general)
-    return [step for group in grouped(needs) for step in group]

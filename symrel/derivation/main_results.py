@@ -79,7 +79,9 @@ def _notation(out: Builder) -> None:
         out.introduced |= {"bar"} if has_bars else set()
         out.introduced |= {"transforms"} if marks.keys() - {"mean"} else set()
         plural = "s" * (len(laws) > 1)
-        out.say("The results hold for any law{} {}.{}{}", plural, names, sentence * bool(marks), bar * has_bars)
+        races = (part.data.family.members for part in calls if isinstance(part.data.family, Race))
+        ties = ", if no two clocks can run out at the same instant" * any(len(each) > 1 for each in races)
+        out.say("The results hold for any law{} {}{}.{}{}", plural, names, ties, sentence * bool(marks), bar * has_bars)
     if any(formula not in out.sheet.written_out and formula.in_components for formula in out.formulas):
         out.say("We write $p_i$ and $q_i$ for the probabilities that component $i$ is up and down.")
 
@@ -157,7 +159,7 @@ def _point(out: Builder, blocks: list[Block], place: int) -> None:
         rich("{} gives {}.", Ref(("section", number)), _letters(steps)) for number, steps in sorted(by_section.items())
     ]
     if any(step.label in out.sums for step in out.stated):
-        sentences.append(rich("The sums run over the states, and {} gives their terms.", Ref("derivation")))
+        sentences.append(rich("The sums run over the states of the linear systems in {}.", Ref("derivation")))
     if missing:
         command = Code("symrel export --to latex")
         sentences.append(rich("The command {} writes out the many steps behind {}.", command, _letters(missing)))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from symrel.derivation.builder import Builder, Row, as_math
 from symrel.derivation.text import Math, Rich, from_reason, listed, rich
 from symrel.engine.analysis import ProcessAnalysis
-from symrel.engine.quantities import TIME, Reward, sojourn_letter
+from symrel.engine.quantities import TIME, Reward
 from symrel.engine.renewal import Renewal
 from symrel.formula.determinants import OUT
 from symrel.formula.nodes import Label, Node, bare
@@ -29,14 +29,17 @@ def _factor(limit: Renewal, reward: Reward | None) -> str:
         return latex_name(reward.name("i"))
     if limit.kernel.is_markov:
         return ""
-    letter = sojourn_letter(limit.chain.dynamics.declarations.declared)
-    return "u_i" if limit.chain.stops else latex_name(f"{letter}_i'")
+    return latex_name(f"{limit.kernel.letters.mu}_i'" + "'" * limit.chain.stops)
+
+
+def _weight(limit: Renewal) -> str:
+    return latex_name(limit.kernel.letters.v if limit.chain.stops else limit.kernel.letters.pi)
 
 
 def sums(analysis: Analysis) -> dict[Label, str]:
     """Each total of a large model, as a sum over its states."""
     return {
-        label: (r"\sum_i v_i\," if limit.chain.stops else r"\sum_i \pi_i\,") + _factor(limit, reward)
+        label: rf"\sum_i {_weight(limit)}_i\,{_factor(limit, reward)}"
         for limit in _limits(analysis)
         for label, reward in limit.summed.items()
     }
@@ -46,19 +49,16 @@ def _terms(out: Builder, limit: Renewal) -> Rich:
     """What the factors in this report's sums mean."""
     labels = {step.label for step in out.sheet.step_list.steps if step.topic == "matrix"}
     rewards = dict.fromkeys(reward for label, reward in limit.summed.items() if label in labels and reward)
-    meanings = listed(
-        rich(
-            "{} is the {}",
-            Math(factor),
-            from_reason("mean up time" if reward is TIME and limit.chain.stops else reward.what),
+    factors = {factor: reward for reward in rewards if (factor := _factor(limit, reward))}
+    if limit.kernel.is_markov:
+        rates = (
+            rich("{} that of the {}", Math(name), from_reason(each.what.removeprefix("mean ")))
+            for name, each in factors.items()
         )
-        for reward in rewards
-        if (factor := _factor(limit, reward))
-    )
-    span = (
-        "for each unit of time in state $i$" if limit.kernel.is_markov else "from state $i$ until the next regeneration"
-    )
-    return rich("The sums take what is earned " + span + ": {}.", meanings) if meanings else []
+        return rich("The sums take rates of growth in state $i$: {}.", listed(rates)) * bool(factors)
+    meanings = (rich("{} is the {}", Math(name), from_reason(each.what)) for name, each in factors.items())
+    ending = " or failure" * limit.chain.stops
+    return rich("From state $i$ until the next regeneration{}, {}.", ending, listed(meanings)) * bool(factors)
 
 
 def write_equations(out: Builder, limit: Renewal) -> None:
@@ -97,22 +97,20 @@ def write_equations(out: Builder, limit: Renewal) -> None:
 def _weights(out: Builder, limit: Renewal, size: str) -> None:
     chain, is_markov = limit.chain, limit.kernel.is_markov
     matrix = r"\mathbf{A}" if is_markov else r"(\mathbf{I} - \mathbf{P})"
-    over = rich("over the {} regeneration states", size) * (not is_markov)
+    over, x = f" over the {size} regeneration states" * (not is_markov), _weight(limit)
     if not chain.stops:
-        homes = [chain.label(block[0]) for block in limit.closed_classes]
-        out.say(r"The row $\pi$ of weights {}solves", over + [" "] * bool(over))
-        scale = ", \\qquad " + " = ".join(rf"\pi_{{{home}}}" for home in homes[:4]) + " = 1" * (len(homes) <= 4)
-        out.equation(rf"\pi {matrix} &= 0" + (scale if len(homes) <= 4 else ""))
+        homes = [f"{x}_{{{chain.label(block[0])}}}" for block in limit.closed_classes]
+        out.say("The row {} of weights{} solves", Math(x), over)
+        out.equation(f"{x} {matrix} &= 0" + rf", \qquad {' = '.join(homes)} = 1" * (len(homes) <= 4))
     elif len(chain.initial) > 1:
-        out.say(
-            r"With $\alpha$ for the initial probabilities, the row $v$ of weights {}solves", over + [" "] * bool(over)
-        )
-        out.equation(f"v {matrix}" + (r" &= -\alpha" if is_markov else r" &= \alpha"))
+        out.say(r"With $\mathbf{e}$ for the initial probabilities, the row {} of weights{} solves", Math(x), over)
+        out.equation(rf"{x} {matrix} &= {'-' * is_markov}\mathbf{{e}}")
     else:
         home = chain.label(min(chain.initial))
-        ends = " A period ends in failure with the probability $p_{iD}$." * (not is_markov)
-        out.say("The row $v$ of weights {}solves the following." + ends, over + [" "] * bool(over))
-        out.equation(rf"\left[v {matrix}\right]_j &= 0 \quad (j \neq {home}), \qquad v_{{{home}}} = 1")
+        out.say("The row {} of weights{} solves", Math(x), over)
+        out.equation(rf"\left[{x} {matrix}\right]_j &= 0 \quad (j \neq {home}), \qquad {x}_{{{home}}} = 1")
+    if chain.stops and not is_markov:
+        out.say("A period ends in failure with the probability $p_{iD}$.")
 
 
 def _pattern(out: Builder, limit: Renewal) -> None:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import sympy
 
 from symrel.atoms.family import deterministic
+from symrel.atoms.law_atom import LawAtom
 from symrel.atoms.matrix import MatrixEntry
 from symrel.atoms.notation import time_letter
 from symrel.atoms.transforms import complement
@@ -20,12 +21,14 @@ from symrel.engine.kernel import Kernel
 from symrel.engine.quantities import Way
 from symrel.engine.renewal import Renewal
 from symrel.engine.transient import T
+from symrel.formula.algebra import normal
 from symrel.formula.contents import atoms_in
 from symrel.formula.families import chained
 from symrel.formula.fingerprint import fingerprint
 from symrel.formula.line_breaking import broken, width
-from symrel.formula.nodes import ONE, ZERO, Node, add, symbol
+from symrel.formula.nodes import ONE, ZERO, Node, add, symbol, walk
 from symrel.formula.opaque import Notation
+from symrel.formula.passes import sign
 from symrel.formula.printing import latex
 from symrel.formula.readable import tidy
 from symrel.formula.spelling import latex_name, natural
@@ -87,23 +90,31 @@ def _mass_function(kernel: Kernel, way: Way, time: str) -> list[sympy.Expr]:
     return terms
 
 
-def _kernel(out: Builder, entries: Sequence[Entry]) -> None:
-    time = time_letter(out.declarations.declared)
+def _kernel(out: Builder, entries: Sequence[Entry], masses: Sequence[list[sympy.Expr]]) -> None:
     alike: dict[tuple[str, ...], tuple[list[sympy.Expr], list[str]]] = {}
-    for entry in entries:
-        terms = _mass_function(entry.limit.kernel, entry.way, time)
+    for entry, terms in zip(entries, masses, strict=True):
         alike.setdefault(tuple(map(latex, terms)), (terms, []))[1].append(entry.latex("Q") + "(t)")
     for terms, names in alike.values():
         for lines in chained(names, broken("", terms, WIDTH - 8 * (len(names) > 1), names[0], out.parts), WIDTH):
             out.equation(*lines)
 
 
-def _sums(out: Builder, rows: Sequence[Sequence[Entry]]) -> None:
-    sides = list(dict.fromkeys(" + ".join(entry.latex("p") for entry in row) for row in rows if len(row) > 1))
-    if any(width(side) > WIDTH - 12 for side in sides) or sum(map(width, sides)) > 5 * WIDTH:
-        out.say("The probabilities of the ways in which one period can end sum to 1.")
+def _names(row: Sequence[Entry]) -> str:
+    return " + ".join(entry.latex("p") for entry in row)
+
+
+def _sums(out: Builder, opening: str, rows: Sequence[Sequence[Entry]]) -> None:
+    sides = [_names(row) for row in rows if len(row) > 1]
+    if (
+        "sums" in out.introduced
+        or any(width(side) > WIDTH - 12 for side in sides)
+        or sum(map(width, sides)) > 4 * WIDTH
+    ):
+        if "sums" not in out.introduced:
+            out.say("The probabilities of the ways in which one period can end sum to 1.")
+        out.introduced.add("sums")
     elif sides:
-        out.say("Each period ends in some way, so")
+        out.say(opening)
         sides.append("1")
         lines = [f"{sides[0]} &= {sides[1]}"] if len(sides) <= 3 else [f"1 &= {sides[0]}"]
         for side in sides[2:] if len(sides) <= 3 else sides[1:-1]:
@@ -137,9 +148,17 @@ def write_periods(out: Builder, limits: Sequence[Renewal]) -> None:
     if certain := [entry.latex("p") for entry in entries if entry.probability is ONE]:
         ones = Math(" = ".join([*(certain if len(certain) < 12 else ["p_{ij}"]), "1"]))
         out.say("Where a period has just one way to end, {}.", ones)
-    _sums(out, rows)
+    lasting = list(rows_of(out, limits[0]).values())
+    _sums(out, "Each period ends in some way, so", lasting)
+    _sums(out, "Where failures cut periods short,", [row for row in rows if _names(row) not in map(_names, lasting)])
     write_groups(out, unwritten(out, out.sheet, basic))
-    _write_plain(out, {name: value for name, value in out.letters if not name.startswith(("p_", "pi_"))}, "sojourn")
+    if _may_coincide(entries):
+        out.say("Where two rates coincide and a denominator vanishes, the quotient stands for its limit.")
+    _write_plain(
+        out,
+        {name: value for name, value in out.letters if name.startswith(limits[0].kernel.letters.mu + "_")},
+        "sojourn",
+    )
 
 
 def _write_plain(out: Builder, letters: Mapping[str, Node], topic: str = "probability") -> None:
@@ -149,6 +168,13 @@ def _write_plain(out: Builder, letters: Mapping[str, Node], topic: str = "probab
         out.say("The transition probabilities are" if topic == "probability" else "The mean times of the periods are")
     for name, value in plain.items():
         out.write(name, to_sympy(value))
+
+
+def _may_coincide(entries: Sequence[Entry]) -> bool:
+    """Whether an entry divides by a difference of rates that may have either sign."""
+    calls = (part for part in walk([each.probability for each in entries], "shown") if isinstance(part.data, LawAtom))
+    pairs = {pair for part in calls for pair in itertools.combinations(set(part.data.points(part.args)), 2)}
+    return any(not sign(normal(a - b)) for a, b in pairs)
 
 
 def _borrows(out: Builder, steps: Sequence[Step]) -> bool:
@@ -164,6 +190,10 @@ def _define(out: Builder, entries: Sequence[Entry], is_cut: bool) -> None:
     """`is_cut` says that some entries are of periods that a failure cuts short."""
     is_listed = len(entries) <= _MOST_ENTRIES
     is_listed &= not any(isinstance(atom, MatrixEntry) for atom in atoms_in(*(each.probability for each in entries)))
+    time = time_letter(out.declarations.declared)
+    masses = [_mass_function(each.limit.kernel, each.way, time) for each in entries] if is_listed else []
+    is_listed &= all(width(latex(term)) < WIDTH - 12 for terms in masses for term in terms)
+    out.introduced |= {"cut"} if is_cut else set()
     has_bars = any(
         len(running := each.limit.kernel.running[each.way.start]) > bool(arc.clock) and running
         for each in entries
@@ -173,13 +203,13 @@ def _define(out: Builder, entries: Sequence[Entry], is_cut: bool) -> None:
         "A period lasts from one regeneration to the next{}. Let $Q_{ij}(t)$ be the probability that a period which "
         r"begins in state $i$ ends in state $j$ within time $t$, and $p_{ij} = Q_{ij}(\infty)$.{}{}{}",
         ", or to the first failure" * all(each.limit.chain.stops for each in entries),
-        " A superscript marks the ways that lead through other states, and lists those."
+        " A superscript sets apart the ways that lead through one or more of the states in it."
         * any(e.way.via for e in entries),
         " Where failures are counted, a period is taken to end as it enters a down state." * is_cut,
         " A bar marks a survival function." * (is_listed and has_bars and "bar" not in out.introduced),
     )
     if is_listed:
-        _kernel(out, entries)
+        _kernel(out, entries, masses)
     else:
         out.say(
             "Within a period only exponential moves happen. So $Q_{ij}$ is the chance to be in the right state when "

@@ -15,7 +15,6 @@ from symrel.derivation.text import Math, Ref, from_reason, name_math, rich
 from symrel.engine.analysis import ProcessAnalysis
 from symrel.engine.chain import Chain
 from symrel.engine.elimination import START
-from symrel.engine.quantities import sojourn_letter
 from symrel.engine.renewal import Renewal
 from symrel.engine.transient import S
 from symrel.formula.determinants import OUT
@@ -127,30 +126,31 @@ def _trips(out: Builder, analysis: ProcessAnalysis) -> None:
         return
     is_markov, is_once = limit.kernel.is_markov, passing.kept == START or passing.exit is ONE
     home = "I" if passing.kept == START else limit.chain.label(passing.kept)
-    balance = r"v_j \sum_k a_{jk} = \sum_i v_i a_{ij}" if is_markov else r"v_j = \sum_i v_i p_{ij}"
+    v = latex_name(limit.kernel.letters.v)
+    balance = rf"{v}_j \sum_k a_{{jk}} = \sum_i {v}_i a_{{ij}}" if is_markov else rf"{v}_j = \sum_i {v}_i p_{{ij}}"
     top, bottom = (name_math(letter + first.suffix) for letter in "ND")
     if is_markov:
-        weights = rich(
-            "Let $a_{ij}$ be the rate from state $i$ to $j$, and $v_i$ the mean time in state $i$ {}.",
-            from_reason(first.trip),
-        )
+        opening = "Let $a_{ij}$ be the rate from state $i$ to $j$, and {} the mean time in state $i$ {}."
+        weights = rich(opening, Math(v + "_i"), from_reason(first.trip))
         ending = rich(" Their sum is {}, and {} is the rate of failure that goes with it.", top, bottom)
     else:
-        trip = "until failure" + f" or the return to {home}" * (not is_once)
         weights = rich(
             "The mean is minus the slope of the transform at 0, and so needs only the $p_{ij}$ and the mean times. Let "
-            "$v_i$ be the mean number of regenerations in state $i$ on one trip, from the start {}.",
-            trip,
+            "{} be the mean number of regenerations in state $i$ on one trip, from the start until failure{}.",
+            Math(v + "_i"),
+            f" or the return to {home}" * (not is_once),
         )
         ending = rich(" A trip lasts {} on average, and ends in failure with the probability {}.", top, bottom)
+    is_folded = not any(step.topic == "visits" for step in out.sheet.step_list.steps)
     out.say(
-        "{} Then {}, and {} in the other up states.{}",
+        "{} Then {}, and {} in the other up states.{}{}",
         weights,
-        Math(f"v_{{{home}}} = 1"),
+        Math(f"{v}_{{{home}}} = 1"),
         Math(balance),
         ending * (not is_once),
+        " These weights are short enough to stand in the result itself." * is_folded,
     )
-    out.introduced.add("v_i")
+    out.introduced.add(limit.kernel.letters.v + "_i")
 
 
 def _long_run(out: Builder, analysis: ProcessAnalysis, formulas: Sequence[Result]) -> None:
@@ -174,15 +174,15 @@ def _long_run(out: Builder, analysis: ProcessAnalysis, formulas: Sequence[Result
 
 def _weights(out: Builder, analysis: ProcessAnalysis) -> None:
     limit, cycles = analysis.long_run.limit, analysis.long_run.cycles
-    chain, total = limit.chain, Math("D_1" if len(cycles) == 1 else "D_k")
-    ones = [
-        rf"\pi_{{{chain.label(i)}}}" for each in cycles for i in in_order(chain, each.weights) if each.weights[i] is ONE
-    ]
-    scale = Math(" = ".join([*ones, "1"]))
+    chain, letters = limit.chain, limit.kernel.letters
+    pi, total = latex_name(letters.pi), Math(f"{letters.D}_{1 if len(cycles) == 1 else 'k'}")
+    ones = (i for each in cycles for i in in_order(chain, each.weights) if each.weights[i] is ONE)
+    scale = Math(" = ".join([*(f"{pi}_{{{chain.label(i)}}}" for i in ones), "1"]))
     if limit.kernel.is_markov:
         out.say(
-            r"The long-run shares of time are in proportion to weights $\pi_i$, whose sum is {}. With {}, the weights "
-            "follow from the balance of the flows out of and into each state{}",
+            "The long-run shares of time are in proportion to weights {}, whose sum is {}. With {}, the weights follow "
+            "from the balance of the flows out of and into each state{}",
+            Math(pi + "_i"),
             total,
             scale,
             ":" if _is_listed(limit) else rich(", where $a_{ij}$ is the rate from $i$ to $j$:"),
@@ -190,30 +190,29 @@ def _weights(out: Builder, analysis: ProcessAnalysis) -> None:
         rows = limit.among(cycles[0].states)
         for j in in_order(chain, rows) if _is_listed(limit) else ():
             arriving = {i: row[j] for i, row in rows.items() if j in row and i != j}
-            _balance(out, chain, "pi", j, add(*(rate for k, rate in rows[j].items() if k != j)), arriving, [])
+            _balance(out, chain, letters.pi, j, add(*(rate for k, rate in rows[j].items() if k != j)), arriving, [])
         if not _is_listed(limit):
-            out.equation(r"\pi_j \sum_k a_{jk} &= \sum_i \pi_i a_{ij}")
+            out.equation(rf"{pi}_j \sum_k a_{{jk}} &= \sum_i {pi}_i a_{{ij}}")
     else:
+        is_marked = any(entry.way.via for row in rows_of(out, limit).values() for entry in row)
         out.say(
-            r"The states at the regenerations form a Markov chain. Its weights solve $\pi_j = \sum_i \pi_i p_{ij}$, "
-            "with {}.",
+            "The states at the regenerations form a Markov chain. Its weights solve {}, with {}.{}{}",
+            Math(rf"{pi}_j = \sum_i {pi}_i p_{{ij}}"),
             scale,
+            rich(" Here $p_{ij}$ takes in the entries with a superscript.") * is_marked,
+            " Periods that a failure cuts short have no part in this." * ("cut" in out.introduced),
         )
-    out.introduced.add("pi_i")
-    sheet = out.sheet
-    weights = [
-        step for step in sheet.step_list.steps if step.topic in ("weight", "balance") and step.label.name[:3] == "pi_"
-    ]
-    write_groups(out, unwritten(out, sheet, weights))
+    out.introduced.add(letters.pi + "_i")
+    weights = [step for step in out.sheet.step_list.steps if step.topic in ("weight", "balance")]
+    write_groups(out, unwritten(out, out.sheet, weights))
     if not limit.kernel.is_markov:
-        mu = sojourn_letter(out.declarations.declared)
         has_primes = {len(limit.kernel.period(i).inside) > 1 for each in cycles for i in each.states}
-        plain, primed = (latex_name(f"{mu}_i{prime}") for prime in ("", "'"))
+        plain, primed = (latex_name(f"{letters.mu}_i{prime}") for prime in ("", "'"))
         out.say(
             "By the renewal-reward theorem, if a period from state $i$ earns $r_i$ on average, the long-run rate of "
             "earning is {}. Here {}{}.",
-            Math(rf"\sum_i \pi_i r_i / {total.latex}"),
-            Math(rf"{total.latex} = \sum_i \pi_i {primed if any(has_primes) else plain}"),
+            Math(rf"\sum_i {pi}_i r_i / {total.latex}"),
+            Math(rf"{total.latex} = \sum_i {pi}_i {primed if any(has_primes) else plain}"),
             rich(", with {} where the period is one stay", Math(f"{primed} = {plain}")) * (len(has_primes) > 1),
         )
 
@@ -266,8 +265,9 @@ def derivation(out: Builder, analysis: ProcessAnalysis) -> None:
     if listed := [limit for limit in limits.values() if limit.is_small and not limit.kernel.is_markov]:
         write_periods(out, listed[::-1])
     for topic in limits:
-        out.cite(_ELIMINATION)
         section, formulas = parts[topic]
         section(out, analysis, formulas)
+    if "elimination" in out.introduced or out.is_large:
+        out.cite(_ELIMINATION)
     if timed:
         at_time(out, analysis, timed)

@@ -66,7 +66,9 @@ def states(out: Builder, analysis: ProcessAnalysis, with_details: bool = False, 
         for i in order
     )
     out.table("The states.", ["No.", "State", "Meaning", "System", "Clocks", "Regenerative"], rows)
-    diagram, table = _diagram(kernel), _transitions(kernel, arcs) if len(arcs) <= 2 * _MOST_STATES else None
+    # Where rules make the moves, the rules are shorter than a long list of them.
+    most = 2 * _MOST_STATES if chain.dynamics.has_named_states else _MOST_EDGES
+    diagram, table = _diagram(kernel), _transitions(kernel, arcs) if len(arcs) <= most else None
     out.add(diagram)
     has_details = with_details and any(_restarted(kernel, i, arc) or arc.name for i, arc in arcs)
     if diagram and len(arcs) <= 16 and (has_rules or not has_details):
@@ -93,7 +95,7 @@ def _count(out: Builder, chain: Chain, has_down: bool, is_numbered: bool) -> Non
         "The system has {}. It starts in {}.{}",
         count,
         where,
-        " From here on, a state goes by its number." * is_shortened,
+        " In formulas a state goes by its number." * is_shortened,
     )
 
 

@@ -168,7 +168,12 @@ def _close(out: Builder, group: list[Step], formulas: list[Result]) -> None:
         step.name != step.label.name and "__" in step.name and step.topic != "aggregation" for step in group
     ):
         out.introduced.add("superscript")
-        out.say("A letter in a superscript sets a quantity apart from another of the same name.")
+        out.say(
+            "A letter in a superscript sets a quantity apart from another of the same name, which has another value."
+        )
+    if out.parts and "script" not in out.introduced:
+        out.introduced.add("script")
+        out.say("Script letters name the parts of an equation that is too long for a line.")
     if formulas:
         out.say("Written out, {} {}.", "these are" if formulas[1:] else "this is", _equations_of(out, formulas))
 
@@ -200,7 +205,10 @@ def _introduce_by_state(out: Builder, group: list[Step]) -> None:
     if topic in _SOLVING:
         meanings = [part for pair in said.items() for part in rich(", and {} is the {}", *pair)][1:]
         opening = _SOLVING[topic][topic in out.introduced if topic == "elimination" else "removing" in out.introduced]
-        out.say("{}{}", opening, rich(" the following, where {}:", meanings) if new else "")
+        if "_D" not in out.introduced and any(step.label.name.endswith("_D") for step in group):
+            out.introduced.add("_D")
+            meanings += rich(", and " * bool(new) + "a subscript $D$ stands for leaving these states for good")
+        out.say("{}{}", opening, rich(" the following, where {}:", meanings) if meanings else "")
         out.introduced = out.introduced | {"removing"} if topic == "elimination" else out.introduced - {"removing"}
     else:
         meanings = listed(rich("{} for the {}", *pair) for pair in said.items())

@@ -10,7 +10,7 @@ from symrel.engine.first_failure import FirstFailure
 from symrel.engine.kernel import Kernel, regenerate
 from symrel.engine.long_run import LongRun
 from symrel.engine.paths import LeadingPaths
-from symrel.engine.quantities import MOST_STATES, TIME, Reward
+from symrel.engine.quantities import TIME, Reward
 from symrel.engine.renewal import Renewal
 from symrel.engine.sojourn import Entries
 from symrel.engine.transient import S, at_time
@@ -171,17 +171,21 @@ class ProcessAnalysis(Analysis):
 
     @property
     def is_large(self) -> bool:
-        return any(len(kernel.states) > MOST_STATES for kernel in self.kernels.values())
+        return not all(kernel.is_small for kernel in self.kernels.values())
 
     def letters(self, topics: Collection[Topic | None]) -> list[tuple[str, Node]]:
         found: list[tuple[str, Node]] = []
         # A kind may have its own route to a measure, and then the states may never have been listed.
         if Topic.FIRST_FAILURE in topics and (True, frozenset()) in self.kernels:
-            found += self.first_failure.limit.letters().items()
+            first = self.first_failure
+            found += first.limit.letters().items()
+            v, label = first.kernel.letters.v, first.limit.chain.label
+            found += [(f"{v}_{label(i)}", ONE) for i, each in first.visits.items() if each is ONE and i >= 0]
         if Topic.LONG_RUN in topics and (False, frozenset()) in self.kernels and self.long_run.limit.is_small:
-            label = self.long_run.limit.chain.label
-            found += self.long_run.limit.letters().items()
-            found += [(f"pi_{label(i)}", each) for cycle in self.long_run.cycles for i, each in cycle.weights.items()]
+            limit, cycles = self.long_run.limit, self.long_run.cycles
+            pi, label = limit.kernel.letters.pi, limit.chain.label
+            found += limit.letters().items()
+            found += [(f"{pi}_{label(i)}", each) for cycle in cycles for i, each in cycle.weights.items()]
         return found
 
     def leading_paths(self, scaling: Mapping[Node, int]) -> tuple[str, dict[str, Node]]:

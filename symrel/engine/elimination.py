@@ -7,7 +7,7 @@ the sum of what leaves the state, never as 1 minus a loop (the method of Grassma
 from __future__ import annotations
 
 import heapq
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
 
 from symrel.formula.determinants import OUT, DeterminantRatio
@@ -24,6 +24,14 @@ _LARGEST_READ = 40
 
 def _step(name: str, reason: str, value: Node) -> Node:
     return labelled(Label(name, reason, Role.WORKING, "elimination"), value)
+
+
+def collected(terms: Iterable[tuple[Node, Node]]) -> Node:
+    """The sum of weights times rates, with each rate written once."""
+    by_rate: dict[Node, list[Node]] = {}
+    for weight, rate in terms:
+        by_rate.setdefault(rate, []).append(weight)
+    return add(*(rate * add(*weights) for rate, weights in by_rate.items()))
 
 
 class Removal(NamedTuple):
@@ -141,9 +149,10 @@ class Elimination:
             if plain:
                 leaving = [weight for j, weight in self.rows[k].items() if j != k]
                 loops = [self.rows[k][k]] if k in self.rows[k] else []
-                pivot = self._leaving(loops if k in self._loops else None, add(*leaving), len(leaving))
+                if self._loops.get(k) != loops:  # else the elimination's own pivot is the same
+                    pivot = self._leaving(loops if k in self._loops else None, add(*leaving), len(leaving))
                 column = [(i, self.rows[i][k], ONE) for i in sources[k]]
-            value = add(*(weights[i] * weight for i, weight, _ in column)) / pivot
+            value = collected((weights[i], weight) for i, weight, _ in column) / pivot
             weights[k] = labelled(label(self._index(k)), value)
         return dict(sorted(weights.items()))
 

@@ -47,7 +47,9 @@ class FirstFailure:
             return {}
         what = "mean time in" if self.kernel.is_markov else "mean number of regenerations in"
         return passing.weights(
-            lambda state: Label(f"v_{state}", f"{what} state {state} {self.trip}", Role.WORKING, "visits")
+            lambda state: Label(
+                f"{self.kernel.letters.v}_{state}", f"{what} state {state} {self.trip}", Role.WORKING, "visits"
+            )
         )
 
     @property

@@ -13,6 +13,7 @@ from symrel.atoms.matrix import Generator
 from symrel.atoms.race import race
 from symrel.atoms.transforms import difference
 from symrel.engine.chain import Arc, Chain, Clocks, explore
+from symrel.engine.letters import letters_beside
 from symrel.engine.phases import Phased, phase_count
 from symrel.errors import SymrelError, TimeStandsStill
 from symrel.formula.fingerprint import is_zero
@@ -21,6 +22,7 @@ from symrel.formula.nodes import ONE, ZERO, Node, add
 from symrel.language.dynamics import Dynamics
 
 _NO_CLOCKS: Clocks = frozenset()
+MOST_STATES, _MOST_PASSED = 32, 250
 
 
 class NoRegeneration(SymrelError):
@@ -37,6 +39,7 @@ class Kernel:
         self.running = [chain.running.get(state, _NO_CLOCKS) for state in range(len(chain.arcs))]
         self.is_markov = not any(self.running)
         self.guards: list[Guard] = []
+        self.letters = letters_beside(chain.dynamics.declarations.declared)
         starts = set(range(len(chain.arcs)) if self.is_markov else chain.initial)
         for source, arcs in enumerate(() if self.is_markov else chain.arcs):
             starts.update(arc.target for arc in arcs if not self.continues(source, arc))
@@ -46,6 +49,16 @@ class Kernel:
         for clocks in set(self.running):
             self._refuse_ties(clocks)
         self._refuse_standstill()
+
+    @cached_property
+    def is_small(self) -> bool:
+        """Whether an equation for each state, and for each state that a period passes, can still be read."""
+        return len(self.states) <= MOST_STATES and sum(len(self.period(i).inside) for i in self.states) <= _MOST_PASSED
+
+    @cached_property
+    def has_ageing(self) -> bool:
+        """Whether a clock keeps its age through some move. If not, the process is semi-Markov."""
+        return any(self.continues(source, arc) for source, arcs in enumerate(self.chain.arcs) for arc in arcs)
 
     def continues(self, source: int, arc: Arc) -> bool:
         """Whether the move leaves clocks running at their age. It is refused if others start or end meanwhile."""

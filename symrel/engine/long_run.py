@@ -39,7 +39,7 @@ class Cycle:
             reason = f"{reward.what} for each unit of time in state {first}"
         else:
             reason = f"{reward.what} in a cycle from state {first} back to it"
-        name = f"D_{serial}" if reward is TIME else f"N_{reward.title or reward.letter}"
+        name = f"{limit.kernel.letters.D}_{serial}" if reward is TIME else f"N_{reward.title or reward.letter}"
         name += f"__{serial}" * (reward is not TIME and len(limit.closed_classes) > 1)
         if self._product:
             return limit.total(name, reason, reward, add(*(self._product[i] * rewards[i] for i in self.states)), {}, {})
@@ -60,7 +60,7 @@ def _weight_label(limit: Renewal, first: int, state: str, topic: str = "weight")
         if limit.kernel.is_markov
         else f"mean number of regenerations in state {state} for each one in state {home}"
     )
-    return Label(f"pi_{state}", reason, Role.NAMED if limit.is_small else Role.WORKING, topic)
+    return Label(f"{limit.kernel.letters.pi}_{state}", reason, Role.NAMED if limit.is_small else Role.WORKING, topic)
 
 
 def _product_form(limit: Renewal, states: list[int]) -> dict[int, Node] | None:

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from functools import cache, cached_property
 from typing import NamedTuple
 
@@ -12,8 +11,6 @@ from symrel.engine.kernel import Period
 from symrel.formula.nodes import ONE, ZERO, Node, Role, add, alternate, step
 from symrel.graphs import reachable
 
-# Up to this many regeneration states a derivation is meant to be read, and is put in the papers' form.
-MOST_STATES = 32
 _MOST_PASSED = 3  # a superscript lists this many states in full
 
 
@@ -34,12 +31,6 @@ class Reward(NamedTuple):
 TIME = Reward("m", "mean time", lambda _: ONE)
 
 
-def sojourn_letter(declared: Collection[str]) -> str:
-    """The papers' mu, unless that is the model's own letter for a rate."""
-    stems = {re.sub(r"_?\d+$", "", name) for name in declared}
-    return next((letter for letter in ("mu", "m", "xi") if letter not in stems), "mu")
-
-
 class Way(NamedTuple):
     """Moves of one period that lead to one state. Papers keep those that come `via` other states apart."""
 
@@ -58,11 +49,11 @@ class Quantities:
         self.period, self.start, self.s = period, period.start, period.s
         self.chain = chain = period.kernel.chain
         self._here = chain.label(self.start)
-        self._mu = sojourn_letter(chain.dynamics.declarations.declared)
+        self._mu = period.kernel.letters.mu
         self._moves = [(state, arc) for state in period.inside for arc in chain.arcs[state]]
         self._passing = [(state, arc) for state, arc in self._moves if not period.ends(state, arc)]
         self._is_left_once = not any(arc.target == self.start != state for state, arc in self._passing)
-        self._is_read = len(period.kernel.states) <= MOST_STATES and self.s is ZERO
+        self._is_read = period.kernel.is_small and self.s is ZERO
         self.is_long = self._is_read and len(period.inside) > _MOST_PASSED
         self._count, self.weight, self.own_part = cache(period.count), cache(self._weight), cache(self._own_part)
 
@@ -145,13 +136,13 @@ class Quantities:
         if self._is_read and not self.period.has_one_leak:
             value = alternate(value, "brief", add(*map(self.part, self.period.inside)))
         reason = f"mean time from state {self._here} until the next regeneration"
-        reason += " or failure" * self._duration_name.startswith("u_")
+        reason += " or failure" * self._duration_name.endswith("''")
         return step(self._duration_name, value, reason, Role.NAMED, "sojourn")
 
     @property
     def _duration_name(self) -> str:
         may_fail = self.chain.stops and any(self.chain.down[way.target] for way in self.ways)
-        return f"u_{self._here}" if may_fail else f"{self._mu}_{self._here}'"
+        return f"{self._mu}_{self._here}'" + "'" * may_fail
 
     def part(self, state: int, clock: str | None = None) -> Node:
         """The mean time that the period spends in the state, or the chance that the clock fires there.
@@ -175,7 +166,7 @@ class Quantities:
                 "firing",
             )
         if state == self.start and self._is_left_once:
-            reason = f"mean sojourn time in state {self._here}"
+            reason = f"mean sojourn time in state {self._here}" + " from a regeneration" * self.period.kernel.has_ageing
             return step(f"{self._mu}_{self._here}", value, reason, Role.NAMED, "sojourn")
         if self._is_read:
             value = alternate(value, "brief", self._by_balance(state) or value)

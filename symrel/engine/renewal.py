@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from functools import cache, cached_property
 
-from symrel.engine.elimination import START, Elimination, Rows
+from symrel.engine.elimination import START, Elimination, Rows, collected
 from symrel.engine.kernel import Kernel
-from symrel.engine.quantities import MOST_STATES, TIME, Quantities, Reward
+from symrel.engine.quantities import TIME, Quantities, Reward
 from symrel.formula.determinants import OUT
 from symrel.formula.nodes import ONE, ZERO, Label, Node, Role, add, alternate, labelled
 from symrel.graphs import closed_classes
@@ -42,7 +42,7 @@ class Renewal:
 
     @property
     def is_small(self) -> bool:
-        return len(self.kernel.states) <= MOST_STATES
+        return self.kernel.is_small
 
     @cached_property
     def rows(self) -> dict[int, dict[int, Node]]:
@@ -88,7 +88,8 @@ class Renewal:
         if value.op == "step" and value.data.role is Role.WORKING:
             value = value.args[0]
         if weights:
-            shown = add(*(weight * each[i] for i, weight in weights.items() if each.get(i, ZERO) is not ZERO))
+            terms = [(weight, each[i]) for i, weight in weights.items() if each.get(i, ZERO) is not ZERO]
+            shown = collected(terms) if self.kernel.is_markov else add(*(weight * value for weight, value in terms))
             value = alternate(shown, "numeric", value)
         return labelled(label, value)
 

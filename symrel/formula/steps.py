@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING
 from symrel.formula.atom import Expr, Table
 from symrel.formula.fingerprint import fingerprint
 from symrel.formula.nodes import MINUS_ONE, Label, Node, Role, View, children, labelled, walk
-from symrel.formula.readable import own_length, tidy
+from symrel.formula.readable import length, own_length, tidy
 from symrel.formula.spelling import latex_name, natural
-from symrel.formula.unifying import BOOKKEEPING, MOST_READ, unified
+from symrel.formula.unifying import BOOKKEEPING, MOST_READ, MOST_TIDIED, unified
 from symrel.threads import exclusive
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 _FOLDED_LENGTH = 16  # of a piece of bookkeeping that is used once, and so is written in place
 StepNames = dict[tuple[str, int], str]  # from the name that a step asks for, and its value, to the name that it got
 _AS_BUILT = ("total", "weight", "visits")  # papers print these as plain sums, with no factor taken out
-_SHARED = Label("u", "a part that occurs more than once")
+_SHARED = Label("zeta", "a part that occurs more than once")
 
 
 class Step:
@@ -139,6 +139,7 @@ class StepList:
             is_routine = len(self.steps) > most and all(
                 each.op != "call" or is_named(each) for each in walk([value], "shown", stop=is_named)
             )
+            is_routine |= step.topic == "firing" and length(value, is_named) > MOST_TIDIED
             is_final = part in self._untouched or step.topic in _AS_BUILT
             return value if is_final or is_named(value) or is_routine else tidy(value, is_named)
 
@@ -171,10 +172,13 @@ def choose_steps(roots: Sequence[Node], view: View) -> dict[Node, Label]:
     size: dict[Node, float] = {}
     chosen: dict[Node, Label] = {}
     divides: dict[Node, bool] = {}
+    has_steps: dict[Node, bool] = {}
+    has_periods = any(part.op == "step" and part.data.topic == "sojourn" for part in order)
     is_read = view == "shown" and len(order) <= MOST_READ
     for part in order:
         size[part] = size[children(part, view)[0]] if part.op == "alternate" else own_length(part, size)
         if is_read:
+            has_steps[part] = part.op == "step" or any(has_steps[arg] for arg in children(part, view))
             is_reciprocal = part.op == "pow" and part.args[1] is MINUS_ONE
             divides[part] = is_reciprocal or any(divides[arg] for arg in children(part, view) if arg not in chosen)
         if part.op == "step":
@@ -183,6 +187,8 @@ def choose_steps(roots: Sequence[Node], view: View) -> dict[Node, Label]:
                 brief = False  # it would put a fraction within a fraction
             if not brief or part.data.role not in BOOKKEEPING:
                 chosen[part] = part.data
+        elif is_read and has_periods and not has_steps[part]:
+            pass  # a period's quantities are each tidied as a whole, which a name inside would prevent
         elif (
             uses[part] > max(1, named[part])
             and size[part] > 2 * _FOLDED_LENGTH
@@ -205,11 +211,11 @@ def distinct(wanted: Sequence[str], taken: Iterable[str]) -> list[str]:
     for name in wanted:
         stem, primes = re.match(r"(.*?)('*)$", name, flags=re.DOTALL).groups()  # type: ignore[union-attr]
         candidate = name
-        while look(candidate) in used or (candidate == "u" and counts["u"] > 1):
+        while look(candidate) in used or (candidate == _SHARED.name and counts[candidate] > 1):
             serial[name] += 1
             turn, k = divmod(serial[name] - 1, 26)
             mark = ("_" if "__" in stem else "__") + ascii_lowercase[k] + str(turn or "")
-            candidate = (f"u_{serial[name]}" if stem == "u" else stem + mark) + primes
+            candidate = (f"{stem}_{serial[name]}" if stem == _SHARED.name else stem + mark) + primes
         used.add(look(candidate))
         names.append(candidate)
     return names

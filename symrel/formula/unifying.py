@@ -8,12 +8,13 @@ from functools import cache
 
 from symrel.formula.algebra import is_root
 from symrel.formula.fingerprint import fingerprint
-from symrel.formula.nodes import Node, Role, bare, labelled, walk
+from symrel.formula.nodes import Label, Node, Role, bare, labelled, walk
 from symrel.formula.passes import rewrite
 from symrel.formula.readable import length, tidy
 
 BOOKKEEPING = (Role.AUXILIARY, Role.WORKING)
 MOST_READ = 10_000  # nodes; a larger graph is not worth the search for its best form
+MOST_TIDIED = 250  # in marks; what is longer stays long, and the search for its best form takes seconds
 Origins = dict[Node, Node]  # for each step, the one that it was made from
 
 
@@ -29,17 +30,15 @@ def _merged(results: Sequence[Node], also: Sequence[Node]) -> tuple[list[Node], 
     is_read = len(parts) <= MOST_READ
     identity: Callable[[Node], Hashable] = fingerprint if is_read else bare
     wanted = {identity(root): root.data for root in reversed(results) if root.op == "step"}
-    # The time until regeneration or failure needs no name of its own where a failure regenerates.
-    means = {
-        ("u_" + part.data.name.partition("_")[2].rstrip("'"), identity(part)): part.data
-        for part in parts
-        if part.op == "step" and part.data.topic == "sojourn" and part.data.name.endswith("'")
-    }
+    steps = [part for part in parts if part.op == "step" and is_read]
+    # A period's mean time needs one name, whether it is asked for as such, up to a failure, or as its up time.
+    means: dict[Hashable, Label] = {}
+    for part in sorted(steps, key=lambda part: part.data.name.count("'")):
+        if part.data.topic == "sojourn":
+            means.setdefault(_place(part), part.data)
     # Where failure leads straight back to the start, the weights until then are those of the long run too.
-    visits: dict[Hashable, Node] = {
-        ("pi" + part.data.name[1:], identity(part)): part
-        for part in parts
-        if part.op == "step" and part.data.topic == "visits" and length(part.args[0], _is_step) > 4
+    visits = {
+        _place(each): each for each in steps if each.data.topic == "visits" and length(each.args[0], _is_step) > 4
     }
     first: dict[Hashable, Node] = {}
     origins: Origins = {}
@@ -47,8 +46,9 @@ def _merged(results: Sequence[Node], also: Sequence[Node]) -> tuple[list[Node], 
     @cache
     def in_brief(own: Node, other: Node) -> Node | None:
         """A quantity in terms of others, if it is far longer in itself."""
-        is_long = length(tidy(own, is_root), is_root) > 2 * length(other, _is_step) + 8
-        return rewrite([other], rule, "shown")[0] if is_long and other.op != "step" else None
+        limit = 1.3 * length(other, _is_step) + 11
+        is_long = length(own, is_root) > MOST_TIDIED or length(tidy(own, is_root), is_root) > limit
+        return rewrite([other], rule, "shown")[0] if is_long else None
 
     def rule(old: Node, args: list[Node]) -> Node | None:
         if old.op == "call":
@@ -59,14 +59,22 @@ def _merged(results: Sequence[Node], also: Sequence[Node]) -> tuple[list[Node], 
         if old.op != "step":
             return None
         result = wanted.get(identity(old)) if old.data.role in (Role.SOLUTION, Role.RESULT) else None
-        label = result or means.get((old.data.name, identity(old)), old.data)
+        topic = old.data.topic if is_read else ""
+        is_mean = topic == "reward" or (topic == "sojourn" and old.data.name.endswith("''"))
+        label = result or (is_mean and means.get(_place(old))) or old.data
         key = identity(old) if result else (label.name, identity(old) if is_read else old)
         if key not in first:
-            first[key] = labelled(label, rewrite([visits[key]], rule, "shown")[0] if key in visits else args[0])
+            twin = visits.get(_place(old)) if topic == "weight" else None
+            first[key] = labelled(label, rewrite([twin], rule, "shown")[0] if twin else args[0])
             origins[first[key]] = old
         return first[key]
 
     return rewrite([*results, *also], rule, "shown"), origins
+
+
+def _place(step: Node) -> Hashable:
+    """Its value, and the state that its name bears."""
+    return step.data.name.rstrip("'").partition("__")[0].partition("_")[2], fingerprint(step)
 
 
 def _is_step(part: Node) -> bool:
