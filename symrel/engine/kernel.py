@@ -15,6 +15,7 @@ from symrel.atoms.matrix import Generator
 from symrel.atoms.race import race
 from symrel.atoms.transforms import difference
 from symrel.engine.chain import Arc, Chain, Clocks
+from symrel.engine.letters import letters_beside
 from symrel.errors import SymrelError, TimeStandsStill
 from symrel.formula.fingerprint import is_zero
 from symrel.formula.guards import Guard
@@ -22,6 +23,7 @@ from symrel.formula.nodes import ONE, ZERO, Node, add
 from symrel.graphs import reachable
 
 _NO_CLOCKS: Clocks = frozenset()
+MOST_STATES, _MOST_PASSED = 32, 250
 
 
 class NoRegeneration(SymrelError):
@@ -48,6 +50,7 @@ class Kernel:
         self.generator, self.inside = cache(self._generator), cache(self._inside)
         self.shapes: dict[int, type[Period]] = {}
         self.found: dict[Hashable, Any] = {}  # what a shape has found out, for its periods at every s
+        self.letters = letters_beside(chain.dynamics.declarations.declared)
         self._periods: dict[tuple[int, Node], Period] = {}
         starts = range(len(chain.arcs)) if self.is_markov else reachable(chain.initial, partial(self._exits, shapes))
         self.states = sorted(state for state in starts if not (chain.stops and chain.down[state]))
@@ -59,6 +62,16 @@ class Kernel:
     def overlaps(self) -> bool:
         """Whether clocks of different ages meet in some period."""
         return any(shape is not ClockPeriod for shape in self.shapes.values())
+
+    @cached_property
+    def is_small(self) -> bool:
+        """Whether an equation for each state, and for each state that a period passes, can still be read."""
+        return len(self.states) <= MOST_STATES and sum(len(self.period(i).inside) for i in self.states) <= _MOST_PASSED
+
+    @cached_property
+    def has_ageing(self) -> bool:
+        """Whether a clock keeps its age through some move. If not, the process is semi-Markov."""
+        return any(self.continues(source, arc) for source, arcs in enumerate(self.chain.arcs) for arc in arcs)
 
     def kept(self, source: int, arc: Arc) -> Clocks:
         """The clocks that keep their age through the move."""
