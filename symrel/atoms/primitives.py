@@ -65,6 +65,7 @@ class Sealed(Primitive):
 
     code = Code(python="{0}", numba="{0}")
     underflow = "harmless"
+    stays_whole = True
     amplifies_errors = False
 
     def ball(self, args: Sequence[Ball]) -> Ball:

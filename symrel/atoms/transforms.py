@@ -42,6 +42,10 @@ class TransformDerivative(Expectation):
     name = "lst"
 
     @property
+    def stays_whole(self) -> bool:
+        return not self.family.is_abstract
+
+    @property
     def costly(self) -> bool:
         closed = _moment_evaluator(self.family, self.order, False)
         return closed is None or any(part.op == "call" and part.data.costly for part in closed.order)
@@ -146,6 +150,7 @@ class DividedDifference(Expectation):
 
     counts: tuple[int, ...]
     name = "difference"
+    stays_whole = True
 
     @property
     def costly(self) -> bool:

@@ -108,6 +108,7 @@ def _course(kernel: Kernel, start: int) -> _Course:
 class _Pause(NamedTuple):
     """From the state in which it begins until the clocks resume or are cleared. All its quantities are discounted."""
 
+    entry: int
     visits: dict[int, Node]  # the mean number of its periods that begin in each state
     returns: dict[int, Node]  # the chance that the clocks resume in each state
     lost: Node  # 1 minus those, as a sum of positive terms
@@ -132,7 +133,7 @@ class _Pauses:
         self.period = cache(lambda start: PausePeriod(kernel, start, s))
         self._steps: dict[tuple[str, int], Node] = {}
 
-    def _named(self, letter: str, states: Iterable[int], value: Node, reason: str, role: Role) -> Node:
+    def named(self, letter: str, states: Iterable[int], value: Node, reason: str, role: Role) -> Node:
         """In a queue the same value comes at every length, and the first name stands for all."""
         labels = list(map(self.chain.label, states))
         name = "_".join([letter + "hat" * (self.s is not ZERO), *labels])
@@ -167,10 +168,10 @@ class _Pauses:
         chances = dict.fromkeys(ends, ONE) if len(ends) == 1 else chances
         lost = chances.pop(OUT, ZERO)
         reason = "probability that a pause which begins in state {} ends with the clock going on in state {}"
-        returns = {j: self._named("r", (entry, j), each, reason, Role.WORKING) for j, each in chances.items()}
+        returns = {j: self.named("r", (entry, j), each, reason, Role.WORKING) for j, each in chances.items()}
         length = add(*(count * self.period(i).duration for i, count in visits.items()))
-        length = self._named("theta", [entry], length, "mean length of a pause that begins in state {}", Role.WORKING)
-        return _Pause(visits, returns, lost, length)
+        length = self.named("theta", [entry], length, "mean length of a pause that begins in state {}", Role.WORKING)
+        return _Pause(entry, visits, returns, lost, length)
 
     def _row(self, state: int) -> _Row:
         clocks = self.kernel.running[state]
@@ -196,13 +197,13 @@ class _Pauses:
         # As roots these are never multiplied out, which would bring back the subtractions.
         for target in sorted(held - {OUT}):
             reason = "rate from state {} to state {} in the clock's own time, directly or through a pause"
-            rates[target] = self._named("a", (state, target), rates[target], reason, Role.ROOT)
+            rates[target] = self.named("a", (state, target), rates[target], reason, Role.ROOT)
         leak = rates.pop(OUT)
         if OUT in held:
             reason = "rate at which the clock is lost from state {} in its own time, directly or in a pause"
-            leak = self._named("kappa", [state], leak, reason, Role.ROOT)
+            leak = self.named("kappa", [state], leak, reason, Role.ROOT)
         reason = "rate of leaving state {} in the clock's own time, less the pauses that lead back there"
-        return _Row(rates, leak, total and self._named("nu", [state], total, reason, Role.ROOT), pauses)
+        return _Row(rates, leak, total and self.named("nu", [state], total, reason, Role.ROOT), pauses)
 
 
 class PausePeriod(Period):
@@ -249,7 +250,30 @@ class PausePeriod(Period):
     def _entry(self, state: int, clock: str | None) -> Node:
         """The chance that one of its own clocks fires in the state, or with no clock the time that they run there."""
         law = race(self._laws[clock] if clock else None, [law for name, law in self._laws.items() if name != clock])
-        return self._generator.entry(law, self.s, 0, self.course.working.index(state))
+        value = self._generator.entry(law, self.s, 0, self.course.working.index(state))
+        if len(self._rows) == 1:
+            return value
+        if len(self._laws) == 1 and state != self.start:
+            value = alternate(self._by_balance(state, clock) or value, "numeric", value)
+        if clock:
+            reason = "probability that the clock which starts in state {} runs out in state {}"
+            reason += ", and before its rivals" * (len(self._laws) > 1)
+        else:
+            reason = "mean time for which the clock that starts in state {} runs in state {}"
+        letter, role = ("beta", Role.WORKING) if clock else ("zeta", Role.NAMED)
+        return self._pauses.named(letter, (self.start, state), value, reason, role)
+
+    def _by_balance(self, state: int, clock: str | None) -> Node | None:
+        """The same in terms of the states before, for print: what enters a state must leave, or the clock fires."""
+        rows, row, (only,) = self._rows, self._rows[state], self._laws
+        if self._own_time and [i for i in rows if not rows[i].rates] == [state]:
+            whole = 1 - (self.s + row.leak) * self._own_time if clock else self._own_time
+            return whole - add(*(self._own(i, clock) for i in rows if i != state))
+        leaving = self.s + (row.total or add(row.leak, *row.rates.values()))
+        if clock or leaving is ZERO or state in reachable(row.rates, lambda i: rows[i].rates):
+            return None
+        arriving = (self._own(i, None) * each.rates[state] for i, each in rows.items() if state in each.rates)
+        return (add(*arriving) - self._own(state, only)) / leaving
 
     @cached_property
     def _own_time(self) -> Node | None:
@@ -263,7 +287,12 @@ class PausePeriod(Period):
         periods = {self._pauses.period(i): count for i, count in pause.visits.items()}
         if not clock and all(period.states <= states for period in periods):
             return pause.length
-        return add(*(count * period.amount(states & period.states, clock) for period, count in periods.items()))
+        value = add(*(count * period.amount(states & period.states, clock) for period, count in periods.items()))
+        met = sorted(states & frozenset().union(*(period.states for period in periods)))
+        if clock or len(met) != 1:
+            return value
+        reason = "mean time that a pause which begins in state {} spends in state {}"
+        return self._pauses.named("theta", (pause.entry, *met), value, reason, Role.WORKING)
 
     def _sum(self, states: frozenset[int], clock: str | None) -> Node:
         """The time in these states, or the number of the clock's firings there."""

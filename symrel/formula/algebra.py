@@ -262,13 +262,17 @@ def is_root(part: Node) -> bool:
     return part.op == "step" and part.data.role is Role.ROOT
 
 
+def _stays_whole(part: Node) -> bool:
+    return is_root(part) or (part.op == "call" and part.data.stays_whole)
+
+
 @lru_cache(maxsize=20_000)
 def normal(value: Node) -> Node:
     """One spelling for all ways to write a small expression: an expanded sum, or a quotient of two."""
     if not value.args:
         return value
     try:
-        field = Field([value], Budget(terms=200), is_root)
+        field = Field([value], Budget(terms=200), _stays_whole)
     except (TooLarge, ZeroDivisionError):
         return value
     top, bottom = field[value]

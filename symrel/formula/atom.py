@@ -88,6 +88,11 @@ class Atom:
         """The call, simplified where the arguments allow."""
         return call(self, *args)
 
+    @property
+    def stays_whole(self) -> bool:
+        """Whether a respelling of an expression must leave it as it is, since it would then cancel."""
+        return False
+
     def closed_form(self, args: Sequence[Node]) -> Node | None:
         """The same value in simpler terms, for print and algebra. It may cancel, so numbers do not use it."""
         return None

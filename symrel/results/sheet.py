@@ -27,6 +27,7 @@ BASIC = (
     "component",
     "environment",
     "load",
+    "pause",
     "factor",
     "kernel",
     "probability",
@@ -41,6 +42,7 @@ _SET_TOGETHER = (
     "elimination", "visits", "weight",
 )  # fmt: skip
 BY_STATE = (
+    "pause",
     "kernel",
     "probability",
     "firing",
