@@ -3,6 +3,8 @@
 import math
 from random import Random
 
+import mpmath
+import numpy
 import pytest
 from pausing_models import CLOCKS, priorities
 from support import close, diagram
@@ -10,6 +12,7 @@ from support import close, diagram
 import symrel
 from symrel.checks.hazard import Hazard
 from symrel.checks.simulation import Simulator
+from symrel.engine.chain import explore
 
 
 def test_resume_belongs_to_the_clock_and_outlasts_a_setting():
@@ -119,3 +122,58 @@ def test_minimal_repairs_are_simulated_at_the_hazard_rate():
     # The square of the age at the 50th failure is a sum of 50 exponential times.
     squares = [(simulator.run(100).time - 50) ** 2 for _ in range(100)]
     assert abs(sum(squares) / 100 - 50) < 2.5
+
+
+def test_an_interrupted_job_ends_as_the_sum_over_its_pauses_says():
+    rows = [("work", "done", "B"), ("work", "pause", "0.5"), ("pause", "work", "G")]
+
+    def done_by(work, t):
+        model = diagram(rows, ["done"], laws={"B": {"value": work, "resume": True}, "G": "deterministic(1)"})
+        return model.derive("unreliability").evaluate(t=t, digits=10)
+
+    def poisson(k, y):
+        return mpmath.exp(-y / 2) * (y / 2) ** k / mpmath.factorial(k)
+
+    assert close(done_by("deterministic(1.5)", 3.7), sum(poisson(k, 1.5) for k in range(3)), 1e-9)
+    density = lambda y: mpmath.sqrt(y) * mpmath.exp(-y) / mpmath.gamma(1.5)  # noqa: E731
+    wanted = sum(mpmath.quad(lambda y, k=k: poisson(k, y) * density(y), [0, 3.7 - k]) for k in range(4))
+    assert close(done_by("gamma(1.5, 1)", 3.7), wanted, 1e-9)
+
+
+def test_a_loop_of_states_under_the_paused_clock_takes_complex_rates():
+    ring = [(f"w{k}", f"w{(k + 1) % 3}", str(k + 1)) for k in range(3)]
+    rows = [*ring, *((f"w{k}", "w0", "B") for k in range(3)), ("w1", "pause", "0.5"), ("pause", "w2", "G")]
+
+    def at_time(law):
+        laws = {"B": {"value": "general", "resume": True}, "G": "gamma(1.5, 1)"}
+        return diagram(rows, ["pause"], laws=laws).derive("point_availability").evaluate(B=law, t=2, digits=8)
+
+    # The formula is derived for any law. An exponential one has no age, and is a plain rate.
+    plain = [(a, b, "2" if by == "B" else by) for a, b, by in rows]
+    wanted = diagram(plain, ["pause"], laws={"G": "gamma(1.5, 1)"}).derive("point_availability").evaluate(t=2, digits=8)
+    assert close(at_time("exponential(2)"), wanted, 1e-7)
+
+
+def test_a_state_met_with_and_without_a_paused_clock_has_a_copy():
+    rows = [("S0", "S1", "1"), ("S0", "S2", "1"), ("S1", "S0", "B"), ("S1", "S2", "1"), ("S2", "S1", "G")]
+    model = diagram(rows, ["S2"], laws={"B": {"resume": True}, "G": "general"})
+    chain = explore(model._study.description.dynamics(), stops=False)
+    assert {chain.label(i): chain.describe(i) for i in chain.paused} == {"2a": "S2 with B paused"}
+    # A cycle holds 1/2 in S0, then half the time one G, and a B with one G for each unit of it.
+    assert close(model.derive("unavailability").evaluate(B="uniform(1, 3)", G="deterministic(2)"), mpmath.mpf(2) / 3)
+
+
+def test_values_at_the_boundary_and_compiled_values():
+    loss = breakdowns(3).derive("fraction(n == 3)")
+    assert close(loss.evaluate(alpha=0), loss.evaluate(G="deterministic(0)"))
+    assert loss.evaluate(G="exponential(0)") == 1
+    rates = numpy.array([0, 1e-9, 0.3, 40])
+    for rate, value in zip(rates, loss.compile()(lambda_=rates), strict=True):
+        assert close(value, loss.evaluate(lambda_=rate), 1e-12)
+
+
+def test_a_report_says_that_the_clock_resumes(tmp_path):
+    symrel.report(priority_units(), tmp_path / "r.md", measures=["availability"])
+    text = (tmp_path / "r.md").read_text()
+    assert "is paused it keeps its age" in text and "| Paused |" in text and "own time" in text
+    assert "starts anew" not in text

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from symrel.derivation.builder import MOST_ROWS, Builder, Row, as_math, grid
 from symrel.derivation.record import Diagram, Edge, Grid, Vertex
@@ -50,6 +50,8 @@ def states(out: Builder, analysis: ProcessAnalysis, with_details: bool = False, 
     _count(out, chain, analysis.system.has_down, is_numbered)
     if isinstance(chain.dynamics, Phased):
         out.say("A state includes the phase of {}, each phase being exponential.", _names(chain.dynamics.names))
+        if resuming := analysis.system.resuming.intersection(chain.dynamics.names):
+            out.say("While {} is paused it keeps its phase.", listed(map(name_math, sorted(resuming)), "or"))
     if analysis.insensitive:
         _ageing_clocks(out, kernel, analysis.system.resuming, has_periods=len(analysis.kernels) > 1)
     elif not kernel.is_markov:
@@ -65,14 +67,15 @@ def states(out: Builder, analysis: ProcessAnalysis, with_details: bool = False, 
             chain.dynamics.meaning(chain.states[i]),
             ("down" if chain.down[i] else "up") * analysis.system.has_down,
             _names(kernel.running[i]),
+            _names(chain.paused.get(i, ())),
             regenerates.get(i, ""),
         ]
         for i in order
     )
-    out.table("The states.", ["No.", "State", "Meaning", "System", "Clocks", "Regenerative"], rows)
+    out.table("The states.", ["No.", "State", "Meaning", "System", "Clocks", "Paused", "Regenerative"], rows)
     diagram, table = _diagram(kernel), _transitions(kernel, arcs) if len(arcs) <= 2 * _MOST_STATES else None
     out.add(diagram)
-    has_details = with_details and any(_restarted(kernel, i, arc) or arc.name for i, arc in arcs)
+    has_details = with_details and any(_restarted(kernel, i, arc) or arc.name or arc.keep_age for i, arc in arcs)
     if diagram and len(arcs) <= 16 and (has_rules or not has_details):
         diagram.otherwise = table
     elif not has_rules:
@@ -103,30 +106,39 @@ def _count(out: Builder, chain: Chain, has_down: bool, is_numbered: bool) -> Non
 
 def _restarted(kernel: Kernel, source: int, arc: Arc) -> Clocks:
     """The clocks that would have kept their age, but for the move's `restart`."""
-    return (arc.restart & kernel.running[source] & kernel.running[arc.target]) - {arc.clock}
+    lasting = kernel.running[source] & kernel.running[arc.target] | kernel.chain.dynamics.resuming
+    return (arc.restart & lasting) - {arc.clock}
 
 
 def _clocks(out: Builder, kernel: Kernel, arcs: Arcs) -> None:
     """How clocks behave, as far as this model has a use for it."""
-    chain, running = kernel.chain, kernel.running
+    chain, running, resuming = kernel.chain, kernel.running, kernel.chain.dynamics.resuming
     onward = [(i, arc) for i, arc in arcs if not (chain.stops and chain.down[arc.target])]
-    kept = {clock for i, arc in onward if kernel.continues(i, arc) for clock in running[i]}
+    through = [
+        (arc, clock)
+        for i, arc in onward
+        for clock in kernel.kept(i, arc) & running[i] & running[arc.target] - {arc.clock}
+    ]
+    kept, aged = {clock for _, clock in through}, {arc.clock for _, arc in onward if arc.clock and arc.keep_age}
+    which = "a transition that is not its own" if any(arc.clock for arc, _ in through) else "an exponential transition"
     stopped = {clock for i, arc in onward for clock in running[i] - running[arc.target] - {arc.clock}}
     restarted = {clock for i, arc in onward for clock in _restarted(kernel, i, arc)}
     otherwise = "Otherwise, if" if restarted & kept else "If"
 
-    def about(clocks: set[str], pattern: str) -> Rich:
+    def about(clocks: Collection[str], pattern: str) -> Rich:
         return rich(pattern, listed(map(name_math, sorted(clocks)), "or")) if clocks else []
 
     out.say(
         "A clock is a time that has the law of that name, and a transition happens when it runs out. All times are "
-        "independent.{}{}{}{} {}",
+        "independent.{}{}{}{}{}{} {}",
         " Where several clocks run, the first to run out decides." * any(len(clocks) > 1 for clocks in running),
-        about(stopped, " If {} is stopped before it runs out, it starts anew the next time."),
+        about(stopped - resuming, " If {} is stopped before it runs out, it starts anew the next time."),
+        about(resuming & {*stopped, *aged}, " While {} is paused it keeps its age, and later goes on from there."),
+        about(aged, " Where the tables say so, {} goes on from its age when it runs out, and is not renewed."),
         about(restarted, " A transition that restarts {} sets its age back to 0."),
-        about(kept, f" {otherwise} {{}} runs both before and after an exponential transition, it keeps its age."),
+        about(kept, f" {otherwise} {{}} runs both before and after {which}, it keeps its age."),
         "An entry into a state is a regeneration if no clock keeps its age: from then on the past has no influence."
-        if kept
+        if any(kernel.continues(i, arc) for i, arc in onward)
         else "No clock keeps its age through a transition, so each is a regeneration and the process is semi-Markov.",
     )
 
@@ -177,7 +189,7 @@ def _transitions(kernel: Kernel, arcs: Arcs) -> Grid | None:
         if not arc.clock:
             return rich("rate {}", as_math(arc.weight))
         chance = [] if arc.weight is ONE else rich(", with probability {}", as_math(arc.weight))
-        return [name_math(arc.clock), *chance]
+        return [name_math(arc.clock), *chance, *[", keeping its age"] * arc.keep_age]
 
     label = kernel.chain.label
     rows: list[Row] = [

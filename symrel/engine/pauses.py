@@ -196,13 +196,13 @@ class _Pauses:
         total = alternate(add(*shown), "numeric", add(*rates.values())) if held else None
         # As roots these are never multiplied out, which would bring back the subtractions.
         for target in sorted(held - {OUT}):
-            reason = "rate from state {} to state {} in the clock's own time, directly or through a pause"
+            reason = "rate from state {} to state {} in the clock's own time (pauses included)"
             rates[target] = self.named("a", (state, target), rates[target], reason, Role.ROOT)
         leak = rates.pop(OUT)
         if OUT in held:
-            reason = "rate at which the clock is lost from state {} in its own time, directly or in a pause"
+            reason = "rate at which the clock is lost from state {} in its own time (pauses included)"
             leak = self.named("kappa", [state], leak, reason, Role.ROOT)
-        reason = "rate of leaving state {} in the clock's own time, less the pauses that lead back there"
+        reason = "net rate of leaving state {} in the clock's own time"
         return _Row(rates, leak, total and self.named("nu", [state], total, reason, Role.ROOT), pauses)
 
 
@@ -213,9 +213,10 @@ class PausePeriod(Period):
         "Where a clock can be paused and resume, the period is followed in that clock's own time, which stands still "
         "during a pause. Let $r_{kj}(s)$ be the transform of the length of a pause that begins in state $k$ and ends "
         r"with the clock going on in state $j$. Pauses that begin at the rate $\alpha_{ik}$ then act as moves from "
-        r"$i$ to $j$ at the rate $\sum_k \alpha_{ik} r_{kj}(s)$. If $A(s)$ is the generator of these and the other "
-        "exponential moves, and $b$ the transform of the clock's law, the entries of $b(sI - A(s))$ are the transforms "
-        r"of the time until it runs out. With one state and one kind of pause that is $b(s + \alpha - \alpha r(s))$."
+        r"$i$ to $j$ at the rate $\sum_k \alpha_{ik} r_{kj}(s)$. If $W(s)$ is the generator of these and the other "
+        "exponential moves, and $b$ the transform of the clock's own time, then $b(sI - W(s))$ holds the transforms of "
+        "the whole time until it runs out, by first and last state. For a single state, which is left only for a "
+        r"pause, that is $b(s + \alpha - \alpha r(s))$."
     )
 
     @classmethod
@@ -260,8 +261,7 @@ class PausePeriod(Period):
             reason += ", and before its rivals" * (len(self._laws) > 1)
         else:
             reason = "mean time for which the clock that starts in state {} runs in state {}"
-        letter, role = ("beta", Role.WORKING) if clock else ("zeta", Role.NAMED)
-        return self._pauses.named(letter, (self.start, state), value, reason, role)
+        return self._pauses.named("beta" if clock else "zeta", (self.start, state), value, reason, Role.NAMED)
 
     def _by_balance(self, state: int, clock: str | None) -> Node | None:
         """The same in terms of the states before, for print: what enters a state must leave, or the clock fires."""

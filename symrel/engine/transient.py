@@ -12,6 +12,7 @@ from symrel.atoms.schedule import Schedule
 from symrel.atoms.transforms import distribution, mean, survival
 from symrel.engine.chain import Arc, Chain
 from symrel.engine.kernel import Kernel
+from symrel.engine.pauses import PausePeriod
 from symrel.engine.quantities import Reward
 from symrel.engine.renewal import Renewal
 from symrel.formula.determinants import OUT
@@ -98,9 +99,10 @@ def _loop_gain(discounted: Renewal) -> Node:
         return ZERO
     index = {state: i for i, state in enumerate(kernel.states)}
     links = {(index[i], index[j]): q for i, row in discounted.rows.items() for j, q in row.items() if j != OUT}
-    # Of a period that a clock ends, at most the clock's whole time can pass.
+    # Of a period that a clock ends, at most the clock's whole time can pass, and its pauses.
     means = [
         add(*(mean(kernel.laws[name]) for name in sorted(kernel.running[i]) if kernel.laws[name].phases is None))
+        + (kernel.period(i).duration if kernel.shapes.get(i) is PausePeriod else ZERO)
         for i in index
     ]
     return LoopGain(tuple(links))(T, *links.values(), *means)

@@ -62,7 +62,7 @@ def _rows(system: Rules) -> Iterator[Row]:
         yield [
             _condition(rule.when) if rule.when else "always",
             _amount(system, rule.rate),
-            name_math(rule.clock) if rule.clock else "",
+            [name_math(rule.clock), *[", keeping its age"] * rule.keep_age] if rule.clock else "",
             _amount(system, rule.probability),
             listed(effects) or "none",
             rule.name or "",
