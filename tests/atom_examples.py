@@ -136,7 +136,8 @@ ADVICE = {
     "schedule": (Schedule((0,), ((0, 1, False),), ((0, True), (1, True)))(x, 1, 1, 1, 1, 5, 9, 6), 5),
 }
 
-(_IN_STEPS,) = as_in_steps([renewals(exp(-2 * z), z, x)])
+_COUNT = renewals(exp(-2 * z), z, x)
+_IN_STEPS, _IN_AN_INTEGRAL = as_in_steps([_COUNT, integral(_COUNT, x, ZERO, x)])
 
 # These have no number for a value. Each is given with its printed form.
 FORMS = {
@@ -146,7 +147,8 @@ FORMS = {
     "survival": (survival(GENERAL, x), "survival(G, x)"),
     "distribution": (distribution(GENERAL, x), "cdf(G, x)"),
     "differential": (Differential(GENERAL.family)(x), "x*dG"),
-    "renewals in steps": (_IN_STEPS, "renewals(exp(-2*u), x)"),
+    "renewals in steps": (_IN_STEPS, "renewals(exp(-2*t), x)"),
+    "integral in steps": (_IN_AN_INTEGRAL, "integral(renewals(exp(-2*t), y), dy, 0, x)"),
     "slope of renewals": (derivative(law_renewals(GENERAL, TWO, 0, x), x), "Derivative(renewals(G, 2, x), x)"),
     "matrix in steps": (call(_entry(GENERAL).data.in_steps(_entry(GENERAL).args).data, 0, z), "G*(-z)[0, 2]"),
 }

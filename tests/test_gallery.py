@@ -4,6 +4,7 @@ import math
 
 import pytest
 import scipy.integrate
+import scipy.stats
 import sympy
 from support import atom, close, run, same, symbols
 
@@ -98,6 +99,46 @@ def test_rejuvenation():
     assert same(symrel.load("rejuvenation").derive("availability"), wanted)
 
 
+def weibull_survival(shape, scale):
+    return lambda time: math.exp(-((time / scale) ** shape))
+
+
+def test_block_replacement():
+    """The renewal function of two stages of rate r is r T / 2 - (1 - exp(-2 r T)) / 4."""
+    c_f, c_p = symbols("c_f c_p")
+    cost = symrel.load("block-replacement").derive("cost")
+    assert "cost = (c_f*renewals(F, T) + c_p)/T" in repr(cost)
+    assert same(cost.subs(F="erlang(2, 3)"), (c_f * (3 * T / 2 - (1 - sympy.exp(-6 * T)) / 4) + c_p) / T)
+    x = 0.1**3  # M = F + F * F + ... = x - (1/2 - 1/20) x^2 + O(x^3), with x = (T / scale)^3
+    assert close(cost.evaluate(T=10), (8 * (x - 0.45 * x**2) + 1) / 10, 2e-9)
+
+
+def test_minimal_repair():
+    c_m, c_p = symbols("c_m c_p")
+    cost = symrel.load("minimal-repair").derive("cost")
+    assert same(cost.subs(F="weibull(3, 100)"), (c_m * (T / 100) ** 3 + c_p) / T)
+    best = 100 * (4 / (2 * 3)) ** (1 / 3)
+    assert abs(cost.diff("T").evaluate(T=best)) < 1e-15
+
+
+@pytest.mark.parametrize("found", [0.9, 1])
+def test_inspection(found):
+    alive = weibull_survival(2, 100)
+    inspections = sum(alive(12 * k) for k in range(100)) + (1 - found) / found
+    cycle, life = 12 * inspections + 4, 50 * math.sqrt(math.pi)
+    cost = symrel.load("inspection").derive("cost").evaluate(c=found)
+    assert close(cost, (inspections + 2 * (cycle - life)) / cycle, 1e-12)
+
+
+def test_general_standby():
+    alive, life, model = weibull_survival(2, 20), 10 * math.sqrt(math.pi), symrel.load("general-standby")
+    repair_time = scipy.stats.gamma(2.5)
+    too_soon = scipy.integrate.quad(lambda y: (1 - alive(y)) * repair_time.pdf(y), 0, 60, epsrel=1e-12)[0]
+    down = scipy.integrate.quad(lambda y: (1 - alive(y)) * repair_time.sf(y), 0, 60, epsrel=1e-12)[0]
+    assert close(model.derive("mttf").evaluate(), life * (1 + 1 / too_soon), 1e-9)
+    assert close(model.derive("cost").evaluate(), (100 * down + 5) / (life + down), 1e-9)
+
+
 def test_queue():
     load = lam * repair
     assert same(symrel.load("mg1k", K=1).derive("unavailability"), load / (1 + load))
@@ -113,5 +154,8 @@ def test_queue():
 )
 def test_each_command_works_with_no_flags(name, command):
     result = run(*command, name)
+    if (name, command[-1]) == ("block-replacement", "c"):
+        assert result.exit_code == 2 and "needs the method renewal_function in c" in result.stderr
+        result = run("export", "--to", "python", name)
     assert result.exit_code == 0, result.stderr
     assert result.stdout.strip() and "nan" not in result.stdout.split() and "zoo" not in result.stdout

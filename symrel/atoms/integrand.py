@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from symrel.atoms.chances import Between, OfTimes
@@ -13,7 +13,7 @@ from symrel.atoms.family import Law
 from symrel.atoms.law_atom import LawAtom
 from symrel.atoms.linear import alternatives, holds, linear, zero_of
 from symrel.atoms.piecewise import Compare, Extreme, maximum, minimum
-from symrel.atoms.ranges import Ranged, Span
+from symrel.atoms.ranges import Ranged, Recurring, Span
 from symrel.atoms.transforms import mean
 from symrel.formula.algebra import normal
 from symrel.formula.nodes import INFINITY, ONE, ZERO, Node, add, call, rebuild, symbol, walk
@@ -43,14 +43,6 @@ class Line(NamedTuple):
     offset: Node
     slope: Node
     is_clamped: bool
-
-
-class Recurring:
-    """An atom that counts cycles up to its last argument. It has kinks at the sums of those of one cycle."""
-
-    def cycle(self, args: Sequence[Node]) -> tuple[Node, Node]:
-        """The density of a cycle, and its variable."""
-        raise NotImplementedError
 
 
 def _cycle(part: Node) -> Span:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -15,12 +16,13 @@ from symrel.atoms.linear import bounds_in, factors, holds, linear
 from symrel.atoms.piecewise import Compare
 from symrel.atoms.quadrature import within
 from symrel.formula.algebra import normal
-from symrel.formula.atom import Ball, Expr, notation
+from symrel.formula.atom import Atom, Ball, Expr, notation
 from symrel.formula.binder import Binder
 from symrel.formula.contents import atoms_in, free_names
 from symrel.formula.exponential import Exp, exp
-from symrel.formula.nodes import INFINITY, ZERO, Node, call, mul, slot, symbol
-from symrel.formula.passes import sign, substitute
+from symrel.formula.lengths import GLANCE
+from symrel.formula.nodes import INFINITY, ZERO, Node, call, mul, slot, symbol, walk
+from symrel.formula.passes import as_in_steps, sign, substitute
 from symrel.formula.protocols import Array, Compiler, OnArrays
 from symrel.formula.series import Expansion
 from symrel.size_limits import exceeded, limit
@@ -56,6 +58,14 @@ class Span(NamedTuple):
     low: Node
     high: Node
     law: Law | None = None
+
+
+class Recurring:
+    """An atom that counts cycles up to its last argument. It has kinks at the sums of those of one cycle."""
+
+    def cycle(self, args: Sequence[Node]) -> tuple[Node, Node]:
+        """The density of a cycle, and its variable."""
+        raise NotImplementedError
 
 
 class Ranged(Binder):
@@ -124,6 +134,21 @@ class Ranged(Binder):
 
         return calculation
 
+    def in_steps(self, args: Sequence[Node]) -> Node | None:
+        """Steps that the body comes to hold, such as the density of a cycle, are moved out to the arguments."""
+        if not _holds_cycle(self):
+            return None
+        body, variable = self.reopened(args)
+        (body,) = as_in_steps([body])
+        steps = [part for part in walk([body], "shown", stop=lambda part: part.op == "step") if part.op == "step"]
+        names = {part: symbol(f"#step_{i}") for i, part in enumerate(steps)}
+        body = substitute(body, names)
+        free = [symbol(name) for name in sorted(free_names(body) - {variable.data})]
+        closed = substitute(body, {each: slot(i) for i, each in enumerate(free)} | {variable: _BOUND})
+        given = {name: part for part, name in names.items()}
+        printed = _Printed(type(self)(closed, _BOUND, len(free)))
+        return printed(*(given.get(each, each) for each in free), *args[self.slots :])
+
     @property
     def depth(self) -> int:
         """How many of its kind are nested in it, itself included."""
@@ -134,6 +159,29 @@ class Ranged(Binder):
         from symrel.formula.symbolic import at_expressions
 
         return at_expressions(value, {slot(i): arg for i, arg in enumerate(args)} | {span.variable: letter})
+
+
+def _holds_cycle(atom: Binder) -> bool:
+    inner = (each for each in atoms_in(atom.body) if isinstance(each, Binder))
+    return any(isinstance(each, Recurring) or _holds_cycle(each) for each in inner)
+
+
+@dataclass(frozen=True)
+class _Printed(Atom):
+    """An integral or a sum that is only shown, so that no rearrangement takes its arguments back into the body."""
+
+    ranged: Ranged
+    name = "ranged"
+    has_value = False
+
+    def sign(self, signs: Sequence[int]) -> int:
+        return self.ranged.sign(signs)
+
+    def written_parts(self, args: Sequence[Node]) -> tuple[float, Sequence[Node]]:
+        return 2 * GLANCE, ()
+
+    def shown(self, args: Sequence[Expr]) -> Expr:
+        return self.ranged.shown(args)
 
 
 @lru_cache(maxsize=2000)

@@ -12,12 +12,12 @@ from flint import acb, arb, fmpq
 
 from symrel.atoms.chances import Slope
 from symrel.atoms.family import Abstract, Family, Law, deterministic
-from symrel.atoms.integrand import Integrand, Recurring
+from symrel.atoms.integrand import Integrand
 from symrel.atoms.inversion import LoopGain, inverse
 from symrel.atoms.law_atom import LawAtom
 from symrel.atoms.linear import factors, holds
 from symrel.atoms.piecewise import choice, compare, floor
-from symrel.atoms.ranges import Span
+from symrel.atoms.ranges import Recurring, Span
 from symrel.atoms.renewal_series import in_convolutions, in_the_long_run
 from symrel.atoms.transforms import Tail, difference, mean, transform
 from symrel.atoms.wide_partial import WidePartial
@@ -169,7 +169,7 @@ class Renewals(Binder, Recurring):
         names = free_names(density) - {variable.data}
         if any(name.startswith("#") for name in names):  # a step cannot hold the variable of an integral around it
             return call(self, *args)
-        letter = next(each for each in ("u", "w", "z", *(f"u_{k}" for k in range(len(names)))) if each not in names)
+        letter = next(each for each in ("t", *(f"t_{k}" for k in range(len(names)))) if each not in names)
         (shown,) = as_in_steps([substitute(density, {variable: symbol(letter)})])
         reason = f"the density, at the time ${letter}$, of the length of one cycle"
         return _Printed(self.order)(step("k", shown, reason, Role.NAMED, "cycle"), args[-1])
@@ -186,6 +186,10 @@ def _names(order: int) -> tuple[str, str]:
     return ("d" * (order - 1) + "renewal_density", f"m^{{{primes}}}" if primes else "m") if order else ("renewals", "M")
 
 
+def _bracketed(t: Expr) -> str:
+    return "(#1)" if t.is_Atom else r"\left(#1\right)"
+
+
 @dataclass(frozen=True)
 class _Printed(Atom):
     """A call of Renewals as a derivation shows it, with the density as a step of its own."""
@@ -194,9 +198,12 @@ class _Printed(Atom):
     name = "renewals_of"
     has_value = False
 
+    def sign(self, signs: Sequence[int]) -> int:
+        return int(self.order < 2)
+
     def shown(self, args: Sequence[Expr]) -> Expr:
         name, letter = _names(self.order)
-        return notation(f"{name}(#0, #1)", rf"{letter}_{{#0}}\left(#1\right)", *args)
+        return notation(f"{name}(#0, #1)", f"{letter}_{{#0}}" + _bracketed(args[1]), *args)
 
 
 @dataclass(frozen=True)
@@ -273,8 +280,9 @@ class LawRenewals(LawAtom, Recurring):
         law = law_notation(self.family, args[:-2])
         index = "#0" if weight == 1 else r"\left(#2\right) #0" if weight.is_Add else "#2 #0"
         index = f"_{{{index}}}" if isinstance(self.family, Abstract) else rf"\left[{index}\right]"
-        time = "(#1)" if t.is_Atom else r"\left(#1\right)"
-        return notation(f"{name}(#0, #1{'' if weight == 1 else ', #2'})", letter + index + time, law, t, weight)
+        return notation(
+            f"{name}(#0, #1{'' if weight == 1 else ', #2'})", letter + index + _bracketed(t), law, t, weight
+        )
 
 
 def _powers_up_to(weight: Node, count: Node) -> Node:
