@@ -13,6 +13,11 @@ from symrel.formula.fingerprint import equal
 BUNDLED = sorted(path.stem for path in (ROOT / "derivations").glob("*.toml"))
 # Right formulas for those that are printed with an integral.
 WRITTEN = {
+    "general-standby": {
+        "mean_up_time": "mttf - mean(F)",
+        "cost": "c_d * unavailability + c_r * availability / mean(F)",
+    },
+    "inspection": {"mttf": "mean(F)", "cost": "c_i * frequency(inspection) + c_d * (1 - mean(F) * failure_frequency)"},
     "age-replacement": {
         "failure_frequency": "1 / (mttf + 1 / mu_f)",
         "cost": "(c_f * cdf(F, T) + c_p * survival(F, T)) / (cdf(F, T) * (mttf + 1 / mu_f))",

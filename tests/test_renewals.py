@@ -120,6 +120,12 @@ def test_a_delay_and_a_defect():
     assert close(floats(root, t=1e40)[0], 9, 1e-13)
 
 
+def test_a_defect_that_rounding_blurs_gives_no_float():
+    root = law_renewals(law(Gamma, 3, 1), t, 0, 1 - k)
+    early, late = floats(root, t=[1, 1e12], k=1e-12)
+    assert close(early, float(gamma_cycles(3, 1, 0, "0.999999999999")), 1e-14) and numpy.isnan(late)
+
+
 def test_a_cycle_of_two_times():
     cycle = integral(density(law(Uniform, 2, 3), u - v), v, ZERO, u, law(Uniform, 2, 3))
     assert close(float(ball(renewals(cycle, u, t), t=11)), float(below(2, 11) + below(4, 11)), 1e-15)

@@ -136,7 +136,7 @@ class Ranged(Binder):
 
     def in_steps(self, args: Sequence[Node]) -> Node | None:
         """Steps that the body comes to hold, such as the density of a cycle, are moved out to the arguments."""
-        if not _holds_cycle(self):
+        if not counts_cycles(self.body, kind=Binder):
             return None
         body, variable = self.reopened(args)
         (body,) = as_in_steps([body])
@@ -161,9 +161,13 @@ class Ranged(Binder):
         return at_expressions(value, {slot(i): arg for i, arg in enumerate(args)} | {span.variable: letter})
 
 
-def _holds_cycle(atom: Binder) -> bool:
-    inner = (each for each in atoms_in(atom.body) if isinstance(each, Binder))
-    return any(isinstance(each, Recurring) or _holds_cycle(each) for each in inner)
+def counts_cycles(*roots: Node, kind: type = Recurring) -> bool:
+    """Whether they hold an atom of that kind that counts cycles, within integrals and sums too."""
+    return any(
+        (isinstance(each, Recurring) and isinstance(each, kind))
+        or (isinstance(each, Binder) and counts_cycles(each.body, kind=kind))
+        for each in atoms_in(*roots)
+    )
 
 
 @dataclass(frozen=True)

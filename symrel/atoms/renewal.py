@@ -112,7 +112,8 @@ class Renewals(Binder, Recurring):
         # The arguments were taken at their centres, the parameters after rounding.
         slack = max((arg.rad() / arg.abs_upper() for arg in args if isinstance(arg, arb) and arg != 0), default=0)
         is_rounded = any(isinstance(arg, arb) for arg in args[:-1])
-        return _cycles[identity].value(t, self.order) * arb(1, arb(256 * slack + is_rounded * 2.0**-60).upper())
+        cycle, slack = _cycles[identity], slack + is_rounded * 2.0**-69
+        return cycle.value(t, self.order) * (arb(1, (slack * cycle.sensitivity(t)).upper()) if slack != 0 else 1)
 
     def lowered(self, args: Sequence[Node]) -> Node | None:
         return call(self, *args) if self.order < 2 else None

@@ -19,6 +19,7 @@ from symrel.formula.passes import derivative
 from symrel.numerics.panel_rule import panel_rule
 from symrel.numerics.renewal_solution import renewal_integral, renewal_kinks, renewal_solution, renewal_values
 
+_CONDITION = 256  # as for M = t^256
 _EPSILON = float(numpy.finfo(WIDE).eps)
 
 
@@ -61,6 +62,14 @@ class Cycle:
             if is_early and not found[0][1] < _rules()[0]["tolerance"] * found[0][0]:
                 return self._very_early(time, place)
         return _ball(found)
+
+    def sensitivity(self, t: Ball) -> Ball:
+        """About the most that a relative error of a parameter grows by. One in the mass adds up over the cycles."""
+        fine = self._solutions[-1] if self._solutions else None
+        if not fine or not fine["defect"]:
+            return arb(_CONDITION)
+        cycles = arb(t * from_wide(fine["height"]))
+        return _CONDITION + (cycles.min(arb(1 / from_wide(fine["defect"]))) if fine["defect"] > 0 else cycles)
 
     def _very_early(self, time: Fraction, place: tuple[Any, Any]) -> Ball:
         """The tables do not go so deep, so others are made that end at this time."""

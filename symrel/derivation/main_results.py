@@ -9,6 +9,7 @@ from symrel.atoms.family import Abstract
 from symrel.atoms.law_atom import LawAtom
 from symrel.atoms.notation import transform_name
 from symrel.atoms.race import Race
+from symrel.atoms.ranges import Recurring, counts_cycles
 from symrel.atoms.transforms import Tail
 from symrel.derivation.builder import WIDTH, Builder, symbol_of, value_of
 from symrel.derivation.record import Block, Paragraph
@@ -57,6 +58,7 @@ def main_results(out: Builder, most_steps: int) -> Callable[[], None]:
 def _notation(out: Builder) -> None:
     """Say what is meant by the marks that this report uses, and by no others."""
     calls = [part for part in walk([each.root for each in out.formulas], "shown") if isinstance(part.data, LawAtom)]
+    calls = [part for part in calls if not isinstance(part.data, Recurring)]
     general = [part for part in calls if isinstance(part.data.family, Abstract) and not isinstance(part.data, Tail)]
     marks: dict[object, Rich] = {}
     found = out.insensitive
@@ -82,6 +84,11 @@ def _notation(out: Builder) -> None:
         plural = "s" * (len(laws) > 1)
         scope = rich("law{} {}{}", plural, names, f" with {proviso}" * bool(proviso))
         out.say("The results hold for any {}.{}{}", scope, sentence * bool(marks), bar * has_bars)
+    if counts_cycles(*(each.root for each in out.formulas)):
+        out.say(
+            "The letter $M$ marks a renewal function: the mean number of cycles that end by a time, where each cycle "
+            "has the law or the density that goes with the letter. The derivative of $M$ is the renewal density $m$."
+        )
     if found:
         but = rich(", except for {}", listed(map(name_math, found.phased))) * bool(found.phased)
         out.say("In the long run only the means of the laws matter{}; {} says why.", but, Ref("insensitivity"))

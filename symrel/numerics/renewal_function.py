@@ -32,12 +32,14 @@ def renewal_function(function: Any, p: Any, knots: Any, weight: Any, is_proper: 
 
     known, key = vars(function).setdefault("solutions", {}), (*map(float, p), float(weight))
     if key not in known:
-        if len(known) > 200:
+        if len(known) > 1000:
             known.clear()
         rule = panel_rule(22, 1e-14, numpy.float64)
         f = density_panels(sample, [*knots, numpy.inf], rule, 1e-16, weight if is_proper else None)
         anchors, defect = numpy.array(renewal_kinks(knots)), 1 - weight if is_proper else None
         known[key] = renewal_solution(rule, f, anchors, defect) if f and len(f["mass"]) else None
+        if known[key] and weight != 1:
+            known[key]["doubt"] += 2e-16  # 1 - weight has no more than the absolute accuracy of the weight
     solution, result = known[key], numpy.where((times < 0) | (times == 0) & (order == 0), 0.0, numpy.nan)
     wanted = numpy.flatnonzero(numpy.isnan(result) & numpy.isfinite(times))
     if solution and len(wanted):
