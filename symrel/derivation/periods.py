@@ -188,8 +188,9 @@ def _borrows(out: Builder, steps: Sequence[Step]) -> bool:
 
 def _define(out: Builder, entries: Sequence[Entry], is_cut: bool) -> None:
     """`is_cut` says that some entries are of periods that a failure cuts short."""
-    methods = dict.fromkeys(shape.method for each in entries for shape in each.limit.kernel.shapes.values())
-    is_listed = len(entries) <= _MOST_ENTRIES and not any(methods)
+    periods = (each.limit.kernel.period(each.way.start) for each in entries)
+    methods = dict.fromkeys(method for period in periods for method in period.methods)
+    is_listed = len(entries) <= _MOST_ENTRIES and not methods
     is_listed &= not any(isinstance(atom, MatrixEntry) for atom in atoms_in(*(each.probability for each in entries)))
     time = time_letter(out.declarations.declared)
     masses = [_mass_function(each.limit.kernel, each.way, time) for each in entries] if is_listed else []
@@ -211,8 +212,8 @@ def _define(out: Builder, entries: Sequence[Entry], is_cut: bool) -> None:
     )
     if is_listed:
         _kernel(out, entries, masses)
-    elif any(methods):
-        for method in filter(None, methods):
+    elif methods:
+        for method in methods:
             out.say(method)
     else:
         out.say(

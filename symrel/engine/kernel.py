@@ -158,7 +158,7 @@ class Period:
     In a Markov chain all its quantities are multiplied by s plus the state's total rate, which leaves the bare rates.
     """
 
-    method = ""  # a report's paragraph on how such periods are worked out, with LaTeX between dollars
+    methods: Sequence[str] = ()  # a report's paragraphs on how such periods are worked out, with LaTeX between dollars
 
     @classmethod
     def obstacle(cls, kernel: Kernel, start: int) -> Obstacle | None:

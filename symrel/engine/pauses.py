@@ -209,14 +209,14 @@ class _Pauses:
 class PausePeriod(Period):
     """From a start of general clocks, through their pauses, until one fires or they are cleared."""
 
-    method = (
+    methods = (
         "Where a clock can be paused and resume, the period is followed in that clock's own time, which stands still "
         "during a pause. Let $r_{kj}(s)$ be the transform of the length of a pause that begins in state $k$ and ends "
         r"with the clock going on in state $j$. Pauses that begin at the rate $\alpha_{ik}$ then act as moves from "
         r"$i$ to $j$ at the rate $\sum_k \alpha_{ik} r_{kj}(s)$. If $W(s)$ is the generator of these and the other "
         "exponential moves, and $b$ the transform of the clock's own time, then $b(sI - W(s))$ holds the transforms of "
         "the whole time until it runs out, by first and last state. For a single state, which is left only for a "
-        r"pause, that is $b(s + \alpha - \alpha r(s))$."
+        r"pause, that is $b(s + \alpha - \alpha r(s))$.",
     )
 
     @classmethod

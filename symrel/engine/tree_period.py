@@ -18,6 +18,19 @@ from symrel.formula.fingerprint import is_zero
 from symrel.formula.nodes import ZERO, Node, add, mul
 from symrel.graphs import reachable
 
+_TREE = (
+    "Where clocks of different ages run together, we follow each order in which they can start and fire. Its "
+    "probability is an integral over the times that keep that order, and a mean time is the integral of the "
+    "probability to be in place."
+)
+_FEATURES = {
+    "count": "A loop of a fixed length can repeat while another clock runs on. A sum runs over the loops completed.",
+    "renewal": "A loop can repeat while another clock runs on. Its ends form a renewal process, and we condition on "
+    "the last of them. The renewal function counts them, and its derivative is the renewal density.",
+    "hazard": "A clock that fires and keeps its age fires again at its hazard rate. Its firings are a Poisson process, "
+    "whose mean is minus the logarithm of the survival function.",
+}
+
 
 class _Reign(NamedTuple):
     """States in which the period is for just as long as none of some clocks has fired, and no move at one rate."""
@@ -35,12 +48,6 @@ class _Tree(NamedTuple):
 
 
 class TreePeriod(Period):
-    method = (
-        "Where clocks of different ages run together, we follow each order in which they can start and fire until all "
-        "are new. Its probability is an integral over the times that keep that order, and a mean time is the integral "
-        "of the probability to be in place."
-    )
-
     @classmethod
     def obstacle(cls, kernel: Kernel, start: int) -> Obstacle | None:
         inside = kernel.inside(start)
@@ -79,6 +86,8 @@ class TreePeriod(Period):
         self._tree: _Tree = kernel.found["tree", start]
         seen = {state for state, _ in self._tree.visits}
         self.inside = [state for state in kernel.inside(start) if state in seen or state == start]
+        kinds = {x.kind for visits in self._tree.visits.values() for visit in visits for x in visit.times.variables}
+        self.methods = [_TREE, *(text for kind, text in _FEATURES.items() if kind in kinds)]
         self.has_one_leak = False
         self._part = cache(self._integrated)
 

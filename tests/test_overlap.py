@@ -1,0 +1,137 @@
+"""General clocks of different ages: the textbooks' formulas, the chain of phases, and the simulation."""
+
+import mpmath
+import pytest
+from support import close, diagram
+
+import symrel
+
+LIFE, REPAIR = "weibull(2, 10)", "gamma(1.5, 2)"
+
+
+def life(t):
+    return mpmath.exp(-((t / 10) ** 2))
+
+
+def repair(t):
+    return mpmath.gammainc(1.5, 2 * t, regularized=True)
+
+
+def quad(function, *points):
+    return mpmath.quad(function, points or [0, 2, 10, 60])
+
+
+def rules(rows, variables, laws, down=None, **tables):
+    laws = {name: {"default": law} for name, law in laws.items()}
+    process = {"variables": variables, "transitions": rows} | ({"down": down} if down else {})
+    return symrel.Model.from_dict({"laws": laws, "process": process, **tables})
+
+
+def pair(life=LIFE, repair=REPAIR, **tables):
+    rows = [
+        {"when": "n < 2", "clock": "F", "set": {"n": "n + 1"}},
+        {"when": "n > 0", "clock": "G", "set": {"n": "n - 1"}},
+    ]
+    return rules(rows, {"n": 0}, {"F": life, "G": repair}, "n == 2", **tables)
+
+
+def value(model, measure, **point):
+    return model.derive(measure).evaluate(**point)
+
+
+def test_the_general_pair_has_the_textbooks_formula():
+    claim = "mttf = mean(F) * (1 + 1 / integral(survival(G, y), dF(y), 0, inf))"
+    assert symrel.check(pair(), claims=claim).claims[0].verdict == "identical"
+    q = quad(lambda t: repair(t) * t / 50 * life(t))
+    assert close(value(pair(), "mttf"), quad(life) * (1 + 1 / q), 1e-12)
+    assert close(value(pair(), "availability"), quad(life) / quad(lambda t: 1 - (1 - life(t)) * (1 - repair(t))), 1e-12)
+
+
+def test_a_small_unavailability_keeps_its_digits():
+    model = pair("weibull(2, theta)", "lognormal(0, 0.5)", parameters={"theta": 10})
+    with mpmath.workdps(40):
+        # The series of the life's distribution function, with the moments of the repair time.
+        down = sum(
+            (-1) ** (k + 1) * mpmath.exp((2 * k + 1) ** 2 / 8) / (2 * k + 1) / mpmath.fac(k) / 10 ** (12 * k)
+            for k in (1, 2)
+        )
+        wanted = down / (down + 10**6 * mpmath.gamma(1.5))
+    assert close(model.derive("unavailability").evaluate(theta=10**6, digits=22), wanted, 1e-20)
+    assert close(model.derive("unavailability").compile()(theta=1e6), wanted, 1e-10)
+
+
+def test_a_repair_that_is_always_in_time_never_fails():
+    model = pair("uniform(a, 5)", "deterministic(2)", parameters={"a": 1})
+    assert close(value(model, "mttf"), 3 * (1 + 4))
+    assert (value(model, "mttf", a=3), value(model, "unavailability", a=2)) == (mpmath.inf, 0)
+
+
+def inspected(found=1):
+    rows = [("up", "up", "I"), ("up", "hidden", "F"), ("repair", "up", "G")]
+    rows += [("hidden", "repair", "I", {"probability": found}), ("hidden", "hidden", "I", {"probability": 1 - found})]
+    laws = {"F": {"default": LIFE}, "G": {"default": REPAIR}, "I": "deterministic(tau)"}
+    return diagram(rows, ["hidden", "repair"], {"tau": 3}, laws)
+
+
+@pytest.mark.parametrize("found", [1, 0.75])
+def test_inspection_gives_a_sum_over_the_intervals(found):
+    until_found = 3 * (sum(life(mpmath.mpf(3 * k)) for k in range(30)) + 1 / found - 1)
+    assert close(value(inspected(found), "availability"), quad(life) / (until_found + 0.75), 1e-12)
+
+
+def replaced(*failures, law=LIFE):
+    rows = [*failures, ("up", "up", "B", {"restart": True, "name": "planned"})]
+    return diagram(rows, [], {"T": 4}, {"F": {"default": law}, "B": "deterministic(T)"})
+
+
+def test_block_replacement_has_the_renewal_function():
+    model = replaced(("up", "up", "F", {"name": "failure"}), law="erlang(2, 1)")
+    assert str(model.derive("frequency(failure)")).endswith("= renewals(F, T)/T")
+    assert close(value(model, "frequency(failure)"), (2 - (1 - mpmath.exp(-8)) / 4) / 4)
+
+
+def test_minimal_repair_counts_the_cumulative_hazard():
+    model = replaced(("up", "up", "F", {"keep_age": True, "name": "failure"}))
+    assert "log(survival(F, T))" in str(model.derive("frequency(failure)"))
+    assert close(value(model, "frequency(failure)"), mpmath.mpf(16) / 100 / 4)
+    other = replaced(("up", "up", "F", {"keep_age": True, "name": "failure"}), law=REPAIR)
+    assert close(value(other, "frequency(failure)"), -mpmath.log(repair(4)) / 4)
+
+
+@pytest.mark.parametrize("n", [1, 2, 6])
+def test_replacement_at_the_nth_failure(n):
+    rows = [
+        {"when": f"k < {n - 1}", "clock": "F", "keep_age": True, "set": {"k": "k + 1"}, "name": "failure"},
+        {"when": f"k == {n - 1}", "clock": "F", "set": {"k": 0}, "name": "failure"},
+    ]
+    cycle = 10 * mpmath.gamma(n + 0.5) / mpmath.gamma(n)
+    assert close(value(rules(rows, {"k": 0}, {"F": LIFE}), "frequency(failure)"), n / cycle, 1e-12)
+
+
+def test_imperfect_repair_has_a_power_of_the_survival_function():
+    rows = [("up", "up", "F", {"keep_age": True, "probability": "1 - p"}), ("up", "out", "F", {"probability": "p"})]
+    model = diagram([*rows, ("out", "up", "1")], ["out"], {"p": 0.25}, {"F": {"default": LIFE}})
+    assert close(value(model, "mttf"), quad(lambda t: life(t) ** 0.25, 0, 10, 40, 200), 1e-12)
+
+
+def test_an_inspection_at_the_instant_of_a_replacement_is_refused():
+    rows = [("up", "up", "I", {"name": "look"}), ("up", "up", "B", {"restart": True})]
+    model = diagram(rows, [], {"T": 7}, {"I": "deterministic(2)", "B": "deterministic(T)"})
+    assert close(value(model, "frequency(look)"), mpmath.mpf(3) / 7)
+    assert value(model, "frequency(look)", T=1) == 0
+    for tie in (2, 6):
+        with pytest.raises(symrel.SymrelError, match="same instant"):
+            value(model, "frequency(look)", T=tie)
+
+
+def test_refusals_give_the_true_reason():
+    rows = [("up", "up", "F", {"keep_age": True, "name": "failure"})]
+    with pytest.raises(symrel.SymrelError, match="never regenerates"):
+        diagram(rows, [], laws={"F": "general"}).derive("frequency(failure)")
+    rows = [
+        {"when": "n < 3", "clock": "F", "set": {"n": "n + 1"}},
+        {"when": "n > 0", "clock": "G", "set": {"n": "n - 1"}},
+    ]
+    with pytest.raises(symrel.SymrelError, match=r"can overlap through more than.*for a different system") as caught:
+        rules(rows, {"n": 0}, {"F": LIFE, "G": REPAIR}, "n == 3").derive("mttf")
+    assert "not regenerate" not in str(caught.value)
