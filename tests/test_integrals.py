@@ -8,7 +8,7 @@ import mpmath
 import numpy
 import pytest
 from flint import acb, ctx, fmpq
-from scipy import special
+from scipy import special, stats
 from scipy.integrate import dblquad, quad
 from support import close
 from test_atoms import exported
@@ -32,6 +32,8 @@ from symrel.formula.passes import derivative, substitute
 from symrel.formula.series import leading_terms
 from symrel.formula.symbolic import to_sympy
 from symrel.laws.gamma import Gamma, exponential
+from symrel.laws.hypoexponential import Hypoexponential
+from symrel.laws.inverse_gaussian import InverseGaussian
 from symrel.laws.lognormal import Lognormal
 from symrel.laws.mixture import mixture
 from symrel.laws.uniform import Uniform
@@ -68,6 +70,7 @@ def by_quad(function, *edges):
 FIRST = integral(distribution(F, y), y, ZERO, INFINITY, G)
 LATE = integral(integral(distribution(G, x - w), w, ZERO, x, W), x, ZERO, INFINITY, F)
 AGED = integral(integral(survival(G, y - x), y, x, a), x, ZERO, a, F)
+TURNED = integral(integral(survival(G, y), y, ZERO, a - x), x, ZERO, a, F)
 ROUNDS = summed(survival(F, k * a), k)
 DELAY = summed(integral(distribution(G, (k + 1) * a - x), x, k * a, (k + 1) * a, F), k)
 LIFE = law(Weibull, 2, a)
@@ -153,6 +156,34 @@ def test_exports(name):
     names = {}
     exec(exported("python", [substitute(root, {a: x})]), names)
     assert close(names["f0"](at), wanted(at), 1e-11)
+
+
+@pytest.mark.parametrize(
+    ("each", "peer"),
+    [
+        (law(Gamma, 3, 2), stats.gamma(3, scale=0.5)),
+        (law(Lognormal, 0, 0.5), stats.lognorm(0.5)),
+        (law(Uniform, 0.5, 1.5), stats.uniform(0.5, 1)),
+        (law(InverseGaussian, 1, 2), stats.invgauss(0.5, scale=2)),
+        (Law(Hypoexponential(2), (ONE, n(2))), stats.exponweib(2, 1)),
+    ],
+)
+def test_each_law_in_a_body_and_as_the_measure(each, peer):
+    root = integral(between(each, x, x + a) * between(each, ZERO, x), x, ZERO, INFINITY, each)
+    wanted = by_quad(lambda u: (peer.cdf(peer.ppf(u) + 0.7) - u) * u, 0, 0.3, 1)
+    assert close(value(root, 0.7), wanted, 1e-9) and close(swept(root, 0.7, 2)[0], value(root, 0.7), 1e-11)
+
+
+def test_the_order_of_a_double_integral_is_changed_where_that_leaves_one():
+    assert printing.latex(to_sympy(TURNED)) == r"\int_{0}^{a} F(a - y) \overline{G}(y) \, dy"
+    laws = {"F": law(Uniform, 1, 4), "G": law(Weibull, 0.5, 2)}
+    assert close(value(given(TURNED, **laws), 3), value(given(AGED, **laws), 3))
+
+
+def test_the_wait_for_an_inspection_prints_as_in_textbooks():
+    root = summed(integral(between(F, k * a, k * a + y), y, ZERO, a), k)
+    assert equal(root, a * ROUNDS - mean(F))
+    assert close(value(given(root, F=law(Weibull, 2, 100)), 10), 5)
 
 
 def test_forty_digits():

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import cache
 from itertools import pairwise
 
 import numpy
@@ -22,11 +23,12 @@ from symrel.formula.passes import derivative, sign, substitute
 from symrel.formula.protocols import Array, Compiler
 
 _ROUNDING = 2.0**-53
-_FIRST_STEP, _LAST_STEP = 0.5, 2.0**-7
+_FIRST_STEP, _LAST_STEP = 0.8, 0.007
 _SHIFT = 0.0137  # keeps nodes off round numbers, at which an error estimate may be 0/0
 _THIN = 3.25  # so far into the double-exponential part, the weights are below 1e-12
 _ROUGH = 1e-2
 _CACHED = 24_000  # so many values in each array stay in the processor's cache
+_AT_ONCE = 6_000  # integrals, so that a block of their nodes has several rows
 _MOST_TERMS = 3_000_000
 Values = dict[Node, Array]
 
@@ -45,9 +47,22 @@ def _least_onto(tolerance: Array, shape: tuple[int, ...]) -> Array:
     return least.reshape(least.shape[least.ndim - len(shape) :])
 
 
+def _split(value: Array, axis: int, count: int) -> list[Array]:
+    is_shared = numpy.ndim(value) < -axis or value.shape[axis] == 1
+    return [value] * count if is_shared else numpy.array_split(value, count, axis)
+
+
 def _weighed(weights: Array, values: Array) -> Array:
     """The sum over the first axis."""
+    if len(weights) == 1:  # the product of matrices is slow for this
+        return weights[0] * values[0]
     return (weights @ values.reshape(len(weights), -1)).reshape(values.shape[1:])
+
+
+@cache
+def _gauss(count: int) -> tuple[Array, Array]:
+    nodes, weights = numpy.polynomial.legendre.leggauss(count)
+    return numpy.array([1 - nodes, 1 + nodes]).T / 2, weights / 2
 
 
 class _Body:
@@ -84,6 +99,13 @@ class IntegralRule:
 
     def __call__(self, args: Sequence[Array], tolerance: Array) -> tuple[Array, Array]:
         shape = numpy.broadcast_shapes(*map(numpy.shape, args))
+        if math.prod(shape) > _AT_ONCE:
+            axis = next(i for i, size in enumerate(shape) if size > 1) - len(shape)
+            count = min(shape[axis], math.ceil(math.prod(shape) / _AT_ONCE))
+            parts = zip(*(_split(each, axis, count) for each in (tolerance, *args)), strict=True)
+            found = zip(*(self(part[1:], part[0]) for part in parts), strict=True)
+            total, error = (numpy.concatenate(each, axis) for each in found)
+            return total, error
         values = dict(zip(self.slots, args, strict=False))
         known = dict(zip(self._parts, self._fixed(values), strict=True))
         low, high = (*args[len(self.slots) :], numpy.inf)[:2]
@@ -104,11 +126,12 @@ class IntegralRule:
             for a, b in pairwise(edges)
             if not numpy.all(b <= a)
         ]
-        for piece in pieces:
-            piece.scan(tolerance)
-        while sum(piece.widen(tolerance, sum(each.size for each in pieces)) for piece in pieces):
+        hard = [piece for piece in pieces if not piece.yields_to_gauss(tolerance)]
+        for piece in hard:
+            piece.scan()
+        while sum(piece.widen(tolerance, sum(each.size for each in pieces)) for piece in hard):
             pass
-        for piece in pieces:
+        for piece in hard:
             piece.settle(tolerance, sum(each.size for each in pieces if each is not piece))
         nothing = numpy.zeros(shape)
         return sum((piece.total for piece in pieces), nothing), sum((piece.error for piece in pieces), nothing)
@@ -179,20 +202,40 @@ class _Piece:
     def _scaled(self, total: Array) -> Array:
         return total * self.length if self.is_empty is None else numpy.where(self.is_empty, 0.0, total * self.length)
 
-    def _look(self, t: Array, tolerance: Array) -> tuple[Array, Array]:
+    def _look(self, shares: Array, weights: Array, tolerance: Array) -> tuple[Array, Array]:
         """The terms at these nodes, and the sum of their errors. A tolerance has a first axis, or is one number."""
-        shares, weights = self._nodes(t)
-        terms, error = numpy.empty((len(t), *self.shape)), 0.0
-        for block in self._blocks(len(t)):
+        terms, error = numpy.empty((len(weights), *self.shape)), 0.0
+        for block in self._blocks(len(weights)):
             value, inherited, roundings = self._at(shares[block], _rows(tolerance, block), True)
             numpy.multiply(value, weights[block].reshape(-1, *[1] * len(self.shape)), out=terms[block])
-            error += _weighed(weights[block], _finite(abs(value) * (roundings * _ROUNDING)) + inherited)
+            error += _weighed(weights[block] * _ROUNDING, _finite(abs(value) * roundings))
+            if self.body.inner:
+                error += _weighed(weights[block], inherited)
         return self._scaled(terms), self._scaled(error)
 
-    def scan(self, tolerance: Array) -> None:
+    def yields_to_gauss(self, tolerance: Array) -> bool:
+        """Try short Gauss rules, where the piece is not much longer than its distance from any singular point."""
+        if self.depth != 0 or self.body.inner:
+            return False
+        reach = max(numpy.max(_finite(abs(a - b) / numpy.minimum(abs(a), abs(b)))) for _, (a, b), _ in self.lines)
+        if reach > 2.5:
+            return False
+        first, *counts = (5, 7, 10, 15)[int(reach > 0.2) + int(reach > 1.1) :]
+        terms, noise = self._look(*_gauss(first), _ROUGH)
+        self.total = terms.sum(axis=0)
+        for count in counts:
+            before = self.total
+            self.total, self.size, _ = self._sums(*_gauss(count), _ROUGH, 1)
+            estimate = _finite(self.size * (abs(self.total - before) / self.size) ** 1.3)
+            if not numpy.any(estimate > tolerance * self.size):
+                self.error = estimate + noise + _finite(self.size * self.blur * _ROUNDING)
+                return True
+        return False
+
+    def scan(self) -> None:
         first, last = (round(end / _FIRST_STEP) for end in self.reach)
         self.t = numpy.arange(first, last + 1) * _FIRST_STEP + _SHIFT
-        self.terms, self.inherited = self._look(self.t, _ROUGH)
+        self.terms, self.inherited = self._look(*self._nodes(self.t), _ROUGH)
         self.size, self.tail = abs(self.terms).sum(axis=0) * _FIRST_STEP, 0.0
 
     def widen(self, tolerance: Array, size: Array) -> bool:
@@ -205,7 +248,7 @@ class _Piece:
             more.append(self.t[-1] + _FIRST_STEP * numpy.arange(1, count + 1))
         if more:
             t = numpy.concatenate(more)
-            terms, inherited = self._look(t, _ROUGH)
+            terms, inherited = self._look(*self._nodes(t), _ROUGH)
             before = int(t[0] < self.t[0])
             self.t = numpy.concatenate([t[:before], self.t, t[before:]])
             self.terms = numpy.concatenate([terms[:before], self.terms, terms[before:]])
@@ -228,13 +271,13 @@ class _Piece:
             around = numpy.maximum(sizes[1:], sizes[:-1])
             share = 0.1 * tolerance * (self.size + others) / around
             allowed = numpy.fmin(numpy.maximum(share, tolerance), _ROUGH)
-            terms, inherited = self._look(t, numpy.concatenate([allowed, allowed[-1:]]))
+            terms, inherited = self._look(*self._nodes(t), numpy.concatenate([allowed, allowed[-1:]]))
         step, size, total = _FIRST_STEP, self.size, terms.sum(axis=0) * _FIRST_STEP
         change, noise = abs(total - 2 * step * terms[::2].sum(axis=0)), _finite(inherited * step / size)
         while True:
             parts = round(_FIRST_STEP / step)
             middles = t[0] + (numpy.arange((len(t) - 1) * parts) + 0.5) * step
-            value, extent, error = self._sums(middles, allowed, parts)
+            value, extent, error = self._sums(*self._nodes(middles), allowed, parts)
             step, before, earlier = step / 2, total, change
             total, size = total / 2 + step * value, size / 2 + step * extent
             noise, change = numpy.maximum(noise, _finite(2 * step * error / size)), abs(total - before)
@@ -248,12 +291,12 @@ class _Piece:
         self.total, self.size = total, size
         self.error = estimate + _finite(size * (noise + _ROUNDING * self.blur)) + (sizes[0] + sizes[-1]) * step
 
-    def _sums(self, t: Array, allowed: Array, parts: int) -> list[Array]:
+    def _sums(self, shares: Array, weights: Array, allowed: Array, parts: int) -> list[Array]:
         """Of the terms, their sizes and their inherited errors. So many `parts` share each row of `allowed`."""
-        shares, weights = self._nodes(t)
         total = size = error = 0.0
-        for block in self._blocks(len(t)):
-            value, inherited, _ = self._at(shares[block], _rows(allowed, numpy.arange(len(t))[block] // parts), False)
+        rows = numpy.arange(len(weights)) // parts
+        for block in self._blocks(len(weights)):
+            value, inherited, _ = self._at(shares[block], _rows(allowed, rows[block]), False)
             total += _weighed(weights[block], value)
             if self.body.is_signed:
                 size += _weighed(weights[block], abs(value))

@@ -79,9 +79,12 @@ class Between(OfTimes):
 
         if not (self.has_low and self.has_high):
             return survival(law, low) if self.has_low else _below(law, high)
+        first, last = survival(law, low), survival(law, high)
+        if isinstance(first.data, Exp) and isinstance(last.data, Exp):
+            return first * rise(first.args[0] - last.args[0])
         # Either form is right. The odd factor keeps round times away from the switch, where rounding is in doubt.
         is_early = compare("<", low, mean(law) * 1000 / 1009)
-        return choice(is_early, _below(law, high) - _below(law, low), survival(law, low) - survival(law, high))
+        return choice(is_early, _below(law, high) - _below(law, low), first - last)
 
     def ball(self, args: Sequence[Ball]) -> Ball:
         if self.has_low and self.has_high and args[-1] <= args[-2]:

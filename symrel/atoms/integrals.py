@@ -14,7 +14,7 @@ from symrel.atoms.expectation import Expectation
 from symrel.atoms.family import Abstract, Law, deterministic
 from symrel.atoms.integrand import Integrand, laws_in, weight_of
 from symrel.atoms.leibniz import at_limit, under_the_sign
-from symrel.atoms.linear import at_most, factors, holds, linear, tightest, zero_of
+from symrel.atoms.linear import at_most, bounds_in, factors, holds, linear, tightest, zero_of
 from symrel.atoms.piecewise import compare, maximum
 from symrel.atoms.race import if_short, race
 from symrel.atoms.range_exports import exported_integral
@@ -25,9 +25,9 @@ from symrel.atoms.trapezoid import Quadrature
 from symrel.formula.algebra import normal
 from symrel.formula.atom import Ball, Expr, load_sympy, notation
 from symrel.formula.binder import bound_symbol
-from symrel.formula.contents import free_names
 from symrel.formula.exponential import Exp
-from symrel.formula.nodes import INFINITY, ONE, UNDEFINED, ZERO, Node, add, integer, mul, slot, symbol, walk
+from symrel.formula.fingerprint import fingerprint
+from symrel.formula.nodes import INFINITY, ONE, UNDEFINED, ZERO, Node, add, call, integer, mul, slot, symbol, walk
 from symrel.formula.passes import rewrite, sign, substitute
 from symrel.formula.protocols import Compiler, Writer
 from symrel.formula.series import Expansion, Series, no_series
@@ -143,14 +143,17 @@ def _without_races(body: Node, variable: Node) -> Node:
     """A race against a time that moves is an inner integral, whose kinks count and which runs on all nodes at once."""
 
     def rule(old: Node, args: list[Node]) -> Node | None:
-        if not isinstance(old.data, Expectation) or old.data.family.is_proper or not holds(old, variable):
-            return None
-        time = symbol(f"#time_{len(free_names(old))}_{variable.data}")
-        winner, rivals = old.data.family.runners(old.data.split(args)[0])
-        lasting = mul(*(between(rival, time, INFINITY) for rival in rivals))
-        return _integral(Span(old.data.kernel(args, time) * lasting, time, ZERO, INFINITY, winner), as_race=False)
+        is_race = isinstance(old.data, Expectation) and not old.data.family.is_proper
+        return race_as_integral(old.data, args) if is_race and holds(old, variable) else None
 
     return rewrite([body], rule, "numeric")[0]
+
+
+def race_as_integral(atom: Expectation, args: Sequence[Node]) -> Node:
+    time = symbol(f"#time_{fingerprint(call(atom, *args))}")
+    winner, rivals = atom.family.runners(atom.split(args)[0])
+    lasting = mul(*(between(rival, time, INFINITY) for rival in rivals))
+    return _integral(Span(atom.kernel(args, time) * lasting, time, ZERO, INFINITY, winner), as_race=False)
 
 
 def integral(body: Node, variable: Node, low: Node, high: Node, law: Law | None = None) -> Node:
@@ -198,7 +201,37 @@ def _integral(span: Span, as_race: bool) -> Node:
     if not inside:
         high = high if at_most(low, high) else maximum(low, high)
         return outside * (between(law, low, high) if law else high if high is INFINITY else normal(high - low))
-    return outside * Integral.of(Span(mul(*inside), variable, low, high, law))
+    span = Span(mul(*inside), variable, low, high, law)
+    return outside * ((_turned_round(span) if as_race else None) or Integral.of(span))
+
+
+def _turned_round(span: Span) -> Node | None:
+    """A double integral as a single one, where the outer variable is only in the limits of the inner one."""
+    x = span.variable
+    found = factors(_without_races(span.body, x))
+    inner = next((each for each in found if isinstance(each.data, Integral)), None)
+    if inner is None or sum(holds(each, x) for each in found) > 1:
+        return None
+    body, bound, low, high, law = inner.data.span(inner.args)
+    y = symbol(f"#turned_{fingerprint(span.body)}")
+    body = substitute(body, {bound: y})
+    if holds(body, x) or (law and any(holds(each, x) for each in law.parameters)):
+        return None
+    lows, highs, gaps = [span.low], [span.high], []
+    for gap in [*(y - each for each in bounds_in(low, False)), *(each - y for each in bounds_in(high, True))]:
+        if not holds(gap, x):
+            gaps.append(gap)
+        elif (zero := zero_of(gap, x)) and zero[1]:
+            (lows if zero[1] > 0 else highs).append(zero[0])
+        else:
+            return None
+    low, high = tightest(lows, False), tightest(highs, True)
+    gaps += [b - a for a in bounds_in(low, False) for b in bounds_in(high, True) if not at_most(a, b)]
+    if high is INFINITY and not span.law:
+        return None
+    outer = between(span.law, low, high) if span.law else normal(high - low)
+    rest = (*(each for each in found if each is not inner), *(compare(">", gap, 0) for gap in gaps))
+    return integral(mul(body, outer, *rest), y, ZERO, INFINITY, law)
 
 
 def _as_race(inside: list[Node], span: Span) -> Node | None:

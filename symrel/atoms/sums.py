@@ -10,14 +10,14 @@ from flint import acb, arb, fmpq
 
 from symrel.atoms.chances import Between, between, with_laws_held
 from symrel.atoms.family import deterministic
-from symrel.atoms.integrals import integrand_of
+from symrel.atoms.integrals import Integral, integrand_of
 from symrel.atoms.linear import at_most, factors, holds, linear, tightest, zero_of
 from symrel.atoms.piecewise import floor, maximum
 from symrel.atoms.quadrature import check_time
 from symrel.atoms.range_exports import exported_sum
 from symrel.atoms.ranges import Ranged, Rule, Span, as_condition, needed, separated
 from symrel.atoms.termwise import termwise
-from symrel.atoms.transforms import complement
+from symrel.atoms.transforms import complement, mean
 from symrel.atoms.trapezoid import on_nodes
 from symrel.formula.algebra import normal
 from symrel.formula.atom import Ball, Expr, load_sympy, notation
@@ -42,6 +42,9 @@ class Sum(Ranged):
 
     def apply(self, args: Sequence[Node]) -> Node:
         return _summed(self.span(args))
+
+    def closed_form(self, args: Sequence[Node]) -> Node | None:
+        return _wait_for_the_next(self.span(args))
 
     def to_bits(self, args: Sequence[Ball], bits: int) -> Ball:
         limits = args[self.slots :]
@@ -157,6 +160,20 @@ def _closed(inside: list[Node], span: Span) -> Node | None:
         share = 1 if count is INFINITY else complement(deterministic(count), rate)
         return exp(-rate * first) * share / complement(deterministic(ONE), rate)
     return None
+
+
+def _wait_for_the_next(span: Span) -> Node | None:
+    """The mean time from X to the next multiple of a period, as textbooks write it: that multiple's mean less X's."""
+    if not isinstance(span.body.data, Integral) or span.low is not ZERO or span.high is not INFINITY:
+        return None
+    chance, y, start, period, by = span.body.data.span(span.body.args)
+    if by or start is not ZERO or period is INFINITY or not isinstance(chance.data, Between):
+        return None
+    law, (low, high) = chance.data.law(chance.args), chance.data.limits(chance.args)
+    is_fixed = not any(holds(each, span.variable) or holds(each, y) for each in (period, *law.parameters))
+    if not (is_fixed and equal(low, span.variable * period) and equal(high, low + y)):
+        return None
+    return period * summed(between(law, low, INFINITY), span.variable) - mean(law)
 
 
 class _Terms:

@@ -7,11 +7,15 @@ from functools import reduce
 
 from flint import arb
 
+from symrel.atoms.chances import OfTimes
+from symrel.atoms.integrals import race_as_integral
 from symrel.atoms.primitives import COMPLEMENT
+from symrel.atoms.transforms import TransformDerivative
 from symrel.backends.rounding import MILD_POWER
+from symrel.formula.atom import Atom
 from symrel.formula.balls import Evaluator, midpoint, refine, right_bits
 from symrel.formula.contents import atoms_in
-from symrel.formula.nodes import INFINITY, PI, UNDEFINED, Node, add, call, integer, mul, number, walk
+from symrel.formula.nodes import INFINITY, PI, UNDEFINED, ZERO, Node, add, call, integer, mul, number, walk
 from symrel.formula.passes import rewrite, unnamed
 
 
@@ -65,10 +69,20 @@ def with_complements(roots: Sequence[Node], positive: Sequence[Node]) -> list[No
 def _opened(old: Node, args: list[Node]) -> Node | None:
     if old.op != "call" or old.data.code.python:
         return None
-    opened: Node | None = old.data.lowered(args)
+    timed = _up_to_a_timer(old.data, args)
+    opened: Node | None = timed or old.data.lowered(args)
     if opened is None:
         raise NeedsPrecision
-    return opened
+    is_a_formula = isinstance(old.data, OfTimes) or timed  # whose own calls are still to be opened
+    return rewrite([opened], _opened, "numeric")[0] if is_a_formula else opened
+
+
+def _up_to_a_timer(atom: Atom, args: list[Node]) -> Node | None:
+    """A race that a timer ends takes a third of the nodes as a general integral, whose rule suits a finite range."""
+    if not isinstance(atom, TransformDerivative) or atom.family.is_proper or args[-1] is not ZERO:
+        return None
+    is_timed = atom.has_value and any(member.is_fixed for member in atom.family.members)
+    return race_as_integral(atom, args) if is_timed else None
 
 
 def in_pairs(roots: Sequence[Node]) -> list[Node]:

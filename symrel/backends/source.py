@@ -10,6 +10,7 @@ from typing import Any
 
 import sympy
 
+from symrel.atoms.chances import OfTimes
 from symrel.backends.dialects import (
     DIALECTS,
     Identifiers,
@@ -175,7 +176,8 @@ class _Body(Converter):
 
 
 def _in_floats(old: Node, args: list[Node]) -> Node | None:
-    return old.data.in_floats(args) if old.op == "call" else None
+    opened: Node | None = old.data.in_floats(args) if old.op == "call" else None
+    return rewrite([opened], _in_floats, "numeric")[0] if opened and isinstance(old.data, OfTimes) else opened
 
 
 def _refusal(needed: str) -> SymrelError:

@@ -21,6 +21,7 @@ from symrel.formula.protocols import Array, OnArrays
 _POINTS_TO_COMPILE = 200_000
 _LONGEST_COMPILED = 6_000
 _BLOCK = 4096
+_LARGE_BLOCK = 3_000_000
 _CHUNK = 65_536
 
 
@@ -78,6 +79,10 @@ class Sweeper:
         roots = with_complements(roots, roots[len(results) :])
         self.program = Program(roots[: len(results)], [part for part in roots[len(results) :] if part.op != "number"])
         self._stages = _stages(self.program.inputs)
+        if self._stages:
+            # Once it has freed a block this large, glibc keeps smaller ones. Else a quadrature's temporary arrays go
+            # back to the system each time, and page faults take five times as long as the arithmetic.
+            numpy.empty(_LARGE_BLOCK)
         usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         self._threads = threads or usable or 1
         self._backend, self._points = backend, 0
