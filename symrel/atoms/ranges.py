@@ -127,9 +127,8 @@ class Ranged(Binder):
         def calculation(values: Mapping[Node, Array]) -> list[Array]:
             args = [numpy.asarray(arg, float) for arg in arguments(values)]
             total, error = rule(args, _AIM)
-            is_sure = (error <= _MOST_ERROR * abs(total)) & (abs(total) > 1e-270)
-            if len(args) > self.slots + 1:
-                is_sure |= args[-1] < args[-2] * (1 - 1e-9)
+            # A 0 may be an underflow, which the program that takes it watches for.
+            is_sure = (error <= _MOST_ERROR * abs(total)) & ((abs(total) > 1e-270) | (total == 0))
             return [numpy.where(is_sure, total, numpy.nan)[()]]
 
         return calculation

@@ -26,7 +26,7 @@ from symrel.formula.nodes import Node
 
 _FIRST_STEP, _LAST_STEP = 0.5, 2.0**-13
 _ROUGH_BITS = 10  # for the first look at an inner integral, which only shows where the outer one has its mass
-_HUGE = 10**300
+_LEAST = -(10**12)  # the binary exponent of a value too small to be worth its digits
 _FARTHEST = 3000  # in log time. An integral that has not died out by then diverges
 
 
@@ -50,7 +50,7 @@ def _log2(value: Ball) -> float:
     if 1e-300 < (near := float(size)) < 1e300:
         return math.log2(near)
     mantissa, exponent = size.man_exp()
-    return math.log2(int(mantissa)) + max(min(int(exponent), _HUGE), -_HUGE) if mantissa else -math.inf
+    return math.log2(int(mantissa)) + max(min(int(exponent), -_LEAST), 2 * _LEAST) if mantissa else -math.inf
 
 
 def on_nodes(order: Sequence[Node], values: dict[Node, Any], bits: Sequence[int]) -> None:
@@ -98,9 +98,10 @@ class Quadrature:
         scales = [arb(known[each]).mid() for each in self.integrand.scales if known[each] > 0] or [arb(1)]
         known |= {part: inexact(known[part]) for part in self._factors}
         memory = self._memory(point, low, high, bits)
-        pieces = [_Piece(self, known, a, b, scales, bits, memory) for a, b in pairwise([*edges, high])]
         try:
-            return _settled(pieces, bits)
+            return _settled(
+                [_Piece(self, known, a, b, scales, bits, memory) for a, b in pairwise([*edges, high])], bits
+            )
         except _NoValue:
             return arb.nan()
 
@@ -254,10 +255,8 @@ class _Piece:
             return 0
         shift = self.log_length - floor
         sizes = [_log2(term) + shift for term in self.terms]
-        count = len(sizes) - 1 + reach
-        return [
-            int(min(max(*sizes[max(i - reach, 0) : i + 2], _ROUGH_BITS), self.size - floor + 12)) for i in range(count)
-        ]
+        around = (max(sizes[max(i - reach, 0) : i + 2]) for i in range(len(sizes) - 1 + reach))
+        return [int(max(min(size, self.size - floor + 12), _ROUGH_BITS)) for size in around]
 
     def sharpen(self, floor: float) -> None:
         if self.integrand.is_nested:
@@ -273,8 +272,8 @@ class _Piece:
         self.measure()
         change = abs(self.total - before)
         # The number of right bits doubles with each halving. Less is counted on, and no more than was seen so far.
-        loss = max(self.size - _log2(change.mid()), 0)
-        gain = min(max(loss / self.loss, 1), 1.75) if self.loss > 2 else 1
+        loss = min(max(self.size - _log2(change.mid()), 0), ctx.prec)
+        gain = min(max(loss / self.loss, 1), 1.6) if self.loss > 2 else 1
         error = max(self.size - loss * gain + 1, floor)
         is_noise = not change.lower() > 0
         self.is_done = is_noise or (error <= floor + (5 if loss > 2 else 0) and (loss > 2 or self.size < floor - 25))
@@ -290,6 +289,8 @@ def _settled(pieces: list[_Piece], bits: int) -> Ball:
     while is_growing:
         for piece in pieces:
             piece.measure()
+        if -math.inf < floor() < _LEAST:
+            return arb(0, arb(2) ** (_LEAST // 2))
         is_growing = sum(piece.widen(floor()) for piece in pieces) > 0
     pieces = [piece for piece in pieces if piece.size > -math.inf]
     if not pieces:
