@@ -4,6 +4,7 @@ from fractions import Fraction
 
 from symrel.atoms.chances import between, density
 from symrel.atoms.family import Abstract, Law, deterministic
+from symrel.atoms.hazard import cumulative_hazard
 from symrel.atoms.integrals import integral
 from symrel.atoms.inversion import LoopGain, inverse
 from symrel.atoms.least_scale import least_scale
@@ -76,6 +77,7 @@ FUNCTIONS = {
     "rise": rise(x),
     "between": between(WEIBULL, x, 2 * x),
     "density": density(WEIBULL, x),
+    "cumulative hazard": cumulative_hazard(Law(Gamma(), (SHAPE, TWO)), x),
     "integral": integral(between(WEIBULL, x + z, INFINITY), z, ZERO, x, Law(Gamma(), (TWO, ONE))),
     "transform": moment(WEIBULL, 1, x),
     "uniform transform": transform(Law(Uniform(), (x, TWO)), x),

@@ -2,9 +2,12 @@
 
 import mpmath
 import pytest
+from overlapping_models import overlapping
 from support import close, diagram
 
 import symrel
+from symrel.engine import regeneration
+from symrel.engine.tree_period import TreePeriod
 
 LIFE, REPAIR = "weibull(2, 10)", "gamma(1.5, 2)"
 
@@ -96,6 +99,8 @@ def test_minimal_repair_counts_the_cumulative_hazard():
     assert close(value(model, "frequency(failure)"), mpmath.mpf(16) / 100 / 4)
     other = replaced(("up", "up", "F", {"keep_age": True, "name": "failure"}), law=REPAIR)
     assert close(value(other, "frequency(failure)"), -mpmath.log(repair(4)) / 4)
+    early = -mpmath.log1p(-mpmath.gammainc(1.5, 0, 2e-9, regularized=True)) / 1e-9
+    assert close(other.derive("frequency(failure)").compile()(T=1e-9), early)
 
 
 @pytest.mark.parametrize("n", [1, 2, 6])
@@ -135,3 +140,32 @@ def test_refusals_give_the_true_reason():
     with pytest.raises(symrel.SymrelError, match=r"can overlap through more than.*for a different system") as caught:
         rules(rows, {"n": 0}, {"F": LIFE, "G": REPAIR}, "n == 3").derive("mttf")
     assert "not regenerate" not in str(caught.value)
+
+
+def has_tree(model):
+    kernels = model._study.measures.analysis.kernels.values()
+    return any(TreePeriod in kernel.shapes.values() for kernel in kernels)
+
+
+# Of the first 140 seeds, these give a tree whose integrals are quick.
+@pytest.mark.parametrize(
+    ("seed", "index"),
+    [*((seed, 0) for seed in (4, 10, 20, 25, 60, 62, 67, 74, 80, 94, 109, 132)), (74, 1), (88, 1), (130, 1)],
+)
+def test_random_models_agree_with_their_chains_of_phases(seed, index, monkeypatch):
+    laws = {"A": "erlang(2, 1)", "B": "erlang(3, 2)", "C": "hypoexponential(1, 3)"}
+    (phased, measures), (model, _) = overlapping(seed, laws), overlapping(seed, laws)
+    wanted = value(phased, measures[index])
+    monkeypatch.setattr(regeneration, "phases_of", lambda *_: None)
+    assert close(value(model, measures[index], digits=10), wanted, 1e-9)
+    assert has_tree(model) and not has_tree(phased)
+
+
+@pytest.mark.parametrize(
+    ("seed", "index"),
+    [*((seed, 0) for seed in (4, 10, 12, 17, 18, 42, 46, 67, 73)), *((seed, 1) for seed in (25, 38, 46, 47, 88))],
+)
+def test_random_models_agree_with_the_simulation(seed, index):
+    model, measures = overlapping(seed, {"A": "weibull(2, 2)", "B": "deterministic(1.3)", "C": "uniform(0.5, 2.25)"})
+    assert [row.verdict for row in symrel.check(model, measures=measures[index], events=20_000).rows] == ["agrees"]
+    assert has_tree(model)

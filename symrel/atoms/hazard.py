@@ -7,11 +7,12 @@ from dataclasses import dataclass
 
 from symrel.atoms.family import Law
 from symrel.atoms.law_atom import LawAtom
-from symrel.atoms.transforms import survival
+from symrel.atoms.piecewise import choice, compare
+from symrel.atoms.transforms import distribution, survival
 from symrel.formula.atom import Ball
 from symrel.formula.balls import evaluate
 from symrel.formula.exponential import Exp, log
-from symrel.formula.nodes import INFINITY, ZERO, Node, call, slot
+from symrel.formula.nodes import INFINITY, ZERO, Node, add, call, slot
 from symrel.formula.passes import derivative, substitute
 
 
@@ -29,6 +30,14 @@ class CumulativeHazard(LawAtom):
 
     def closed_form(self, args: Sequence[Node]) -> Node:
         return -log(survival(self.law(args), args[-1]))
+
+    def in_floats(self, args: Sequence[Node]) -> Node | None:
+        if self.family.is_abstract:
+            return None
+        # The logarithm of a survival function near 1 has few digits, and there a short series has all.
+        failed = distribution(self.law(args), args[-1])
+        series = add(*(failed**k / k for k in range(1, 9)))
+        return choice(compare("<", 128 * failed, 1), series, self.closed_form(args))
 
     def ball(self, args: Sequence[Ball]) -> Ball:
         slots = [slot(i) for i in range(len(args))]
