@@ -48,7 +48,7 @@ def priorities(seed, laws, levels=2, width=2):
                     move(f"wait_{state}", names[level + 1][0])
                     move(f"wait_{state}", random.choice(states))
     tables = {
-        "parameters": {"lambda": 0.5},
+        "parameters": {"lambda": 0.5, "k": 2},
         "laws": {name: {"default": law, "resume": True} for name, law in zip(CLOCKS[:levels], laws, strict=False)},
         "process": {"initial": "idle", "down": [names[-1][-1]], "transitions": rows},
     }

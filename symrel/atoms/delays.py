@@ -103,7 +103,7 @@ def _entry_in_pieces(entry: MatrixEntry, args: Sequence[Node]) -> Node | None:
         return call(MatrixEntry(Race(None, ()), entry.size, entry.links, start, entry.end), shift, *moves)
 
     if entry.family == Deterministic():
-        return at_end(entry.end)
+        return None if shift is ZERO else at_end(entry.end)
     return resolvent(entry.start) - add(*(at_end(k) * resolvent(k) for k in range(entry.size)))
 
 
