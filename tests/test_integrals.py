@@ -206,6 +206,20 @@ def test_complex_arguments():
         assert abs(found * z / (1.5 * (1 + z) ** -2.5) - 1) < 1e-11
 
 
+@pytest.mark.parametrize("is_summed", [False, True])
+def test_a_nested_transform(is_summed):
+    inner = integral(exp(-s * (x + y)), y, ZERO, x, G) if is_summed else integral(exp(-s * y) * x * y, y, x, x + 1)
+    root = given(integral(inner * survival(W, x), x, ZERO, INFINITY), G=exponential(ONE), W=exponential(ONE))
+    z = 0.5 + 2j
+    if is_summed:
+        wanted = (1 / (1 + z) - 1 / (2 + 2 * z)) / (1 + z)
+    else:
+        rest = numpy.exp(-z)
+        wanted = 2 * (1 - rest) / z / (1 + z) ** 3 + ((1 - rest) / z**2 - rest / z) / (1 + z) ** 2
+    with ctx.workprec(65):
+        assert abs(complex(evaluate(root, {"s": acb(z)})) / wanted - 1) < 1e-10
+
+
 def test_floats_doubt_what_cancels():
     root = integral(between(law(Weibull, 2, 1), x, x + a), x, ZERO, INFINITY)
     mild, harsh = swept(root, 0.5, 1e-9)

@@ -7,6 +7,8 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import TypeGuard
 
+from flint import acb
+
 from symrel.atoms.chances import Between, density, with_laws_held
 from symrel.atoms.chances import between as between
 from symrel.atoms.elementary import elementary_integral
@@ -24,8 +26,9 @@ from symrel.atoms.transforms import DividedDifference, counted_difference
 from symrel.atoms.trapezoid import Quadrature
 from symrel.formula.algebra import normal
 from symrel.formula.atom import Ball, Expr, load_sympy, notation
+from symrel.formula.balls import Evaluator
 from symrel.formula.binder import bound_symbol
-from symrel.formula.exponential import Exp
+from symrel.formula.exponential import Exp, exp
 from symrel.formula.fingerprint import fingerprint
 from symrel.formula.nodes import INFINITY, ONE, UNDEFINED, ZERO, Node, add, call, integer, mul, slot, symbol, walk
 from symrel.formula.passes import rewrite, sign, substitute
@@ -82,6 +85,11 @@ class Integral(Ranged):
 
     def exported(self, args: Sequence[Node], writer: Writer) -> Expr:
         return exported_integral(integrand_of(self), args, self.slots, writer)
+
+    def ball(self, args: Sequence[Ball]) -> Ball:
+        moving = [i for i, arg in enumerate(args) if isinstance(arg, acb)]
+        turned = _for_inversion(self, len(args), moving[0]) if len(moving) == 1 else None
+        return turned({slot(i).data: arg for i, arg in enumerate(args)})[0] if turned else super().ball(args)
 
     def to_bits(self, args: Sequence[Ball], bits: int) -> Ball:
         high = args[self.slots + 1] if len(args) > self.slots + 1 else None
@@ -143,8 +151,7 @@ def _without_races(body: Node, variable: Node) -> Node:
     """A race against a time that moves is an inner integral, whose kinks count and which runs on all nodes at once."""
 
     def rule(old: Node, args: list[Node]) -> Node | None:
-        is_race = isinstance(old.data, Expectation) and not old.data.family.is_proper
-        return race_as_integral(old.data, args) if is_race and holds(old, variable) else None
+        return race_as_integral(old.data, args) if _is_race(old) and holds(old, variable) else None
 
     return rewrite([body], rule, "numeric")[0]
 
@@ -232,6 +239,48 @@ def _turned_round(span: Span) -> Node | None:
     outer = between(span.law, low, high) if span.law else normal(high - low)
     rest = (*(each for each in found if each is not inner), *(compare(">", gap, 0) for gap in gaps))
     return integral(mul(body, outer, *rest), y, ZERO, INFINITY, law)
+
+
+@lru_cache(maxsize=500)
+def _for_inversion(atom: Integral, count: int, index: int) -> Evaluator | None:
+    turned = _by_total_time(atom.closed_span(count), slot(index))
+    return turned and Evaluator([turned])
+
+
+def _by_total_time(span: Span, s: Node) -> Node | None:
+    """A nested transform with the time that s discounts outermost, so that the inner integrals serve for every s."""
+    x, found = span.variable, []
+    for each in factors(_without_races(span.body, span.variable)):
+        turned = isinstance(each.data, Integral) and holds(each, s) and _by_total_time(each.data.span(each.args), s)
+        found += factors(turned or each)
+    inner = next((each for each in found if isinstance(each.data, Integral) and holds(each, s)), None)
+    if inner is None:
+        return None
+    body, bound, low, high, law = inner.data.span(inner.args)
+    y, u = (symbol(f"#{name}_{fingerprint(span.body)}") for name in ("inner", "total"))
+    found.remove(inner)
+    found += factors(substitute(body * (density(law, bound) if law else ONE), {bound: y}))
+    lines = [linear(each.args[0], s) if isinstance(each.data, Exp) else None for each in found if holds(each, s)]
+    rest = normal(-add(*(line[1] for line in lines if line)) - y)  # the time is y and this
+    if None in lines or holds(rest, y):
+        return None
+    found += [compare(">", y, each) for each in bounds_in(low, False)]
+    found += [compare("<", y, each) for each in bounds_in(high, True)]
+    at_time = integral(substitute(mul(*found), {s: ZERO, y: u - rest}), x, span.low, span.high, span.law)
+    return integral(exp(-s * u) * at_time, u, ZERO, INFINITY)
+
+
+def with_races_as_integrals(root: Node) -> Node:
+    """For a limit in which a race has no series of its own, but can be expanded under the integral sign."""
+
+    def rule(old: Node, args: list[Node]) -> Node | None:
+        return race_as_integral(old.data, args) if _is_race(old) else None
+
+    return rewrite([root], rule)[0]
+
+
+def _is_race(part: Node) -> bool:
+    return isinstance(part.data, Expectation) and not part.data.family.is_proper
 
 
 def _as_race(inside: list[Node], span: Span) -> Node | None:

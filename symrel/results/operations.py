@@ -7,8 +7,10 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
+from symrel.atoms.integrals import with_races_as_integrals
 from symrel.atoms.piecewise import Compare, Extreme, choice, compare
 from symrel.atoms.thresholds import branches, is_always_zero, threshold_guards
+from symrel.errors import SymrelError
 from symrel.formula import readable
 from symrel.formula.atom import Table, entries
 from symrel.formula.contents import free_names
@@ -148,7 +150,7 @@ class Series:
     def __call__(self, formula: Result, sides: Sides) -> Result:
         guards = _checked(formula.guards, (each for guard in formula.guards for each in self._split(guard)))
         root, name = formula.root, formula.label.name
-        expansions = [[value for _, value in leading_terms(part, self.scaling, self.terms)] for part in entries(root)]
+        expansions = [self._terms_of(part) for part in entries(root)]
         if isinstance(root.data, Table):
             return formula.like(root.data(*(add(*each) for each in expansions)), guards=guards)
         parts = [readable.short_form(part) or part for part in expansions[0]]
@@ -162,6 +164,18 @@ class Series:
         result = formula.like(add(*parts), label=label, guards=guards)
         result.terms = parts
         return result
+
+    def _terms_of(self, root: Node) -> list[Node]:
+        try:
+            terms = leading_terms(root, self.scaling, self.terms)
+        except SymrelError as refusal:
+            if (written_out := with_races_as_integrals(root)) is root:
+                raise
+            try:
+                terms = leading_terms(written_out, self.scaling, self.terms)
+            except SymrelError:
+                raise refusal from None
+        return [value for _, value in terms]
 
     def _split(self, guard: Guard) -> list[Guard]:
         """A value must still be in range at the point, but whether a move exists is decided in the limit."""
