@@ -15,6 +15,7 @@ from typing import Any
 from flint import acb, acb_series, ctx
 
 from symrel.atoms.family import Deterministic, Family, Law
+from symrel.atoms.integrals import Integral
 from symrel.atoms.law_atom import LawAtom
 from symrel.atoms.matrix import MatrixEntry
 from symrel.atoms.piecewise import maximum
@@ -110,6 +111,10 @@ def _entry_in_pieces(entry: MatrixEntry, args: Sequence[Node]) -> Node | None:
 def with_delays(transform: Node, s: Node) -> tuple[Node, dict[Fraction, Node]]:
     """The transform, free of symbols but s, with a symbol in the place of each exp(-sT); and those symbols by T."""
     delays: dict[Fraction, Node] = {}
+    # A general integral keeps its kinks. They cancel in part with those of the races, which must then stay as well.
+    is_whole = any(
+        isinstance(part.data, Integral) and s.data in free_names(part) for part in walk([transform], "numeric")
+    )
 
     def rule(old: Node, args: list[Node]) -> Node | None:
         function = old.data
@@ -130,6 +135,8 @@ def with_delays(transform: Node, s: Node) -> tuple[Node, dict[Fraction, Node]]:
         if not function.family.knots(function.split(args)[0]):
             is_delayed = isinstance(function, DividedDifference) and set(delays.values()) & {*walk(args, "numeric")}
             return function.closed_form(args) if is_delayed else None
+        if is_whole:
+            return None
         opened = None
         if isinstance(function, MatrixEntry):
             opened = _entry_in_pieces(function, args)

@@ -244,7 +244,7 @@ def _turned_round(span: Span) -> Node | None:
 @lru_cache(maxsize=500)
 def _for_inversion(atom: Integral, count: int, index: int) -> Evaluator | None:
     turned = _by_total_time(atom.closed_span(count), slot(index))
-    return turned and Evaluator([turned])
+    return Evaluator([turned]) if turned else None
 
 
 def _by_total_time(span: Span, s: Node) -> Node | None:

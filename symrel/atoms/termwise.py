@@ -18,11 +18,12 @@ from symrel.atoms.linear import factors, holds, linear
 from symrel.atoms.piecewise import Compare, Extreme
 from symrel.atoms.ranges import Ranged, Span
 from symrel.atoms.transforms import mean
+from symrel.formula.algebra import normal
 from symrel.formula.contents import free_names
 from symrel.formula.exponential import Exp, Log
 from symrel.formula.fingerprint import fingerprint
 from symrel.formula.nodes import INFINITY, ONE, ZERO, Node, add, integer, mul, number, symbol, walk
-from symrel.formula.passes import sign, substitute
+from symrel.formula.passes import rewrite, sign, substitute
 from symrel.formula.series import Expansion, Power, Series, constant, powers_of
 
 _PREFIX = "#expanded_"
@@ -159,10 +160,20 @@ class _Limit:
         series = self.expansion.product(self.expansion.of(mul(*moving)), constant(ONE, 0 if law else self.power))
         span, terms = Span(ONE, variable, low, INFINITY if self._outruns() else high, law), []
         for power, coefficient in series.terms:
-            powers = powers_of(coefficient, variable) if holds(coefficient, variable) else None
-            parts = [factor * variable ** number(k) for k, factor in powers.items()] if powers else [coefficient]
+            powers = (
+                powers_of(rewrite([coefficient], _as_product)[0], variable) if holds(coefficient, variable) else None
+            )
+            parts = (
+                [normal(factor) * variable ** number(k) for k, factor in powers.items()] if powers else [coefficient]
+            )
             terms.append((power, add(*(total(span._replace(body=mul(part, *kept))) for part in parts))))
         return Series(tuple(term for term in terms if term[1] is not ZERO), series.order)
+
+
+def _as_product(old: Node, args: list[Node]) -> Node | None:
+    """A whole power of a sum, so that it is multiplied out and its terms become moments."""
+    count = integer(args[1]) if old.op == "pow" and args[0].op in ("add", "mul") else None
+    return mul(*args[:1] * count) if count and 1 < count < 20 else None
 
 
 def _is_bound(part: Node) -> bool:

@@ -5,17 +5,18 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import partial
 
+from symrel.atoms.chances import Between, OfTimes
 from symrel.atoms.family import Abstract
 from symrel.atoms.law_atom import LawAtom
 from symrel.atoms.notation import transform_name
 from symrel.atoms.race import Race
-from symrel.atoms.ranges import Recurring, counts_cycles
-from symrel.atoms.transforms import Tail
+from symrel.atoms.ranges import Ranged, Recurring, counts_cycles
+from symrel.atoms.transforms import Distribution, Tail
 from symrel.derivation.builder import WIDTH, Builder, symbol_of, value_of
 from symrel.derivation.record import Block, Paragraph
 from symrel.derivation.steps import step_key, write_lines
 from symrel.derivation.text import Code, Math, Ref, Rich, listed, name_math, number_math, rich
-from symrel.formula.nodes import ZERO, Role, walk
+from symrel.formula.nodes import ZERO, Node, Role, walk
 from symrel.formula.printing import latex, text
 from symrel.formula.spelling import latex_name
 from symrel.formula.steps import Step
@@ -55,10 +56,17 @@ def main_results(out: Builder, most_steps: int) -> Callable[[], None]:
     return pointer
 
 
+def _has_bar(part: Node) -> bool:
+    """Whether it is, or binds a variable in, the survival function of an abstract law."""
+    if isinstance(part.data, Ranged):
+        return any(map(_has_bar, walk([part.data.closed_form(part.args) or part.data.body], "shown")))
+    return isinstance(part.data, Between) and part.data.family.is_abstract and not part.data.has_high
+
+
 def _notation(out: Builder) -> None:
     """Say what is meant by the marks that this report uses, and by no others."""
     calls = [part for part in walk([each.root for each in out.formulas], "shown") if isinstance(part.data, LawAtom)]
-    calls = [part for part in calls if not isinstance(part.data, Recurring)]
+    calls = [part for part in calls if not isinstance(part.data, Recurring | Distribution | OfTimes)]
     general = [part for part in calls if isinstance(part.data.family, Abstract) and not isinstance(part.data, Tail)]
     marks: dict[object, Rich] = {}
     found = out.insensitive
@@ -77,6 +85,7 @@ def _notation(out: Builder) -> None:
         sentence = rich(" We write {}{}.", listed(mark for _, mark in written), ", and so on" * (len(laws) > 1))
         sentence += [" Primes on a transform mark its derivatives."] * has_primes
         has_bars = any(isinstance(part.data, Tail) or isinstance(part.data.family, Race) for part in calls)
+        has_bars |= any(map(_has_bar, walk([each.root for each in out.formulas], "shown")))
         first = latex_name(laws[0])
         bar = rich(" A bar marks a survival function: {}.", Math(rf"\overline{{{first}}}(t) = 1 - {first}(t)"))
         out.introduced |= {"bar"} if has_bars else set()
