@@ -74,7 +74,7 @@ FUNCTIONS = {
     "fixed point": FixedPoint.over(exp(3 * x * (z - 1)), z),
     "root sum": RootSum.over(exp(z * x), z, x, node(3), ZERO, ONE),
     "geometric sum": summed((x / 4) ** z / (z + x), z),
-    "rise": rise(x),
+    "rise": rise(x + x**2),
     "between": between(WEIBULL, x, 2 * x),
     "density": density(WEIBULL, x),
     "cumulative hazard": cumulative_hazard(Law(Gamma(), (SHAPE, TWO)), x),

@@ -183,7 +183,8 @@ def test_the_order_of_a_double_integral_is_changed_where_that_leaves_one():
 def test_the_wait_for_an_inspection_prints_as_in_textbooks():
     root = summed(integral(between(F, k * a, k * a + y), y, ZERO, a), k)
     assert equal(root, a * ROUNDS - mean(F))
-    assert close(value(given(root, F=law(Weibull, 2, 100)), 10), 5)
+    root = given(root, F=law(Weibull, 2, 100))
+    assert close(value(root, 10), 5) and all(map(close, swept(root, 10, 0.5), (5, 0.25)))
 
 
 def test_forty_digits():

@@ -167,7 +167,7 @@ class Rise(Atom):
     """1 - exp(-x), without the subtraction."""
 
     name = "rise"
-    code = Code.everywhere("(-expm1(-({0})))", python="(-numpy.expm1(-{0}))", numba="(-math.expm1(-{0}))")
+    code = Code.everywhere("(-expm1(-({0})))", python="(-numpy.expm1(-({0})))", numba="(-math.expm1(-({0})))")
 
     def closed_form(self, args: Sequence[Node]) -> Node:
         return 1 - exp(-args[0])

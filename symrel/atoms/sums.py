@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
 from flint import acb, arb, fmpq
@@ -27,11 +27,12 @@ from symrel.formula.exponential import Exp, exp
 from symrel.formula.fingerprint import equal
 from symrel.formula.nodes import INFINITY, ONE, UNDEFINED, ZERO, Node, add, integer, mul, node, slot
 from symrel.formula.passes import derivative, sign, substitute
-from symrel.formula.protocols import Compiler, Writer
+from symrel.formula.protocols import Array, Compiler, OnArrays, Writer
 from symrel.formula.series import Expansion, Series, no_series
 
 _LETTERS = ["k j n", "j n", "n"]
 _MARKS = 4
+_MOST_ROUNDINGS = 3000
 
 
 class Sum(Ranged):
@@ -63,6 +64,26 @@ class Sum(Ranged):
         from symrel.atoms.array_rules import SumRule
 
         return SumRule(integrand_of(self), self.slots, compiler)
+
+    def on_arrays(self, calls: Sequence[Node], compiler: Compiler) -> OnArrays:
+        """The closed form spares a quadrature for each term, so it serves at the points where it cancels little."""
+        import numpy
+
+        in_full, closed = super().on_arrays(calls, compiler), self.closed_form(calls[0].args)
+        if closed is None:
+            return in_full
+        quickly = compiler.nested([closed], with_error=True)
+
+        def calculation(values: Mapping[Node, Array]) -> list[Array]:
+            total, roundings = quickly(values)
+            is_left = ~(roundings < _MOST_ROUNDINGS) | numpy.isnan(total)
+            if not numpy.ndim(total):
+                return in_full(values) if is_left else [total]
+            if is_left.any():
+                (total[is_left],) = in_full({part: x[is_left] if numpy.ndim(x) else x for part, x in values.items()})
+            return [total]
+
+        return calculation
 
     def series(self, args: Sequence[Node], expansion: Expansion) -> Series:
         span = self.span(args)
