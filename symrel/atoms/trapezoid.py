@@ -253,20 +253,20 @@ class _Piece:
         """How well inner integrals must be known at the next nodes, judged by the terms around those."""
         if not self.integrand.is_nested:
             return 0
-        shift = self.log_length - floor
+        shift = self.log_length - floor + 3
         sizes = [_log2(term) + shift for term in self.terms]
         around = (max(sizes[max(i - reach, 0) : i + 2]) for i in range(len(sizes) - 1 + reach))
         return [int(max(min(size, self.size - floor + 12), _ROUGH_BITS)) for size in around]
 
     def sharpen(self, floor: float) -> None:
         if self.integrand.is_nested:
-            self.terms = self._at(self._grid(0, len(self.terms)), self._bits(floor + 3, 1))
+            self.terms = self._at(self._grid(0, len(self.terms)), self._bits(floor, 1))
         change = (sum(self.terms[::2]) - sum(self.terms[1::2])) * self.length * self.step
         self.loss = self.size - _log2(change.mid())
 
     def halve(self, floor: float) -> None:
         before = sum(self.terms) * self.length * self.step
-        new = self._at(self._grid(0.5, len(self.terms) - 1), self._bits(floor + 3, 0))
+        new = self._at(self._grid(0.5, len(self.terms) - 1), self._bits(floor, 0))
         self.terms = [*(term for pair in zip(self.terms, new, strict=False) for term in pair), self.terms[-1]]
         self.step /= 2
         self.measure()
