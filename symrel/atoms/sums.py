@@ -6,26 +6,25 @@ import math
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
-from flint import acb, arb, fmpq
+from flint import arb
 
 from symrel.atoms.chances import Between, between, with_laws_held
-from symrel.atoms.family import deterministic
+from symrel.atoms.family import Abstract, Law, deterministic
 from symrel.atoms.integrals import Integral, integrand_of
 from symrel.atoms.linear import at_most, factors, holds, linear, tightest, zero_of
 from symrel.atoms.piecewise import floor, maximum
-from symrel.atoms.quadrature import check_time
 from symrel.atoms.range_exports import exported_sum
 from symrel.atoms.ranges import Ranged, Rule, Span, as_condition, needed, separated
+from symrel.atoms.sum_terms import Terms
 from symrel.atoms.termwise import termwise
 from symrel.atoms.transforms import complement, mean
-from symrel.atoms.trapezoid import on_nodes
 from symrel.formula.algebra import normal
 from symrel.formula.atom import Ball, Expr, load_sympy, notation
-from symrel.formula.balls import Evaluator, inexact, is_finite, midpoint
+from symrel.formula.balls import is_finite, midpoint
 from symrel.formula.binder import bound_symbol
 from symrel.formula.exponential import Exp, exp
 from symrel.formula.fingerprint import equal
-from symrel.formula.nodes import INFINITY, ONE, UNDEFINED, ZERO, Node, add, integer, mul, node, slot
+from symrel.formula.nodes import HALF, INFINITY, ONE, UNDEFINED, ZERO, Node, add, integer, mul, node, slot
 from symrel.formula.passes import derivative, sign, substitute
 from symrel.formula.protocols import Array, Compiler, OnArrays, Writer
 from symrel.formula.series import Expansion, Series, no_series
@@ -45,14 +44,14 @@ class Sum(Ranged):
         return _summed(self.span(args))
 
     def closed_form(self, args: Sequence[Node]) -> Node | None:
-        return _wait_for_the_next(self.span(args))
+        return _wait_for_the_next(self.span(args)) or _from_the_start(self.span(args))
 
     def to_bits(self, args: Sequence[Ball], bits: int) -> Ball:
         limits = args[self.slots :]
         if not all(is_finite(limit) and limit == midpoint(limit) for limit in limits):
             return arb.nan()
         first, end = (*(math.ceil(midpoint(limit)) for limit in limits), math.inf)[:2]
-        return _Terms(self, self.point(args)).total(int(first), end, bits)
+        return Terms(integrand_of(self), self.point(args)).total(int(first), end, bits)
 
     def differentiate(self, args: Sequence[Node], slopes: Sequence[Node]) -> Node:
         return super().differentiate(args, slopes[: self.slots])  # the limits are whole numbers
@@ -96,6 +95,10 @@ class Sum(Ranged):
             return expansion.taylor(self, args)
         if series := termwise(span, expansion, _summed, is_sum=True):
             return series
+        if series := _on_a_fine_grid(span, expansion):
+            return series
+        if closed := self.closed_form(args):
+            return expansion.of(closed)
         raise no_series("in this limit a sum cannot be expanded term by term")
 
     def exported(self, args: Sequence[Node], writer: Writer) -> Expr:
@@ -161,26 +164,69 @@ def _summed(span: Span) -> Node:
 
 
 def _closed(inside: list[Node], span: Span) -> Node | None:
-    """A count, a single term, a geometric series, or chances of ranges that adjoin."""
+    """A count, a single term, a geometric series, or chances of ranges that adjoin, times a line."""
     body, index, first, end, _ = span
     count = INFINITY if end is INFINITY else maximum(0, normal(end - first))
     if not inside:
         return count
     if integer(count) == 1:
         return substitute(body, {index: first})
-    if len(inside) == 1 and isinstance(body.data, Between):
-        law, (low, high) = body.data.law(body.args), body.data.limits(body.args)
-        line = linear(low, index)
-        is_fixed = not any(holds(each, index) for each in law.parameters)
-        if is_fixed and line and sign(line[1]) > 0 and equal(substitute(low, {index: index + 1}), high):
-            start = normal(substitute(low, {index: first}))
-            return between(law, start, INFINITY if count is INFINITY else start + count * line[1])
+    for chance in inside:
+        weight = linear(mul(*(each for each in inside if each is not chance)), index)
+        if not weight or not (grid := _grid(chance, index)):
+            continue
+        (law, offset, width), high = grid, chance.data.limits(chance.args)[1]
+        if not equal(offset + (index + 1) * width, high):
+            continue
+        start = normal(offset + first * width)
+        if weight[1] is ZERO:
+            return weight[0] * between(law, start, INFINITY if count is INFINITY else start + count * width)
+        if first is ZERO and end is INFINITY and sign(weight[0]) == sign(weight[1]) == 1:
+            # By parts: the mean number of ranges reached is the sum of the chances to reach each.
+            is_ahead = sign(surplus := normal(weight[0] - weight[1])) > 0
+            reached = summed(between(law, offset + index * width if is_ahead else high, INFINITY), index)
+            return (surplus if is_ahead else weight[0]) * between(law, start, INFINITY) + weight[1] * reached
     lines = [linear(each.args[0], index) if isinstance(each.data, Exp) else None for each in inside]
     if all(line and line[0] is ZERO and sign(line[1]) < 0 for line in lines):
         rate = normal(-sum((line[1] for line in lines if line), ZERO))
         share = 1 if count is INFINITY else complement(deterministic(count), rate)
         return exp(-rate * first) * share / complement(deterministic(ONE), rate)
     return None
+
+
+def _grid(chance: Node, index: Node) -> tuple[Law, Node, Node] | None:
+    """If this is a chance that a law's time is beyond offset + index * width: the law, the offset and the width."""
+    if not isinstance(chance.data, Between):
+        return None
+    law, line = chance.data.law(chance.args), linear(chance.data.limits(chance.args)[0], index)
+    is_fixed = not any(holds(each, index) for each in law.parameters)
+    return (law, *line) if is_fixed and line and line[1] is not ZERO and sign(line[1]) > 0 else None
+
+
+def _survivals(span: Span) -> tuple[Law, Node, Node] | None:
+    """The grid, if the sum is that of a survival function all along it."""
+    grid = _grid(span.body, span.variable) if span.low is ZERO and span.high is INFINITY else None
+    return grid if grid and not span.body.data.has_high else None
+
+
+def _from_the_start(span: Span) -> Node | None:
+    """A sum of survivals at 1, 2, ... periods in terms of that at 0, 1, ..., so that a formula has only one."""
+    if not (grid := _survivals(span)) or not equal(grid[1], grid[2]):
+        return None
+    return summed(between(grid[0], span.variable * grid[2], INFINITY), span.variable) - 1
+
+
+def _on_a_fine_grid(span: Span, expansion: Expansion) -> Series | None:
+    """Euler and Maclaurin's first two terms: on average, a time with a density ends amid a short period."""
+    if not (grid := _survivals(span)):
+        return None
+    law, offset, width = grid
+    form = scaled[1] if (scaled := law.family.scaled(law.parameters)) else law
+    if any(map(expansion.varies, (*form.parameters, normal(offset / width)))) or expansion.size(width / mean(law)) <= 0:
+        return None
+    refusal = no_series("of a sum over ever shorter periods only two terms are known", "Ask for fewer terms")
+    assumption = f"{law.family.label} has a density" if isinstance(law.family, Abstract) else ""
+    return expansion.sum([expansion.of((mean(law) - offset) / width + HALF), expansion.below(0, refusal, assumption)])
 
 
 def _wait_for_the_next(span: Span) -> Node | None:
@@ -195,62 +241,3 @@ def _wait_for_the_next(span: Span) -> Node | None:
     if not (is_fixed and equal(low, span.variable * period) and equal(high, low + y)):
         return None
     return period * summed(between(law, low, INFINITY), span.variable) - mean(law)
-
-
-class _Terms:
-    """The terms of a sum at one point. Its lines stay exact, so that a comparison at a tie is decided."""
-
-    def __init__(self, atom: Sum, point: dict[str, Ball]) -> None:
-        self.integrand = integrand = integrand_of(atom)
-        fixed = _fixed_parts(atom)
-        self.known = dict(zip(fixed.roots, fixed(point), strict=True))
-        marks = (self.known[mark.at] for mark in integrand.marks)
-        self.marks = sorted({int(midpoint(mark).floor()) for mark in marks if is_finite(mark) and mark > 0})
-
-    def at(self, indices: Sequence[int], bits: int) -> list[Ball]:
-        check_time()
-        values = dict(self.known)
-        for name, offset, slope, is_clamped in self.integrand.lines:
-            found = [values[offset] + values[slope] * k for k in indices]
-            values[name] = [maximum.ball([fmpq(0), each]) for each in found] if is_clamped else found
-        on_nodes(self.integrand.order, values, [bits] * len(indices))
-        return list(map(inexact, values[self.integrand.value]))
-
-    def total(self, first: int, end: float, bits: int) -> Ball:
-        total, size, k, wanted = arb(0), arb(0), first, bits
-        while k < end:
-            count = int(min(end - k, 4 + (k - first) // (16 if self.integrand.is_nested else 4), 2000))
-            terms = self.at(range(k, k + count), wanted)
-            total, size, k = total + sum(terms), size + sum(map(abs, terms)), k + count
-            if not total.is_finite():
-                return arb.nan()
-            if k >= end:
-                break
-            negligible = size.upper() * arb(2) ** (-bits - 4)
-            rest = _rest(abs(terms[-2]).upper(), abs(terms[-1]).upper())
-            if rest <= negligible and self._is_spent(k, end, negligible):
-                error = arb(0, (4 * rest).upper())
-                total += acb(error, error) if isinstance(total, acb) else error
-                break
-            # Terms that have fallen far need fewer digits.
-            is_falling = rest.is_finite() and rest > 0 and not any(mark >= k for mark in self.marks)
-            wanted = max(10, min(bits, int(float((rest / negligible).log()) / math.log(2)))) if is_falling else bits
-        return fmpq(0) if total == 0 else total
-
-    def _is_spent(self, k: int, end: float, negligible: Ball) -> bool:
-        """Whether the terms are negligible too around each later place where a law has its mean or a knot."""
-        later = sorted({near for mark in self.marks for near in (mark, mark + 1) if k <= near < end})
-        terms = self.at(later, 10) if later else []
-        return all(abs(term).upper() * near <= negligible for term, near in zip(terms, later, strict=True))
-
-
-def _rest(before: Ball, last: Ball) -> Ball:
-    """What follows two terms if they go on falling at that rate."""
-    return last if last == 0 else last * before / (before - last) if last < before else arb.pos_inf()
-
-
-@lru_cache(maxsize=500)
-def _fixed_parts(atom: Sum) -> Evaluator:
-    integrand = integrand_of(atom)
-    lines = [each for line in integrand.lines for each in (line.offset, line.slope)]
-    return Evaluator([*integrand.constants, *lines, *(mark.at for mark in integrand.marks)])
