@@ -69,10 +69,10 @@ def test_a_repair_that_is_always_in_time_never_fails():
     assert (value(model, "mttf", a=3), value(model, "unavailability", a=2)) == (mpmath.inf, 0)
 
 
-def inspected(found=1):
+def inspected(found=1, law=LIFE):
     rows = [("up", "up", "I"), ("up", "hidden", "F"), ("repair", "up", "G")]
     rows += [("hidden", "repair", "I", {"probability": found}), ("hidden", "hidden", "I", {"probability": 1 - found})]
-    laws = {"F": {"default": LIFE}, "G": {"default": REPAIR}, "I": "deterministic(tau)"}
+    laws = {"F": {"default": law}, "G": {"default": REPAIR}, "I": "deterministic(tau)"}
     return diagram(rows, ["hidden", "repair"], {"tau": 3}, laws)
 
 
@@ -80,6 +80,28 @@ def inspected(found=1):
 def test_inspection_gives_a_sum_over_the_intervals(found):
     until_found = 3 * (sum(life(mpmath.mpf(3 * k)) for k in range(30)) + 1 / found - 1)
     assert close(value(inspected(found), "availability"), quad(life) / (until_found + 0.75), 1e-12)
+
+
+def test_inspection_prints_the_textbooks_one_sum():
+    shown = str(inspected().derive("availability"))
+    assert shown == "A = mean(F)/(tau*sum(survival(F, k*tau) for k in 0, 1, ...) + mean(G))"
+
+
+def test_frequent_inspection_loses_half_a_period():
+    with pytest.warns(symrel.SymrelWarning, match="F has a density"):
+        approximation = inspected().derive("availability").series(small="tau", terms=2)
+    cycle = quad(life) + 0.75
+    assert close(approximation.evaluate(tau=0.5), quad(life) / cycle * (1 - 0.25 / cycle), 1e-12)
+    assert close(value(inspected(), "availability", tau=1e-6), quad(life) / (cycle + 5e-7), 1e-13)
+
+
+def test_a_heavy_tail_needs_no_million_terms():
+    def lasting(k):
+        return mpmath.ncdf((2 - mpmath.log(3 * k)) / 1.5)
+
+    periods = 1 + mpmath.fsum(map(lasting, range(1, 500))) + mpmath.sumem(lasting, [500, mpmath.inf])
+    found = value(inspected(law="lognormal(2, 1.5)"), "availability")
+    assert close(found, mpmath.exp(2 + 1.5**2 / 2) / (3 * periods + 0.75), 1e-12)
 
 
 def replaced(*failures, law=LIFE):
@@ -111,12 +133,31 @@ def test_replacement_at_the_nth_failure(n):
     ]
     cycle = 10 * mpmath.gamma(n + 0.5) / mpmath.gamma(n)
     assert close(value(rules(rows, {"k": 0}, {"F": LIFE}), "frequency(failure)"), n / cycle, 1e-12)
+    # The n-th failure of a uniform life leaves the share of a product of n uniform numbers.
+    bounded = rules(rows, {"k": 0}, {"F": "uniform(2, 10)"})
+    assert close(value(bounded, "frequency(failure)"), n / (10 - 8 / 2**n), 1e-12)
 
 
 def test_imperfect_repair_has_a_power_of_the_survival_function():
     rows = [("up", "up", "F", {"keep_age": True, "probability": "1 - p"}), ("up", "out", "F", {"probability": "p"})]
     model = diagram([*rows, ("out", "up", "1")], ["out"], {"p": 0.25}, {"F": {"default": LIFE}})
     assert close(value(model, "mttf"), quad(lambda t: life(t) ** 0.25, 0, 10, 40, 200), 1e-12)
+
+
+def test_imperfect_repair_with_an_age_limit_closes():
+    minor = ("up", "up", "F", {"keep_age": True, "probability": 0.75})
+    major = ("up", "up", "F", {"restart": True, "probability": 0.25, "name": "major"})
+    ratio = "frequency(major) / (frequency(major) + frequency(planned))"
+    assert close(value(replaced(minor, major), ratio), 1 - life(mpmath.mpf(4)) ** 0.25)
+    assert "density" not in str(replaced(minor, major).derive("frequency(major)"))
+    bounded = replaced(minor, major, law="uniform(0, 10)")
+    assert close(value(bounded, "frequency(major)", T=12), 1.25 / 10)
+
+
+def test_minimal_repairs_have_no_end_where_a_life_does():
+    model = replaced(("up", "up", "F", {"keep_age": True, "name": "failure"}), law="uniform(0, 10)")
+    assert close(value(model, "frequency(failure)", T=5), mpmath.log(2) / 5)
+    assert value(model, "frequency(failure)", T=12) == mpmath.inf
 
 
 def test_an_inspection_at_the_instant_of_a_replacement_is_refused():

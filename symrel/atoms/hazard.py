@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from flint import arb
+
 from symrel.atoms.family import Law
 from symrel.atoms.law_atom import LawAtom
 from symrel.atoms.piecewise import choice, compare
@@ -18,9 +20,10 @@ from symrel.formula.passes import derivative, substitute
 
 @dataclass(frozen=True)
 class CumulativeHazard(LawAtom):
-    """-log P(X > t). Unlike that logarithm, it is known not to be negative."""
+    """-log P(X > t). Unlike that logarithm, it keeps its law and is known not to be negative."""
 
     name = "cumulative_hazard"
+    stays_whole = True
 
     def apply(self, args: Sequence[Node]) -> Node:
         if args[-1] is ZERO or args[-1] is INFINITY:
@@ -41,7 +44,8 @@ class CumulativeHazard(LawAtom):
 
     def ball(self, args: Sequence[Ball]) -> Ball:
         slots = [slot(i) for i in range(len(args))]
-        return evaluate(self.closed_form(slots), {each.data: arg for each, arg in zip(slots, args, strict=True)})
+        lasting = evaluate(survival(self.law(slots), slots[-1]), {slot(i).data: arg for i, arg in enumerate(args)})
+        return arb.pos_inf() if lasting == 0 else -log.ball([lasting])
 
     def partial(self, args: Sequence[Node], index: int) -> Node:
         slots = [slot(i) for i in range(len(args))]

@@ -11,6 +11,7 @@ from flint import ctx
 
 from symrel.atoms.chances import Between
 from symrel.atoms.family import Law
+from symrel.atoms.hazard import CumulativeHazard
 from symrel.atoms.law_atom import LawAtom
 from symrel.atoms.linear import bounds_in, factors, holds, linear
 from symrel.atoms.piecewise import Compare
@@ -239,6 +240,10 @@ def needed(factor: Node) -> list[Node]:
     if isinstance(factor.data, Between):
         (family, p), (low, high) = factor.data.law(factor.args), factor.data.limits(factor.args)
         ranges = [(low, family.end(p)), *[(family.start(p), high)] * (family.start(p) is not ZERO)]
+    elif isinstance(factor.data, Exp):
+        # The hazard has no end where a law ends, so no path that it can cut short goes on beyond.
+        hazards = [each for each in walk([factor], "numeric") if isinstance(each.data, CumulativeHazard)]
+        ranges = [(each.args[-1], each.data.family.end(each.args[:-1])) for each in hazards]
     elif isinstance(factor.data, Ranged):
         ranges = [(*factor.args[factor.data.slots :], INFINITY)[:2]]  # type: ignore[list-item]
     else:

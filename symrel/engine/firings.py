@@ -165,7 +165,9 @@ class Firings:
             if any(each.kind != "count" for each in moving):
                 continue
             if len(moving) > 1:
-                raise Unsolved(f"the deterministic clocks {firing} and {name} both repeat, and may fire together")
+                raise Unsolved(
+                    f"after two loops of fixed lengths, the deterministic clocks {firing} and {name} may fire together"
+                )
             if moving:
                 first, second = (substitute(left, {moving[0].symbol: ZERO + count}) for count in (0, 1))
                 cycles = normal(first / (first - second))

@@ -23,7 +23,8 @@ def product_of(factors: list[Expr]) -> Expr:
 
 
 def exponential(exponent: Expr) -> Expr:
-    return sympy.exp(_collected(exponent))
+    logs = [factor for factor in sympy.Mul.make_args(exponent) if isinstance(factor, sympy.log)]
+    return logs[0].args[0] ** (exponent / logs[0]) if len(logs) == 1 else sympy.exp(_collected(exponent))
 
 
 def power_of(base: Expr, exponent: Expr) -> Expr:
