@@ -78,6 +78,10 @@ def _refuse_skewed(whole: float, parts: Sequence[float]) -> None:
         raise Inconclusive("a few rare events outweigh the rest of the run")
 
 
+def _earned(rate: Worth, history: History) -> float:
+    return sum(rate(site) * time for site, time in history.stays.items())
+
+
 def _exits(history: History, inside: Worth) -> int:
     return sum(count for (source, target), count in history.passages.items() if inside(source) and not inside(target))
 
@@ -252,23 +256,24 @@ class Estimator:
                 return self._long_run(of, args) / self._long_run(per, args)
             case measures.Sojourn():
                 return self._chosen((definition, args), partial(self._sojourn, args))
-            case measures.AtTime(of, stops, transformed):
+            case measures.AtTime(of, stops, transformed, over):
                 # s times a Laplace transform is the mean at a time that is exponential with the rate s.
-                return self._at_end(of, args, Experiment(stops, "s" if transformed else "t"))
+                experiment = Experiment(stops, "s" if transformed else "t")
+                value = (self._total if over else self._at_end)(of, args, experiment)
+                return value / self.declarations.value("t") if over == "mean" else value
         raise NotSimulated
 
     def _until_failure(self, of: Quantity, args: tuple[Term, ...], power: int = 1) -> Node:
         experiment, key = _TO_FAILURE, (of, args, power)
         if of is Quantity.FAILURES_WHERE:
-            holds = self._rate(Quantity.TIME_WHERE, args)
-            return self._mean(key, experiment, lambda history: history.last.is_down and holds(history.last))
+            return self._at_end(of, args, experiment)
         if of in _COUNTS:
             return self._mean(key, experiment, *self._counter(experiment, of, args))
         rate = self._rate(of, args)
 
         def total(history: History) -> float:
             endless = math.inf if history.stuck and rate(history.last) else 0.0
-            return (sum(rate(site) * time for site, time in history.stays.items()) + endless) ** power
+            return (_earned(rate, history) + endless) ** power
 
         return self._mean(key, experiment, total, rate, power)
 
@@ -294,7 +299,18 @@ class Estimator:
         _refuse_skewed(whole, parts)
         return [whole, *parts]
 
+    def _total(self, of: Observed, args: tuple[Term, ...], experiment: Experiment) -> Node:
+        rate = self._rate(of, args)
+
+        def total(history: History) -> float:
+            return _earned(rate, history) + (rate(history.last) and rate(history.last) * history.last_stay)
+
+        return self._mean((of, args, "total"), experiment, total, rate)
+
     def _at_end(self, of: Observed, args: tuple[Term, ...], experiment: Experiment) -> Node:
+        if of is Quantity.FAILURES_WHERE:
+            holds = self._rate(Quantity.TIME_WHERE, args)
+            return self._mean((of, args), experiment, lambda history: history.last.is_down and holds(history.last))
         if of is Quantity.FAILURES and experiment.stops:  # a run that stops has failed once if it ends down
             of = Quantity.DOWN_TIME
         if of in _COUNTS:
@@ -320,7 +336,4 @@ class Estimator:
                 return sum(history.failures for history in runs) >= _ENOUGH
             return sum(len({rate(site) for site in history.stays}) > 1 for history in runs) >= 0.9 * len(runs)
 
-        def amount(history: History) -> float:
-            return sum(rate(site) * time for site, time in history.stays.items())
-
-        return self._time_average(amount, rate, False, is_seen)
+        return self._time_average(partial(_earned, rate), rate, False, is_seen)

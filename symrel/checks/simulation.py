@@ -42,6 +42,7 @@ class History:
     time: float = 0.0
     events: int = 0
     failures: int = 0
+    last_stay: float = 0.0  # from the last event to the horizon, which `stays` leaves out
     stuck: bool = False
     stays: dict[Site, float] = field(default_factory=lambda: defaultdict(float))
     named: dict[str | None, int] = field(default_factory=lambda: defaultdict(int))
@@ -112,7 +113,7 @@ class Simulator:
                 move = site.moves[bisect(site.rates, random.random() * site.rates[-1], hi=len(site.rates) - 1)]
             # Sums of fixed times carry rounding, and an event that falls on the horizon has happened.
             if wait == math.inf or history.time + wait > horizon * (1 + 1e-13):
-                history.stuck = wait == math.inf
+                history.stuck, history.last_stay = wait == math.inf, max(0.0, horizon - history.time)
                 break
             history.time += wait
             history.events += 1

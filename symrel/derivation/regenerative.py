@@ -26,7 +26,7 @@ from symrel.formula.printing import latex
 from symrel.formula.readable import tidy
 from symrel.formula.spelling import latex_name
 from symrel.formula.symbolic import to_sympy
-from symrel.language.measures import MTTF, RELIABILITY, UNRELIABILITY, Topic
+from symrel.language.measures import MTTF, RELIABILITY, UNRELIABILITY, UNRELIABILITY_WHERE, Topic
 from symrel.results.result import Result
 
 _LARGEST_WRITTEN_OUT = 12  # states, for which each has its equation before the solution
@@ -245,7 +245,7 @@ def at_time(out: Builder, analysis: ProcessAnalysis, formulas: Sequence[Result])
             out.write(Math(rf"\mathcal{{L}}[{latex_name(formula.label.name)}](s)"), transform.expr)
             out.derived.add(formula.measure)
     # Those of the first failure have absorbing down states, and so steps of their own.
-    first = [formula for formula in out.about(RELIABILITY, UNRELIABILITY) if formula in formulas]
+    first = [formula for formula in out.about(RELIABILITY, UNRELIABILITY, UNRELIABILITY_WHERE) if formula in formulas]
     for group in (first, [formula for formula in formulas if formula not in first]):
         write_steps(out, [formula for formula in group if formula.measure not in out.derived])
 

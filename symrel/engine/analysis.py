@@ -17,7 +17,7 @@ from symrel.engine.quantities import TIME, Reward
 from symrel.engine.regeneration import regenerate
 from symrel.engine.renewal import Renewal
 from symrel.engine.sojourn import Entries
-from symrel.engine.transient import S, at_time
+from symrel.engine.transient import S, at_start, at_time, mean_over_time, up_to_time
 from symrel.errors import SymrelError, warn
 from symrel.formula.atom import Table
 from symrel.formula.contents import free_names
@@ -28,7 +28,7 @@ from symrel.language.dynamics import Dynamics
 from symrel.language.grammar import ExpressionError, Term, written
 from symrel.language.kind import Analysis, Routes
 from symrel.language.measures import Definition, Measure, Quantity, Topic
-from symrel.language.scope import count_of
+from symrel.language.scope import count_of, measured_condition
 
 
 class ProcessAnalysis(Analysis):
@@ -47,7 +47,8 @@ class ProcessAnalysis(Analysis):
         self._reward = cache(self._new_reward)  # a Renewal keeps its sums by the reward
 
     def routes(self) -> Routes:
-        defined: Routes = {each: partial(self.derive, each.definition) for each in general.GENERAL if each.definition}
+        measures = (*general.GENERAL, general.UNRELIABILITY_WHERE)
+        defined: Routes = {each: partial(self.derive, each.definition) for each in measures if each.definition}
         return defined | {general.KERNEL: self._kernel_matrix}
 
     @property
@@ -119,10 +120,12 @@ class ProcessAnalysis(Analysis):
             remedy = f"For the time in that state write if({term.value}, 1, 0)"
             warn(self.system.place, f"the amount {term.value} is read as a number, not as a state", remedy)
 
+        is_met = measured_condition(term, self.system.place)
+
         @cache
         def value(state: int) -> Node:
             scope = chain.dynamics.scope(chain.states[state])
-            found = scope.condition(term) if as_condition else scope.value(term)
+            found = is_met(scope) if as_condition else scope.value(term)
             if isinstance(found, Node) and free_names(found) & {"s", "t"}:
                 raise ExpressionError(
                     "a condition or reward depends on s or t", "Use the state and the parameters alone"
@@ -173,7 +176,7 @@ class ProcessAnalysis(Analysis):
     def derive(self, definition: Definition, *args: Term) -> Node:
         match definition:
             case general.UntilFailure(of):
-                return self.first_failure.accumulated(self._reward(self.first_failure.kernel, of, *args))
+                return self._until_failure(of, *args)
             case general.FailureTime(variance=False):
                 return self.first_failure.moment(count_of(self.declarations.scope, args[0], 0, 20))
             case general.FailureTime():
@@ -185,12 +188,13 @@ class ProcessAnalysis(Analysis):
                 return self.long_run.ratio(self._reward(kernel, of, *args), self._reward(kernel, per, *args))
             case general.Sojourn():
                 return self._sojourn(*args)
-            case general.AtTime(Quantity() as of, stops, transformed):
+            case general.AtTime(Quantity() as of, stops, transformed, over):
                 kernel = self.regeneration(stops, in_phases=not transformed)
                 reward = self._reward(self._failing(kernel) if stops or of.needs_down else kernel, of, *args)
                 if transformed:
-                    return self.renewal(kernel, S).transform(reward) * (1 if reward.worth else S)
-                return at_time(self.renewal(kernel, S), reward)
+                    return self.renewal(kernel, S).transform(reward) * (1 if reward.worth or over else S)
+                value = (up_to_time if over else at_time)(self.renewal(kernel, S), reward)
+                return mean_over_time(value, at_start(kernel.chain, reward)) if over == "mean" else value
         raise TypeError(f"{definition} needs a route in its kind's analysis")
 
     def transform(self, definition: general.AtTime, *args: Term) -> Node:
@@ -222,6 +226,16 @@ class ProcessAnalysis(Analysis):
     def leading_paths(self, scaling: Mapping[Node, int]) -> tuple[str, dict[str, Node]]:
         heading = "Paths to failure that make up the leading term of the failure rate, with their shares"
         return heading, LeadingPaths(self.first_failure.kernel, scaling).weights()
+
+    def _until_failure(self, of: Quantity, *args: Term) -> Node:
+        first = self.first_failure
+        value = first.accumulated(self._reward(first.kernel, of, *args))
+        if of is Quantity.INTEGRAL and not first.is_certain and value is not INFINITY:
+            amount = written(args[0])
+            cause = f"failure is not certain, so until_failure({amount}) runs on for ever where none comes"
+            remedy = f"PRISM reports infinity there. For a fixed time use accumulated({amount}) or expected({amount})"
+            warn(self.system.place, cause, remedy)
+        return value
 
     def _variance(self) -> Node:
         if not self.first_failure.is_certain:

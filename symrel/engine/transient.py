@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from symrel.atoms.family import Law, deterministic
+from symrel.atoms.integrals import integral
 from symrel.atoms.inversion import LoopGain, inverse
 from symrel.atoms.matrix import Generator
 from symrel.atoms.piecewise import choice, compare, minimum
@@ -17,31 +18,54 @@ from symrel.engine.quantities import Reward
 from symrel.engine.renewal import Renewal
 from symrel.formula.determinants import OUT
 from symrel.formula.nodes import INFINITY, ONE, ZERO, Node, Role, add, alternate, mul, step, symbol
+from symrel.formula.passes import substitute
 from symrel.graphs import reachable
 
-S, T = symbol("s"), symbol("t")
+S, T, _EARLIER = symbol("s"), symbol("t"), symbol("#earlier")
 # Beyond this many states a dense exponential costs more than inverting the steps of the transform.
 _LARGEST_EXPONENTIAL = 150
 
 
+def at_start(chain: Chain, reward: Reward) -> Node:
+    return add(*(chance * reward.rate(i) for i, chance in chain.initial.items())) if reward.rate else ZERO
+
+
 def at_time(discounted: Renewal, reward: Reward) -> Node:
     """The reward's expected rate at time t; for one earned at moves, its expected total up to t."""
-    kernel, chain = discounted.kernel, discounted.chain
-    if not (kernel.is_markov or kernel.overlaps) and (direct := _in_first_period(kernel, reward, T)) is not None:
-        return direct
-    transform = discounted.transform(reward) / (S if reward.worth else 1)
+    direct = _in_first_period(discounted.kernel, reward, T)
+    return _from_transform(discounted, reward, bool(reward.worth)) if direct is None else direct
+
+
+def up_to_time(discounted: Renewal, reward: Reward) -> Node:
+    """The expected total up to t of a reward that is earned at a rate."""
+    direct = _in_first_period(discounted.kernel, reward, T)
+    return _from_transform(discounted, reward, True) if direct is None else over_time(direct)
+
+
+def over_time(value: Node) -> Node:
+    """The integral from 0 to t of a measure at time t."""
+    return integral(substitute(value, {T: _EARLIER}), _EARLIER, ZERO, T)
+
+
+def mean_over_time(total: Node, first: Node) -> Node:
+    return alternate(total / T, "numeric", choice(compare(">", T, 0), total / T, first))
+
+
+def _from_transform(discounted: Renewal, reward: Reward, is_total: bool) -> Node:
+    kernel = discounted.kernel
+    transform = discounted.transform(reward) / (S if is_total else 1)
     if kernel.is_markov and len(kernel.states) <= _LARGEST_EXPONENTIAL:
-        value = _by_exponential(discounted, reward)
+        value = _by_exponential(discounted, reward, is_total)
         closed = inverse_laplace(transform, S, T)
         return value if closed is None else alternate(closed, "numeric", value)
     reason = "the Laplace transform of the measure, from the renewal equations"
     named = step(f"X_{reward.letter}", transform, reason, Role.SOLUTION)
-    value = computed = inverse(named, _loop_gain(discounted), _schedule(discounted, reward), S, T)
-    at_start = add(*(chance * reward.rate(i) for i, chance in chain.initial.items())) if reward.rate else ZERO
-    if at_start is ONE and any(law.family.is_abstract for law in kernel.laws.values()):
+    value = computed = inverse(named, _loop_gain(discounted), _schedule(discounted, reward, is_total), S, T)
+    first = ZERO if is_total else at_start(kernel.chain, reward)
+    if first is ONE and any(law.family.is_abstract for law in kernel.laws.values()):
         # At small t an abstract law has only a bound, so it must not be left to cancel between the terms.
         computed = 1 - inverse(_shortfall(discounted, reward), _loop_gain(discounted), ZERO, S, T)
-    return alternate(value, "numeric", choice(compare(">", T, 0), computed, at_start))
+    return alternate(value, "numeric", choice(compare(">", T, 0), computed, first))
 
 
 def _shortfall(discounted: Renewal, reward: Reward) -> Node:
@@ -54,12 +78,12 @@ def _shortfall(discounted: Renewal, reward: Reward) -> Node:
     return discounted.transform(Reward("w", "mean time spent otherwise", lambda i: 1 - rate(i)))
 
 
-def _by_exponential(discounted: Renewal, reward: Reward) -> Node:
+def _by_exponential(discounted: Renewal, reward: Reward, is_total: bool) -> Node:
     rows = discounted.rows
     links = {(i, j): rate for i, row in rows.items() for j, rate in row.items() if j not in (i, OUT)}
     leaks = [rows.get(i, {}).get(OUT, ZERO) for i in range(len(discounted.chain.states))]
     generator = Generator(list(links), list(links.values()), leaks)
-    law = race(None, [deterministic(T)]) if reward.worth else deterministic(T)
+    law = race(None, [deterministic(T)]) if is_total else deterministic(T)
     earning = {j: value for j, value in discounted.rewards(reward).items() if value is not ZERO}
     starts = discounted.chain.initial.items()
     return add(
@@ -67,14 +91,19 @@ def _by_exponential(discounted: Renewal, reward: Reward) -> Node:
     )
 
 
-def _schedule(discounted: Renewal, reward: Reward) -> Node:
+def _schedule(discounted: Renewal, reward: Reward, is_total: bool) -> Node:
     """The earliest and latest time of each move, for the inversion. ZERO unless some law is in pieces."""
     kernel, chain = discounted.kernel, discounted.chain
     if kernel.overlaps or not any(law.family.knots(law.parameters) for law in kernel.laws.values()):
         return ZERO
-    # A chain that stops counts its one failure by staying in it.
-    counted = None if chain.stops else reward.worth
-    level = reward.rate or (lambda i: ONE if chain.stops and chain.down[i] else ZERO)
+    counted, level = reward.worth, reward.rate or (lambda _: ZERO)
+    if counted and chain.stops:  # its one failure is counted by staying in it
+        earned = {arc.target: counted(i, arc) for i, arcs in enumerate(chain.arcs) for arc in arcs}
+        counted, level = None, lambda i: earned.get(i, ZERO)
+    elif is_total and (rate := reward.rate):  # it is 0 until a state that earns is entered
+        if at_start(chain, reward) is not ZERO:
+            return ZERO
+        counted, level = lambda _, arc: rate(arc.target), lambda _: ZERO
     moves: dict[tuple[tuple[int, int, bool], tuple[Node, ...]], None] = {}
     stays: dict[tuple[tuple[int, bool], tuple[Node, ...]], None] = {}
     nowhere = len(chain.states)
@@ -110,6 +139,8 @@ def _loop_gain(discounted: Renewal) -> Node:
 
 def _in_first_period(kernel: Kernel, reward: Reward, t: Node) -> Node | None:
     """From the laws' survival functions, with no transform. None if the measure can change after the first period."""
+    if kernel.is_markov or kernel.overlaps:
+        return None
     changing = _changing(kernel.chain, reward)
     periods = {start: _FirstPeriod(kernel, start, reward, t) for start in kernel.chain.initial}
     if any(arc.target in changing for period in periods.values() for _, arc in period.exits):

@@ -81,7 +81,11 @@ class Description:
         is_free = (
             term.kind == "name" and term.value not in self.measures and term.value not in self.declarations.declared
         )
-        return self.built_in.get(term.value) if is_free or term.kind == "call" else None
+        return self._called(term) if (is_free or term.kind == "call") and term.value in self.built_in else None
+
+    def _called(self, term: Term) -> Measure:
+        found = self.built_in[term.value]
+        return found.with_argument if term.args and found.with_argument else found
 
     def scope(self, built_in: Callable[[Measure, Term], Value], own: Callable[[str], Value]) -> Scope:
         """The scope of measure expressions, given the values of built-in measures and of the file's own."""
@@ -89,7 +93,7 @@ class Description:
         names = {name: partial(built_in, each, Term("call", name)) for name, each in free.items()}
         return self.declarations.scope.within(
             names | {name: partial(own, name) for name in self.measures},
-            dict.fromkeys(self.built_in, lambda _, call: built_in(self.built_in[call.value], call)),
+            dict.fromkeys(self.built_in, lambda _, call: built_in(self._called(call), call)),
         )
 
     def unshadowed(self, text: str) -> str:
@@ -107,6 +111,9 @@ class Description:
         measure = self.measure(term)
         if measure and measure.transform and len(term.args) == len(measure.arguments):
             return measure.transform, term.args
+        if measure and isinstance(measure.definition, AtTime) and measure.definition.over == "mean":
+            remedy = "Transform the total, as in lst(accumulated(x)), or the measure at time t"
+            raise ExpressionError(f"{measure.name} is divided by t, so its transform has no closed form", remedy)
         timed = ", ".join(name for name, each in self.built_in.items() if each.transform)
         remedy = f"Use one of {timed}; for a law, lst(G, x)"
         raise ExpressionError("lst with one argument needs a measure at time t", remedy)

@@ -10,7 +10,7 @@ import re
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field
 from enum import Enum, auto
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from symrel.language.dynamics import State
 from symrel.language.grammar import Term
@@ -87,6 +87,7 @@ class AtTime(NamedTuple):
     of: Quantity | StateFunction
     stops: bool = False  # whether down states absorb
     transformed: bool = False  # whether s times its Laplace transform is meant
+    over: Literal["", "total", "mean"] = ""  # of the rate from 0 to t, in place of the rate at t
 
 
 @dataclass(frozen=True)
@@ -119,13 +120,14 @@ class Measure:
     arguments: tuple[str, ...] = ()
     _: KW_ONLY
     quoted: tuple[Quotation, ...] = field(default=(), compare=False)  # all that the formula rests on
+    with_argument: Measure | None = field(default=None, compare=False)  # what the name means when it is given one
     wording: str = ""  # the meaning, with {} for its one argument in words
     is_matrix: bool = False  # whether it may go without the arguments that pick an entry
     risk: int = 0  # 1 if it goes to 0 as failure becomes rare, -1 if to infinity
 
     def __post_init__(self) -> None:
         match self.definition:
-            case AtTime(of, stops=True) if of not in (Quantity.UP_TIME, Quantity.FAILURES):
+            case AtTime(of, stops=True) if of not in (Quantity.UP_TIME, Quantity.FAILURES, Quantity.FAILURES_WHERE):
                 raise ValueError(f"{self.name}: where down states absorb, only up time and failures are followed")
 
     @property
@@ -143,8 +145,8 @@ class Measure:
     def transform(self) -> AtTime | None:
         """The definition of lst(measure), if it has one."""
         match self.definition:
-            case AtTime(Quantity() as of, stops, False):
-                return AtTime(of, stops, transformed=True)
+            case AtTime(Quantity(), _, False, "" | "total"):
+                return self.definition._replace(transformed=True)
         return None
 
 
@@ -193,12 +195,38 @@ AVERAGE = _general("average", "Xbar", "long-run average of {}", LongRun(Quantity
 _general("frequency", "nu_e", "long-run frequency of the transitions named {}", LongRun(Quantity.MOVES), "transition")
 _general("sojourn", "tau", "mean sojourn time {}", Sojourn(), "condition")
 RELIABILITY = _general("reliability", "R", "probability of no failure up to time t", AtTime(_UP, stops=True))
-UNRELIABILITY = _general("unreliability", "Rbar", "probability of a failure by time t", AtTime(_FAILURES, stops=True))
+UNRELIABILITY_WHERE = Measure(
+    "unreliability",
+    "Rbar",
+    "probability of a first failure by time t in such a state",
+    AtTime(Quantity.FAILURES_WHERE, stops=True),
+    ("condition",),
+    wording="probability of a first failure by time t {}",
+)
+UNRELIABILITY = Measure(
+    "unreliability",
+    "Rbar",
+    "probability of a failure by time t",
+    AtTime(_FAILURES, stops=True),
+    with_argument=UNRELIABILITY_WHERE,
+)
+GENERAL.append(UNRELIABILITY)
 POINT_AVAILABILITY = _general("point_availability", "A_t", "probability of being up at time t", AtTime(_UP))
 POINT_UNAVAILABILITY = _general("point_unavailability", "U_t", "probability of being down at time t", AtTime(_DOWN))
 EXPECTED_FAILURES = _general("expected_failures", "N_t", "expected number of failures up to time t", AtTime(_FAILURES))
 PROBABILITY = _general(
     "probability", "P_t", "probability at time t of being {}", AtTime(Quantity.TIME_WHERE), "condition"
+)
+EXPECTED = _general("expected", "X_t", "mean of {} at time t", AtTime(Quantity.INTEGRAL), "x")
+ACCUMULATED = _general(
+    "accumulated", "Y_t", "mean integral of {} up to time t", AtTime(Quantity.INTEGRAL, over="total"), "x"
+)
+_general("expected_count", "N_e", "mean number of transitions named {} by time t", AtTime(Quantity.MOVES), "transition")
+INTERVAL_AVAILABILITY = _general(
+    "interval_availability", "A_I", "mean share of the time up to t that is spent up", AtTime(_UP, over="mean")
+)
+INTERVAL_UNAVAILABILITY = _general(
+    "interval_unavailability", "U_I", "mean share of the time up to t that is spent down", AtTime(_DOWN, over="mean")
 )
 KERNEL = Measure("kernel", "q", "transform of the semi-Markov kernel", arguments=("from", "to"), is_matrix=True)
 GENERAL.append(KERNEL)

@@ -9,12 +9,12 @@ from typing import Any, TypeAlias
 
 from symrel.atoms.piecewise import RELATIONS, Compare, choice, compare, maximum, minimum
 from symrel.atoms.special import gamma
-from symrel.errors import Problems, SymrelError, suggestion
+from symrel.errors import Problems, SymrelError, suggestion, warn
 from symrel.formula.contents import free_names
 from symrel.formula.exponential import exp, log
 from symrel.formula.nodes import ZERO, Node, add, integer, mul, node, number, power, rational, sqrt
 from symrel.formula.passes import sign
-from symrel.language.grammar import Expression, ExpressionError, Subscripted, Term
+from symrel.language.grammar import Expression, ExpressionError, Subscripted, Term, written
 from symrel.size_limits import enforce
 
 Value: TypeAlias = "int | Node"  # a condition is 1 or 0
@@ -198,6 +198,22 @@ def truth(value: Value) -> Value:
     if isinstance(value, int):
         return int(value != 0)
     return value if isinstance(value.data, Compare) else _plain(compare("!=", value, 0))
+
+
+def measured_condition(term: Term, place: str) -> Callable[[Scope], Value]:
+    """A measure's condition in a state. An amount means "is not 0", and gets a note unless it is 0 or 1."""
+    is_doubtful = term.kind not in ("number", "compare", "and", "or", "not")
+
+    def holds(scope: Scope) -> Value:
+        nonlocal is_doubtful
+        found = scope.condition(term)
+        if is_doubtful and node(scope.value(term)) is not node(found):
+            is_doubtful, text = False, written(term)
+            remedy = f"For its mean use expected({text}), or in the long run average({text}); else write {text} != 0"
+            warn(place, f"{text} is a number, and as a condition it means {text} != 0", remedy)
+        return found
+
+    return holds
 
 
 def _connective(scope: Scope, term: Term) -> Value:

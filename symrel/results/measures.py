@@ -159,6 +159,8 @@ class Measures:
     def _built_in(self, measure: Measure, term: Term) -> Node:
         if term not in self._derived:
             route, wanted = self.analysis.for_terms(term.args).routes().get(measure), measure.arguments
+            if route is None and measure not in self.description.built_in.values():
+                raise ExpressionError(f"in this model {term.value} takes no argument", f"Write {term.value}")
             if route is None:
                 subject = self.analysis.subject or f"a [{self.description.kind.name}] model"
                 offered = ", ".join(each.name for each in self.offered)

@@ -11,12 +11,13 @@ from symrel.atoms.family import Law
 from symrel.atoms.race import race
 from symrel.atoms.transforms import difference
 from symrel.engine.analysis import ProcessAnalysis
-from symrel.engine.transient import S
+from symrel.engine.transient import S, T, mean_over_time, over_time
 from symrel.errors import SymrelError
 from symrel.formula.algebra import normal
 from symrel.formula.atom import Sets, Table
 from symrel.formula.guards import Guard
 from symrel.formula.nodes import ONE, ZERO, Node, Role, add, alternate, mul, node, number, step
+from symrel.formula.passes import substitute
 from symrel.formula.series import Expansion
 from symrel.kinds.network import measures as own
 from symrel.kinds.network.aggregation import Aggregation
@@ -28,7 +29,7 @@ from symrel.language import measures as general
 from symrel.language.grammar import ExpressionError, Term
 from symrel.language.kind import Analysis, Routes
 from symrel.language.measures import AtTime, Measure, Topic
-from symrel.language.scope import count_of
+from symrel.language.scope import count_of, measured_condition
 from symrel.size_limits import enforce
 
 if TYPE_CHECKING:
@@ -56,6 +57,8 @@ class FlowAnalysis(Analysis):
             general.FRACTION: partial(self._expected, as_condition=True),
             general.AVERAGE: partial(self._expected, as_condition=False),
             general.PROBABILITY: partial(self._expected, as_condition=True, at_time=True),
+            general.EXPECTED: partial(self._expected, as_condition=False, at_time=True),
+            general.ACCUMULATED: lambda term: over_time(self._expected(term, as_condition=False, at_time=True)),
             own.AVAILABILITIES: self._availabilities,
             own.FLOW_MATRIX: self._flow_matrix,
             own.MINIMAL_CUTS: lambda: Sets(
@@ -106,9 +109,10 @@ class FlowAnalysis(Analysis):
 
     def _expected(self, term: Term, as_condition: bool, at_time: bool = False) -> Node:
         chances: dict[Node, list[Node]] = {}
+        is_met = measured_condition(term, self.network.place)
         for observed, chance in self.engine(at_time).law():
             scope = self.declarations.scope.within({name: number(amount) for name, amount in observed.items()})
-            chances.setdefault(node(scope.condition(term) if as_condition else scope.value(term)), []).append(chance)
+            chances.setdefault(node(is_met(scope) if as_condition else scope.value(term)), []).append(chance)
         return add(*(value * (add(*each) if len(chances) > 1 else 1) for value, each in chances.items()))
 
     def _availabilities(self) -> Node:
@@ -225,6 +229,9 @@ class NetworkAnalysis(FlowAnalysis):
             general.RELIABILITY: partial(self._up_to_time, general.RELIABILITY, up=True),
             general.UNRELIABILITY: partial(self._up_to_time, general.UNRELIABILITY, up=False),
             general.EXPECTED_FAILURES: partial(self._up_to_time, general.EXPECTED_FAILURES, up=False),
+            general.UNRELIABILITY_WHERE: partial(self._by_process, general.UNRELIABILITY_WHERE),
+            general.INTERVAL_AVAILABILITY: partial(self._over_interval, up=True),
+            general.INTERVAL_UNAVAILABILITY: partial(self._over_interval, up=False),
             general.AVAILABILITY: partial(self._chance, up=True, at_time=False),
             general.UNAVAILABILITY: partial(self._chance, up=False, at_time=False),
             general.POINT_AVAILABILITY: partial(self._chance, up=True, at_time=True),
@@ -254,6 +261,10 @@ class NetworkAnalysis(FlowAnalysis):
 
     def _chance(self, up: bool, at_time: bool) -> Node:
         return self.engine(at_time).chance(self.level, up)
+
+    def _over_interval(self, up: bool) -> Node:
+        chance = self._chance(up, at_time=True)
+        return mean_over_time(over_time(chance), substitute(chance, {T: ZERO}))
 
     def _part(self, up: bool, at_time: bool = False) -> Node:
         reason = f"probability that the flow is {'at least' if up else 'under'} {self.level}"
