@@ -103,7 +103,7 @@ def test_overlapping_clocks_are_put_in_phases():
 
 
 def test_overlapping_general_clocks_are_refused():
-    with pytest.raises(symrel.SymrelError, match="H keeps its age while F ends"):
+    with pytest.raises(symrel.SymrelError, match="the clocks F, G and H can overlap through"):
         diagram(OVERLAP, ["none"], laws=dict.fromkeys("FGH", "general")).derive("mttf")
 
 

@@ -83,7 +83,7 @@ def test_a_report_adds_the_built_in_and_not_its_namesake(tmp_path):
         model = symrel.Model.from_dict({"process": process, "laws": {"G": "general"}, **tables})
         return symrel.report(model, tmp_path / "r.md", measures="mttf").read_text("utf-8")
 
-    assert "their solution is" in written()
+    assert "the solution is" in written()
     assert written(measures={"ttf_lst": 12345}) == written()
 
 

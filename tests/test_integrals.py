@@ -230,7 +230,7 @@ def test_floats_doubt_what_cancels():
 
 def test_a_slow_sum_is_refused():
     with symrel.limits(integration_seconds=1), pytest.raises(symrel.SymrelError, match="integration_seconds"):
-        value(given(ROUNDS, F=law(Weibull, 2, 100)), 1e-9)
+        value(given(ROUNDS, F=law(Uniform, 1, 100)), 1e-9)
 
 
 def test_what_closes():
@@ -317,7 +317,7 @@ def test_a_series_keeps_an_abstract_law():
 @pytest.mark.parametrize(
     ("root", "power"),
     [
-        (given(ROUNDS, F=law(Weibull, 2, 1)), 1),
+        (given(summed(survival(F, k * a) ** 2, k), F=law(Weibull, 2, 1)), 1),
         (given(integral(survival(F, y + 1), y, ZERO, INFINITY), F=LIFE), -1),
         (given(integral(distribution(F, y), y, ZERO, INFINITY, G), F=LIFE), 1),
     ],
