@@ -15,6 +15,7 @@ from symrel.derivation.record import Block, Derivation, Equation, Equations, Gri
 from symrel.derivation.text import Code, Content, Math, Rich, as_rich, from_reason, name_math, rich
 from symrel.engine.analysis import ProcessAnalysis
 from symrel.engine.insensitivity import Insensitivity
+from symrel.engine.kernel import Kernel
 from symrel.errors import SymrelError
 from symrel.formula.atom import Expr, Sets, Table
 from symrel.formula.line_breaking import Parts, broken, width
@@ -114,6 +115,11 @@ class Builder:
     def is_large(self) -> bool:
         """Whether the model has too many states for their steps to be listed."""
         return self._analysis is not None and self._analysis.is_large
+
+    @property
+    def kernels(self) -> list[Kernel]:
+        """Those that the formulas have needed, if the model is a process."""
+        return list(self._analysis.kernels.values()) if isinstance(self._analysis, ProcessAnalysis) else []
 
     @property
     def insensitive(self) -> Insensitivity | None:

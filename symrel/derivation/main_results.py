@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 
 from symrel.atoms.chances import Between, OfTimes
@@ -15,7 +15,7 @@ from symrel.atoms.transforms import Distribution, Tail
 from symrel.derivation.builder import WIDTH, Builder, symbol_of, value_of
 from symrel.derivation.record import Block, Paragraph
 from symrel.derivation.steps import step_key, write_lines
-from symrel.derivation.text import Code, Math, Ref, Rich, listed, name_math, number_math, rich
+from symrel.derivation.text import Code, Content, Math, Ref, Rich, listed, name_math, number_math, rich
 from symrel.formula.nodes import ZERO, Node, Role, walk
 from symrel.formula.printing import latex, text
 from symrel.formula.spelling import latex_name
@@ -63,6 +63,35 @@ def _has_bar(part: Node) -> bool:
     return isinstance(part.data, Between) and part.data.family.is_abstract and not part.data.has_high
 
 
+def _provisos(out: Builder, calls: list[Node]) -> Iterator[Content]:
+    """What the formulas ask of the general laws."""
+    aged = [
+        kernel.laws[arc.clock]
+        for kernel in out.kernels
+        for arcs in kernel.chain.arcs
+        for arc in arcs
+        if arc.clock and arc.keep_age
+    ]
+    hazards = {law.family.label for law in aged if isinstance(law.family, Abstract)}
+    if names := [name_math(name) for name in out.declarations.abstract if name in hazards]:
+        yield rich("{} {}", listed(names), "have densities" if names[1:] else "has a density")
+    has_race = any(isinstance(part.data.family, Race) and len(part.data.family.members) > 1 for part in calls)
+    # A clock with a density ties with none.
+    smooth = {law for law in aged if law.family.is_abstract}
+    together = (
+        [
+            law
+            for name in clocks
+            if (law := kernel.laws[name]) not in smooth and (law.family.is_abstract or law.fixed_times)
+        ]
+        for kernel in out.kernels
+        if kernel.overlaps
+        for clocks in set(kernel.running)
+    )
+    if has_race or any(laws[1:] and any(law.family.is_abstract for law in laws) for laws in together):
+        yield "no two clocks can run out at the same instant"
+
+
 def _notation(out: Builder) -> None:
     """Say what is meant by the marks that this report uses, and by no others."""
     calls = [part for part in walk([each.root for each in out.formulas], "shown") if isinstance(part.data, LawAtom)]
@@ -91,9 +120,10 @@ def _notation(out: Builder) -> None:
         out.introduced |= {"bar"} if has_bars else set()
         out.introduced |= {"transforms"} if marks.keys() - {"mean"} else set()
         plural = "s" * (len(laws) > 1)
-        races = (part.data.family.members for part in calls if isinstance(part.data.family, Race))
-        ties = ", if no two clocks can run out at the same instant" * any(len(each) > 1 for each in races)
-        scope = rich("law{} {}{}{}", plural, names, f" with {proviso}" * bool(proviso), ties)
+        provisos = listed(_provisos(out, calls))
+        scope = rich(
+            "law{} {}{}{}{}", plural, names, f" with {proviso}" * bool(proviso), ", if " * bool(provisos), provisos
+        )
         out.say("The results hold for any {}.{}{}", scope, sentence * bool(marks), bar * has_bars)
     if counts_cycles(*(each.root for each in out.formulas)):
         out.say(

@@ -16,7 +16,7 @@ from symrel.atoms.transforms import complement
 from symrel.derivation.builder import WIDTH, Builder
 from symrel.derivation.record import Equations
 from symrel.derivation.steps import key_of, step_names, unwritten, write_groups
-from symrel.derivation.text import Math
+from symrel.derivation.text import Math, listed, rich
 from symrel.engine.kernel import Kernel
 from symrel.engine.quantities import Way
 from symrel.engine.renewal import Renewal
@@ -32,7 +32,7 @@ from symrel.formula.passes import sign
 from symrel.formula.printing import latex
 from symrel.formula.readable import tidy
 from symrel.formula.spelling import latex_name, natural
-from symrel.formula.steps import Step
+from symrel.formula.steps import Step, distinct
 from symrel.formula.symbolic import to_sympy
 
 _MOST_ENTRIES = 40  # that are listed as functions of time too
@@ -56,13 +56,18 @@ class Entry(NamedTuple):
 def rows_of(out: Builder, limit: Renewal, failures: bool = False) -> dict[int, list[Entry]]:
     """For each regeneration state, in the order of their numbers. With `failures`, those of them that end no period."""
     names = step_names(out)
+    taken = set(names.values())
 
     def entries(i: int) -> Iterator[Entry]:
         period = limit.quantities(i)
         for way in period.failures if failures else period.ways:
             name = "p" + period.suffix(way)
             if (key := key_of(name, period.weight(way))) in names or not failures:
-                yield Entry(limit, way, names.get(key, name).removeprefix("p"))
+                # A probability of 1 is no step, so nothing has yet set it apart from a step of the same name.
+                own = names.get(key) or (
+                    distinct([name], taken)[0] if name in taken and period.weight(way) is ONE else name
+                )
+                yield Entry(limit, way, own.removeprefix("p"))
 
     order = sorted(limit.kernel.states, key=limit.chain.numeral)
     return {i: sorted(entries(i), key=lambda entry: (bool(entry.way.via), natural(entry.suffix))) for i in order}
@@ -133,6 +138,10 @@ def write_periods(out: Builder, limits: Sequence[Renewal]) -> None:
     entries = sorted(unique.values(), key=lambda entry: natural(entry.suffix))
     out.subsection("Transition probabilities and mean times")
     _define(out, entries, is_cut=any(failures) or any(entry.limit is not limits[0] for entry in entries))
+    if apart := [
+        entry for entry in entries if entry.suffix != entry.limit.quantities(entry.way.start).suffix(entry.way)
+    ]:
+        out.introduced.add("superscript")
     basic = [step for step in out.sheet.step_list.steps if step.topic in ("probability", "firing", "sojourn", "stay")]
     first = unwritten(out, out.sheet, [step for step in basic if step.topic == "probability"])
     if any(
@@ -145,10 +154,11 @@ def write_periods(out: Builder, limits: Sequence[Renewal]) -> None:
         )
     write_groups(out, unwritten(out, out.sheet, list(first)))
     _write_plain(out, {name: value for name, value in out.letters if name.startswith("p_") and value is not ONE})
-    if certain := [entry.latex("p") for entry in entries if entry.probability is ONE]:
-        ones = Math(" = ".join([*(certain if len(certain) < 12 else ["p_{ij}"]), "1"]))
-        out.say("Where a period has just one way to end, {}.", ones)
     lasting = list(rows_of(out, limits[0]).values())
+    whole = list(itertools.chain(*lasting))
+    _certain(out, entries, whole)
+    if apart:
+        _tell_apart(out, apart, whole)
     _sums(out, "Each period ends in some way, so", lasting)
     _sums(out, "Where failures cut periods short,", [row for row in rows if _names(row) not in map(_names, lasting)])
     write_groups(out, unwritten(out, out.sheet, basic))
@@ -159,6 +169,26 @@ def write_periods(out: Builder, limits: Sequence[Renewal]) -> None:
         {name: value for name, value in out.letters if name.startswith(limits[0].kernel.letters.mu + "_")},
         "sojourn",
     )
+
+
+def _certain(out: Builder, entries: Sequence[Entry], whole: Sequence[Entry]) -> None:
+    """The probabilities that are 1. `whole` has the entries of periods that run to their end."""
+
+    for is_whole, period in ((True, "a period"), (False, "a period that a failure cuts short")):
+        if names := [each.latex("p") for each in entries if each.probability is ONE and (each in whole) == is_whole]:
+            ones = Math(" = ".join([*(names if len(names) < 12 else ["p_{ij}"]), "1"]))
+            out.say("Where {} has just one way to end, {}.", period, ones)
+
+
+def _tell_apart(out: Builder, lettered: Sequence[Entry], whole: Sequence[Entry]) -> None:
+    """Say which of two probabilities of one name is that of the period that a failure cuts short."""
+    kinds = {True: "periods that run to their end", False: "periods that a failure cuts short"}
+    clauses = [
+        rich("{} {} of {}", listed(names), "are" if names[1:] else "is", kind)
+        for is_whole, kind in kinds.items()
+        if (names := [Math(each.latex("p")) for each in lettered if (each in whole) == is_whole])
+    ]
+    out.say("A letter in a superscript sets a quantity apart from another of the same name: {}.", listed(clauses))
 
 
 def _write_plain(out: Builder, letters: Mapping[str, Node], topic: str = "probability") -> None:

@@ -30,6 +30,7 @@ from symrel.language.measures import MTTF, RELIABILITY, UNRELIABILITY, Topic
 from symrel.results.result import Result
 
 _LARGEST_WRITTEN_OUT = 12  # states, for which each has its equation before the solution
+_TAKES_IN = " Here $p_{ij}$ takes in the entries with a superscript."
 RENEWAL = (
     "Markov renewal processes: R. Pyke, Markov renewal processes: definitions and preliminary properties, "
     "Annals of Mathematical Statistics 32 (1961), 1231-1242."
@@ -42,6 +43,12 @@ _INVERSION = (
     "Numerical inversion: J. Abate and W. Whitt, The Fourier-series method for inverting transforms of "
     "probability distributions, Queueing Systems 10 (1992)."
 )
+
+
+def _has_marked_ways(out: Builder, limit: Renewal) -> bool:
+    """Whether a way from one regeneration to another has the states that it passes in a superscript."""
+    rows = () if limit.kernel.is_markov else rows_of(out, limit).values()
+    return any(entry.way.via and entry.way.target in limit.rows for row in rows for entry in row)
 
 
 def _balance(
@@ -124,6 +131,11 @@ def _trips(out: Builder, analysis: ProcessAnalysis) -> None:
     limit, passing = first.limit, first.limit.passing
     assert passing
     if len(limit.rows) == 1:
+        if not limit.kernel.is_markov:
+            out.say(
+                "The mean is minus the slope of the transform at 0: the mean length of a period{}.",
+                ", over the probability that it ends in failure" * (passing.exit is not ONE),
+            )
         return
     is_markov, is_once = limit.kernel.is_markov, passing.kept == START or passing.exit is ONE
     home = "I" if passing.kept == START else limit.chain.label(passing.kept)
@@ -144,12 +156,14 @@ def _trips(out: Builder, analysis: ProcessAnalysis) -> None:
         ending = rich(" A trip lasts {} on average, and ends in failure with the probability {}.", top, bottom)
     is_folded = not any(step.topic == "visits" for step in out.sheet.step_list.steps)
     out.say(
-        "{} Then {}, and {} in the other up states.{}{}",
+        "{} Then {}, and {} in the other up states{}.{}{}{}",
         weights,
         Math(f"{v}_{{{home}}} = 1"),
         Math(balance),
-        ending * (not is_once),
+        " that begin a period" * (len(limit.rows) < limit.chain.down.count(False)),
+        rich(_TAKES_IN) * _has_marked_ways(out, limit),
         " These weights are short enough to stand in the result itself." * is_folded,
+        ending * (not is_once),
     )
     out.introduced.add(limit.kernel.letters.v + "_i")
 
@@ -200,12 +214,11 @@ def _weights(out: Builder, analysis: ProcessAnalysis) -> None:
         if not _is_listed(limit):
             out.equation(rf"{pi}_j \sum_k a_{{jk}} &= \sum_i {pi}_i a_{{ij}}")
     else:
-        is_marked = any(entry.way.via for row in rows_of(out, limit).values() for entry in row)
         out.say(
             "The states at the regenerations form a Markov chain. Its weights solve {}, with {}.{}{}",
             Math(rf"{pi}_j = \sum_i {pi}_i p_{{ij}}"),
             scale,
-            rich(" Here $p_{ij}$ takes in the entries with a superscript.") * is_marked,
+            rich(_TAKES_IN) * _has_marked_ways(out, limit),
             " Periods that a failure cuts short have no part in this." * ("cut" in out.introduced),
         )
     out.introduced.add(letters.pi + "_i")

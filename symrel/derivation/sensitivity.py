@@ -11,8 +11,10 @@ from typing import NamedTuple
 
 import numpy
 
+from symrel.atoms.chances import Between
 from symrel.atoms.inversion import Inverse
 from symrel.atoms.law_atom import LawAtom
+from symrel.atoms.ranges import Differential, Ranged
 from symrel.derivation.scenarios import Scenario
 from symrel.formula.binder import Binder
 from symrel.formula.contents import atoms_in
@@ -28,7 +30,9 @@ _STEEP = 3  # with a larger elasticity, a range of 1 to 20 would show little but
 
 # Work is counted in operations, and not by the clock, so that a report is the same on every machine.
 _QUADRATURE = 2_000
-_BOUND_POINTS = 100  # at which a sum or a root takes its body
+_CLOSED = 10  # a law's density or distribution function, which needs no quadrature
+_BOUND_POINTS = 100  # at which a root or a renewal function takes its body
+_RANGE_POINTS = 24  # for the few digits of a table, an integral or a sum needs fewer
 _INVERSION_POINTS = 10_000  # with kinks or cycles, one value of an inverse transform can take seconds
 _MOST_NODES, _MOST_WORK = 30_000, 2_500_000
 
@@ -47,7 +51,10 @@ def _work(roots: Sequence[Node]) -> int:
     for atom in (part.data for part in walk(roots, "numeric") if part.op == "call"):
         if isinstance(atom, Binder):
             points = _INVERSION_POINTS if isinstance(atom, Inverse) and atoms_in(atom.body) else _BOUND_POINTS
+            points = _RANGE_POINTS if isinstance(atom, Ranged) else points
             work += points * (len(walk([atom.body], "numeric")) + _work([atom.body]))
+        elif isinstance(atom, Between | Differential):
+            work += _CLOSED
         elif isinstance(atom, LawAtom):
             work += _QUADRATURE // 20 if atom.family.is_fixed else _QUADRATURE
     return work

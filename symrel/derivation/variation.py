@@ -105,14 +105,21 @@ def _say_why(out: Builder, scenario: Scenario, chosen: Sequence[Varied]) -> None
         if each.for_sake_of
     )
     follow = any(value.op != "number" for value in scenario.declarations.defaults.values())
-    out.say(
-        "{} vary {}, the {} the measures most, judged by elasticities at the given values{}. Each table leaves out "
-        "the measures that its parameter does not move. All other parameters keep their values{}.",
-        rich("In the case {} we", scenario_title(scenario)) if scenario.case else "We",
-        listed(leaders),
+    why = rich(
+        ", the {} the measures most, judged by elasticities at the given values{}",
         "parameters that move" if leaders[1:] else "parameter that moves",
         added and rich("; and also {}", added),
-        ", or follow the formulas that give them" * follow,
+    )
+    is_choice = len(scenario.given) > len(chosen)
+    others = "All other parameters keep their values" + ", or follow the formulas that give them" * follow
+    out.say(
+        "{} vary {}{}.{}{}",
+        rich("In the case {} we", scenario_title(scenario)) if scenario.case else "We",
+        listed(leaders if is_choice else (name_math(each.name) for each in chosen)),
+        why * is_choice,
+        " Each table leaves out the measures that its parameter does not move."
+        * any(len(each.measures) < len(scenario.formulas) for each in chosen),
+        f" {others}." * (len(scenario.given) > 1 or follow),
     )
 
 

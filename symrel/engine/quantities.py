@@ -168,10 +168,12 @@ class Quantities:
             )
         if state == self.start and self._is_left_once:
             reason = f"mean sojourn time in state {self._here}" + " from a regeneration" * self.period.kernel.has_ageing
+            if any(arc.target == state for arc in self.chain.arcs[state]):  # such a move may end a sojourn, or not
+                reason = f"mean time from state {self._here} until the next regeneration or change of state"
             return step(f"{self._mu}_{self._here}", value, reason, Role.NAMED, "sojourn")
         if self._is_read and self._is_plain:
             value = alternate(value, "brief", self._by_balance(state) or value)
-        reason = f"mean time from state {self._here} until the next regeneration that is spent in state {there}"
+        reason = f"mean time that a period from state {self._here} spends in state {there}"
         return step(f"tau_{self._here}_{there}", value, reason, Role.NAMED, "stay")
 
     def _by_balance(self, state: int) -> Node | None:

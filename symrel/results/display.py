@@ -120,7 +120,9 @@ def in_general(group: Sequence[Step]) -> dict[str, Label]:
         for state, index in zip(states, "ij", strict=False):
             reason = re.sub(rf"\bstate {state}\b", f"state ${index}$", reason, count=1)
         name = "_".join([letter, *"ij"[: len(states)]]) + mark + title + "'" * step.label.name.count("'")
-        general.setdefault(name, step.label._replace(reason=reason))
+        # Of two wordings for a mean time, the fuller one is true of all states.
+        if name not in general or (step.topic == "sojourn" and len(reason) > len(general[name].reason)):
+            general[name] = step.label._replace(reason=reason)
     return general
 
 
