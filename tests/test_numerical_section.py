@@ -54,7 +54,7 @@ def number(cell):
 def test_tables_and_curves_agree_with_the_formulas_by_hand():
     blocks = section(unit())
     found = tables(blocks)
-    assert list(found) == ["c", r"\lambda", r"\mathrm{price}"]
+    assert list(found) == [r"\lambda", "c", r"\mathrm{price}"]  # c is judged by 1 - c
     by_rate = found[r"\lambda"]
     assert by_rate[r"\lambda"] == ["0.002", "0.005", "0.01", "0.02", "0.05"] and "U" not in by_rate
     for rate, up, profit in zip(by_rate[r"\lambda"], by_rate["A"], by_rate[r"\mathrm{profit}"], strict=True):
@@ -155,9 +155,10 @@ PAIR = [(0, 1, "lambda"), (1, 0, "mu"), (1, 2, "lambda"), (2, 1, "mu")]
 def test_a_limit_is_offered_only_where_it_is_close():
     def grids(rate, **options):
         blocks = section(diagram(PAIR, [2], {"lambda": rate, "mu": 1}), "Asymptotic forms", **options)
+        assert not blocks or "One way to fail" in said(blocks)
         return [each for each in blocks if isinstance(each, Grid)]
 
-    errors, paths = grids(0.01)
-    assert all(abs(number(text(row[-1]))) < 0.1 for row in errors.rows) and paths.rows
+    (errors,) = grids(0.01)
+    assert all(abs(number(text(row[-1]))) < 0.1 for row in errors.rows)
     assert not grids(2)
-    assert len(grids(2, limit={"small": ["lambda"], "large": [], "terms": 1})) == 2
+    assert len(grids(2, limit={"small": ["lambda"], "large": [], "terms": 1})) == 1
