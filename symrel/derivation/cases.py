@@ -51,7 +51,9 @@ def cases(out: Builder) -> dict[str, dict[str, Result]]:
 
 def _write_case(out: Builder, name: str, model: Study, special: dict[str, Result]) -> None:
     """What differs from the general results: closed forms where they are short, and else the changed steps."""
-    sheet = Sheet(special.values())
+    # With the same letters at hand as the general results had, an equation that does not change looks the same.
+    letters = model.measures.analysis.letters(out.topics) if "probability" in out.introduced else []
+    sheet = Sheet(special.values(), also=[value for _, value in letters])
     general = {formula.measure: formula for formula in out.formulas}
     changed = [each for measure, each in special.items() if not _is_same(each, general[measure])]
     stepped = []

@@ -144,10 +144,10 @@ def write_periods(out: Builder, limits: Sequence[Renewal]) -> None:
         out.introduced.add("superscript")
     basic = [step for step in out.sheet.step_list.steps if step.topic in ("probability", "firing", "sojourn", "stay")]
     first = unwritten(out, out.sheet, [step for step in basic if step.topic == "probability"])
-    if any(
-        step.topic in ("firing", "sojourn", "stay") for step in first
-    ):  # then all the times come first, to stay together
-        write_groups(out, unwritten(out, out.sheet, [step for step in basic if step.topic != "probability"]))
+    times = unwritten(out, out.sheet, [step for step in basic if step.topic != "probability"])
+    if first.keys() & times.keys():  # then all the times come first, to stay together, unless each kind needs the other
+        is_mutual = any(step.topic == "probability" for step in times)
+        write_groups(out, unwritten(out, out.sheet, basic) if is_mutual else times)
     if _borrows(out, basic):
         out.say(
             "Such quantities repeat from one starting state to another, and equal ones go by the name of the first."

@@ -154,6 +154,12 @@ def _trips(out: Builder, analysis: ProcessAnalysis) -> None:
             f" or the return to {home}" * (not is_once),
         )
         ending = rich(" A trip lasts {} on average, and ends in failure with the probability {}.", top, bottom)
+    if all(step.name != "N" + first.suffix for step in out.sheet.needs(out.sheet.formulas)):
+        ending = [
+            " The mean is their sum, over the rate of failure that goes with it."
+            if is_markov
+            else " The mean is the mean length of a trip, over the probability that it ends in failure."
+        ]
     is_folded = not any(step.topic == "visits" for step in out.sheet.step_list.steps)
     out.say(
         "{} Then {}, and {} in the other up states{}.{}{}{}",
@@ -229,7 +235,7 @@ def _weights(out: Builder, analysis: ProcessAnalysis) -> None:
         plain, primed = (latex_name(f"{letters.mu}_i{prime}") for prime in ("", "'"))
         out.say(
             "By the renewal-reward theorem, if a period from state $i$ earns $r_i$ on average, the long-run rate of "
-            "earning is {}. Here {}{}.",
+            "earning is {}. Here {}{}. An $r_i$ that equals a probability or a mean time above goes by that name.",
             Math(rf"\sum_i {pi}_i r_i / {total.latex}"),
             Math(rf"{total.latex} = \sum_i {pi}_i {primed if any(has_primes) else plain}"),
             rich(", with {} where the period is one stay", Math(f"{primed} = {plain}")) * (len(has_primes) > 1),

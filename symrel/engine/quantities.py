@@ -72,6 +72,12 @@ class Quantities:
             for (target, _), moves in groups.items()
         ]
 
+    @cached_property
+    def _firings(self) -> dict[tuple[int, str], Way]:
+        """By state and clock, the ways that are just one firing. Such a firing needs no letter beside its p_ij."""
+        lone = ((way, *way.moves[0]) for way in self.ways if len(way.moves) == 1 and self._is_read)
+        return {(state, arc.clock): way for way, state, arc in lone if arc.clock and arc.weight is ONE}
+
     def _passed(self, moves: list[tuple[int, Arc]]) -> tuple[int, ...]:
         """The states on the way, unless one of the moves may be made at once."""
         if any(state == self.start for state, _ in moves):
@@ -119,6 +125,8 @@ class Quantities:
         inside = self.period.inside
         if len(inside) == 1 and not self.period.kernel.running[self.start]:
             return None
+        if self.is_long and way in self._firings.values():
+            return None
         is_timed = all(not arc.clock and (state == self.start or len(inside) > 2) for state, arc in way.moves)
         if is_timed or self.is_long:
             return add(*(arc.weight * self.part(state, arc.clock) for state, arc in way.moves))
@@ -156,6 +164,8 @@ class Quantities:
     def _own_part(self, state: int, clock: str | None) -> Node:
         inside, there = self.period.inside, self.chain.label(state)
         value = self.period.duration if len(inside) == 1 and not clock else self.period.part(state, clock)
+        if clock and (way := self._firings.get((state, clock))):
+            return self.weight(way)
         if clock:
             reason = f"probability that a period from state {self._here} ends as the clock fires in state {there}"
             title = f"__{clock}" * (len(self.period.kernel.running[state]) > 1)
@@ -235,6 +245,9 @@ class Quantities:
             if way.moves[0] in earning and len({worth(*move) for move in way.moves}) == 1:
                 terms.append(worth(*way.moves[0]) * self.weight(way))
                 earning = [move for move in earning if move not in way.moves]
+        rates = {add(*(worth(i, arc) * arc.weight for i, arc in earning if i == state)) for state in self.period.inside}
+        if earning and len(rates) == 1 and not any(arc.clock for _, arc in earning):  # one rate throughout the period
+            return add(*terms, rates.pop() * self.duration)
         for state, arc in earning:
             terms.append(worth(state, arc) * (self._count(state, arc) if arc.clock else arc.weight * self.part(state)))
         return self._named(reward, add(*terms)) if earning else add(*terms)

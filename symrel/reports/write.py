@@ -25,6 +25,13 @@ _ON_DEBIAN = "(on Debian: apt-get install texlive-latex-recommended)"
 Files = dict[str, bytes]  # figures, by their path from the report
 
 
+def _informative(model: Study) -> list[str]:
+    """The default measures, without the share of time in the only state."""
+    usual = model.default_measures()
+    shares = [each for each in usual if each.startswith("fraction(")]
+    return [each for each in usual if [each] != shares] or usual
+
+
 def write_report(
     model: Study, target: Path, measures: Sequence[str], limit: Mapping[str, Any], checked: bool, own: Path | None
 ) -> Path:
@@ -36,7 +43,7 @@ def write_report(
         raise SymrelError(
             str(target), "cannot be written (no such folder, or it is one)", "Name a file in a folder that exists"
         )
-    derivation = compose(model, measures or model.default_measures(), limit, _simulated if checked else None)
+    derivation = compose(model, measures or _informative(model), limit, _simulated if checked else None)
     with own_style():
         document = Document(derivation)
         figures = folder_for(target.stem) if form in (".tex", ".md") else "figures"
