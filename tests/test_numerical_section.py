@@ -63,7 +63,7 @@ def test_tables_and_curves_agree_with_the_formulas_by_hand():
     assert list(found[r"\mathrm{price}"]) == [r"\mathrm{price}", r"\mathrm{profit}"]
     figures = [each for each in blocks if isinstance(each, Panels)]
     assert [len(each.charts) for each in figures] == [4, 4, 1] and not figures[2].charts[0].logarithmic
-    life = figures[1].charts[0]
+    life = figures[0].charts[0]
     for curve in life.curves:
         c = float(text(curve.label).removeprefix("c = "))
         assert curve.values == pytest.approx([1 / (rate * (1 - c)) for rate in life.points], rel=1e-10)

@@ -93,3 +93,7 @@ def test_the_models_tables_come_before_the_derivation(tmp_path):
     text = subprocess.run(["pdftotext", "-layout", path, "-"], capture_output=True, text=True, check=True).stdout
     derivation = re.search(r"3 +Derivation", text).start()
     assert text.index("The state diagram.") < text.index("The transitions.") < derivation
+
+
+def test_no_table_floats_above_its_heading(tmp_path):
+    assert "flafter" in symrel.report(minimal_repair(), tmp_path / "r.tex").read_text("utf-8")
