@@ -43,7 +43,7 @@ class Way(NamedTuple):
 class Quantities:
     """Of one period of a process with clocks."""
 
-    def __init__(self, period: Period, first_alike: Callable[[Node], Node | None]) -> None:
+    def __init__(self, period: Period, first_alike: Callable[[Node, bool], Node | None]) -> None:
         """`first_alike` gives the first step with the same value as a part of a long period, if there is one."""
         self._first_alike = first_alike
         self.period, self.start, self.s = period, period.start, period.s
@@ -159,7 +159,8 @@ class Quantities:
         In a queue or under staged wear these repeat from one period to the next, and then the first stands for all.
         """
         is_shared = self.is_long and (state != self.start or clock)
-        return (is_shared and self._first_alike(self.period.part(state, clock))) or self.own_part(state, clock)
+        alike = is_shared and self._first_alike(self.period.part(state, clock), not clock)
+        return alike or self.own_part(state, clock)
 
     def _own_part(self, state: int, clock: str | None) -> Node:
         inside, there = self.period.inside, self.chain.label(state)

@@ -25,19 +25,19 @@ class Renewal:
         self.rewards = cache(lambda reward: {i: self._earned(i, reward) for i in kernel.states})
         self.summed: dict[Label, Reward | None] = {}  # what each total so far adds up; None is the chance to fail
 
-    def _first_alike(self, value: Node) -> Node | None:
-        i, state, clock = self._parts.get(value, (OUT, OUT, None))
+    def _first_alike(self, value: Node, is_time: bool) -> Node | None:
+        i, state, clock = self._parts.get((value, is_time), (OUT, OUT, None))
         return None if i == OUT else self.quantities(i).own_part(state, clock)
 
     @cached_property
-    def _parts(self) -> dict[Node, tuple[int, int, str | None]]:
-        """Where each value first occurs among the parts of the long periods."""
-        found: dict[Node, tuple[int, int, str | None]] = {}
+    def _parts(self) -> dict[tuple[Node, bool], tuple[int, int, str | None]]:
+        """Where each value first occurs in the long periods. A time and a chance are apart, even if a rate is 1."""
+        found: dict[tuple[Node, bool], tuple[int, int, str | None]] = {}
         for i in (i for i in self.kernel.states if self.quantities(i).is_long):
             period = self.kernel.period(i, self.s)
             for state in period.inside:
                 for clock in dict.fromkeys([None, *(arc.clock for arc in self.chain.arcs[state])]):
-                    found.setdefault(period.part(state, clock), (i, state, clock))
+                    found.setdefault((period.part(state, clock), not clock), (i, state, clock))
         return found
 
     @property
