@@ -28,6 +28,7 @@ from symrel.formula.balls import Evaluator, is_finite, is_infinite, key, midpoin
 from symrel.formula.nodes import ZERO, slot, symbol
 
 _FAR = 2.0**14  # exp(-_FAR) and exp(_FAR) stand in for 0 and infinity
+_NARROWEST = 1e-12  # in log time. Doubles cannot place points within such a piece, and one rule is enough for it
 _TIME = symbol("#time")
 _deadline: ContextVar[tuple[float, SymrelError] | None] = ContextVar("deadline", default=None)
 
@@ -151,6 +152,8 @@ class _Piece:
         return best
 
     def integral(self, bits: int) -> Ball:
+        if self.high - self.low < _NARROWEST:
+            return self._gauss(-_FAR, _FAR)
         self.peak = self._peak()
         top = self._height(self.peak)
         if not top.is_finite():
