@@ -30,7 +30,8 @@ def exponential(exponent: Expr) -> Expr:
 def power_of(base: Expr, exponent: Expr) -> Expr:
     """With y^k h for (y h^(1/k))^k, as in the hazard of pooled clocks."""
     if base.is_Mul and any(each.is_Pow and each.exp * exponent == 1 and each.is_positive for each in base.args):
-        return sympy.Mul(*(each**exponent for each in base.args))
+        rest = sympy.Mul(*(each for each in base.args if not each.is_positive))
+        return sympy.Mul(*(each**exponent for each in base.args if each.is_positive), rest**exponent)
     return sympy.Pow(base, exponent)
 
 
