@@ -1,4 +1,4 @@
-"""The cumulative hazard of a law, which is the mean number of failures under minimal repair."""
+"""The hazard rate of a law, and its integral, which is the mean number of failures under minimal repair."""
 
 from __future__ import annotations
 
@@ -7,15 +7,16 @@ from dataclasses import dataclass
 
 from flint import arb
 
-from symrel.atoms.family import Law
+from symrel.atoms.family import Abstract, Law
 from symrel.atoms.law_atom import LawAtom
 from symrel.atoms.piecewise import choice, compare
-from symrel.atoms.transforms import distribution, survival
-from symrel.formula.atom import Ball
+from symrel.atoms.transforms import Tail, distribution, survival
+from symrel.formula.atom import Ball, Expr, notation
 from symrel.formula.balls import evaluate
 from symrel.formula.exponential import Exp, log
-from symrel.formula.nodes import INFINITY, ZERO, Node, add, call, slot
+from symrel.formula.nodes import INFINITY, ZERO, Node, add, call, slot, symbol
 from symrel.formula.passes import derivative, substitute
+from symrel.formula.spelling import latex_name
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,35 @@ class CumulativeHazard(LawAtom):
     def partial(self, args: Sequence[Node], index: int) -> Node:
         slots = [slot(i) for i in range(len(args))]
         return substitute(derivative(self.closed_form(slots), slots[index]), dict(zip(slots, args, strict=True)))
+
+
+@dataclass(frozen=True)
+class Hazard(LawAtom):
+    """The density over the survival function, or its derivative of that order. It stays an atom for an abstract law."""
+
+    order: int = 0
+    name = "hazard"
+
+    def apply(self, args: Sequence[Node]) -> Node:
+        if self.family.is_abstract:
+            return call(self, *args)
+        p, time = args[:-1], symbol("#time")
+        value = Tail(self.family, 1)(*p, time) / Tail(self.family)(*p, time)
+        for _ in range(self.order):
+            value = derivative(value, time)
+        return substitute(value, {time: args[-1]})
+
+    def sign(self, signs: Sequence[int]) -> int:
+        return int(not self.order)
+
+    def partial(self, args: Sequence[Node], index: int) -> Node:
+        return Hazard(self.family, self.order + 1)(*args)
+
+    def shown(self, args: Sequence[Expr]) -> Expr:
+        assert isinstance(self.family, Abstract)
+        label, primes = self.family.label, "'" * self.order
+        latex = rf"h{primes}_{{{latex_name(label)}}}\left(#0\right)"
+        return notation(f"{'d' * self.order}hazard({label}, #0)", latex, args[-1])
 
 
 def cumulative_hazard(law: Law, t: Node) -> Node:

@@ -11,6 +11,7 @@ from typing import Any, Literal
 
 from symrel.atoms import transforms
 from symrel.atoms.family import Abstract, Law
+from symrel.atoms.hazard import Hazard
 from symrel.atoms.law_atom import abstract_laws
 from symrel.atoms.thresholds import is_always_zero
 from symrel.errors import Problems, SymrelError, suggestion
@@ -327,6 +328,11 @@ class Declarations:
             value = transforms.Tail(family, int(term.value == "density"))(*p, scope.value(time))
             return 1 - value if term.value == "cdf" else value
 
+        def hazard(scope: Scope, term: Term) -> Node:
+            law, time = arguments(term, 2)
+            family, p = law_of(scope, law)
+            return Hazard(family)(*p, scope.value(time))
+
         def renewals(scope: Scope, term: Term) -> Node:
             from symrel.atoms.renewal import law_renewals
 
@@ -344,6 +350,7 @@ class Declarations:
             return handler
 
         functions: dict[str, Handler] = {"lst": lst, "mean": moment, "moment": moment, "gamma": euler_gamma}
+        functions["hazard"] = hazard
         functions["integral"] = partial(integral, law_of=law_of)
         functions |= dict.fromkeys(("survival", "cdf", "density"), tail)
         functions |= dict.fromkeys(("renewals", "renewal_density"), renewals)
