@@ -52,7 +52,7 @@ def _cycle(part: Node) -> Span:
 
 def _of_cycles(part: Node) -> Iterator[Mark]:
     span = _cycle(part)
-    marks = _solved(_crossings(span), span.variable)
+    marks = marks_of(span)
     kinks = list(dict.fromkeys(mark.at for mark in marks if mark.spread is ZERO and mark.at is not ZERO))
     counts = (count for count in range(_MOST_CYCLES + 1) if math.comb(len(kinks) + count, count) <= _MOST_KINKS)
     sums = [add(*each) for count in counts for each in itertools.combinations_with_replacement(kinks, count)]
@@ -104,6 +104,11 @@ def _solved(crossings: list[Mark], variable: Node) -> list[Mark]:
     return list(dict.fromkeys(Mark(zero[0], spread) for zero, spread in zeros if zero))
 
 
+def marks_of(span: Span) -> list[Mark]:
+    """The values of the variable at which the body has a kink, or passes the mean of a law."""
+    return _solved(_crossings(span), span.variable)
+
+
 def _scales(span: Span) -> list[Node]:
     """The widths of the laws that the variable moves through."""
     laws = [law for law, time in laws_in(span) if holds(time, span.variable)]
@@ -132,7 +137,7 @@ class Integrand:
 
     def __init__(self, span: Span) -> None:
         self.span, self.variable = span, span.variable
-        self.marks = _solved(_crossings(span), span.variable)
+        self.marks = marks_of(span)
         self.kinks = [mark.at for mark in self.marks if mark.spread is ZERO]
         self.cuts = [mark for mark in self.marks if mark.spread.op != "number" or float(mark.spread.data) < NARROW]
         self.scales = _scales(span)

@@ -1,0 +1,1 @@
+"""Best values and thresholds: the condition that they meet, and the search for them."""
