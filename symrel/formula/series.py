@@ -92,6 +92,9 @@ class Expansion:
         """The same limit, with a bound variable that goes as this power of the factor."""
         return Expansion({**self._scaling, variable: power}, self.width, self._unknowns) if power else self
 
+    def widened(self, width: int) -> Expansion:
+        return Expansion(self._scaling, width, self._unknowns)
+
     def varies(self, value: Node) -> bool:
         return any(symbol(name) in self._scaling for name in free_names(value))
 
