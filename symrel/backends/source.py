@@ -24,9 +24,10 @@ from symrel.backends.dialects import (
 from symrel.backends.rounding import MOST_ROUNDINGS, RoundingErrors
 from symrel.errors import SymrelError
 from symrel.formula.atom import Expr
+from symrel.formula.binder import Binder
 from symrel.formula.contents import free_names
 from symrel.formula.nodes import ONE, ZERO, Label, Node, symbol, walk
-from symrel.formula.passes import rewrite
+from symrel.formula.passes import rewrite, substitute
 from symrel.formula.steps import choose_steps
 from symrel.formula.symbolic import Converter
 from symrel.resources import rendered
@@ -152,6 +153,11 @@ class _Body(Converter):
         return sympy.Integer(self.source.dialect.first_index + position)
 
     def function(self, stem: str, variable: Node, value: Node, weight: Node = ONE, hint: Node = ONE) -> list[Expr]:
+        # A search or an integral that does not move with the variable is done once, outside.
+        fixed = (part for part in walk([weight, value], "numeric") if variable.data not in free_names(part))
+        held = {part: symbol(f"#held_{i}") for i, part in enumerate(x for x in fixed if isinstance(x.data, Binder))}
+        weight, value = (substitute(each, held) if held else each for each in (weight, value))
+        given = {name: part for part, name in held.items()}
         source, names = self.source, sorted(free_names(value, weight) - {variable.data})
         spell = Identifiers(source.language, source.names.taken)
         inputs = {name: spell(name) for name in names}
@@ -163,7 +169,8 @@ class _Body(Converter):
         source.inner.append(Routine(name, list(inputs.values()), first, result, weighed, later))
         # The hint travels in the array, so that older templates, which know none, can take the same call.
         hints = [hint] * (source.language == "python")
-        return [sympy.Symbol(source.dialect.handle + name), self.array([*map(symbol, names), *hints])]
+        values = (given.get(each, each) for each in map(symbol, names))
+        return [sympy.Symbol(source.dialect.handle + name), self.array([*values, *hints])]
 
     def method(self, name: str, *args: Expr) -> Expr:
         source = self.source
@@ -177,7 +184,7 @@ class _Body(Converter):
 
 def _in_floats(old: Node, args: list[Node]) -> Node | None:
     opened: Node | None = old.data.in_floats(args) if old.op == "call" else None
-    return rewrite([opened], _in_floats, "numeric")[0] if opened and isinstance(old.data, OfTimes) else opened
+    return rewrite([opened], _in_floats, "numeric")[0] if opened and isinstance(old.data, OfTimes | Binder) else opened
 
 
 def _refusal(needed: str) -> SymrelError:

@@ -153,8 +153,9 @@ class Sweeper:
                 for a, b, part in zip(found, others, self.program.results, strict=True)
             ]
             sure = sure & (is_normal | is_finite & numpy.logical_and.reduce(numpy.broadcast_arrays(*same)))
-        for value in found:
-            sure = sure & numpy.isfinite(value)
+        for value, part in zip(found, self.program.results, strict=True):
+            is_meant = part.op == "call" and part.data.may_be_infinite
+            sure = sure & (~numpy.isnan(value) if is_meant else numpy.isfinite(value))
         for result, value in zip(results, found, strict=True):
             result[:] = value if sure.all() else numpy.where(sure, value, numpy.nan)
         return not sure.all()

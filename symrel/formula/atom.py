@@ -64,6 +64,7 @@ class Atom:
     # Whether a call can underflow, and what it does with an argument that did.
     underflow: ClassVar[Literal["possible", "passed on", "magnified", "harmless"]] = "possible"
     amplifies_errors: ClassVar[bool] = True
+    may_be_infinite: ClassVar[bool] = False  # whether an infinite value from `on_arrays` is meant, and no overflow
 
     def __init_subclass__(cls) -> None:
         cls.name = cls.__dict__.get("name", cls.__name__)
