@@ -52,7 +52,12 @@ def latex_name(name: str) -> str:
     if glued and (glued[1] in _COMMANDS or glued[2].isdigit()):
         head, subscripts = glued[1], [glued[2], *subscripts]
     is_word = len(head) > 3 or (len(head) > 1 and head.islower() and len("".join(subscripts)) > 2)
-    if is_word and _word(head) == upright(head) and subscripts and not subscripts[0].isdigit():
+    if (
+        is_word
+        and _word(head) == upright(head)
+        and subscripts
+        and not re.fullmatch(r"\d+|min|max|opt|crit", subscripts[0])
+    ):
         return upright(name)  # words joined by underscores, not a letter with a subscript
     text = _word(head)
     if subscripts:

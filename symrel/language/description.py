@@ -17,7 +17,7 @@ from symrel.language.declarations import Declarations, Declared, Idle, read_decl
 from symrel.language.dynamics import Dynamics
 from symrel.language.grammar import KEYWORDS, Expression, ExpressionError, Term, canonical
 from symrel.language.kind import Kind, Kinds
-from symrel.language.measures import GENERAL, OPERATORS, AtTime, Measure
+from symrel.language.measures import DECISIONS, GENERAL, OPERATORS, AtTime, Measure
 from symrel.language.scope import Scope, Value
 from symrel.language.sweep import Sweep, read_sweep
 from symrel.language.table import Item, Reading, Source, phrases_among
@@ -35,6 +35,7 @@ class Plot(NamedTuple):
     lines: Sweep | None
     cases: list[str]
     title: str
+    mark: Expression | None = None  # a decision, which reports add to their measures
 
 
 class Meaning(NamedTuple):
@@ -118,13 +119,17 @@ class Description:
         remedy = f"Use one of {timed}; for a law, lst(G, x)"
         raise ExpressionError("lst with one argument needs a measure at time t", remedy)
 
-    def measures_in(self, term: Term) -> list[Measure]:
-        """The built-in measures that the term is made of, also by way of the file's own."""
+    def parts_of(self, term: Term) -> list[Term]:
+        """All that the term is made of, also by way of the file's own measures."""
         parts = list(term.everything())
         for part in parts:
             if own := self.own(part):
                 parts += [each for each in own.term.everything() if each not in parts]
-        return list(dict.fromkeys(filter(None, map(self.measure, parts))))
+        return parts
+
+    def measures_in(self, term: Term) -> list[Measure]:
+        """The built-in measures among its parts."""
+        return list(dict.fromkeys(filter(None, map(self.measure, self.parts_of(term)))))
 
 
 def find_source(model: str | os.PathLike[str], kinds: Kinds) -> Source:
@@ -270,9 +275,12 @@ def _read_notation(item: Item, measures: Collection[str], declared: Mapping[str,
 
 
 def _read_plot(item: Item, declarations: Declarations, cases: Mapping[str, Any]) -> Plot:
-    item.table("measure", "sweep", "lines", "cases", "title")
+    item.table("measure", "sweep", "lines", "cases", "title", "mark")
     measures = [each.expression() for each in (item["measure"] if item["measure"].is_list else [item["measure"]])]
     sweep = read_sweep(item["sweep"].text(), item["sweep"].place, declarations)
     lines = read_sweep(item["lines"].text(), item["lines"].place, declarations) if item["lines"] else None
     chosen = [each.one_of(cases, "case") for each in item["cases"] or ()]
-    return Plot(measures, sweep, lines, chosen, item["title"].text(""))
+    mark = item["mark"].expression() if item["mark"] else None
+    if mark and (mark.term.kind != "call" or mark.term.value not in DECISIONS):
+        raise item["mark"].refusal("this is not a decision", f"Write it as in argmin(cost, {sweep.name})")
+    return Plot(measures, sweep, lines, chosen, item["title"].text(""), mark)

@@ -237,4 +237,5 @@ ASYMPTOTIC_RELIABILITY = Measure(
     "asymptotic_reliability", "R_a", "exponential approximation of the reliability at time t [a quoted formula]"
 )
 
-OPERATORS = ("lst", "diff", "elasticity")  # the functions that take a measure
+DECISIONS = ("argmin", "argmax", "minimum", "maximum", "solve")
+OPERATORS = ("lst", "diff", "elasticity", *DECISIONS)  # the functions that take a measure

@@ -18,8 +18,10 @@ from symrel.formula.limits import at_values
 from symrel.formula.nodes import ZERO, Node, add
 from symrel.formula.passes import sign
 from symrel.language.grammar import Expression
+from symrel.language.measures import DECISIONS
 from symrel.results.edges import agree
 from symrel.results.evaluation import Evaluation
+from symrel.results.recipe import MeasureRecipe
 
 if TYPE_CHECKING:
     from symrel.results.result import Result
@@ -186,7 +188,20 @@ def remarks(formula: Result, with_ranges: bool = True) -> list[str]:
         said.append(
             f"This does not hold at the model's own {zeros}, where a move is absent: set that to get its formula."
         )
-    return said
+    return [*said, *filter(None, [_on_the_answer(formula)])]
+
+
+def _on_the_answer(formula: Result) -> str:
+    """Of a decision: its value if it is a whole number, and a warning if the condition does not give it."""
+    recipe = formula.made_by
+    if not isinstance(recipe, MeasureRecipe) or recipe.has_series:
+        return ""
+    term = recipe.model.description.written_out(recipe.measure.term)
+    if term.kind != "call" or term.value not in DECISIONS:
+        return ""
+    from symrel.results.answers import remark
+
+    return remark(formula)
 
 
 def _misleading_zeros(formula: Result) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 from symrel.atoms.law_atom import abstract_laws, substitute_laws
 from symrel.atoms.thresholds import threshold_guards
@@ -13,12 +14,15 @@ from symrel.formula.contents import free_names
 from symrel.formula.guards import Guard
 from symrel.formula.nodes import ZERO, Label, Node, Role, labelled, node, symbol, verbatim, walk
 from symrel.formula.passes import derivative, substitute
-from symrel.language.declarations import VARIABLES, Settings
+from symrel.language.declarations import VARIABLES, Idle, Settings
 from symrel.language.description import Description
 from symrel.language.grammar import Expression, ExpressionError, Term
-from symrel.language.measures import LongRun, Measure, Quotation, UntilFailure
+from symrel.language.measures import DECISIONS, LongRun, Measure, Quotation, UntilFailure
 from symrel.language.scope import Scope, Value, arguments, name_of
 from symrel.language.wording import after_the, in_words
+
+if TYPE_CHECKING:
+    from symrel.results.decisions import Decision
 
 # Names that the field uses in several senses, so that the user must choose.
 _AMBIGUOUS = {
@@ -39,8 +43,10 @@ class Measures:
         self.used_variables: set[str] = set()  # those of s, t and z that are set, and that a measure has needed
         self.thresholds: dict[str, list[Guard]] = {}  # of what has been differentiated, by the parameter
         self.held: Settings = {}  # settings that are put in only after the derivatives are taken
+        self._assumed: dict[Term, list[Guard]] = {}  # by each decision, of the models that it has derived
         self.scope = description.scope(self._built_in, self._own).within(
-            {name: symbol(name) for name in VARIABLES}, {"lst": self._lst, "diff": self._diff, "elasticity": self._diff}
+            {name: symbol(name) for name in VARIABLES},
+            {"lst": self._lst, "diff": self._diff, "elasticity": self._diff} | dict.fromkeys(DECISIONS, self._decide),
         )
         problems = Problems()
         for expression in description.measures.values():
@@ -96,15 +102,29 @@ class Measures:
         values = {symbol(name): node(self.declarations.value(name)) for name in names}
         if names:
             self.used_variables |= free_names(value) & set(names)
-        if not keep_constants:
-            values |= {symbol(name): node(size) for name, size in self.analysis.constants_as_symbols.items()}
+        value = value if keep_constants else self.in_numbers(value)
         return substitute(value, values) if values else value
+
+    def in_numbers(self, value: Node) -> Node:
+        """With the values of the constants that a formula has kept as symbols."""
+        sizes = {symbol(name): node(size) for name, size in self.analysis.constants_as_symbols.items()}
+        return substitute(value, sizes) if sizes else value
+
+    def variant(self, settings: Settings, idle: Idle) -> Measures:
+        """The same file under other settings, for a decision that varies one of them."""
+        other = Measures(self.description.again(settings, idle))
+        other.held, other.thresholds = self.held, self.thresholds
+        return other
+
+    def guards_of_term(self, term: Term) -> list[Guard]:
+        decided = (guard for part in self.description.parts_of(term) for guard in self._assumed.get(part, ()))
+        return [*self._parameter_guards, *self.declarations.guards.values(), *self.analysis.guards, *decided]
 
     def guards_of(self, expression: Expression, varied: Iterable[str]) -> list[Guard]:
         measures = self.description.measures_in(expression.term)
         advised = [guard for measure in measures for guard in self.analysis.advice(measure)]
         own = [*advised, *(guard for name in varied for guard in self.thresholds.get(name, ()))]
-        shared = [*self._parameter_guards, *self.declarations.guards.values(), *self.analysis.guards]
+        shared = self.guards_of_term(expression.term)
         return [*shared, *(guard._replace(value=self._finished(guard.value, True)) for guard in own)]
 
     def quotations(self, term: Term) -> list[Quotation]:
@@ -114,10 +134,10 @@ class Measures:
     def label(self, expression: Expression) -> Label:
         """The symbol and the meaning that a measure is printed with."""
         term, notation = expression.term, self.description.notation
-        label = self._label(term)
+        label = self.label_of(term)
         return label._replace(name=notation.get(expression.text.replace(" ", ""), label.name))
 
-    def _label(self, term: Term) -> Label:
+    def label_of(self, term: Term) -> Label:
         notation, name = self.description.notation, term.value if term.kind in ("name", "call") else None
         words = [str(arg.value) for arg in term.args if arg.kind in ("name", "number")]
         unused = self.declarations.unused
@@ -130,8 +150,11 @@ class Measures:
             stem = notation.get(measure.name) if measure.name not in self.description.measures else None
             letter = "_".join([stem or measure.symbol, *words])
             return Label(unused(letter), self.words(term), Role.RESULT)
+        if term.kind == "call" and name in DECISIONS:
+            decision = self.decision(term)
+            return decision.label(decision.gives_place)
         if name in ("lst", "diff", "elasticity") and term.args:
-            inner = self._label(term.args[0])
+            inner = self.label_of(term.args[0])
             if name == "lst":
                 return Label(unused(inner.name.replace("_t", "") + "__s"), f"transform of {inner.phrase}", Role.RESULT)
             what = "derivative" if name == "diff" else "elasticity"
@@ -140,7 +163,9 @@ class Measures:
         return Label(unused("X"), "the measure", Role.RESULT)
 
     def words(self, term: Term) -> str:
-        """What the term gives, if it is a built-in measure."""
+        """What the term gives, if it is a built-in measure or a decision."""
+        if term.kind == "call" and term.value in DECISIONS:
+            return self.label_of(term).reason
         measure = self.description.measure(term)
         return in_words(measure, term.args, self.description.system) if measure else ""
 
@@ -152,7 +177,7 @@ class Measures:
     @property
     def by_symbol(self) -> dict[str, str]:
         """The measure that each symbol stands for in print."""
-        plain = {self._label(Term("call", each.name)).name: each for each in self.offered[::-1] if not each.arguments}
+        plain = {self.label_of(Term("call", each.name)).name: each for each in self.offered[::-1] if not each.arguments}
         own = {letter: measure for measure, letter in self.description.notation.items()}
         return {letter: self.description.unshadowed(each.name) for letter, each in plain.items()} | own
 
@@ -175,7 +200,7 @@ class Measures:
         return self._derived[term]
 
     def _named(self, term: Term, value: Node) -> Node:
-        return value if isinstance(value.data, Table | Sets) else labelled(self._label(term), value)
+        return value if isinstance(value.data, Table | Sets) else labelled(self.label_of(term), value)
 
     def _own(self, name: str) -> Node:
         term = Term("name", name)
@@ -188,6 +213,18 @@ class Measures:
             return self.declarations.scope.function("lst")(scope, term)
         definition, args = self.description.transform_of(term.args[0])
         return self._named(term, self.analysis.for_terms(args).transform(definition, *args))
+
+    def decision(self, term: Term) -> Decision:
+        from symrel.results.decisions import Decision
+
+        return Decision(self, term)
+
+    def _decide(self, scope: Scope, term: Term) -> Node:
+        if term not in self._derived:
+            decision = self.decision(term)
+            self._derived[term] = self._named(term, decision.value(scope))
+            self._assumed[term] = list(dict.fromkeys(decision.guards))
+        return self._derived[term]
 
     def _diff(self, scope: Scope, term: Term) -> Node:
         measure, by = arguments(term, 2)
