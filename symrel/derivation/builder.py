@@ -25,8 +25,9 @@ from symrel.formula.readable import tidy
 from symrel.formula.spelling import latex_name
 from symrel.formula.steps import Step, StepNames
 from symrel.formula.symbolic import to_sympy
+from symrel.language.description import Plot
 from symrel.language.kind import Analysis
-from symrel.language.measures import Measure, Quotation, Topic, without_source
+from symrel.language.measures import DECISIONS, Measure, Quotation, Topic, without_source
 from symrel.language.wording import after_the, as_noun
 from symrel.results.result import Result
 from symrel.results.sheet import Sheet
@@ -97,6 +98,7 @@ class Builder:
         self.methods: dict[str, None] = {}
         self.quoted: dict[Quotation, None] = {}
         self.derived: set[str] = set()  # the measures whose steps are written
+        self.drawn: list[Plot] = []  # those of the file that a section has shown
         self.introduced: set[str] = set()  # notation that has been explained
         self.topics = {each.topic for formula in formulas for each in model.measures_in(formula.measure)}
         self.letters = analysis.letters(self.topics) if analysis else []
@@ -241,12 +243,16 @@ class Builder:
             built_in = self.description.measure(own.term)
             if built_in and (built_in.wording or not own.term.args):
                 return words(self.model.measures.words(own.term))
+            if own.term.kind == "call" and own.term.value in DECISIONS:
+                return words(self.model.measures.words(own.term))
             noun = as_noun(name)
             return (
                 [noun] if noun else rich("measure {}", symbol_of(formula) if name == formula.label.name else Code(name))
             )
         if reason == "the measure":
             return rich("measure {}", Code(name))
+        if name.partition("(")[0] in DECISIONS:
+            return words(reason)
         built_in = self.description.built_in.get(name.partition("(")[0])
         return words(reason) + (
             rich(" ({})", Code(name)) if "(" in name and not (built_in and built_in.wording) else []
@@ -258,4 +264,5 @@ class Builder:
         term = self.description.written_out(self.model.parse(name).term) if name.isidentifier() else None
         built_in = self.description.measure(term) if term else self.description.built_in.get(name.partition("(")[0])
         is_long = self.description.meanings.get(name, ("", ""))[0] or (built_in and built_in.wording)
-        return rich("{}, {},", meaning, symbol_of(formula)) if is_long else meaning
+        is_decision = (term.value if term else name.partition("(")[0]) in DECISIONS
+        return rich("{}, {},", meaning, symbol_of(formula)) if is_long or is_decision else meaning

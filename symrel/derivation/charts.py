@@ -25,11 +25,11 @@ from symrel.results.study import Study
 
 def charts(out: Builder, matched: Mapping[str, Point]) -> None:
     """`matched` has, by case, the values of parameters that the file gives none."""
-    for plot in out.description.plots:
+    for plot in (each for each in out.description.plots if each not in out.drawn):
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", SymrelWarning)  # a plot may well show where an approximation fails
-                out.add(_chart(out, plot, matched))
+                out.add(chart_of(out, plot, matched))
         except SymrelError as error:
             out.add(left_out("A plot", error))
 
@@ -54,7 +54,7 @@ def _name(formula: Result) -> Inline:
     return formula.measure if formula.label.reason == "the measure" else symbol_of(formula)
 
 
-def _chart(out: Builder, plot: Plot, matched: Mapping[str, Point]) -> Chart:
+def chart_of(out: Builder, plot: Plot, matched: Mapping[str, Point]) -> Chart:
     grid_size(filter(None, (plot.sweep, plot.lines)), "plots")
     sweep, curves = plot.sweep, []
     lines: Sequence[Fraction | None] = plot.lines.values if plot.lines else [None]

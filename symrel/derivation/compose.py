@@ -9,6 +9,7 @@ from symrel.derivation import matrices, regenerative
 from symrel.derivation.asymptotics import asymptotics
 from symrel.derivation.builder import Builder, Explanation, as_math, law_math
 from symrel.derivation.cases import cases
+from symrel.derivation.decisions import decision_in, decisions, with_their_companions
 from symrel.derivation.main_results import main_results
 from symrel.derivation.measures import table_of_measures
 from symrel.derivation.numbers import Simulate, comparison, numbers
@@ -28,12 +29,14 @@ def compose(
     model: Study, measures: Sequence[str], limit: Mapping[str, Any], simulate: Simulate | None = None
 ) -> Derivation:
     """`limit` has the keywords of a series. With `simulate`, a section compares the results with a simulation."""
+    measures = with_their_companions(model, measures)
     formulas = [model.derive(measure) for measure in dict.fromkeys(measures)]
     if any(formula.vanished for formula in formulas):  # one report shows one graph
         formulas = [as_shown(model.derive(measure).general, always_local=True) for measure in dict.fromkeys(measures)]
     shaped = next((formula.made_by.described() for formula in formulas if formula.vanished), model)
     explanation, analysis = _explanation(model), shaped.measures.analysis
     out = Builder(model, formulas, analysis)
+    out.derived |= {formula.measure for formula in formulas if decision_in(model, formula.measure)}
     out.sums = matrices.sums(analysis)
     pointer = main_results(out, explanation.most_steps)
     if explanation.results:
@@ -48,6 +51,7 @@ def compose(
     if rest := [each for each in formulas if each.measure not in out.derived and has_more_to_show(out, each)]:
         out.subsection("Further measures")
         write_steps(out, rest)
+    decisions(out)
     pointer()
     found = cases(out)
     asymptotics(out, limit)

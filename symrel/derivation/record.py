@@ -89,6 +89,7 @@ class Chart(Block):
     points: Sequence[float]
     logarithmic: bool  # whether the points are evenly spaced on that scale
     curves: list[Curve]
+    marks: Sequence[tuple[float, float]] = ()  # points to single out, such as a minimum
 
 
 @dataclass

@@ -33,6 +33,7 @@ _QUADRATURE = 2_000
 _CLOSED = 10  # a law's density or distribution function, which needs no quadrature
 _BOUND_POINTS = 100  # at which a root or a renewal function takes its body
 _RANGE_POINTS = 24  # for the few digits of a table, an integral or a sum needs fewer
+_SEARCH_POINTS = 4  # a search takes far more, but the table of a best value is worth a longer wait
 _INVERSION_POINTS = 10_000  # with kinks or cycles, one value of an inverse transform can take seconds
 _MOST_NODES, _MOST_WORK = 30_000, 2_500_000
 
@@ -51,7 +52,7 @@ def _work(roots: Sequence[Node]) -> int:
     for atom in (part.data for part in walk(roots, "numeric") if part.op == "call"):
         if isinstance(atom, Binder):
             points = _INVERSION_POINTS if isinstance(atom, Inverse) and atoms_in(atom.body) else _BOUND_POINTS
-            points = _RANGE_POINTS if isinstance(atom, Ranged) else points
+            points = _RANGE_POINTS if isinstance(atom, Ranged) else _SEARCH_POINTS if atom.name == "best" else points
             work += points * (len(walk([atom.body], "numeric")) + _work([atom.body]))
         elif isinstance(atom, Between | Differential):
             work += _CLOSED

@@ -92,6 +92,9 @@ def _plot(axes: Axes, chart: Chart) -> None:
         values = [value if abs(value) < _LARGEST else float("nan") for value in curve.values]
         line, colour = _DASHES[curve.dashes % 4] + marker, f"C{curve.colour}"
         axes.plot(chart.points, values, line, color=colour, label=label(*curve.label), linewidth=1.3, markersize=3)
+    for x, y in chart.marks:
+        axes.axvline(x, color="C3", linestyle=":", linewidth=0.9)
+        axes.plot([x], [y], "o", color="C3", markersize=5)
     shown = [value for curve in chart.curves for value in curve.values if abs(value) < _LARGEST]
     axes.set_xscale("log" if chart.logarithmic else "linear")
     axes.set_yscale("log" if shown and 0 < 30 * min(shown) < max(shown) else "linear")
