@@ -111,3 +111,14 @@ def test_the_benchmark_models():
             formula.compile()(), case["value"], 1e-12
         )
     assert cases
+
+
+def test_rewards_of_transitions_count_at_their_rates(tmp_path):
+    (tmp_path / "pair.prism").write_text(PAIR)
+    model = symrel.load(tmp_path / "pair.prism", N=1, lambda_=1, t=2)
+    with pytest.warns(symrel.SymrelWarning, match="I=t leaves them out"):
+        rate = model.derive("expected(reward(cost))").evaluate()
+    assert close(rate, (3 + 10 * 0.5) * model.derive("point_unavailability").evaluate())
+    assert close(
+        model.derive("accumulated(reward(cost))").evaluate(), 16 * model.derive("interval_unavailability").evaluate()
+    )

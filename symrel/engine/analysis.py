@@ -191,6 +191,9 @@ class ProcessAnalysis(Analysis):
             case general.AtTime(Quantity() as of, stops, transformed, over):
                 kernel = self.regeneration(stops, in_phases=not transformed)
                 reward = self._reward(self._failing(kernel) if stops or of.needs_down else kernel, of, *args)
+                if of is Quantity.INTEGRAL and not over and self.system.earns_at_moves(args[0]):
+                    cause = f"expected({written(args[0])}) counts the rewards of transitions too, at their rates"
+                    warn(self.system.place, cause, "PRISM's I=t leaves them out: for that, give them a structure apart")
                 if transformed:
                     return self.renewal(kernel, S).transform(reward) * (1 if reward.worth or over else S)
                 value = (up_to_time if over else at_time)(self.renewal(kernel, S), reward)

@@ -77,6 +77,10 @@ class Dynamics:
     def describe(self, state: State) -> str:
         raise NotImplementedError
 
+    def earns_at_moves(self, amount: Term) -> bool:
+        """Whether the amount holds rewards of transitions, as rates."""
+        return False
+
     def meaning(self, state: State) -> str:
         """What the user says of the state, if anything."""
         return ""

@@ -219,6 +219,11 @@ class Prism(Dynamics):
             {name: int(label in held) for name, label in self._labels.items()}, {"reward": reward}
         )
 
+    def earns_at_moves(self, amount: Term) -> bool:
+        calls = (part for part in amount.everything() if (part.kind, part.value) == ("call", "reward"))
+        names, known = {str(arg.value) for part in calls for arg in part.args}, self._model.reward_models
+        return any(known[name].has_state_action_rewards for name in names & {*known})
+
     def describe(self, state: State) -> str:
         values = json.loads(str(self._model.state_valuations.to_json(state))) or {}
         return ", ".join(f"{name}={json.dumps(value)}" for name, value in values.items())
