@@ -4,7 +4,7 @@ from fractions import Fraction
 
 from symrel.atoms.chances import between, density
 from symrel.atoms.family import Abstract, Law, deterministic
-from symrel.atoms.hazard import cumulative_hazard
+from symrel.atoms.hazard import Hazard, cumulative_hazard
 from symrel.atoms.integrals import integral
 from symrel.atoms.inversion import LoopGain, inverse
 from symrel.atoms.least_scale import least_scale
@@ -20,6 +20,10 @@ from symrel.atoms.schedule import Schedule
 from symrel.atoms.special import Polygamma, erfc, gamma, gamma_head, gamma_tail, rise
 from symrel.atoms.sums import summed
 from symrel.atoms.transforms import SignedDerivative, difference, distribution, moment, survival, transform
+from symrel.decisions.best import At, best_place
+from symrel.decisions.closed import LambertW
+from symrel.decisions.problem import Problem
+from symrel.decisions.whole import Among
 from symrel.formula.atom import Atom, Partial, Printed, Sets, Table, notation
 from symrel.formula.balls import inexact
 from symrel.formula.determinants import DeterminantRatio
@@ -72,6 +76,9 @@ FUNCTIONS = {
     "comparison": compare("!=", x, 1),
     "choice": choice(compare("<", x, 1), x**2, -x),
     "fixed point": FixedPoint.over(exp(3 * x * (z - 1)), z),
+    "lambert": LambertW(0)(x),
+    "best place": best_place(Problem("min", x / z + z * z + exp(z), z)),
+    "best of some": Among("min", "n", 1, False, Printed("least", "least"))(x, x * x, 1),
     "root sum": RootSum.over(exp(z * x), z, x, node(3), ZERO, ONE),
     "geometric sum": summed((x / 4) ** z / (z + x), z),
     "rise": rise(x + x**2),
@@ -129,6 +136,7 @@ PRIMITIVES = {
     "below": BELOW(x, 1, x**2, x),
     "complement": COMPLEMENT(x),
     "gap": GAP(2, x),
+    "at": At()(x, x),
     "sealed": SEALED(x**2),
 }
 
@@ -148,6 +156,7 @@ FORMS = {
     "notation": (Printed("f(#0)", "f(#0)")(x), "f(x)"),
     "survival": (survival(GENERAL, x), "survival(G, x)"),
     "distribution": (distribution(GENERAL, x), "cdf(G, x)"),
+    "hazard": (Hazard(GENERAL.family)(x), "hazard(G, x)"),
     "differential": (Differential(GENERAL.family)(x), "x*dG"),
     "renewals in steps": (_IN_STEPS, "renewals(exp(-2*t), x)"),
     "integral in steps": (_IN_AN_INTEGRAL, "integral(renewals(exp(-2*t), y), dy, 0, x)"),

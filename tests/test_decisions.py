@@ -203,6 +203,37 @@ def test_derivatives_are_the_limits_of_differences(measure):
     assert formula.diff("T").evaluate() == 0
 
 
+@pytest.mark.parametrize("shape", [2, 2.5, 3])
+def test_higher_derivatives(shape):
+    best = symrel.load("minimal-repair", F=f"weibull({shape}, 100)").derive(BEST)
+    power = 1 / mpmath.mpf(shape)
+    assert close(best.diff("c_p", 2).evaluate(), best.evaluate() * power * (power - 1) / 16)
+    assert close(best.diff("c_p", 2).compile()(c_p=[4, 5])[0], best.evaluate() * power * (power - 1) / 16, 1e-10)
+
+
+def test_an_expansion_takes_the_branch_that_holds():
+    # For c above 1 the solution is of another order, and for c below 1 that one is negative.
+    formula = plain("solve(((1 - c) * x + 1) / (x^2 + 1) == k, x)", c=0.9, k=1e-7).series(small="k")
+    assert close(formula.evaluate(), 1e6)
+    with pytest.raises(symrel.SymrelError, match="another branch"):
+        formula.evaluate(c=2)
+    with pytest.raises(symrel.SymrelError, match="end of its range"):
+        plain("argmin(k * x + 1 / x, x, 0, 5)", k=0.1).series(small="k")
+
+
+@pytest.mark.parametrize("narrow", ["weibull(50, 665)", "lognormal(6.5, 0.001)"])
+def test_floats_see_a_narrow_law_in_a_mixture(narrow):
+    best = aged(f"mixture(0.02, {narrow}, 0.98, weibull(2, 2500))").derive(BEST)
+    assert best.evaluate(c_f=10) < 665 and close(best.compile()(c_f=10.0), best.evaluate(c_f=10), 1e-10)
+
+
+def test_no_condition_is_printed_where_none_can_hold():
+    shown = str(aged().derive(LEAST).subs(F="exponential(a)"))
+    assert "is least" in shown and "c_f - c_p)*a" not in shown
+    assert "if(" not in str(aged().derive(BEST).subs(F="uniform(0, 500)")).partition("where")[0]
+    assert str(plain("solve(x + a >= 3, x)", a=1)) == "x_crit = max(0, 3 - a)"
+
+
 def test_a_compiled_sweep_stays_in_floats(monkeypatch):
     monkeypatch.setattr("symrel.results.callables.Compiled._mend", None)
     ratios = numpy.geomspace(1.2, 1e5, 300)

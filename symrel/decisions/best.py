@@ -11,7 +11,7 @@ from flint import arb, ctx, fmpq
 
 from symrel.atoms.piecewise import choice, maximum, minimum
 from symrel.decisions.closed import at_root, closed_solution
-from symrel.decisions.condition import at_the_best, by_sign, condition
+from symrel.decisions.condition import at_the_best, condition, such_that
 from symrel.decisions.expansion import expanded
 from symrel.decisions.exports import exported
 from symrel.decisions.problem import Goal, Problem, terrain_of
@@ -22,12 +22,12 @@ from symrel.formula.balls import is_finite, key
 from symrel.formula.binder import Binder
 from symrel.formula.contents import free_names
 from symrel.formula.nodes import INFINITY, ONE, ZERO, Node, Role, alternate, call, slot, step, symbol
-from symrel.formula.passes import as_in_steps, derivative, substitute, unnamed
+from symrel.formula.passes import as_in_steps, derivative, sign, substitute, unnamed
 from symrel.formula.protocols import Compiler, Errors, OnArrays, Writer
 from symrel.formula.readable import short_form
 from symrel.formula.series import Expansion, Series
 
-_BODY = Table(("objective", "observed", "low", "high"), ("",))
+_BODY = Table(("objective", "observed", "low", "high", "shown"), ("",))
 _MOST_SEARCHES = 200
 _searches: dict[Any, Search] = {}
 
@@ -53,7 +53,8 @@ class At(Atom):
 class Best(Binder):
     """What is `observed` at the answer to a problem.
 
-    `letter` is the name of the variable. A last argument, if there is one, is the answer's own step, for print.
+    `letter` is the name of the variable. A last argument, if there is one, is the answer's own step, for print. What is
+    `shown` equals what is observed only at the answer, so it is kept apart: their derivatives differ.
     """
 
     goal: Goal
@@ -63,11 +64,13 @@ class Best(Binder):
     costly = stays_whole = may_be_infinite = True
     needs = "a search across kinks or jumps"
 
-    def problem(self, args: Sequence[Node] | None = None, variable: Node | None = None) -> tuple[Problem, Node]:
+    def problem(
+        self, args: Sequence[Node] | None = None, variable: Node | None = None, for_print: bool = False
+    ) -> tuple[Problem, Node]:
         """With these arguments or else in slots, and what is observed."""
         body, x = (self.body, self.variable) if args is None else self.reopened(args)
-        objective, observed, low, high = substitute(body, {x: variable}).args if variable else body.args
-        return Problem(self.goal, objective, variable or x, low, high), observed
+        objective, observed, low, high, shown = substitute(body, {x: variable}).args if variable else body.args
+        return Problem(self.goal, objective, variable or x, low, high), shown if for_print else observed
 
     @property
     def gives_place(self) -> bool:
@@ -137,21 +140,23 @@ class Best(Binder):
     def partial(self, args: Sequence[Node], index: int) -> Node:
         """By the implicit function theorem. The objective is stationary, so it feels only the motion of an edge."""
         (problem, observed), by = self.problem(), slot(index)
-        x, gap = problem.variable, problem.gap
-        is_stationary = self.gives_objective and problem.optimises
-        motion = inner = ZERO if is_stationary else -derivative(gap, by) / derivative(gap, x)
-        for edge in dict.fromkeys([problem.low, problem.high, *terrain_of(problem).kinks]):
+        x, is_stationary = problem.variable, self.gives_objective and problem.optimises
+
+        def moved(value: Node, motion: Node) -> Node:
+            return derivative(value, by) + derivative(value, x) * motion
+
+        def inside(gap: Node) -> Node:
+            return ZERO if is_stationary else -derivative(gap, by) / derivative(gap, x)
+
+        terrain, sides = terrain_of(problem), condition(problem) if problem.optimises else None
+        motion = inside(terrain.gap)
+        for edge in dict.fromkeys([problem.low, problem.high, *terrain.kinks]):
             if edge is not ZERO and edge is not INFINITY:
                 motion = choice(At()(x, edge), derivative(edge, by), motion)
-        direct, slope = derivative(observed, by), derivative(observed, x)
-        if not is_stationary and problem.optimises and (sides := condition(problem)):
-            inner = -derivative(sides[0] - sides[1], by) / derivative(sides[0] - sides[1], x)
-        moved = alternate(direct + slope * inner, "numeric", direct + slope * motion)
-        if not moved.args and motion is not inner:
-            moved = direct + slope * motion
-        if moved is ZERO:
+        if (slope := moved(unnamed([observed], "numeric")[0], motion)) is ZERO:
             return ZERO
-        body = _BODY(problem.objective, moved, problem.low, problem.high)
+        shown = moved(self.problem(for_print=True)[1], inside(sides[0] - sides[1] if sides else problem.gap))
+        body = _BODY(problem.objective, slope, problem.low, problem.high, shown)
         name, reason = (
             f"{self.letter}_{'opt' if problem.optimises else 'crit'}",
             f"value of ${self.letter}$ that is sought",
@@ -174,14 +179,12 @@ class Best(Binder):
         x = symbol(self.letter)
         if self.closed_form(args) or x.data in free_names(*args[: self.slots]):
             return None
-        problem, observed = self.problem(args, x)
+        problem, observed = self.problem(args, x, for_print=True)
         if self.gives_place:
-            printed, parts = _such_that(problem)
+            printed, parts = such_that(problem)
             return call(printed, *as_in_steps(parts))
         place = args[-1]
-        short = (
-            at_the_best(problem) if self.gives_objective and problem.high is INFINITY and problem.low is ZERO else None
-        )
+        short = at_the_best(problem) if self.gives_objective and problem.is_free else None
         if short := short or short_form(observed):
             return substitute(as_in_steps([short])[0], {x: place})
         at = Printed("(#0) at #1 = #2", r"\left. #0 \right|_{#1 = #2}")
@@ -190,52 +193,29 @@ class Best(Binder):
     def shown(self, args: Sequence[Expr]) -> Expr:
         from symrel.formula.symbolic import at_expressions
 
-        (problem, observed), x = self.problem(), load_sympy().Symbol(self.letter, positive=True)
+        (problem, observed), x = self.problem(for_print=True), load_sympy().Symbol(self.letter, positive=True)
         values = {slot(i): args[i] for i in range(self.slots)} | {self.variable: x}
-        printed, parts = _such_that(problem)
+        printed, parts = such_that(problem)
         place = printed.shown([at_expressions(each, values) for each in parts])
         if self.gives_place:
             return notation("(#0)", r"\left( #0 \right)", place)
         return notation("((#0) at #1)", r"\left. #0 \right|_{#1}", at_expressions(observed, values), place)
 
 
-def _such_that(problem: Problem) -> tuple[Printed, list[Node]]:
-    x, sides = problem.variable, condition(problem) if problem.goal in ("min", "max", "rising") else None
-    if problem.goal in (">=", ">"):
-        relation, sides = (">=", r"\ge") if problem.goal == ">=" else (">", ">"), by_sign(problem.objective)
-        text, latex = (
-            f"the least #0 with #1 {relation[0]} #2",
-            rf"\text{{the least }} #0 \text{{ with }} #1 {relation[1]} #2",
-        )
-    elif sides or not problem.optimises:
-        text, latex = "the #0 with #1 = #2", r"\text{the } #0 \text{ with } #1 = #2"
-        sides = sides or by_sign(problem.objective)
-    else:
-        text, latex = (
-            "the #0 with diff(#1, #0) = #2",
-            r"\text{the } #0 \text{ with } \frac{d}{d #0} \left( #1 \right) = #2",
-        )
-        sides = problem.objective, ZERO
-    if problem.low is ZERO and problem.high is INFINITY:
-        return Printed(text, latex), [x, *sides]
-    ends = ", or an end" * problem.optimises, r"\text{, or an end}" * problem.optimises
-    within = Printed(f"{text} in [#3, #4]{ends[0]}", rf"{latex} \text{{ in }} [#3, #4]{ends[1]}")
-    return within, [x, *sides, problem.low, problem.high]
-
-
 @lru_cache(maxsize=500)
 def _closed_form(atom: Best, args: tuple[Node, ...]) -> Node | None:
-    problem, observed = atom.problem(args)
+    problem, observed = atom.problem(args, for_print=True)
     if not (place := closed_solution(problem._replace(low=ZERO, high=INFINITY))):
         return None
-    is_free = problem.low is ZERO and problem.high is INFINITY
-    if problem.goal != "==":
+    if problem.optimises:
         place = minimum(place if problem.low is ZERO else maximum(place, problem.low), problem.high)
+    elif problem.goal in (">=", ">") and (problem.low is not ZERO or sign(place) < 1):
+        place = maximum(place, problem.low)
     if atom.gives_place:
         return place
-    if not is_free and not atom.gives_objective:
+    if not problem.is_free and not atom.gives_objective:
         return None
-    short = at_the_best(problem) if atom.gives_objective and is_free else short_form(observed)
+    short = at_the_best(problem) if atom.gives_objective and problem.is_free else short_form(observed)
     return short and at_root(short, problem.variable, place)
 
 
@@ -245,7 +225,7 @@ def _for_print(place: Node) -> Node:
 
 
 def _of(problem: Problem, observed: Node, letter: str, *further: Node) -> Node:
-    body = _BODY(problem.objective, observed, problem.low, problem.high)
+    body = _BODY(problem.objective, observed, problem.low, problem.high, observed)
     return Best.over(body, problem.variable, *further, goal=problem.goal, letter=letter)
 
 

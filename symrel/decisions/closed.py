@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 from functools import lru_cache
 from random import Random
 
@@ -12,16 +12,16 @@ from flint import arb, ctx, fmpq
 
 from symrel.atoms.linear import holds, linear
 from symrel.decisions.condition import by_products, vanishing_part
-from symrel.decisions.problem import Problem
+from symrel.decisions.problem import Goal, Problem
 from symrel.decisions.scan import side_of
 from symrel.formula.algebra import Field, Polynomial, coefficient, normal
 from symrel.formula.atom import Atom, Ball, Expr, load_sympy
-from symrel.formula.balls import evaluate, inexact, is_finite
+from symrel.formula.balls import as_decimal, evaluate, inexact, is_finite
 from symrel.formula.contents import free_names
 from symrel.formula.exponential import Exp, Log, exp, log
 from symrel.formula.fingerprint import fingerprint
 from symrel.formula.lengths import GLANCE, length
-from symrel.formula.nodes import INFINITY, ONE, UNDEFINED, ZERO, Node, add, mul, number, sqrt, symbol, walk
+from symrel.formula.nodes import INFINITY, ONE, UNDEFINED, ZERO, Node, add, mul, sqrt, symbol, walk
 from symrel.formula.passes import rewrite, sign
 from symrel.formula.readable import tidy
 from symrel.formula.writer import is_subtracted
@@ -58,7 +58,7 @@ def closed_solution(problem: Problem) -> Node | None:
         return None
     top, bottom = map(field.node, field[gap])
     roots = [root for roots in each_factor for root in roots if not {INFINITY, UNDEFINED} & {*walk([root], "shown")}]
-    fitting = [root for root in roots if _ever_fits(root, top / bottom, x, must_rise=problem.goal != "==")]
+    fitting = [root for root in roots if fits(root, Problem(problem.goal, top / bottom, x), {})]
     return fitting[0] if len(fitting) == 1 and length(fitting[0]) <= GLANCE else None
 
 
@@ -164,24 +164,46 @@ def _by_lambert(terms: dict[Node, Node], growth: Node, x: Node) -> Iterator[Node
         yield from (tidy((LambertW(branch)(argument) - shift) / rate) for branch in (0, -1))
 
 
-def _ever_fits(root: Node, gap: Node, x: Node, must_rise: bool) -> bool:
-    """Whether, at some values of the parameters, the root is positive and the gap passes through 0 there."""
+def _trials(values: list[Node], x: Node, typical: Mapping[str, Node]) -> tuple[list[Node], list[dict[str, Ball]]]:
+    """The values in a form that has numbers, and points to try it at: none if a general law moves with x."""
 
     def rule(old: Node, _: list[Node]) -> Node | None:
         is_unknown = old.op == "call" and (not old.data.has_value or old.data.costly)
         return symbol(f"#unknown_{fingerprint(old)}") if is_unknown and not holds(old, x) else None
 
-    root, gap = rewrite([root, gap], rule, "shown")
-    if any(part.op == "call" and not part.data.has_value for part in walk([root, gap], "shown")):
-        return False
-    draw = Random(0)
+    values, draw = rewrite(values, rule, "shown"), Random(0)
+    if any(part.op == "call" and not part.data.has_value for part in walk(values, "shown")):
+        return values, []
+    given = {name: value.data for name, value in typical.items() if value.op == "number" and value.data > 0}
+    names = sorted(free_names(*values) - {*given, x.data})
+    count = _TRIALS if names else 1
+    return values, [given | {name: as_decimal(10 ** draw.uniform(-2, 1.5)) for name in names} for _ in range(count)]
+
+
+def _is_crossing(sides: tuple[int | None, ...], goal: Goal) -> bool:
+    return sides == (-1, 1) or (sides == (1, -1) and goal == "==")
+
+
+def fits(root: Node, problem: Problem, typical: Mapping[str, Node]) -> bool:
+    """Whether the root is positive and of the right kind, at the typical values and at some values of the rest."""
+    x = problem.variable
+    (root, gap), points = _trials([root, problem.objective], x, typical)
     with ctx.workprec(200):
-        for _ in range(_TRIALS):
-            names = sorted(free_names(root, gap))
-            point = {name: number(Fraction(10 ** draw.uniform(-2, 1.5))).data for name in names}
+        for point in points:
             if is_finite(at := evaluate(root, point)) and at > 0:
                 beside = (arb(at).mid() * (1 + fmpq(side, 10**6)) for side in (-1, 1))
-                sides = [side_of(evaluate(gap, point | {x.data: each})) for each in beside]
-                if sides == [-1, 1] or (sides == [1, -1] and not must_rise):
+                if _is_crossing(tuple(side_of(evaluate(gap, point | {x.data: y})) for y in beside), problem.goal):
                     return True
+    return False
+
+
+def has_root(problem: Problem, typical: Mapping[str, Node]) -> bool:
+    """The same for a root with no closed form, as far as a coarse grid shows."""
+    x = problem.variable
+    (gap,), points = _trials([problem.objective], x, typical)
+    with ctx.workprec(100):
+        for point in points[:4]:
+            sides = (side_of(evaluate(gap, point | {x.data: fmpq(3) ** k})) for k in range(-30, 31))
+            if any(_is_crossing(pair, problem.goal) for pair in itertools.pairwise(filter(None, sides))):
+                return True
     return False

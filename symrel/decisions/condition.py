@@ -8,9 +8,11 @@ from functools import lru_cache
 from symrel.atoms.hazard import Hazard
 from symrel.atoms.integrals import with_races_as_integrals
 from symrel.atoms.linear import holds, linear
+from symrel.atoms.thresholds import has_thresholds
 from symrel.atoms.transforms import Distribution, Tail
 from symrel.decisions.problem import Problem
 from symrel.formula.algebra import Budget, Field, Polynomial, Ratio, TooLarge, factored
+from symrel.formula.atom import Printed
 from symrel.formula.exponential import Exp, exp
 from symrel.formula.lengths import GLANCE, length
 from symrel.formula.nodes import INFINITY, ONE, UNDEFINED, ZERO, Node, add, mul, walk
@@ -61,7 +63,9 @@ def _with_hazards(value: Node, x: Node) -> Node:
 
 def _with_distributions(value: Node) -> Node:
     def rule(old: Node, args: list[Node]) -> Node | None:
-        return 1 - Distribution(old.data.family)(*args) if isinstance(old.data, Tail) and not old.data.order else None
+        if isinstance(old.data, Tail) and not old.data.order:
+            return 1 - Distribution(old.data.family)(*args)
+        return old if old.op == "call" else None  # not under a logarithm
 
     return rewrite([value], rule, "shown")[0]
 
@@ -146,8 +150,19 @@ def _effort(sides: tuple[Node, Node], x: Node) -> int:
 
 
 @lru_cache(maxsize=200)
+def may_be_stationary(problem: Problem) -> bool:
+    """False where a condition would mislead: the slope plainly keeps its sign, or the best may be at a kink."""
+    x = problem.variable
+    moving = [part for part in walk([problem.objective], "shown") if part.op == "call" and holds(part, x)]
+    found = vanishing_part(problem.gap, x)
+    return not (has_thresholds(add(*moving)) or (found and not found[1]))
+
+
+@lru_cache(maxsize=200)
 def condition(problem: Problem) -> tuple[Node, Node] | None:
     """The two sides that are equal at the answer. None unless they are short."""
+    if not may_be_stationary(problem):
+        return None
     try:
         forms = [(_effort(sides, problem.variable), sides) for sides in _forms(problem.gap, problem.variable)]
     except TooLarge:
@@ -160,7 +175,32 @@ def condition(problem: Problem) -> tuple[Node, Node] | None:
 def at_the_best(problem: Problem) -> Node | None:
     """A short form of the objective that holds where it is stationary: there N / D = N' / D'."""
     x, forms = problem.variable, [problem.objective]
-    if field := field_of(problem.objective, x):
+    if may_be_stationary(problem) and (field := field_of(problem.objective, x)):
         top, bottom = (derivative(field.node(each), x) for each in field[problem.objective])
         forms += [_with_hazards(top / bottom, x), top / bottom] if ZERO not in (top, bottom) else []
     return min(filter(None, map(short_form, forms)), key=length, default=None)
+
+
+def such_that(problem: Problem) -> tuple[Printed, list[Node]]:
+    """The answer in words, and the parts that go into them."""
+    sides = condition(problem) if problem.goal in ("min", "max", "rising") else None
+    if problem.goal in (">=", ">"):
+        relation, sides = r"\ge" if problem.goal == ">=" else ">", by_sign(problem.objective)
+        text, latex = (
+            f"the least #0 with #1 {problem.goal} #2",
+            rf"\text{{the least }} #0 \text{{ with }} #1 {relation} #2",
+        )
+    elif sides or not problem.optimises:
+        text, latex = "the #0 with #1 = #2", r"\text{the } #0 \text{ with } #1 = #2"
+        sides = sides or by_sign(problem.objective)
+    elif may_be_stationary(problem):
+        text, sides = "the #0 with diff(#1, #0) = #2", (problem.objective, ZERO)
+        latex = r"\text{the } #0 \text{ with } \frac{d}{d #0} \left( #1 \right) = #2"
+    else:
+        word, sides = "least" if problem.goal == "min" else "greatest", (problem.objective, ZERO)
+        text, latex = f"the #0 at which #1 is {word}", rf"\text{{the }} #0 \text{{ at which }} #1 \text{{ is {word}}}"
+    if problem.is_free:
+        return Printed(text, latex), [problem.variable, *sides]
+    end = ", or an end" * (problem.optimises and may_be_stationary(problem))
+    within = Printed(f"{text} in [#3, #4]{end}", rf"{latex} \text{{ in }} [#3, #4]\text{{{end}}}")
+    return within, [problem.variable, *sides, problem.low, problem.high]

@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 from symrel.atoms.law_atom import abstract_laws
 from symrel.atoms.linear import holds
-from symrel.decisions.closed import closed_solution
+from symrel.decisions.closed import closed_solution, fits, has_root
 from symrel.decisions.problem import Problem
 from symrel.errors import SymrelError
 from symrel.formula.algebra import normal
 from symrel.formula.fingerprint import vanishes
 from symrel.formula.nodes import INFINITY, ONE, ZERO, Node, rational, walk
-from symrel.formula.passes import derivative, substitute
+from symrel.formula.passes import derivative, sign, substitute
 from symrel.formula.series import Cancelled, Expansion, Power, Series, constant, no_series
 
 # Orders to try the variable at. None is likely to be that of the answer, where two terms balance.
@@ -65,22 +65,27 @@ def _degree(value: Node, x: Node) -> Fraction | None:
 def _balance(problem: Problem, expansion: Expansion, solved: Callable[[Problem], Node]) -> tuple[Power, Node]:
     """The order of the answer, and its leading term."""
     x, gap = problem.variable, problem.gap
-    tried: set[Power] = set()
-    unsolved: list[tuple[Power, Problem]] = []
+    found: dict[Power, Node | None] = {}
+    is_general = False
     for power in _orders(gap, x, expansion):
-        first = None if power in tried else _leading(gap, x, expansion, power)
-        tried.add(power)
+        first = None if power in found else _leading(gap, x, expansion, power)
+        found.setdefault(power, None)
         if first and holds(first[1], x) and _degree(first[1], x) is None:
             limit = Problem("==" if problem.goal == "==" else "rising", first[1], x)
             if root := closed_solution(limit):
-                return power, root
-            unsolved.append((power, limit))
-    if not unsolved:
-        raise no_series("in this limit no two terms of the condition balance, or they cannot be expanded")
-    power, limit = unsolved[0]
-    if abstract_laws(*(part for part in walk([limit.objective], "shown") if part.op == "call" and holds(part, x))):
+                found[power] = root if fits(root, limit, expansion.typical) else None
+            elif has_root(limit, expansion.typical):
+                found[power] = solved(limit)
+            moving = (part for part in walk([first[1]], "shown") if part.op == "call" and holds(part, x))
+            is_general |= bool(abstract_laws(*moving))
+    roots = {power: root for power, root in found.items() if root}
+    if len(roots) == 1 or (roots and problem.goal in (">=", ">")):
+        return max(roots), roots[max(roots)]
+    if roots:
+        raise no_series("in this limit the condition has several solutions, of different orders")
+    if is_general:
         raise no_series("the order of the answer depends on a law that is general", "Give the law first")
-    return power, solved(limit)
+    raise no_series("in this limit no solution of the condition was found, so the answer may be an end of its range")
 
 
 def _tidied(series: Series) -> Series:
@@ -104,10 +109,14 @@ def expanded(problem: Problem, observed: Node, expansion: Expansion, solved: Cal
     """`solved` stands for a root that has no closed form. Until the end, the variable stands for the leading term."""
     x = problem.variable
     power, root = _balance(problem, expansion, solved)
-    if (problem.low is not ZERO and power >= 0) or (problem.high is not INFINITY and power <= 0):
-        raise no_series("in this limit the answer may be an end of its range", "Leave the range out")
     # The terms that lead the gap's parts may cancel in it, so more are kept.
     inner = expansion.widened(expansion.width + 3).also(x, power)
+    room = [x - problem.low, *[problem.high - x] * (problem.high is not INFINITY)]
+    leads = [inner.leading(each) for each in room]
+    leads = [substitute(each, {x: root}) for each in leads]
+    if any(sign(each) < 0 for each in leads):
+        raise no_series("in this limit the answer is an end of its range")
+    expansion.assume_positive(*(each for each in leads if sign(each) < 1))
     gap = inner.of(problem.gap)
     terms = list(itertools.dropwhile(lambda term: vanishes(term[1]), gap.terms))
     if not terms:

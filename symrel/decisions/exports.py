@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from fractions import Fraction
+
 from symrel.atoms.piecewise import choice, compare, maximum, minimum
 from symrel.decisions.problem import Terrain
 from symrel.formula.atom import Expr
-from symrel.formula.nodes import INFINITY, MINUS_ONE, ONE, node, symbol
+from symrel.formula.nodes import INFINITY, MINUS_ONE, ONE, node, number, symbol
 from symrel.formula.passes import substitute
 from symrel.formula.protocols import Writer
 
@@ -21,6 +23,7 @@ def exported(terrain: Terrain, gives_objective: bool, writer: Writer) -> Expr:
     least, largest = maximum(minimum(*terrain.scales), ONE / _WIDEST), minimum(maximum(*terrain.scales), _WIDEST)
     first = choice(compare(">", low, 0), low, minimum(least, high) / (300 if terrain.has_sums else _MARGIN))
     last = maximum(largest, low) * _MARGIN if high is INFINITY else high
+    density = 10 * maximum(1, *(number(Fraction(3, 10)) / mark.spread for mark in terrain.means))
     wanted = (-1 if goal == "max" else 1) * gives_objective
-    settings = [low, MINUS_ONE if high is INFINITY else high, first, last, node(_KINDS[goal]), node(wanted)]
+    settings = [low, MINUS_ONE if high is INFINITY else high, first, last, node(_KINDS[goal]), node(wanted), density]
     return writer.method("search", *gap, *cost, writer.array(settings))

@@ -50,11 +50,13 @@ class _Sweep:
             first, last = first.min(keepdims=True), last.max(keepdims=True)
         first = numpy.where(low > 0, numpy.log10(low), numpy.minimum(first, numpy.log10(high) - margin))
         last = numpy.maximum(last, first + margin) if self.is_open else numpy.log10(high) + 0 * first
-        narrowest = min((numpy.min(each) for each in self._spreads(values)), default=1)
-        density = (10 if self.terrain.is_costly else 20) * max(1, 2 * NARROW / max(narrowest, 0.01))
+        density = 10 if self.terrain.is_costly else 20
         shares = numpy.linspace(0, 1, int(min(numpy.max(last - first) * density, 2000)) + 9)[:, None]
         below = _FAR[: 1 if self.terrain.has_sums else None]
-        rows = [*(first - k for k in below[::-1]), *(first + shares * (last - first)), *(last + k for k in _FAR)]
+        narrow = (each for each in zip(scales, self._spreads(values), strict=False) if numpy.min(each[1]) < 2 * NARROW)
+        near = (numpy.clip(at + k * spread / 5, first, last) for at, spread in narrow for k in range(-12, 9))
+        inner = numpy.sort(numpy.broadcast_arrays(*(first + shares * (last - first)), *near), axis=0)
+        rows = numpy.broadcast_arrays(*(first - k for k in below[::-1]), *inner, *(last + k for k in _FAR))
         places = numpy.clip(10.0 ** numpy.array(rows), low, high)
         places[0], places[-1] = numpy.where(low > 0, low, places[0]), places[-1] if self.is_open else high
         return places, low, high

@@ -7,6 +7,7 @@ from functools import cached_property, lru_cache, reduce
 from operator import and_
 from typing import Literal, NamedTuple
 
+from symrel.atoms.integrals import with_races_as_integrals
 from symrel.atoms.integrand import Mark, marks_of
 from symrel.atoms.linear import holds
 from symrel.atoms.piecewise import Floor
@@ -35,6 +36,10 @@ class Problem(NamedTuple):
         return self.goal in ("min", "max")
 
     @property
+    def is_free(self) -> bool:
+        return self.low is ZERO and self.high is INFINITY
+
+    @property
     def cost(self) -> Node:
         """What is to be least."""
         return -self.objective if self.goal == "max" else self.objective
@@ -54,7 +59,8 @@ class Terrain:
         plain = problem._replace(objective=objective)
         self.cost, gap = unnamed([plain.cost, plain.gap], "numeric")
         self.gap = _without_decay(gap, x) if problem.optimises else gap
-        marks = marks_of(Span(self.cost, x, ZERO, INFINITY))
+        # A race against the variable shows its laws' means and kinks only as an integral.
+        marks = marks_of(Span(with_races_as_integrals(self.cost), x, ZERO, INFINITY))
         self.kinks = [mark.at for mark in marks if mark.spread is ZERO and mark.at is not ZERO]
         self.means: list[Mark] = [mark for mark in marks if mark.spread is not ZERO]
 

@@ -13,9 +13,9 @@ from symrel.derivation.builder import Builder, symbol_of, value_of
 from symrel.derivation.charts import chart_of
 from symrel.derivation.record import left_out
 from symrel.derivation.steps import write_steps
-from symrel.derivation.text import Code, Math, Ref, Rich, name_math, number_math, rich
+from symrel.derivation.text import Math, Ref, Rich, from_reason, name_math, number_math, rich
 from symrel.errors import SymrelError, SymrelWarning
-from symrel.formula.nodes import INFINITY, ZERO, bare, symbol
+from symrel.formula.nodes import bare, symbol
 from symrel.formula.passes import as_in_steps, unnamed
 from symrel.formula.printing import latex
 from symrel.formula.symbolic import to_sympy
@@ -79,29 +79,36 @@ def decisions(out: Builder) -> None:
     for group in groups.values():
         (decision, place), best = group[True], group[False][1] if False in group else None
         _condition(out, decision, place)
-        if steps := [each for each in (place, best) if each and each not in out.sheet.written_out]:
+        if steps := [each for each in (place, best) if each and _has_steps(out, each)]:
             write_steps(out, steps)
         _answer(out, decision, place, best)
 
 
+def _has_steps(out: Builder, formula: Result) -> bool:
+    sheet = out.sheet
+    return formula not in sheet.written_out and not all(map(sheet.is_result, sheet.needs([formula], sheet.is_result)))
+
+
 def _subject(out: Builder, term: Term) -> Rich:
-    name = out.model.measures.label_of(term).name
-    return [name_math(name) if term.kind in ("name", "call") else Code(written(term))]
+    return from_reason(out.model.measures.in_its_symbols(term))
 
 
 def _condition(out: Builder, decision: Decision, place: Result) -> None:
     from symrel.decisions.best import Best
-    from symrel.decisions.condition import condition
+    from symrel.decisions.condition import condition, may_be_stationary
 
     root, x, result = bare(place.root), name_math(decision.name), Ref(("result", place.measure))
     if decision.is_whole:
         out.say("Each value of {} gives a model of its own. We derive each, and compare them as in {}.", x, result)
         return
     if not isinstance(root.data, Best) or decision.term.value == "solve":
-        out.say("{} gives the {}.", result, out.meaning(place))
+        out.say("We seek the {}, as in {}.", out.meaning(place), result)
         return
     problem = root.data.problem(root.args, symbol(decision.name))[0]
     subject, word = _subject(out, decision.subject), "least" if decision.goal == "min" else "greatest"
+    if not may_be_stationary(problem):
+        out.say("{} has kinks or no stationary point in {}, so we compare its values over the whole range.", subject, x)
+        return
     sides = condition(problem)
     opening = rich("Where {} is {} inside the range of {}, its derivative is 0", subject, word, x)
     if sides and root.data.closed_form(root.args):
@@ -111,12 +118,11 @@ def _condition(out: Builder, decision: Decision, place: Result) -> None:
         out.say("and its solution is {}.", result)
     else:
         out.say("{}, which is the condition in {}.", opening, result)
-    is_free = problem.low is ZERO and problem.high is INFINITY
     out.say(
         "The condition may also hold where {} is not {}, or nowhere. So we compare its solutions with {}.",
         subject,
         word,
-        rich("the limits as {} goes to 0 and to infinity", x) if is_free else "the ends of the range",
+        rich("the limits as {} goes to 0 and to infinity", x) if problem.is_free else "the ends of the range",
     )
 
 
@@ -169,12 +175,12 @@ def _plot(out: Builder, decision: Decision, place: Result, found: Answer) -> Non
 
 
 def _around(out: Builder, decision: Decision, found: Answer) -> Sweep:
-    """Whole numbers throughout their range. Else from a fifth of the answer to five times it, within the range."""
+    """Whole numbers throughout their range. Else from a quarter of the answer to three times it, within the range."""
     name, low, high = decision.name, found.low, found.high
     if decision.is_whole:
         return Sweep(name, [Fraction(k) for k in range(int(low), int(high) + 1)])
     usual = out.declarations.rational_defaults({}).get(name) or Fraction(1)
     centre = Fraction(f"{found.at:.2g}") if 0 < found.at < math.inf else usual
-    first, last = (Fraction(f"{end:.12g}") for end in (max(float(centre / 5), low), min(float(centre * 5), high)))
+    first, last = (Fraction(f"{end:.12g}") for end in (max(float(centre / 4), low), min(float(centre * 3), high)))
     is_slow = any(each.transform for each in out.description.measures_in(decision.subject))
-    return Sweep(name, Spaced(first, last, _INVERTED_POINTS if is_slow else _POINTS, True), True)
+    return Sweep(name, Spaced(first, last, _INVERTED_POINTS if is_slow else _POINTS, False))

@@ -71,6 +71,8 @@ class Unknowns:
 
     refusals: list[SymrelError] = field(default_factory=list)
     assumptions: set[str] = field(default_factory=set)
+    typical: Mapping[str, Node] = field(default_factory=dict)  # values of parameters, by which a branch is chosen
+    positive: dict[Node, None] = field(default_factory=dict)  # what that choice takes to be so
 
     def hide(self, series: Series) -> bool:
         """Whether the series ends at such a bound, so that keeping more terms would not help."""
@@ -91,6 +93,14 @@ class Expansion:
     def also(self, variable: Node, power: Power) -> Expansion:
         """The same limit, with a bound variable that goes as this power of the factor."""
         return Expansion({**self._scaling, variable: power}, self.width, self._unknowns) if power else self
+
+    @property
+    def typical(self) -> Mapping[str, Node]:
+        return self._unknowns.typical if self._unknowns else {}
+
+    def assume_positive(self, *values: Node) -> None:
+        if self._unknowns:
+            self._unknowns.positive |= dict.fromkeys(values)
 
     def widened(self, width: int) -> Expansion:
         return Expansion(self._scaling, width, self._unknowns)
@@ -316,9 +326,11 @@ def constant(value: Node, power: Power = 0) -> Series:
     return Series(() if value is ZERO else ((power, value),))
 
 
-def leading_terms(root: Node, scaling: Mapping[Node, int], count: int) -> list[tuple[Power, Node]]:
+def leading_terms(
+    root: Node, scaling: Mapping[Node, int], count: int, unknowns: Unknowns | None = None
+) -> list[tuple[Power, Node]]:
     """The first `count` terms that are not 0; fewer if the expansion has no more."""
-    width, reached, unknowns = count, None, Unknowns()
+    width, reached, unknowns = count, None, unknowns or Unknowns()
     while True:
         last = width >= count + _PATIENCE
         try:

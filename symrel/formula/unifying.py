@@ -53,7 +53,8 @@ def _merged(results: Sequence[Node], also: Sequence[Node]) -> tuple[list[Node], 
     def rule(old: Node, args: list[Node]) -> Node | None:
         if old.op == "call":
             shown: Node | None = old.data.in_steps(args)
-            return shown
+            # The steps that it brings out of its body may be results too.
+            return rewrite([shown], rule, "shown")[0] if shown and old.data.name == "best" else shown
         if old.op == "alternate" and old.data == "brief" and is_read:
             return in_brief(*old.args)
         if old.op != "step":

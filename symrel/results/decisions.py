@@ -30,7 +30,6 @@ from symrel.formula.nodes import (
     labelled,
     node,
     symbol,
-    verbatim,
 )
 from symrel.formula.passes import sign
 from symrel.formula.spelling import latex_name, upright
@@ -75,16 +74,15 @@ class Decision:
         self.guards: list[Guard] = []  # what the objective assumes of the other parameters
 
     def label(self, gives_place: bool) -> Label:
-        unused, name = self.declarations.unused, self.name
+        unused, name, what = self.declarations.unused, self.name, self.measures.in_its_symbols(self.subject)
         within = "".join(
             f" {word} {in_symbols(end)}" for word, end in zip(("from", "to"), self.term.args[2:], strict=False)
         )
         if self.term.value == "solve":
             which = "value of" if self.goal == "==" else "least"
-            reason = f"{which} ${name}${within} at which {verbatim(written(self.subject))}"
+            reason = f"{which} ${name}${within} at which {what}"
             return Label(unused(f"{name}_crit"), reason, Role.RESULT)
         inner = self.measures.label_of(self.subject)
-        what = verbatim(written(self.subject)) if self.subject.kind not in ("name", "call") else f"${inner.name}$"
         word = "least" if self.goal == "min" else "greatest"
         if gives_place:
             return Label(unused(f"{name}_opt"), f"value of ${name}${within} at which {what} is {word}", Role.RESULT)
@@ -180,7 +178,7 @@ class Decision:
                     special = UNDEFINED
                 if not equal(at_values(general, {guard.value: ZERO}), special):
                     value = choice(compare(">", guard.value, 0), value, special)
-        return alternate(general, "numeric", value), moving
+        return alternate(general, "numeric", value) if holds(general, x) else value, moving
 
     def _over_whole_numbers(self, ends: list[Node]) -> Node:
         first, last = map(integer, ends) if ends else (None, None)

@@ -19,7 +19,7 @@ from symrel.language.description import Description
 from symrel.language.grammar import Expression, ExpressionError, Term
 from symrel.language.measures import DECISIONS, LongRun, Measure, Quotation, UntilFailure
 from symrel.language.scope import Scope, Value, arguments, name_of
-from symrel.language.wording import after_the, in_words
+from symrel.language.wording import after_the, in_symbols, in_words
 
 if TYPE_CHECKING:
     from symrel.results.decisions import Decision
@@ -161,6 +161,16 @@ class Measures:
             letter = inner.name + "'" if name == "diff" else unused("eta")
             return Label(letter, f"{what} of {inner.phrase} by ${words[-1] if words else ''}$", Role.RESULT)
         return Label(unused("X"), "the measure", Role.RESULT)
+
+    def in_its_symbols(self, term: Term) -> str:
+        """A measure expression as in a reason, with each measure as its symbol."""
+
+        def lettered(part: Term) -> Term:
+            if self.description.own(part) or self.description.measure(part):
+                return Term("name", self.label_of(part).name)
+            return part._replace(args=tuple(map(lettered, part.args)))
+
+        return in_symbols(lettered(term))
 
     def words(self, term: Term) -> str:
         """What the term gives, if it is a built-in measure or a decision."""

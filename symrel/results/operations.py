@@ -19,7 +19,7 @@ from symrel.formula.guards import Beside, Guard
 from symrel.formula.limits import at_values
 from symrel.formula.nodes import Label, Node, Role, add, number, step, symbol
 from symrel.formula.passes import derivative, rewrite, sign, substitute
-from symrel.formula.series import Cancelled, Expansion, leading_terms
+from symrel.formula.series import Cancelled, Expansion, Unknowns, leading_terms
 from symrel.language.declarations import VARIABLES, Idle, Settings
 from symrel.language.overrides import Overrides
 
@@ -150,7 +150,8 @@ class Series:
     def __call__(self, formula: Result, sides: Sides) -> Result:
         guards = _checked(formula.guards, (each for guard in formula.guards for each in self._split(guard)))
         root, name = formula.root, formula.label.name
-        expansions = [self._terms_of(part) for part in entries(root)]
+        typical = formula.declarations.with_defaults({})
+        expansions = [self._terms_of(part, typical, guards) for part in entries(root)]
         if isinstance(root.data, Table):
             return formula.like(root.data(*(add(*each) for each in expansions)), guards=guards)
         parts = [readable.short_form(part) or part for part in expansions[0]]
@@ -165,16 +166,20 @@ class Series:
         result.terms = parts
         return result
 
-    def _terms_of(self, root: Node) -> list[Node]:
+    def _terms_of(self, root: Node, typical: Mapping[str, Node], guards: list[Guard]) -> list[Node]:
+        """What the terms assume is added to the guards."""
+        unknowns = Unknowns(typical=typical)
         try:
-            terms = leading_terms(root, self.scaling, self.terms)
+            terms = leading_terms(root, self.scaling, self.terms, unknowns)
         except SymrelError as refusal:
             if (written_out := with_races_as_integrals(root)) is root:
                 raise
             try:
-                terms = leading_terms(written_out, self.scaling, self.terms)
+                terms = leading_terms(written_out, self.scaling, self.terms, unknowns := Unknowns(typical=typical))
             except SymrelError:
                 raise refusal from None
+        cause, remedy = "the answer follows another branch than was expanded", "Set these values before expanding"
+        guards += (Guard(each, "positive", "the expansion", cause, remedy) for each in unknowns.positive)
         return [value for _, value in terms]
 
     def _split(self, guard: Guard) -> list[Guard]:
