@@ -154,6 +154,38 @@ def test_imperfect_repair_with_an_age_limit_closes():
     assert close(value(bounded, "frequency(major)", T=12), 1.25 / 10)
 
 
+def interrupted(life=LIFE, major=0, limit="deterministic(T)"):
+    """A minor failure is looked at and then repaired, and a break comes at a constant rate. Both stop the ageing."""
+    rows = [
+        ("up", "look", "F", {"keep_age": True, "probability": 1 - major}),
+        ("look", "mend", "3"),
+        ("mend", "up", "G"),
+    ]
+    rows += [("up", "rest", "1/5"), ("rest", "up", "G"), ("up", "out", "B", {"restart": True})]
+    rows += [("up", "out", "F", {"restart": True, "probability": major}), ("out", "up", "2")]
+    laws = {"F": {"default": life, "resume": True}, "B": {"value": limit, "resume": True}, "G": {"default": REPAIR}}
+    return diagram(rows, ["out"], {"T": 8, "s": 0.1}, laws)
+
+
+def test_a_minimal_repair_may_take_time():
+    cycle = 8 + 0.64 * (mpmath.mpf(1) / 3 + 0.75) + 1.6 * 0.75 + 0.5
+    assert close(value(interrupted(), "fraction(mend)"), 0.64 * 0.75 / cycle)
+    assert close(value(interrupted(), "mttf"), cycle - 0.5)
+    pause = (2 / mpmath.mpf("2.1")) ** 1.5
+    assert close(value(interrupted(), "ttf_lst"), mpmath.exp(-0.8 - 0.64 * (1 - pause * 30 / 31) - 1.6 * (1 - pause)))
+
+
+@pytest.mark.parametrize("measure", ["mttf", "ttf_variance", "fraction(look)", "lst(probability(mend))"])
+def test_interludes_agree_with_the_chain_of_phases(measure):
+    model = interrupted("exponential(0.3)", 0.25, "erlang(2, 0.25)").derive(measure).subs(G="erlang(2, 3)")
+    general = (
+        interrupted("weibull(1, 10 / 3)", 0.25, "general")
+        .derive(measure)
+        .subs(B="gamma(2.000000000001, 0.25)", G="erlang(2, 3)")
+    )
+    assert close(general.evaluate(), model.evaluate(), 1e-11)
+
+
 def test_minimal_repairs_have_no_end_where_a_life_does():
     model = replaced(("up", "up", "F", {"keep_age": True, "name": "failure"}), law="uniform(0, 10)")
     assert close(value(model, "frequency(failure)", T=5), mpmath.log(2) / 5)

@@ -19,6 +19,7 @@ from symrel.atoms.linear import holds, linear, zero_of
 from symrel.atoms.piecewise import compare, maximum, minimum
 from symrel.atoms.renewal import renewals
 from symrel.atoms.sums import summed
+from symrel.engine.chain import Arc
 from symrel.formula.algebra import normal
 from symrel.formula.exponential import exp
 from symrel.formula.nodes import INFINITY, ONE, ZERO, Node, add, mul, symbol
@@ -46,6 +47,7 @@ class Times:
     conditions: tuple[Node, ...] = ()
     outlasted: tuple[tuple[Law, Node], ...] = ()  # clocks that did not fire up to an age
     exposures: Mapping[Node, Node] = field(default_factory=dict)  # for a rate, the time for which it did not strike
+    interludes: tuple[tuple[Arc, int, Node], ...] = ()  # a move that begins one, its state, and its exposure there
 
     def with_variable(self, kind: str, law: Law | None = None, cycle: Node = ZERO) -> tuple[Times, Node]:
         new = Variable(symbol(f"#time{len(self.variables)}"), kind, law, cycle)  # type: ignore[arg-type]
@@ -64,10 +66,15 @@ class Times:
             exposures[term] = normal(exposures.get(term, ZERO) + time)
         return replace(self, exposures=exposures)
 
+    def interrupted(self, interludes: Iterable[tuple[Arc, int, Node]]) -> Times:
+        return replace(self, interludes=(*self.interludes, *interludes))
+
     @property
     def is_scheduled(self) -> bool:
-        """Whether `now` is a fixed time, or one of a row of them."""
-        return not any(each.kind != "count" and holds(self.now, each.symbol) for each in self.variables)
+        """Whether the time that has passed is a fixed one, or one of a row of them."""
+        return not self.interludes and not any(
+            each.kind != "count" and holds(self.now, each.symbol) for each in self.variables
+        )
 
     def body(self) -> Node:
         rates: dict[Node, Node] = {}

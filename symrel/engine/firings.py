@@ -3,6 +3,7 @@
 A path is a sequence of events that start, stop or fire a clock. Between them come only quiet moves, which a generator
 sums up. Where a path comes back to a state under a clock that has run on, with all other clocks new, the cycles form a
 renewal process of their own: the path then goes on from the last renewal, and those that come back again are left out.
+An interlude, in which all clocks pause and which ends where it began, takes none of their time, and so is no event.
 """
 
 from __future__ import annotations
@@ -14,10 +15,12 @@ from typing import NamedTuple
 from symrel.atoms.family import Law, deterministic
 from symrel.atoms.hazard import cumulative_hazard
 from symrel.atoms.linear import holds
+from symrel.atoms.matrix import Generator
 from symrel.atoms.piecewise import compare, floor
 from symrel.engine.chain import Arc, Clocks
 from symrel.engine.firing_times import Times
 from symrel.engine.kernel import Kernel
+from symrel.engine.pauses import interlude
 from symrel.formula.algebra import normal
 from symrel.formula.guards import Guard
 from symrel.formula.nodes import ZERO, Node, add
@@ -72,6 +75,10 @@ class _Loop(Exception):
         self.start, self.outer = start, outer
 
 
+class _InterludesMatter(Exception):
+    """They lie in a loop or among quiet moves, so they must be followed as events."""
+
+
 Found = list[Visit | _Return]
 
 
@@ -83,9 +90,18 @@ class Firings:
         arcs = (arc for state in kernel.inside(start) for arc in self.chain.arcs[state])
         # A clock that can fire and keep its age is a stream of failures at its hazard rate.
         self.streams = frozenset(arc.clock for arc in arcs if arc.clock and arc.keep_age)
+        moves = (
+            (state, arc) for state in kernel.inside(start) for arc in self.chain.arcs[state] if kernel.running[state]
+        )
+        self.interludes = {move: states for move in moves if (states := interlude(kernel, *move))}
         self.ties: dict[Guard, None] = {}
         self._paths = 0
-        found = self._from(Path(start, dict.fromkeys(sorted(kernel.running[start]), Clock(0, ZERO))))
+        first = Path(start, dict.fromkeys(sorted(kernel.running[start]), Clock(0, ZERO)))
+        try:
+            found = self._from(first)
+        except _InterludesMatter:
+            self.interludes, self.ties, self._paths = {}, {}, 0
+            found = self._from(first)
         self.visits = [each for each in found if isinstance(each, Visit)]
 
     def _from(self, path: Path) -> Found:
@@ -136,21 +152,28 @@ class Firings:
         times = replace(path.times, now=normal(path.times.now + wait))
         for name in sorted(running - path.inert - {firing}):
             times = self._not_yet(times, name, clocks[name].age, firing)
-        lapses = [(self.kernel.generator(running), wait)]
+        lapses: list[tuple[Generator, Node, str | None]] = [(self.kernel.generator(running), wait, None)]
         for name in sorted(running & self.streams - path.inert):
             before, after = (
                 cumulative_hazard(self.kernel.laws[name], each[name].age) for each in (path.clocks, clocks)
             )
-            lapses.append((self.kernel.generator(running, name), after - before))
+            lapses.append((self.kernel.generator(running, name), after - before, name))
         mover = next((lapse for lapse in lapses if lapse[0].rates[path.state]), None)
         states = mover[0].reach(path.state) if mover else [path.state]
-        for generator, lapse in (each for each in lapses if each is not mover):
+        if mover and any(state in states for state, _ in self.interludes):
+            raise _InterludesMatter
+        for generator, lapse, by in (each for each in lapses if each is not mover):
             if any(generator.rates[i] or generator.leaks[i] is not generator.leaks[path.state] for i in states):
                 raise Unsolved(
                     f"from state {self.chain.describe(path.state)} on, a clock with keep_age and other moves act on "
                     "each other, which makes a Markov chain whose rates vary with time"
                 )
-            times = times.exposed(generator.leaks[path.state], lapse)
+            pausing = [arc for state, arc in self.interludes if state == path.state and arc.clock == by]
+            leak = generator.leaks[path.state]
+            if pausing:
+                leaving = (arc for arc in self.chain.arcs[path.state] if arc.clock == by and arc not in pausing)
+                leak = add(*(arc.weight for arc in leaving if not self.kernel.is_quiet(path.state, arc)))
+            times = times.exposed(leak, lapse).interrupted([(arc, path.state, lapse) for arc in pausing])
         if self._outlasting(times, clocks, {*clocks} - path.inert - {firing}).needs() is None:
             return
         for state in states:
@@ -196,6 +219,8 @@ class Firings:
             kept = kernel.kept(path.state, arc)
             if arc.clock != clock or not kept or kernel.is_quiet(path.state, arc) or path.inert - kept:
                 continue
+            if (path.state, arc) in self.interludes:
+                continue
             times = self._outlasting(path.times.times(arc.weight), path.clocks, {*path.clocks} - kept - {clock})
             new = Clock(path.events + 1, ZERO)
             clocks = {
@@ -233,6 +258,8 @@ class Firings:
 
     def _looping(self, path: Path, outer: Clocks) -> Found:
         """All that can follow the start of a loop: in its first cycle, and in any later one."""
+        if self.interludes:
+            raise _InterludesMatter
         clocks = {name: each._replace(age=ZERO) for name, each in path.clocks.items()}
         alone = replace(path, clocks=clocks, times=Times(), inert=path.inert | outer)
         returns = [each for each in self._cycle(alone, outer) if isinstance(each, _Return) and each.start is alone]

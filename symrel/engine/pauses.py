@@ -105,7 +105,7 @@ def _course(kernel: Kernel, start: int) -> _Course:
     return found
 
 
-class _Pause(NamedTuple):
+class Pause(NamedTuple):
     """From the state in which it begins until the clocks resume or are cleared. All its quantities are discounted."""
 
     entry: int
@@ -121,10 +121,10 @@ class _Row(NamedTuple):
     rates: dict[int, Node]
     leak: Node
     total: Node | None  # as it is printed, if a pause can begin there
-    pauses: list[tuple[Node, _Pause]]  # each with the rate at which it begins
+    pauses: list[tuple[Node, Pause]]  # each with the rate at which it begins
 
 
-class _Pauses:
+class Pauses:
     """The pauses of a kernel at one value of s. Its periods share them."""
 
     def __init__(self, kernel: Kernel, s: Node) -> None:
@@ -150,7 +150,7 @@ class _Pauses:
         row = {target: total for target, counts in terms.items() if (total := add(*counts)) is not ZERO}
         return dict.fromkeys(row, ONE) if len(row) == 1 else row
 
-    def _pause(self, entry: int, clocks: Clocks) -> _Pause:
+    def _pause(self, entry: int, clocks: Clocks) -> Pause:
         def is_paused(state: int) -> bool:
             return state != OUT and self.kernel.running[state] != clocks
 
@@ -171,7 +171,19 @@ class _Pauses:
         returns = {j: self.named("r", (entry, j), each, reason, Role.WORKING) for j, each in chances.items()}
         length = add(*(count * self.period(i).duration for i, count in visits.items()))
         length = self.named("theta", [entry], length, "mean length of a pause that begins in state {}", Role.WORKING)
-        return _Pause(entry, visits, returns, lost, length)
+        return Pause(entry, visits, returns, lost, length)
+
+    def amount(self, pause: Pause, states: frozenset[int], clock: str | None) -> Node:
+        """The time that it spends in these states, or the number of the clock's firings there."""
+        periods = {self.period(i): count for i, count in pause.visits.items()}
+        if not clock and all(period.states <= states for period in periods):
+            return pause.length
+        value = add(*(count * period.amount(states & period.states, clock) for period, count in periods.items()))
+        met = sorted(states & frozenset().union(*(period.states for period in periods)))
+        if clock or len(met) != 1:
+            return value
+        reason = "mean time that a pause which begins in state {} spends in state {}"
+        return self.named("theta", (pause.entry, *met), value, reason, Role.WORKING)
 
     def _row(self, state: int) -> _Row:
         clocks = self.kernel.running[state]
@@ -206,6 +218,31 @@ class _Pauses:
         return _Row(rates, leak, total and self.named("nu", [state], total, reason, Role.ROOT), pauses)
 
 
+def pauses_of(kernel: Kernel, s: Node) -> Pauses:
+    if (Pauses, s) not in kernel.found:
+        kernel.found[Pauses, s] = Pauses(kernel, s)
+    found: Pauses = kernel.found[Pauses, s]
+    return found
+
+
+def interlude(kernel: Kernel, state: int, arc: Arc) -> list[int]:
+    """The states of a pause of all clocks that the move begins, if it surely ends where it began; else none."""
+    clocks, running = kernel.running[state].union(kernel.chain.paused.get(state, ())), kernel.running
+    if kernel.kept(state, arc) != clocks or running[arc.target] & clocks:
+        return []
+    entries = [arc.target]
+    inside: dict[int, None] = {}
+    for entry in entries:
+        if (course := _course(kernel, entry)).obstacle:
+            return []
+        inside |= dict.fromkeys(course.inside)
+        for source, ending in course.endings:
+            if kernel.kept(source, ending) != clocks or (ending.target != state and running[ending.target] & clocks):
+                return []
+            entries += [ending.target] * (ending.target not in (state, *entries))
+    return list(inside)
+
+
 class PausePeriod(Period):
     """From a start of general clocks, through their pauses, until one fires or they are cleared."""
 
@@ -234,9 +271,7 @@ class PausePeriod(Period):
         super().__init__(kernel, start, s)
         self.course = _course(kernel, start)
         self.inside, self.has_one_leak = self.course.inside, False
-        if (_Pauses, s) not in kernel.found:
-            kernel.found[_Pauses, s] = _Pauses(kernel, s)
-        self._pauses: _Pauses = kernel.found[_Pauses, s]
+        self._pauses = pauses_of(kernel, s)
         self._rows = {state: self._pauses.row(state) for state in self.course.working}
         self._laws = {arc.clock: kernel.laws[arc.clock] for arc in kernel.chain.arcs[start] if arc.clock}
         self.states, self.amount, self._own = frozenset(self.inside), cache(self._sum), cache(self._entry)
@@ -283,24 +318,16 @@ class PausePeriod(Period):
             return None
         return difference(race(None, list(self._laws.values())), [self.s + first.leak])
 
-    def _in_pause(self, pause: _Pause, states: frozenset[int], clock: str | None) -> Node:
-        periods = {self._pauses.period(i): count for i, count in pause.visits.items()}
-        if not clock and all(period.states <= states for period in periods):
-            return pause.length
-        value = add(*(count * period.amount(states & period.states, clock) for period, count in periods.items()))
-        met = sorted(states & frozenset().union(*(period.states for period in periods)))
-        if clock or len(met) != 1:
-            return value
-        reason = "mean time that a pause which begins in state {} spends in state {}"
-        return self._pauses.named("theta", (pause.entry, *met), value, reason, Role.WORKING)
-
     def _sum(self, states: frozenset[int], clock: str | None) -> Node:
         """The time in these states, or the number of the clock's firings there."""
         if not states:
             return ZERO
         # What each unit of the clocks' own time in a state brings with it.
         worth = {
-            i: add(int(i in states and not clock), *(a * self._in_pause(each, states, clock) for a, each in row.pauses))
+            i: add(
+                int(i in states and not clock),
+                *(a * self._pauses.amount(each, states, clock) for a, each in row.pauses),
+            )
             for i, row in self._rows.items()
         }
         fired = [self._own(i, clock) for i in self._rows if i in states and clock in self._laws]

@@ -12,8 +12,10 @@ from symrel.atoms.piecewise import compare
 from symrel.atoms.race import race
 from symrel.atoms.transforms import difference, transform
 from symrel.engine.chain import Arc, Clocks
+from symrel.engine.firing_times import Times
 from symrel.engine.firings import Firings, Unsolved, Visit
 from symrel.engine.kernel import Kernel, Obstacle, Period
+from symrel.engine.pauses import Pause, pauses_of
 from symrel.formula.fingerprint import is_zero
 from symrel.formula.nodes import ZERO, Node, add, mul
 from symrel.graphs import reachable
@@ -29,6 +31,8 @@ _FEATURES = {
     "the last of them. The renewal function counts them, and its derivative is the renewal density.",
     "hazard": "A clock that fires and keeps its age fires again at its hazard rate. Its firings are a Poisson process, "
     "whose mean is minus the logarithm of the survival function.",
+    "interlude": "A pause of all clocks that ends where it began takes none of their time. We count such pauses in the "
+    "clocks' own time, and each adds its mean length.",
 }
 
 
@@ -45,6 +49,7 @@ class _Tree(NamedTuple):
     ends: list[tuple[Visit, Arc]]
     exits: list[int]
     reigns: list[_Reign]
+    interludes: dict[tuple[int, Arc], list[int]]
 
 
 class TreePeriod(Period):
@@ -73,7 +78,11 @@ class TreePeriod(Period):
         ends = [
             (visit, arc) for visit, arc in moves if arc.clock == visit.clock and not kernel.continues(visit.state, arc)
         ]
-        kernel.found["tree", start] = _Tree(visits, ends, _exits(kernel, start, ends), _reigns(kernel, start, firings))
+        interludes = {move: states for move, states in firings.interludes.items() if (move[0], None) in visits}
+        for clocks in {kernel.running[state] for states in interludes.values() for state in states}:
+            kernel.refuse_ties(clocks)
+        reigns = [] if interludes else _reigns(kernel, start, firings)
+        kernel.found["tree", start] = _Tree(visits, ends, _exits(kernel, start, ends), reigns, interludes)
         return None
 
     @classmethod
@@ -84,12 +93,13 @@ class TreePeriod(Period):
     def __init__(self, kernel: Kernel, start: int, s: Node) -> None:
         super().__init__(kernel, start, s)
         self._tree: _Tree = kernel.found["tree", start]
-        seen = {state for state, _ in self._tree.visits}
+        seen = {state for state, _ in self._tree.visits}.union(*self._tree.interludes.values())
         self.inside = [state for state in kernel.inside(start) if state in seen or state == start]
         kinds = {x.kind for visits in self._tree.visits.values() for visit in visits for x in visit.times.variables}
-        self.methods = [_TREE, *(text for kind, text in _FEATURES.items() if kind in kinds)]
+        features = {*kinds, *["interlude"] * bool(self._tree.interludes)}
+        self.methods = [_TREE, *(text for kind, text in _FEATURES.items() if kind in features)]
         self.has_one_leak = False
-        self._part = cache(self._integrated)
+        self._part, self._pauses = cache(self._integrated), pauses_of(kernel, s)
 
     @cached_property
     def duration(self) -> Node:
@@ -126,7 +136,22 @@ class TreePeriod(Period):
 
     def _integrated(self, state: int, clock: str | None) -> Node:
         paths = (visit.times for visit in self._tree.visits.get((state, clock), ()))
-        return add(*(times.exposed(self.s, times.now).value() for times in paths))
+        within = (
+            self._part(source, arc.clock)
+            * arc.weight
+            * self._pauses.amount(self._pause(source, arc), frozenset([state]), clock)
+            for (source, arc), states in self._tree.interludes.items()
+            if state in states
+        )
+        return add(*(self._discounted(times).value() for times in paths), *within)
+
+    def _pause(self, state: int, arc: Arc) -> Pause:
+        return self._pauses.pause(arc.target, self.kernel.running[state])
+
+    def _discounted(self, times: Times) -> Times:
+        for arc, state, exposure in times.interludes if self.s is not ZERO else ():
+            times = times.exposed(arc.weight * self._pause(state, arc).lost, exposure)
+        return times.exposed(self.s, times.now)
 
 
 def _endless(kernel: Kernel, inside: list[int]) -> list[int]:
