@@ -25,6 +25,11 @@ def needs_package(name):
     return pytest.mark.skipif(importlib.util.find_spec(name) is None, reason=f"needs {name}")
 
 
+def a_few(cases, quick):
+    """The cases in `quick` always run. The others are marked `thorough`."""
+    return [each if each in quick else pytest.param(each, marks=pytest.mark.thorough) for each in cases]
+
+
 def run(*words):
     return CliRunner().invoke(app, [str(word) for word in words], catch_exceptions=False)
 

@@ -7,7 +7,7 @@ import mpmath
 import numpy
 import pytest
 import sympy
-from support import ROOT, close, diagram, run
+from support import ROOT, a_few, close, diagram, run
 from test_export import LANGUAGES, exported
 
 import symrel
@@ -343,14 +343,17 @@ def test_every_kind_of_model(model, measure, name):
 @pytest.mark.parametrize(("language", "ending", "command"), LANGUAGES, ids=["python", "c", "matlab", "r"])
 @pytest.mark.parametrize(
     "measure",
-    [
-        BEST,
-        LEAST,
-        "diff(argmin(cost, T), c_f)",
-        "solve(cost <= 0.05, T)",
-        "argmin(cost, T, 1, 20)",
-        "solve(mttf == 500, T)",
-    ],
+    a_few(
+        [
+            BEST,
+            LEAST,
+            f"diff({BEST}, c_f)",
+            "solve(cost <= 0.05, T)",
+            "argmin(cost, T, 1, 20)",
+            "solve(mttf == 500, T)",
+        ],
+        [BEST],
+    ),
 )
 def test_exports(tmp_path, language, ending, command, measure):
     source = (

@@ -4,7 +4,7 @@ import mpmath
 import pytest
 import sympy
 from oracles import PhaseChain, random_process
-from support import atom, close, diagram, same, symbols, through_steps
+from support import a_few, atom, close, diagram, same, symbols, through_steps
 
 import symrel
 
@@ -34,7 +34,7 @@ def test_random_processes(seed):
         assert close(model.derive(measure).evaluate(laws, s=0.4, t=2, digits=25), value, 1e-23), measure
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", a_few(range(40), range(11)))
 def test_what_is_printed_is_what_is_computed(seed):
     model = diagram(*random_process(seed), VALUES, {"G": "gamma(2.5, 3)", "H": "uniform(0.2, 1)"})
     for measure in ("mttf", "unavailability"):

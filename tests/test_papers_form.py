@@ -7,7 +7,7 @@ import tomllib
 
 import pytest
 from reader import equations, worked_out
-from support import REFERENCE, close, diagram, run
+from support import REFERENCE, a_few, close, diagram, run
 
 import symrel
 from symrel.api.formula import result_of
@@ -85,7 +85,7 @@ def random_diagram(seed):
     return diagram(rows, [f"S{size - 1}", f"S{size - 2}"], RATES, LAWS, measures=measures)
 
 
-@pytest.mark.parametrize("seed", range(14))
+@pytest.mark.parametrize("seed", a_few(range(14), range(5)))
 def test_a_reader_gets_the_right_numbers_of_any_diagram(seed):
     model = random_diagram(seed)
     formulas = model.derive([*model.measures, "mean_up_time", "ttf_variance"])

@@ -8,7 +8,7 @@ import sys
 import zipfile
 
 import pytest
-from support import REFERENCE, diagram, needs, needs_package, run
+from support import REFERENCE, a_few, diagram, needs, needs_package, run
 
 import symrel
 from symrel.derivation.compose import compose
@@ -65,7 +65,7 @@ def in_every_format(model, folder, monkeypatch):
 
 @needs("pdflatex")
 @needs_package("typst")
-@pytest.mark.parametrize("name", bundled())
+@pytest.mark.parametrize("name", a_few(bundled(), ["nakagawa", "malinowski", "sztrik-identical", "checkpoints"]))
 def test_every_bundled_derivation_in_every_format(name, tmp_path, monkeypatch):
     paths = in_every_format(symrel.load(name), tmp_path, monkeypatch)
     assert int(re.search(r"\((\d+) pages?", typeset(paths[".tex"]))[1]) <= 15

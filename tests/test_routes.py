@@ -9,7 +9,7 @@ from fractions import Fraction
 import mpmath
 import pytest
 from boundary_models import BoundaryModel
-from support import close, run
+from support import a_few, close, run
 
 import symrel
 
@@ -63,7 +63,7 @@ def swept(formula, model):
     return formula.compile()(columns)[-1]
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", a_few(SEEDS, list(SEEDS)[::2]))
 def test_values(seed, tmp_path):
     model = BoundaryModel(seed)
     (inner, edge), point, measure = files(model, tmp_path), model.point, model.measure
@@ -116,7 +116,7 @@ def slopes(model):
     return found
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", a_few(SEEDS, list(SEEDS)[::2]))
 def test_derivatives(seed, tmp_path):
     model = BoundaryModel(seed)
     (inner, edge), point, name = files(model, tmp_path), model.point, model.varied
@@ -141,7 +141,7 @@ def test_derivatives(seed, tmp_path):
         assert_all(routes, found[0] if found else None)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", a_few(SEEDS, list(SEEDS)[::2]))
 def test_series(seed, tmp_path):
     model = BoundaryModel(seed)
     (inner, edge), name = files(model, tmp_path), "ab"[seed % 2]

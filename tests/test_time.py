@@ -6,7 +6,7 @@ import warnings
 import mpmath
 import pytest
 import sympy
-from support import REFERENCE, close, diagram, same, symbols
+from support import REFERENCE, a_few, close, diagram, same, symbols
 
 import symrel
 
@@ -83,7 +83,7 @@ def test_a_timer_over_moves_with_no_closed_form():
     assert close(model.derive("point_unavailability").evaluate(t=5000, digits=11), untested.evaluate(t=5000), 1e-10)
 
 
-@pytest.mark.parametrize("time", [30, 90])
+@pytest.mark.parametrize("time", a_few([30, 90], [30]))
 def test_a_race_against_a_timer(time):
     """With instant replacement at age 60, the unit survives as a power of its survival to that age."""
     rows = [("new", "failed", "F"), ("new", "new", "Age", {"restart": True})]
