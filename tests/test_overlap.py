@@ -95,6 +95,16 @@ def test_frequent_inspection_loses_half_a_period():
     assert close(value(inspected(), "availability", tau=1e-6), quad(life) / (cycle + 5e-7), 1e-13)
 
 
+@pytest.mark.parametrize("found", [1, 0.75])
+@pytest.mark.parametrize(
+    ("measure", "t"), [("point_availability", 9), ("interval_unavailability", 10), ("reliability", 6)]
+)
+def test_inspection_at_a_time_agrees_with_its_phases(measure, t, found, monkeypatch):
+    wanted = inspected(found).derive(measure).subs(F="erlang(2, 0.3)").evaluate(t=t, digits=11)
+    monkeypatch.setattr(regeneration, "phases_of", lambda *_: None)
+    assert close(inspected(found).derive(measure).subs(F="erlang(2, 0.3)").evaluate(t=t, digits=11), wanted, 1e-10)
+
+
 def test_a_heavy_tail_needs_no_million_terms():
     def lasting(k):
         return mpmath.ncdf((2 - mpmath.log(3 * k)) / 1.5)
@@ -113,6 +123,21 @@ def test_block_replacement_has_the_renewal_function():
     model = replaced(("up", "up", "F", {"name": "failure"}), law="erlang(2, 1)")
     assert str(model.derive("frequency(failure)")).endswith("= renewals(F, T)/T")
     assert close(value(model, "frequency(failure)"), (2 - (1 - mpmath.exp(-8)) / 4) / 4)
+
+
+@pytest.mark.parametrize(("t", "periods", "since"), [(0, 0, 0), (3, 0, 3), (4, 1, 0), (9, 2, 1), (4000, 1000, 0)])
+def test_counts_up_to_a_time_go_by_whole_periods(t, periods, since):
+    minimal = replaced(("up", "up", "F", {"keep_age": True, "name": "failure"}))
+    assert close(value(minimal, "expected_count(failure)", t=t), mpmath.mpf(16 * periods + since**2) / 100)
+    assert value(minimal, "expected_count(planned)", t=t) == periods
+
+
+def test_survival_through_whole_periods():
+    rows = [("up", "up", "F", {"keep_age": True, "probability": 0.75}), ("up", "out", "F", {"probability": 0.25})]
+    laws = {"F": {"default": LIFE}, "B": "deterministic(4)"}
+    model = diagram([*rows, ("up", "up", "B", {"restart": True})], ["out"], {"t": 9}, laws)
+    assert close(value(model, "reliability"), mpmath.exp(-mpmath.mpf(33) / 400))
+    assert close(value(model, "unreliability"), -mpmath.expm1(-mpmath.mpf(33) / 400))
 
 
 def test_minimal_repair_counts_the_cumulative_hazard():

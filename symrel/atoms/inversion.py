@@ -14,6 +14,7 @@ from fractions import Fraction
 from flint import acb, arb, ctx, fmpq
 
 from symrel.atoms.delays import DelaySeries, with_delays, without_tangled
+from symrel.atoms.late_terms import without_late_terms
 from symrel.atoms.law_atom import LawAtom
 from symrel.atoms.matrix import MatrixEntry
 from symrel.atoms.quadrature import check_time, within
@@ -161,7 +162,7 @@ def _of_slope(schedule: Node, by_time: bool) -> Node:
 class _Inversion:
     def __init__(self, transform: Node, gain: Node, s: Node, t: Fraction) -> None:
         self.t, self.bits = t, ctx.prec - 24
-        graph, delays = with_delays(transform, s)
+        graph, delays = with_delays(without_late_terms(transform, s, t), s)
         graph, delays = without_tangled(graph, s, delays, t)
         self.frequency = self._smooth_bandwidth(transform, s)
         expanded = sorted(delays)

@@ -184,13 +184,19 @@ def _integrated(body: Node, variables: Sequence[Variable], conditions: Sequence[
         inner = min(reversed(left), key=lambda each: _effort(each, body, conditions))
         left.remove(inner)
         if inner.kind == "count":
-            holding = [compare(">=", each, 0) for each in conditions if holds(each, inner.symbol)]
+            holding = [_holding(each) for each in conditions if holds(each, inner.symbol)]
             conditions = [each for each in conditions if not holds(each, inner.symbol)]
             body = summed(mul(body, *holding), inner.symbol)
         else:
             lows, highs, conditions = _range(conditions, inner.symbol)
             body = _over(inner, body, maximum(*lows), minimum(*highs) if highs else INFINITY)
-    return mul(body, *(compare(">=", each, 0) for each in conditions))
+    return mul(body, *(_holding(each) for each in conditions))
+
+
+def _holding(condition: Node) -> Node:
+    """At the very instant of an event it has happened, so what lasts until then is over."""
+    zero = zero_of(condition, CYCLE)
+    return compare(">" if zero and zero[1] < 0 else ">=", condition, 0)
 
 
 def _effort(variable: Variable, body: Node, conditions: Sequence[Node]) -> tuple[int, int]:

@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 from symrel.atoms.family import Law, deterministic
-from symrel.atoms.integrals import integral
+from symrel.atoms.integrals import Integral, integral
 from symrel.atoms.inversion import LoopGain, inverse
 from symrel.atoms.matrix import Generator
 from symrel.atoms.piecewise import choice, compare, minimum
 from symrel.atoms.race import race
 from symrel.atoms.rational_inversion import inverse_laplace
 from symrel.atoms.schedule import Schedule
+from symrel.atoms.sums import Sum
 from symrel.atoms.transforms import distribution, mean, survival
 from symrel.engine.chain import Arc, Chain
 from symrel.engine.kernel import Kernel
 from symrel.engine.pauses import PausePeriod
 from symrel.engine.quantities import Reward
 from symrel.engine.renewal import Renewal
+from symrel.engine.tree_times import by_paths
+from symrel.formula.contents import atoms_in
 from symrel.formula.determinants import OUT
 from symrel.formula.nodes import INFINITY, ONE, ZERO, Node, Role, add, alternate, mul, step, symbol
 from symrel.formula.passes import substitute
@@ -33,13 +36,13 @@ def at_start(chain: Chain, reward: Reward) -> Node:
 def at_time(discounted: Renewal, reward: Reward) -> Node:
     """The reward's expected rate at time t; for one earned at moves, its expected total up to t."""
     direct = _in_first_period(discounted.kernel, reward, T)
-    return _from_transform(discounted, reward, bool(reward.worth)) if direct is None else direct
+    return _over_all_periods(discounted, reward, bool(reward.worth)) if direct is None else direct
 
 
 def up_to_time(discounted: Renewal, reward: Reward) -> Node:
     """The expected total up to t of a reward that is earned at a rate."""
     direct = _in_first_period(discounted.kernel, reward, T)
-    return _from_transform(discounted, reward, True) if direct is None else over_time(direct)
+    return _over_all_periods(discounted, reward, True) if direct is None else over_time(direct)
 
 
 def over_time(value: Node) -> Node:
@@ -51,8 +54,10 @@ def mean_over_time(total: Node, first: Node) -> Node:
     return alternate(total / T, "numeric", choice(compare(">", T, 0), total / T, first))
 
 
-def _from_transform(discounted: Renewal, reward: Reward, is_total: bool) -> Node:
+def _over_all_periods(discounted: Renewal, reward: Reward, is_total: bool) -> Node:
     kernel = discounted.kernel
+    if kernel.overlaps and (direct := by_paths(kernel, reward, T, is_total, _changing(kernel.chain, reward))):
+        return direct
     transform = discounted.transform(reward) / (S if is_total else 1)
     if kernel.is_markov and len(kernel.states) <= _LARGEST_EXPONENTIAL:
         value = _by_exponential(discounted, reward, is_total)
@@ -65,7 +70,17 @@ def _from_transform(discounted: Renewal, reward: Reward, is_total: bool) -> Node
     if first is ONE and any(law.family.is_abstract for law in kernel.laws.values()):
         # At small t an abstract law has only a bound, so it must not be left to cancel between the terms.
         computed = 1 - inverse(_shortfall(discounted, reward), _loop_gain(discounted), ZERO, S, T)
+    elif reward.rate and kernel.overlaps and _sums_integrals(transform):
+        others = _shortfall(discounted, reward) / (S if is_total else 1)
+        if not _sums_integrals(others):
+            computed = (T if is_total else 1) - inverse(others, _loop_gain(discounted), ZERO, S, T)
     return alternate(value, "numeric", choice(compare(">", T, 0), computed, first))
+
+
+def _sums_integrals(transform: Node) -> bool:
+    """Such terms keep their kinks, and each takes a quadrature at every s."""
+    bodies = (atom.body for atom in atoms_in(transform) if isinstance(atom, Sum))
+    return any(isinstance(atom, Integral) for atom in atoms_in(*bodies))
 
 
 def _shortfall(discounted: Renewal, reward: Reward) -> Node:

@@ -10,14 +10,16 @@ from typing import NamedTuple
 from symrel.atoms.family import deterministic
 from symrel.atoms.piecewise import compare
 from symrel.atoms.race import race
-from symrel.atoms.transforms import difference, transform
+from symrel.atoms.transforms import difference, survival, transform
 from symrel.engine.chain import Arc, Clocks
-from symrel.engine.firing_times import Times
+from symrel.engine.firing_times import CYCLE, Times
 from symrel.engine.firings import Firings, Unsolved, Visit
 from symrel.engine.kernel import Kernel, Obstacle, Period
 from symrel.engine.pauses import Pause, pauses_of
+from symrel.formula.exponential import exp
 from symrel.formula.fingerprint import is_zero
 from symrel.formula.nodes import ZERO, Node, add, mul
+from symrel.formula.passes import substitute
 from symrel.graphs import reachable
 
 _TREE = (
@@ -98,7 +100,7 @@ class TreePeriod(Period):
         kinds = {x.kind for visits in self._tree.visits.values() for visit in visits for x in visit.times.variables}
         features = {*kinds, *["interlude"] * bool(self._tree.interludes)}
         self.methods = [_TREE, *(text for kind, text in _FEATURES.items() if kind in features)]
-        self.has_one_leak = False
+        self.has_one_leak, self.has_interludes, self.endings = False, bool(self._tree.interludes), self._tree.ends
         self._part, self._pauses = cache(self._integrated), pauses_of(kernel, s)
 
     @cached_property
@@ -133,6 +135,19 @@ class TreePeriod(Period):
 
     def count(self, state: int, arc: Arc) -> Node:
         return ZERO if self.ends(state, arc) and arc.target not in self._tree.exits else super().count(state, arc)
+
+    def at(self, state: int, time: Node) -> Node:
+        """The chance that the period is in the state at that time."""
+        for states, clocks, leak in self._tree.reigns:
+            if states == {state}:
+                return mul(exp(-leak * time), *(survival(self.kernel.laws[name], time) for name in sorted(clocks)))
+        densities = (visit.times.density() for visit in self._tree.visits.get((state, None), ()))
+        return substitute(add(*filter(None, densities)), {CYCLE: time})
+
+    def up_to(self, state: int, clock: str | None, time: Node) -> Node:
+        """As `part`, but only as far as that time."""
+        paths = (visit.times for visit in self._tree.visits.get((state, clock), ()))
+        return add(*(times.given(time - times.now).value() for times in paths))
 
     def _integrated(self, state: int, clock: str | None) -> Node:
         paths = (visit.times for visit in self._tree.visits.get((state, clock), ()))
