@@ -10,6 +10,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cache
 from typing import Any
 
 from flint import acb, acb_series, ctx
@@ -242,11 +243,15 @@ class DelaySeries:
                 self.order.append(part)
         used = [graph, *(arg for part in self.order for arg in part.args)]
         self.fixed = Evaluator([part for part in dict.fromkeys(used) if part not in varying])
+        # Calls that are free of s, such as the chance of each period, are worked out once for each precision.
+        calls = Evaluator([part for part in self.fixed.order if part.op == "call" and not free_names(part)])
+        self._constants = cache(lambda _: dict(zip(calls.roots, calls({}), strict=True)))
 
     def coefficients(self, s: Ball) -> dict[int, Ball]:
         assert self.sums is not None
         point = {self.s.data: s} | {name: (-s * number(delay).data).exp() for name, delay in self.plain.items()}
-        values: dict[Node, Any] = dict(zip(self.fixed.roots, map(acb, self.fixed(point)), strict=True))
+        fixed = self.fixed(point, dict(self._constants(ctx.prec)))
+        values: dict[Node, Any] = dict(zip(self.fixed.roots, map(acb, fixed), strict=True))
         if not self.order:
             return {0: values[self.graph]}
         dense = self.horizon < min(_MOST_SLOTS, len(self.sums) ** 2) and len(self.sums) > 6
