@@ -1,6 +1,6 @@
 """Models in which general clocks of different ages meet, beside SciPy's quadrature of the textbook formula.
 
-python benchmarks/overlap.py [MODEL ...]
+OPENBLAS_NUM_THREADS=1 python benchmarks/overlap.py [MODEL ...]
 """
 
 import os
