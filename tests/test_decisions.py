@@ -298,6 +298,36 @@ def test_plain_messages(measure, message):
         plain(measure, a=1).evaluate()
 
 
+def test_the_best_period_over_a_horizon_is_at_a_jump():
+    model = symrel.load("minimal-repair", t=1000)
+    cost = "c_m * expected_count(repair) + 4 * expected_count(replacement)"
+    # Just over t / n, the last replacement falls beyond the horizon.
+    least, count = min((3 * n * (10 / mpmath.mpf(n)) ** 3 + 4 * (n - 1), n) for n in range(3, 40))
+    assert close(value(model, f"argmin({cost}, T, 25, 400)"), mpmath.mpf(1000) / count)
+    assert close(value(model, f"minimum({cost}, T, 25, 400)"), least)
+    with pytest.raises(symrel.SymrelError, match="motion is not known"):
+        value(model, f"diff(argmin({cost}, T, 25, 400), c_m)")
+    with pytest.warns(symrel.SymrelWarning, match="not followed every jump"):
+        assert close(value(model, f"minimum({cost}, T)"), least)
+
+
+def test_a_sawtooth_in_time_gets_a_note():
+    rows = [("up", "down", "1"), ("up", "up", "B"), ("down", "up", "B")]
+    with pytest.warns(symrel.SymrelWarning, match="up and down in t"):
+        diagram(rows, ["down"], laws={"B": "deterministic(1)"}).derive("solve(point_availability <= 0.5, t)")
+
+
+def test_a_kink_that_is_not_linear():
+    least = plain("minimum(max(a * x, 3 / x), x)", a=12)
+    assert close(least.evaluate(), 6)
+    with pytest.raises(symrel.SymrelError, match="motion is not known"):
+        least.diff("a").evaluate()
+    with pytest.raises(symrel.SymrelError, match="motion is not known"):
+        plain("solve(if(x^2 < a, 0, 2) >= 1, x)", a=2).diff("a").evaluate()
+    with pytest.raises(symrel.SymrelError, match="kink or a jump"):
+        least.series(small="a")
+
+
 def test_a_time_is_a_parameter_too():
     model = symrel.load("cold-standby")
     assert close(value(model, "reliability", t=value(model, "solve(reliability == 0.9, t)", digits=10)), 0.9, 1e-9)

@@ -83,6 +83,10 @@ class Inverse(Binder):
         closed = inverse_laplace(transform, self.variable, args[-1])
         return call(self, *args) if closed is None else alternate(closed, "numeric", call(self, *args))
 
+    @property
+    def has_kinks(self) -> bool:
+        return self.has_value and self.body.args[1] is not ZERO
+
     def _transform(self, args: Sequence[Node]) -> Node:
         return substitute(self.body.args[0], {slot(i): args[i] for i in range(self.slots)})
 

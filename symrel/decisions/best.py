@@ -10,6 +10,7 @@ from typing import Any
 from flint import arb, ctx, fmpq
 
 from symrel.atoms.piecewise import choice, maximum, minimum
+from symrel.atoms.thresholds import has_thresholds
 from symrel.decisions.closed import at_root, closed_solution
 from symrel.decisions.condition import at_the_best, condition, such_that
 from symrel.decisions.expansion import expanded
@@ -111,11 +112,18 @@ class Best(Binder):
         if place.is_limit and self.follows_place:
             cause = f"the answer is the limit {float(place.at):g}, which has no derivative"
             raise SymrelError(where, cause, "Give a closed range, or other values")
+        if not self.gives_objective and self.search(args).moves_unseen(place):
+            cause = f"the answer is at a kink or a jump, {self.letter} = {float(place.at):g}, whose motion is not known"
+            raise SymrelError(where, cause, "Sweep the other parameter in place of the derivative")
         return self.search(args).value(self.body.args[1], place)
 
     def lowered(self, args: Sequence[Node]) -> Node | None:
         terrain = terrain_of(self.problem()[0])
-        return None if terrain.kinks or terrain.has_teeth else call(self, *args)
+        return (
+            None
+            if terrain.kinks or terrain.has_teeth or (self.follows_place and has_thresholds(terrain.cost))
+            else call(self, *args)
+        )
 
     def on_arrays(self, calls: Sequence[Node], compiler: Compiler) -> OnArrays:
         from symrel.decisions.in_floats import on_arrays
@@ -153,7 +161,8 @@ class Best(Binder):
         for edge in dict.fromkeys([problem.low, problem.high, *terrain.kinks]):
             if edge is not ZERO and edge is not INFINITY:
                 motion = choice(At()(x, edge), derivative(edge, by), motion)
-        if (slope := moved(unnamed([observed], "numeric")[0], motion)) is ZERO:
+        slope = moved(unnamed([observed], "numeric")[0], motion)
+        if slope is ZERO and not (terrain.has_teeth or has_thresholds(terrain.cost)):  # else a jump may still move
             return ZERO
         shown = moved(self.problem(for_print=True)[1], inside(sides[0] - sides[1] if sides else problem.gap))
         body = _BODY(problem.objective, slope, problem.low, problem.high, shown)

@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 from symrel.atoms.law_atom import abstract_laws
 from symrel.atoms.linear import holds
+from symrel.atoms.thresholds import has_thresholds
 from symrel.decisions.closed import closed_solution, fits, has_root
 from symrel.decisions.problem import Problem
 from symrel.errors import SymrelError
 from symrel.formula.algebra import normal
 from symrel.formula.fingerprint import vanishes
-from symrel.formula.nodes import INFINITY, ONE, ZERO, Node, rational, walk
+from symrel.formula.nodes import INFINITY, ONE, ZERO, Node, add, rational, walk
 from symrel.formula.passes import derivative, sign, substitute
 from symrel.formula.series import Cancelled, Expansion, Power, Series, constant, no_series
 
@@ -71,12 +72,14 @@ def _balance(problem: Problem, expansion: Expansion, solved: Callable[[Problem],
         first = None if power in found else _leading(gap, x, expansion, power)
         found.setdefault(power, None)
         if first and holds(first[1], x) and _degree(first[1], x) is None:
+            moving = [part for part in walk([first[1]], "shown") if part.op == "call" and holds(part, x)]
+            if has_thresholds(add(*moving)):
+                raise no_series("the measure has a kink or a jump, at which the answer may lie")
             limit = Problem("==" if problem.goal == "==" else "rising", first[1], x)
             if root := closed_solution(limit):
                 found[power] = root if fits(root, limit, expansion.typical) else None
             elif has_root(limit, expansion.typical):
                 found[power] = solved(limit)
-            moving = (part for part in walk([first[1]], "shown") if part.op == "call" and holds(part, x))
             is_general |= bool(abstract_laws(*moving))
     roots = {power: root for power, root in found.items() if root}
     if len(roots) == 1 or (roots and problem.goal in (">=", ">")):

@@ -50,7 +50,7 @@ class _Sweep:
             first, last = first.min(keepdims=True), last.max(keepdims=True)
         first = numpy.where(low > 0, numpy.log10(low), numpy.minimum(first, numpy.log10(high) - margin))
         last = numpy.maximum(last, first + margin) if self.is_open else numpy.log10(high) + 0 * first
-        density = 10 if self.terrain.is_costly else 20
+        density = max(10, self.terrain.density)
         shares = numpy.linspace(0, 1, int(min(numpy.max(last - first) * density, 2000)) + 9)[:, None]
         below = _FAR[: 1 if self.terrain.has_sums else None]
         narrow = (each for each in zip(scales, self._spreads(values), strict=False) if numpy.min(each[1]) < 2 * NARROW)

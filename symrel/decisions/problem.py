@@ -9,10 +9,12 @@ from typing import Literal, NamedTuple
 
 from symrel.atoms.integrals import with_races_as_integrals
 from symrel.atoms.integrand import Mark, marks_of
+from symrel.atoms.inversion import Inverse
 from symrel.atoms.linear import holds
 from symrel.atoms.piecewise import Floor
 from symrel.atoms.ranges import Ranged, Span
 from symrel.atoms.sums import Sum
+from symrel.formula.algebra import normal
 from symrel.formula.atom import Atom
 from symrel.formula.binder import Binder
 from symrel.formula.contents import atoms_in, free_names
@@ -20,6 +22,7 @@ from symrel.formula.exponential import Exp
 from symrel.formula.nodes import INFINITY, ONE, ZERO, Node, add, integer, mul, symbol, walk
 from symrel.formula.passes import derivative, rewrite, unnamed
 
+_SHORT = 60  # nodes
 # The least or the greatest value of the objective; or where it is 0, at least 0, above 0, or rises through 0.
 Goal = Literal["min", "max", "==", ">=", ">", "rising"]
 
@@ -86,6 +89,25 @@ class Terrain:
     def has_sums(self) -> bool:
         """If so, ever shorter periods may take ever more terms."""
         return any(isinstance(atom, Sum) for atom in self.atoms)
+
+    @cached_property
+    def density(self) -> int:
+        """Points a decade. The cheaper a value is, the more are taken."""
+        if any(isinstance(atom, Inverse) for atom in self.atoms):
+            return 3
+        return 8 if self.is_costly else 20 if len(walk([self.cost], "numeric")) > _SHORT else 80
+
+    @cached_property
+    def counts(self) -> list[tuple[Node, int]] | None:
+        """Each count of whole periods, floor(c x^k), as c and k. None if some jumps cannot be listed in this way."""
+        x, found = self.problem.variable, []
+        for part in walk([self.cost], "numeric"):
+            if isinstance(part.data, Floor) and holds(part, x):
+                sizes = ((normal(part.args[0] / x**k), k) for k in (1, -1))
+                if not (size := next((each for each in sizes if not holds(each[0], x)), None)):
+                    return None
+                found.append(size)
+        return found if found or not self.has_teeth else None
 
     @property
     def has_teeth(self) -> bool:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from flint import arb, ctx, fmpq
@@ -14,13 +14,13 @@ from symrel.atoms.inversion import Inverse
 from symrel.decisions.problem import Terrain
 from symrel.errors import SymrelError
 from symrel.formula.atom import Ball
-from symrel.formula.balls import Evaluator, as_decimal, is_finite, is_infinite, midpoint
+from symrel.formula.balls import Evaluator, as_decimal, evaluate, is_finite, is_infinite, midpoint
 from symrel.progress import advance
 
 _BITS, _MORE_BITS = 56, 256
 _BESIDE = fmpq(1, 2**40)
 _MOST_DECADES = 290
-_MOST_ADDED = 120
+_MOST_ADDED, _MOST_JUMPS = 120, 100
 
 
 class Sample(NamedTuple):
@@ -59,7 +59,8 @@ class Scan:
         self.terrain, self.point = terrain, point
         self._both = Evaluator([terrain.cost, terrain.gap])
         self._is_inverted = any(isinstance(atom, Inverse) for atom in terrain.atoms)
-        self._step = 1 / (3 if self._is_inverted else 8 if terrain.is_costly else 20)
+        self._step = 1 / terrain.density
+        self.is_complete = terrain.counts is not None  # whether all jumps are among the edges
         self.failure: SymrelError | None = None  # the first reason why a point had no value
 
     def edges(self) -> list[Ball | None]:
@@ -68,11 +69,23 @@ class Scan:
         low, high, *kinks = Evaluator([problem.low, problem.high, *self.terrain.kinks])(self.point)
         if not (is_finite(low) and has_value(high)) or low < 0 or high < low:
             raise SymrelError("", "its range is empty, or reaches below 0", "Give 0 <= low <= high")
-        edges = [low]
+        edges, kinks = [low], [*kinks, *self._jumps(low, high)]
         for kink in sorted(filter(is_finite, kinks), key=midpoint):
             if edges[-1] * (1 + 4 * _BESIDE) < kink and kink * (1 + 4 * _BESIDE) < high:
                 edges.append(kink)
         return [None if low == 0 else low, *edges[1:], None if is_infinite(high) else high]
+
+    def _jumps(self, low: Ball, high: Ball) -> Iterator[Ball]:
+        """Where a count of periods changes, for the first so many counts in the range."""
+        for factor, power in self.terrain.counts or ():
+            size = abs(evaluate(factor, self.point))
+            ends = [
+                float(size) * float(end) ** power if end > 0 else 0 if power > 0 else math.inf for end in (low, high)
+            ]
+            if size > 0:
+                first = math.floor(min(ends)) + 1
+                self.is_complete &= max(ends) < first + _MOST_JUMPS
+                yield from ((k / size) ** power for k in range(first, first + _MOST_JUMPS))
 
     def sample(self, x: Ball) -> Sample:
         for bits in (_BITS, _MORE_BITS)[: 1 if self.terrain.is_costly else 2]:

@@ -47,10 +47,11 @@ class Search:
 
     @cached_property
     def _samples(self) -> list[list[Sample]]:
-        if self.terrain.has_teeth:
-            cause = f"the measure jumps again and again as {self.name} grows, so the search may miss the answer"
-            warn(f"the search for {self.name}", cause, "Check it with a sweep, or give a range between two jumps")
-        return self.scan.samples()
+        samples = self.scan.samples()
+        if not self.scan.is_complete:
+            cause = f"the measure jumps again and again with {self.name}, and the search has not followed every jump"
+            warn(f"the search for {self.name}", cause, "Check it with a sweep, or give a narrower range")
+        return samples
 
     def place(self) -> Place:
         if ctx.prec not in self._places:
@@ -78,6 +79,16 @@ class Search:
         middle, below, above = (arb(self._at(value, x)) for x in (sum(place.near) / 2, *place.near))
         spread = abs(below - middle) + abs(above - middle)
         return middle if is_infinite(middle) else middle + arb(0, (4 * spread).upper())
+
+    def moves_unseen(self, place: Place) -> bool:
+        """Whether it is at a kink or a jump of which it is not known how it moves with the other parameters."""
+        if place.is_edge:
+            return self.terrain.has_teeth and not place.is_limit
+        a, b = place.near
+        near, far = (
+            abs(self._at(self.terrain.gap, b + d) - self._at(self.terrain.gap, a - d)) for d in (0, 8 * (b - a))
+        )
+        return bool(far < 2 * near)
 
     def _limit(self, value: Node, place: Place) -> Ball:
         side, bits = 1 if is_infinite(place.at) else -1, ctx.prec - SPARE_BITS
@@ -173,7 +184,8 @@ class Search:
         better = [each for each in samples if not tied or each.cost + abs(each.cost) / 2**24 < tied[0][1]]
         if better:
             near = _said(min(better, key=lambda each: arb(each.cost).mid()).x)
-            raise self._refusal(f"near {self.name} = {near} the measure jumps or has no value, and is best there")
+            cause = f"the measure is best near {self.name} = {near}, at a jump or a gap that the search cannot place"
+            raise self._refusal(cause, "Sweep it there, and give a range that ends at the jump")
         if not tied:
             raise self._refusal("the measure has no value in its range", "Check the values")
         return self._one_of([place for place, _ in tied], pieces)

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
+from symrel.atoms.inversion import Inverse
 from symrel.atoms.linear import holds, linear, tightest, zero_of
 from symrel.atoms.piecewise import choice, compare
 from symrel.atoms.thresholds import has_thresholds, ranges
@@ -14,7 +15,7 @@ from symrel.decisions.problem import Goal, Problem
 from symrel.decisions.whole import Among
 from symrel.errors import SymrelError, SymrelWarning, suggestion, warn
 from symrel.formula.atom import Printed, Sets, Table
-from symrel.formula.contents import free_names
+from symrel.formula.contents import atoms_in, free_names
 from symrel.formula.fingerprint import equal
 from symrel.formula.guards import Guard
 from symrel.formula.limits import at_values
@@ -35,6 +36,7 @@ from symrel.formula.passes import sign
 from symrel.formula.spelling import latex_name, upright
 from symrel.language.declarations import Idle, Settings
 from symrel.language.grammar import ExpressionError, Term, written
+from symrel.language.measures import AtTime, Quantity
 from symrel.language.scope import Scope, name_of
 from symrel.language.wording import in_symbols
 from symrel.progress import advance
@@ -46,6 +48,7 @@ if TYPE_CHECKING:
 _GOALS: dict[str, Goal] = {"argmin": "min", "minimum": "min", "argmax": "max", "maximum": "max"}
 _RELATIONS: dict[str, Goal] = {"==": "==", ">=": ">=", "<=": ">=", ">": ">", "<": ">"}
 _IN_LATEX = {"==": "=", ">=": r"\ge", "<=": r"\le"}
+_COUNTS = (Quantity.FAILURES, Quantity.MOVES)
 _MOST_SHAPES = 12
 
 
@@ -135,6 +138,9 @@ class Decision:
                     cause,
                     f"To let it follow, give that formula with --set {name}=...",
                 )
+        if self.name == "t" and self._may_oscillate(objective):
+            cause = "fixed times can make this measure go up and down in t, between the points that the search tries"
+            warn("the search for t", cause, "Check it with a sweep, or give a range within one period")
         lows, highs = [low], [high]
         for guard in guards:
             if guard.needs in ("nonnegative", "positive") and sign(guard.value) < 1:
@@ -153,6 +159,14 @@ class Decision:
             if self.gives_place
             else best_value(problem, labelled(self.label(True)._replace(role=Role.SOLUTION), place))
         )
+
+    def _may_oscillate(self, objective: Node) -> bool:
+        """What has not failed or is counted up to t only falls or rises. A state's chance follows each timer."""
+        definitions = (each.definition for each in self.measures.description.measures_in(self.subject))
+        is_state = any(
+            isinstance(x, AtTime) and not x.stops and x.over != "total" and x.of not in _COUNTS for x in definitions
+        )
+        return is_state and any(isinstance(atom, Inverse) and atom.has_kinks for atom in atoms_in(objective))
 
     def _may_enter_by_a_law(self) -> bool:
         return any(self.name in each.term.names() for each in self.declarations.default_laws().values())
