@@ -9,9 +9,7 @@ from functools import cached_property, partial
 from graphlib import CycleError, TopologicalSorter
 from typing import Any, Literal
 
-from symrel.atoms import transforms
 from symrel.atoms.family import Abstract, Law
-from symrel.atoms.hazard import Hazard
 from symrel.atoms.law_atom import abstract_laws
 from symrel.atoms.thresholds import is_always_zero
 from symrel.errors import Problems, SymrelError, suggestion
@@ -21,9 +19,9 @@ from symrel.formula.guards import Guard
 from symrel.formula.nodes import INFINITY, UNDEFINED, ZERO, Node, add, node, number, rational, symbol, walk
 from symrel.formula.passes import sign, substitute
 from symrel.language.grammar import KEYWORDS, STAR, Expression, ExpressionError, Term, canonical, parse
-from symrel.language.integrals import integral
+from symrel.language.law_functions import law_functions, written_short
 from symrel.language.law_syntax import read_law
-from symrel.language.scope import BUILT_IN, Handler, Scope, Value, arguments, count_of, euler_gamma
+from symrel.language.scope import BUILT_IN, Handler, Scope, Value
 from symrel.language.table import Item, as_text, phrases_among
 
 VARIABLES = {"s": "transform variable", "t": "time", "z": "generating-function variable"}
@@ -309,55 +307,11 @@ class Declarations:
         return value if side else ZERO
 
     def _law_functions(self) -> dict[str, Handler]:
-        def law_of(scope: Scope, term: Term) -> Law:
-            return self._read_law(Expression(term, "", ""), scope)
-
-        def lst(scope: Scope, term: Term) -> Node:
-            law, x, *order = arguments(term, 2, 3)
-            return transforms.transform(
-                law_of(scope, law), node(scope.value(x)), count_of(scope, order[0], 0) if order else 0
-            )
-
-        def moment(scope: Scope, term: Term) -> Node:
-            law, *order = arguments(term, 1 if term.value == "mean" else 2)
-            return transforms.moment(law_of(scope, law), count_of(scope, order[0], 0) if order else 1)
-
-        def tail(scope: Scope, term: Term) -> Node:
-            law, time = arguments(term, 2)
-            family, p = law_of(scope, law)
-            value = transforms.Tail(family, int(term.value == "density"))(*p, scope.value(time))
-            return 1 - value if term.value == "cdf" else value
-
-        def hazard(scope: Scope, term: Term) -> Node:
-            law, time = arguments(term, 2)
-            family, p = law_of(scope, law)
-            return Hazard(family)(*p, scope.value(time))
-
-        def renewals(scope: Scope, term: Term) -> Node:
-            from symrel.atoms.renewal import law_renewals
-
-            law, *values = arguments(term, 2, 3)
-            time, *weight = (node(scope.value(each)) for each in values)
-            return law_renewals(law_of(scope, law), time, int(term.value != "renewals"), *weight)
-
-        def written_short(name: str) -> Handler:
-            def handler(scope: Scope, term: Term) -> Node:
-                return transforms.transform(
-                    self.law(name), node(scope.value(*arguments(term, 1))), term.value.count("'")
-                )
-
-            handler.takes_primes = True  # type: ignore[attr-defined]
-            return handler
-
-        functions: dict[str, Handler] = {"lst": lst, "mean": moment, "moment": moment, "gamma": euler_gamma}
-        functions["hazard"] = hazard
-        functions["integral"] = partial(integral, law_of=law_of)
-        functions |= dict.fromkeys(("survival", "cdf", "density"), tail)
-        functions |= dict.fromkeys(("renewals", "renewal_density"), renewals)
+        functions = law_functions(lambda scope, term: self._read_law(Expression(term, "", ""), scope))
         for name in self.law_names:
-            functions[name + STAR] = written_short(name)
+            functions[name + STAR] = written_short(partial(self.law, name))
             if self._abstract(name).lower_case:
-                functions[name.lower()] = written_short(name)
+                functions[name.lower()] = functions[name + STAR]
         return functions
 
     def parse(self, value: Any, place: str, phrases: list[str] | None = None) -> Expression:
