@@ -74,7 +74,11 @@ class Terrain:
         found = {part.data for part in moving if part.op == "call"}
         return found.union(*(atoms_in(each.body) for each in found if isinstance(each, Binder)))
 
-    @property
+    @cached_property
+    def is_inverted(self) -> bool:
+        return any(isinstance(atom, Inverse) for atom in self.atoms)
+
+    @cached_property
     def is_costly(self) -> bool:
         return any(atom.costly for atom in self.atoms)
 
@@ -93,7 +97,7 @@ class Terrain:
     @cached_property
     def density(self) -> int:
         """Points a decade. The cheaper a value is, the more are taken."""
-        if any(isinstance(atom, Inverse) for atom in self.atoms):
+        if self.is_inverted:
             return 3
         return 8 if self.is_costly else 20 if len(walk([self.cost], "numeric")) > _SHORT else 80
 

@@ -10,7 +10,6 @@ from typing import NamedTuple
 from flint import arb, ctx, fmpq
 
 from symrel.atoms.integrand import NARROW
-from symrel.atoms.inversion import Inverse
 from symrel.decisions.problem import Terrain
 from symrel.errors import SymrelError
 from symrel.formula.atom import Ball
@@ -58,7 +57,6 @@ class Scan:
     def __init__(self, terrain: Terrain, point: Mapping[str, Ball]) -> None:
         self.terrain, self.point = terrain, point
         self._both = Evaluator([terrain.cost, terrain.gap])
-        self._is_inverted = any(isinstance(atom, Inverse) for atom in terrain.atoms)
         self._step = 1 / terrain.density
         self.is_complete = terrain.counts is not None  # whether all jumps are among the edges
         self.failure: SymrelError | None = None  # the first reason why a point had no value
@@ -111,7 +109,7 @@ class Scan:
         means = [each for each in means if math.isfinite(each[0])]
         others = [side * _decades(x) for x in self.point.values() if is_finite(x) and x > 0 for side in (1, -1)]
         scales = [at for at, _ in means] or [each for each in (0, *others) if abs(each) < 30]
-        margin = 0 if self._is_inverted else 2 if self.terrain.is_costly else 3
+        margin = 0 if self.terrain.is_inverted else 2 if self.terrain.is_costly else 3
         first, last = (round((end + side * margin) / self._step) for end, side in ((min(scales), -1), (max(scales), 1)))
         near = (at + k * spread / 5 for at, spread in means if spread < 2 * NARROW for k in range(-12, 9))
         return sorted({*(k * self._step for k in range(first, last + 1)), *near})
@@ -145,8 +143,10 @@ class Scan:
         """With ever longer steps. Where values are dear, only until the gap plainly keeps its sign."""
         at = _decades(samples[-1].x)
         for k in itertools.count():
-            at += side * (0.5 if self._is_inverted and k < 24 else 1.3**k / 2)
-            is_enough = self.terrain.is_costly and k > (1 if self._is_inverted else 3) and _is_settled(samples[-3:])
+            at += side * (0.5 if self.terrain.is_inverted and k < 24 else 1.3**k / 2)
+            is_enough = (
+                self.terrain.is_costly and k > (1 if self.terrain.is_inverted else 3) and _is_settled(samples[-3:])
+            )
             if abs(at) > _MOST_DECADES or is_enough:
                 break
             samples.append(self.sample(_at(at)))

@@ -27,7 +27,7 @@ from symrel.formula.steps import Step, StepNames
 from symrel.formula.symbolic import to_sympy
 from symrel.language.description import Plot
 from symrel.language.kind import Analysis
-from symrel.language.measures import DECISIONS, Measure, Quotation, Topic, without_source
+from symrel.language.measures import DECISIONS, Measure, Quotation, Topic, is_decision, without_source
 from symrel.language.wording import after_the, as_noun
 from symrel.results.result import Result
 from symrel.results.sheet import Sheet
@@ -241,9 +241,7 @@ class Builder:
             if meaning := self.description.meanings.get(name, ("", ""))[0]:
                 return [after_the(meaning)]
             built_in = self.description.measure(own.term)
-            if built_in and (built_in.wording or not own.term.args):
-                return words(self.model.measures.words(own.term))
-            if own.term.kind == "call" and own.term.value in DECISIONS:
+            if is_decision(own.term) or (built_in and (built_in.wording or not own.term.args)):
                 return words(self.model.measures.words(own.term))
             noun = as_noun(name)
             return (
@@ -264,5 +262,5 @@ class Builder:
         term = self.description.written_out(self.model.parse(name).term) if name.isidentifier() else None
         built_in = self.description.measure(term) if term else self.description.built_in.get(name.partition("(")[0])
         is_long = self.description.meanings.get(name, ("", ""))[0] or (built_in and built_in.wording)
-        is_decision = (term.value if term else name.partition("(")[0]) in DECISIONS
-        return rich("{}, {},", meaning, symbol_of(formula)) if is_long or is_decision else meaning
+        decides = (term.value if term else name.partition("(")[0]) in DECISIONS
+        return rich("{}, {},", meaning, symbol_of(formula)) if is_long or decides else meaning

@@ -21,7 +21,7 @@ from symrel.formula.printing import latex
 from symrel.formula.symbolic import to_sympy
 from symrel.language.description import Plot
 from symrel.language.grammar import Term, written
-from symrel.language.measures import DECISIONS
+from symrel.language.measures import is_decision
 from symrel.language.sweep import Spaced, Sweep
 from symrel.results.result import Result
 from symrel.results.study import Study
@@ -36,7 +36,7 @@ _POINTS, _INVERTED_POINTS = 61, 9
 
 def decision_in(model: Study, measure: str) -> Decision | None:
     term = model.description.written_out(model.parse(measure).term)
-    return model.measures.decision(term) if term.kind == "call" and term.value in DECISIONS else None
+    return model.measures.decision(term) if is_decision(term) else None
 
 
 def _varied(model: Study, decision: Decision) -> list[Term]:

@@ -17,7 +17,7 @@ from symrel.language.declarations import Declarations, Declared, Idle, read_decl
 from symrel.language.dynamics import Dynamics
 from symrel.language.grammar import KEYWORDS, Expression, ExpressionError, Term, canonical
 from symrel.language.kind import Kind, Kinds
-from symrel.language.measures import DECISIONS, GENERAL, OPERATORS, AtTime, Measure
+from symrel.language.measures import GENERAL, OPERATORS, AtTime, Measure, is_decision
 from symrel.language.scope import Scope, Value
 from symrel.language.sweep import Sweep, read_sweep
 from symrel.language.table import Item, Reading, Source, phrases_among
@@ -281,6 +281,6 @@ def _read_plot(item: Item, declarations: Declarations, cases: Mapping[str, Any])
     lines = read_sweep(item["lines"].text(), item["lines"].place, declarations) if item["lines"] else None
     chosen = [each.one_of(cases, "case") for each in item["cases"] or ()]
     mark = item["mark"].expression() if item["mark"] else None
-    if mark and (mark.term.kind != "call" or mark.term.value not in DECISIONS):
+    if mark and not is_decision(mark.term):
         raise item["mark"].refusal("this is not a decision", f"Write it as in argmin(cost, {sweep.name})")
     return Plot(measures, sweep, lines, chosen, item["title"].text(""), mark)

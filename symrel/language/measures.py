@@ -239,3 +239,7 @@ ASYMPTOTIC_RELIABILITY = Measure(
 
 DECISIONS = ("argmin", "argmax", "minimum", "maximum", "solve")
 OPERATORS = ("lst", "diff", "elasticity", *DECISIONS)  # the functions that take a measure
+
+
+def is_decision(term: Term) -> bool:
+    return term.kind == "call" and term.value in DECISIONS

@@ -18,7 +18,7 @@ from symrel.formula.limits import at_values
 from symrel.formula.nodes import ZERO, Node, add
 from symrel.formula.passes import sign
 from symrel.language.grammar import Expression
-from symrel.language.measures import DECISIONS
+from symrel.language.measures import is_decision
 from symrel.results.edges import agree
 from symrel.results.evaluation import Evaluation
 from symrel.results.recipe import MeasureRecipe
@@ -197,7 +197,7 @@ def _on_the_answer(formula: Result) -> str:
     if not isinstance(recipe, MeasureRecipe) or recipe.has_series:
         return ""
     term = recipe.model.description.written_out(recipe.measure.term)
-    if term.kind != "call" or term.value not in DECISIONS:
+    if not is_decision(term):
         return ""
     from symrel.results.answers import remark
 

@@ -17,7 +17,7 @@ from symrel.formula.passes import derivative, substitute
 from symrel.language.declarations import VARIABLES, Idle, Settings
 from symrel.language.description import Description
 from symrel.language.grammar import Expression, ExpressionError, Term
-from symrel.language.measures import DECISIONS, LongRun, Measure, Quotation, UntilFailure
+from symrel.language.measures import DECISIONS, LongRun, Measure, Quotation, UntilFailure, is_decision
 from symrel.language.scope import Scope, Value, arguments, name_of
 from symrel.language.wording import after_the, in_symbols, in_words
 
@@ -150,7 +150,7 @@ class Measures:
             stem = notation.get(measure.name) if measure.name not in self.description.measures else None
             letter = "_".join([stem or measure.symbol, *words])
             return Label(unused(letter), self.words(term), Role.RESULT)
-        if term.kind == "call" and name in DECISIONS:
+        if is_decision(term):
             decision = self.decision(term)
             return decision.label(decision.gives_place)
         if name in ("lst", "diff", "elasticity") and term.args:
@@ -174,7 +174,7 @@ class Measures:
 
     def words(self, term: Term) -> str:
         """What the term gives, if it is a built-in measure or a decision."""
-        if term.kind == "call" and term.value in DECISIONS:
+        if is_decision(term):
             return self.label_of(term).reason
         measure = self.description.measure(term)
         return in_words(measure, term.args, self.description.system) if measure else ""
