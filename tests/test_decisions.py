@@ -328,6 +328,20 @@ def test_a_kink_that_is_not_linear():
         least.series(small="a")
 
 
+def test_a_derivative_at_a_kink_is_not_taken_in_floats(tmp_path):
+    slope = plain("minimum(max(a * x, 3 / x), x)", a=12).diff("a")
+    with pytest.raises(symrel.SymrelError, match="motion is not known"):
+        slope.compile()(a=12.0)
+    model = tmp_path / "m.toml"
+    model.write_text(
+        'parameters = { x = 1, a = 12 }\n[process]\ninitial = "up"\n'
+        'transitions = [{ from = "up", to = "down", rate = "1" }]\n'
+    )
+    result = run("export", model, "-m", "diff(minimum(max(a * x, 3 / x), x), a)", "--to", "python")
+    assert result.exit_code != 0
+    assert "kinks or jumps" in result.stderr
+
+
 def test_a_time_is_a_parameter_too():
     model = symrel.load("cold-standby")
     assert close(value(model, "reliability", t=value(model, "solve(reliability == 0.9, t)", digits=10)), 0.9, 1e-9)

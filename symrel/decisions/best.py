@@ -118,12 +118,10 @@ class Best(Binder):
         return self.search(args).value(self.body.args[1], place)
 
     def lowered(self, args: Sequence[Node]) -> Node | None:
-        terrain = terrain_of(self.problem()[0])
-        return (
-            None
-            if terrain.kinks or terrain.has_teeth or (self.follows_place and has_thresholds(terrain.cost))
-            else call(self, *args)
-        )
+        """Only the search in balls finds a kink, and sees whether a derivative is taken at one."""
+        terrain, is_derivative = terrain_of(self.problem()[0]), not (self.gives_place or self.gives_objective)
+        needs_balls = terrain.kinks or terrain.has_teeth or (is_derivative and has_thresholds(terrain.cost))
+        return None if needs_balls else call(self, *args)
 
     def on_arrays(self, calls: Sequence[Node], compiler: Compiler) -> OnArrays:
         from symrel.decisions.in_floats import on_arrays
@@ -132,7 +130,7 @@ class Best(Binder):
         return on_arrays(terrain_of(problem), observed, calls[0].args[: self.slots], compiler, self.follows_place)
 
     def in_floats(self, args: Sequence[Node]) -> Node | None:
-        if self.gives_place or self.gives_objective:
+        if self.gives_place or self.gives_objective or not self.lowered(args):
             return None
         problem, observed = self.problem(args)
         return unnamed([observed], "numeric", {problem.variable: _of(problem, problem.variable, self.letter)})[0]
