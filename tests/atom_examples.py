@@ -3,6 +3,7 @@
 from fractions import Fraction
 
 from symrel.atoms.chances import between, density
+from symrel.atoms.counting import alternating, binomial, factorial, is_whole
 from symrel.atoms.family import Abstract, Law, deterministic
 from symrel.atoms.hazard import Hazard, cumulative_hazard
 from symrel.atoms.integrals import integral
@@ -108,6 +109,8 @@ FUNCTIONS = {
         ExactSurvival((2, 1), ((0, 1, 0), (1, 0, 1), (1, None, 0)), ((1,),), True, True), x, 2, 1, 3, 4
     ),
     "new": Bessel()(x),
+    "factorial": factorial(x),
+    "binomial": binomial(x + 9, 6),
 }
 
 # These are solved in floating point, so they have about 16 digits. Only Python has their method.
@@ -130,7 +133,7 @@ LIMITS = [
     ("renewal density", 1),
 ]
 
-# Only floating-point programs hold these.
+# Only floating-point programs hold these, or they are of whole numbers and have no derivative.
 PRIMITIVES = {
     "absolute": ABS(x - 1),
     "below": BELOW(x, 1, x**2, x),
@@ -138,6 +141,8 @@ PRIMITIVES = {
     "gap": GAP(2, x),
     "at": At()(x, x),
     "sealed": SEALED(x**2),
+    "alternating": alternating(floor(5 * x)),
+    "is whole": is_whole(floor(5 * x)),
 }
 
 # Advice to the inversion, which asks only for a ball. Each is given with its value.
