@@ -63,7 +63,7 @@ class _Remembering:
 
 _SUBCLASSES = {
     kind: type(kind.__name__, (_Remembering, kind), {"is_real": True, "is_commutative": True})
-    for kind in (sympy.Integral, sympy.Sum)
+    for kind in (sympy.Integral, sympy.Sum, sympy.Product)
 }
 
 

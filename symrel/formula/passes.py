@@ -85,17 +85,21 @@ def sign(value: Node) -> int:
 
 
 def derivatives(roots: Sequence[Node], variable: Node) -> list[Node]:
-    """Forward differentiation. Each step gets a step for its derivative, so the result stays as small."""
+    return along(roots, {variable: ONE}, f" by ${variable.data}$")
+
+
+def along(roots: Sequence[Node], moving: Mapping[Node, Node], by: str = "") -> list[Node]:
+    """Forward differentiation, from the slopes of some symbols. A step's derivative is a step, so it stays as small."""
     slope: dict[Node, Node] = {}
     # Determinants stand only in an alternate's form for algebra, which its derivative does without.
     for part in walk(roots, "all", stop=lambda part: isinstance(part.data, DeterminantRatio)):
         slopes = [slope.get(arg, ZERO) for arg in part.args]
         if part is INFINITY or part is UNDEFINED:
             slope[part] = UNDEFINED
-        elif part is variable:
-            slope[part] = ONE
+        elif part in moving:
+            slope[part] = moving[part]
         elif any(each is not ZERO for each in slopes) and not isinstance(part.data, DeterminantRatio):
-            slope[part] = _slope(part, slopes, variable.data)
+            slope[part] = _slope(part, slopes, by)
         elif isinstance(part.data, Atom) and part.op == "call" and part in roots:
             slope[part] = part.data.differentiate(part.args, slopes)  # a table of constants keeps its shape
     return [slope.get(root, ZERO) for root in roots]
@@ -105,7 +109,7 @@ def derivative(root: Node, variable: Node) -> Node:
     return derivatives([root], variable)[0]
 
 
-def _slope(part: Node, slopes: list[Node], variable: str) -> Node:
+def _slope(part: Node, slopes: list[Node], by: str) -> Node:
     args = part.args
     match part.op:
         case "add":
@@ -118,9 +122,7 @@ def _slope(part: Node, slopes: list[Node], variable: str) -> Node:
             return by_base + (ZERO if slopes[1] is ZERO else mul(part, log(base), slopes[1]))
         case "step":
             name = part.data.name
-            return labelled(
-                Label(name + "'", f"the derivative of ${name}$ by ${variable}$", Role.WORKING, "derivative"), slopes[0]
-            )
+            return labelled(Label(name + "'", f"the derivative of ${name}${by}", Role.WORKING, "derivative"), slopes[0])
         case "alternate":
             return alternate(slopes[0], "numeric", slopes[1]) if part.data == "numeric" else slopes[0]
     result: Node = part.data.differentiate(args, slopes)

@@ -8,12 +8,16 @@ from functools import lru_cache
 
 from symrel.formula import complements
 from symrel.formula.algebra import Budget, Field, TooLarge, factored, is_root
+from symrel.formula.binder import Binder
+from symrel.formula.contents import atoms_in
 from symrel.formula.lengths import GLANCE, PAGE_WIDTH
 from symrel.formula.lengths import length as length
 from symrel.formula.lengths import own_length as own_length
 from symrel.formula.nodes import INFINITY, UNDEFINED, Node, Role, add, bare, labelled, walk
-from symrel.formula.passes import rewrite, unnamed
+from symrel.formula.passes import as_in_steps, rewrite, unnamed
 from symrel.formula.writer import CHANCES, PER_SUBTRACTION, Writer, is_subtracted
+
+ABBREVIATION = "sequence"  # the topic of steps that a formula for every size reads better with
 
 
 def _small_field(
@@ -136,6 +140,10 @@ def is_clearer_than_steps(closed: Sequence[Node], root: Node) -> bool:
     """Whether a closed form is short outright, or at least much shorter than the steps taken together."""
     size = sum(map(length, closed))
     steps = [part for part in walk([root], "shown") if part.op == "step"]
+    if any(isinstance(atom, Binder) for atom in atoms_in(root)):  # whose steps may be in its body
+        parts = walk(as_in_steps([root]), "shown")
+        if any(part.op == "step" and part.data.topic == ABBREVIATION for part in parts):
+            return size <= PAGE_WIDTH / 4
     named = set(steps).__contains__
     if any(part.data.role is Role.TRANSFORM for part in steps):  # the derivation has abbreviations of its own
         return size <= PAGE_WIDTH / 2

@@ -36,9 +36,10 @@ from symrel.formula.nodes import (
     symbol,
     walk,
 )
+from symrel.formula.orders import Order, Sizes
 from symrel.formula.passes import derivative, sign, signs, substitute
 
-Power = Any  # an int or a Fraction; infinite as the order of an exact series
+Power = Any  # an int, a Fraction or an Order; infinite as the order of an exact series
 # How many further orders are searched for terms that cancel or are absent.
 _PATIENCE = 24
 _FACTOR, _LOGARITHM = symbol("#factor"), symbol("#logarithm")
@@ -73,10 +74,12 @@ class Unknowns:
     assumptions: set[str] = field(default_factory=set)
     typical: Mapping[str, Node] = field(default_factory=dict)  # values of parameters, by which a branch is chosen
     positive: dict[Node, None] = field(default_factory=dict)  # what that choice takes to be so
+    sizes: Sizes = field(default_factory=Sizes)
 
     def hide(self, series: Series) -> bool:
         """Whether the series ends at such a bound, so that keeping more terms would not help."""
-        return series.order != math.inf and Fraction(series.order).denominator % _SLIGHTLY.denominator == 0
+        is_number = series.order != math.inf and not isinstance(series.order, Order)
+        return is_number and Fraction(series.order).denominator % _SLIGHTLY.denominator == 0
 
 
 class Expansion:
@@ -89,6 +92,7 @@ class Expansion:
         self.width, self._scaling, self._unknowns = width, scaling, unknowns
         self._known = {each: Series(((power, each),)) for each, power in scaling.items()}
         self._constant: set[Node] = set()
+        self.sizes = unknowns.sizes if unknowns else Sizes()
 
     def also(self, variable: Node, power: Power) -> Expansion:
         """The same limit, with a bound variable that goes as this power of the factor."""
@@ -198,7 +202,7 @@ class Expansion:
     def _power(self, part: Node, base: Series, exponent: Series) -> Series:
         if part.args[1] not in self._constant:
             return self.exp(part.args[1] * log(part.args[0]))
-        n, size = part.args[1], rational(part.args[1])
+        n, size = part.args[1], self.sizes.order(part.args[1])
         if not base.terms:
             if size is not None and size > 0:
                 return Series((), base.order * size)
@@ -215,7 +219,8 @@ class Expansion:
             raise refusal
         relative = Series(tuple((p - power, value / lead) for p, value in rest), base.order - power)
         shift = power * size if power else 0
-        start = Series(((int(shift) if shift == int(shift) else shift, square_root(lead) if n is HALF else lead**n),))
+        shift = int(shift) if isinstance(shift, Fraction) and shift.denominator == 1 else shift
+        start = Series(((shift, square_root(lead) if n is HALF else lead**n),))
         return self.product(start, self._composed(relative, lambda k: (n - (k - 1)) / k))
 
     def _composed(self, small: Series, ratio: Any) -> Series:
@@ -279,6 +284,8 @@ class Expansion:
         order = min(each.order for each in inner)
         if order <= 0:
             raise Cancelled
+        if any(isinstance(power, Order) for each in inner for power, _ in each.terms):
+            raise no_series("the order of a function's argument depends on a size", "Give the sizes values")
         root = math.lcm(*(Fraction(power).denominator for each in inner for power, _ in each.terms))
         if root > 1:
             return self._in_changes(function, inner)
