@@ -6,6 +6,7 @@ from symrel.atoms.chances import between, density
 from symrel.atoms.counting import alternating, binomial, factorial, is_whole
 from symrel.atoms.family import Abstract, Law, deterministic
 from symrel.atoms.hazard import Hazard, cumulative_hazard
+from symrel.atoms.indexed import KeptPower, member
 from symrel.atoms.integrals import integral
 from symrel.atoms.inversion import LoopGain, inverse
 from symrel.atoms.least_scale import least_scale
@@ -29,7 +30,7 @@ from symrel.formula.atom import Atom, Partial, Printed, Sets, Table, notation
 from symrel.formula.balls import inexact
 from symrel.formula.determinants import DeterminantRatio
 from symrel.formula.exponential import exp, log
-from symrel.formula.nodes import INFINITY, ONE, ZERO, call, node, number, symbol
+from symrel.formula.nodes import INFINITY, ONE, ZERO, Label, call, node, number, symbol
 from symrel.formula.passes import as_in_steps, derivative
 from symrel.kinds.network.exact_reliability import ExactSurvival
 from symrel.kinds.standby.analysis import identity_minus
@@ -111,6 +112,7 @@ FUNCTIONS = {
     "new": Bessel()(x),
     "factorial": factorial(x),
     "binomial": binomial(x + 9, 6),
+    "kept power": KeptPower()(x, x),
 }
 
 # These are solved in floating point, so they have about 16 digits. Only Python has their method.
@@ -153,6 +155,7 @@ ADVICE = {
 
 _COUNT = renewals(exp(-2 * z), z, x)
 _IN_STEPS, _IN_AN_INTEGRAL = as_in_steps([_COUNT, integral(_COUNT, x, ZERO, x)])
+_MEMBER = member(Label("pi", "a weight"), "j", z**2 + z, z, x).args[0]
 
 # These have no number for a value. Each is given with its printed form.
 FORMS = {
@@ -166,6 +169,8 @@ FORMS = {
     "renewals in steps": (_IN_STEPS, "renewals(exp(-2*t), x)"),
     "integral in steps": (_IN_AN_INTEGRAL, "integral(renewals(exp(-2*t), y), dy, 0, x)"),
     "slope of renewals": (derivative(law_renewals(GENERAL, TWO, 0, x), x), "Derivative(renewals(G, 2, x), x)"),
+    "member": (_MEMBER, "x^2 + x"),
+    "member in steps": (as_in_steps([_MEMBER])[0], "x^2 + x"),
     "matrix in steps": (call(_entry(GENERAL).data.in_steps(_entry(GENERAL).args).data, 0, z), "G*(-z)[0, 2]"),
 }
 
