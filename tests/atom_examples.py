@@ -15,6 +15,7 @@ from symrel.atoms.piecewise import choice, compare, floor, maximum, minimum
 from symrel.atoms.primitives import ABS, BELOW, COMPLEMENT, GAP, SEALED
 from symrel.atoms.race import race
 from symrel.atoms.ranges import Differential
+from symrel.atoms.recurrence import product, recurrence, total
 from symrel.atoms.renewal import law_renewals, renewals
 from symrel.atoms.roots import FixedPoint, RootSum
 from symrel.atoms.scaled_erfc import ErfcGap, Erfcx
@@ -112,6 +113,10 @@ FUNCTIONS = {
     "new": Bessel()(x),
     "factorial": factorial(x),
     "binomial": binomial(x + 9, 6),
+    "long sum": total(lambda k: product(lambda j: x / (j + x), ONE, k) / (k + 1), ZERO, node(30)),
+    "endless sum": total(lambda k: product(lambda j: x / (j + x), ONE, k), ZERO, INFINITY),
+    "long product": product(lambda k: 1 + x / k**2, ONE, node(30)),
+    "recurrence": recurrence(lambda k: x / (1 + k), lambda k: x + k, ONE, node(30), ONE),
     "kept power": KeptPower()(x, x),
 }
 
