@@ -3,6 +3,7 @@
 from fractions import Fraction
 
 from symrel.atoms.chances import between, density
+from symrel.atoms.coefficients import coefficient
 from symrel.atoms.counting import alternating, binomial, factorial, is_whole
 from symrel.atoms.family import Abstract, Law, deterministic
 from symrel.atoms.hazard import Hazard, cumulative_hazard
@@ -117,6 +118,7 @@ FUNCTIONS = {
     "endless sum": total(lambda k: product(lambda j: x / (j + x), ONE, k), ZERO, INFINITY),
     "long product": product(lambda k: 1 + x / k**2, ONE, node(30)),
     "recurrence": recurrence(lambda k: x / (1 + k), lambda k: x + k, ONE, node(30), ONE),
+    "coefficient": coefficient(exp(x * z) / (2 - z), z, node(6), "z"),
     "kept power": KeptPower()(x, x),
 }
 
@@ -176,6 +178,7 @@ FORMS = {
     "slope of renewals": (derivative(law_renewals(GENERAL, TWO, 0, x), x), "Derivative(renewals(G, 2, x), x)"),
     "member": (_MEMBER, "x^2 + x"),
     "member in steps": (as_in_steps([_MEMBER])[0], "x^2 + x"),
+    "coefficient in steps": (as_in_steps([coefficient(exp(z), z, x, "z")])[0], "coefficient(exp(z), z, x)"),
     "matrix in steps": (call(_entry(GENERAL).data.in_steps(_entry(GENERAL).args).data, 0, z), "G*(-z)[0, 2]"),
 }
 
