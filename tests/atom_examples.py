@@ -18,6 +18,7 @@ from symrel.atoms.race import race
 from symrel.atoms.ranges import Differential
 from symrel.atoms.recurrence import product, recurrence, total
 from symrel.atoms.renewal import law_renewals, renewals
+from symrel.atoms.renewal_sequence import Stages, renewal_sequence
 from symrel.atoms.roots import FixedPoint, RootSum
 from symrel.atoms.scaled_erfc import ErfcGap, Erfcx
 from symrel.atoms.schedule import Schedule
@@ -118,6 +119,8 @@ FUNCTIONS = {
     "endless sum": total(lambda k: product(lambda j: x / (j + x), ONE, k), ZERO, INFINITY),
     "long product": product(lambda k: 1 + x / k**2, ONE, node(30)),
     "recurrence": recurrence(lambda k: x / (1 + k), lambda k: x + k, ONE, node(30), ONE),
+    "renewal sequence": renewal_sequence(lambda k: x / (k + 1), lambda k: x / (k + 1) ** 3, node(12)),
+    "stages": Stages(Gamma())(SHAPE, TWO, x, 4, 4, 12),
     "coefficient": coefficient(exp(x * z) / (2 - z), z, node(6), "z"),
     "kept power": KeptPower()(x, x),
 }
