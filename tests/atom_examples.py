@@ -5,6 +5,7 @@ from fractions import Fraction
 from symrel.atoms.chances import between, density
 from symrel.atoms.coefficients import coefficient
 from symrel.atoms.counting import alternating, binomial, factorial, is_whole
+from symrel.atoms.disc_roots import DiscRoot, real_part
 from symrel.atoms.family import Abstract, Law, deterministic
 from symrel.atoms.hazard import Hazard, cumulative_hazard
 from symrel.atoms.indexed import KeptPower, member
@@ -123,6 +124,7 @@ FUNCTIONS = {
     "stages": Stages(Gamma())(SHAPE, TWO, x, 4, 4, 12),
     "coefficient": coefficient(exp(x * z) / (2 - z), z, node(6), "z"),
     "kept power": KeptPower()(x, x),
+    "real part": real_part(exp(x)),
 }
 
 # These are solved in floating point, so they have about 16 digits. Only Python has their method.
@@ -166,6 +168,7 @@ ADVICE = {
 _COUNT = renewals(exp(-2 * z), z, x)
 _IN_STEPS, _IN_AN_INTEGRAL = as_in_steps([_COUNT, integral(_COUNT, x, ZERO, x)])
 _MEMBER = member(Label("pi", "a weight"), "j", z**2 + z, z, x).args[0]
+_IN_THE_DISC = DiscRoot.over(4 * z - exp(x * z), z, position=0, count=1)
 
 # These have no number for a value. Each is given with its printed form.
 FORMS = {
@@ -182,6 +185,7 @@ FORMS = {
     "member": (_MEMBER, "x^2 + x"),
     "member in steps": (as_in_steps([_MEMBER])[0], "x^2 + x"),
     "coefficient in steps": (as_in_steps([coefficient(exp(z), z, x, "z")])[0], "coefficient(exp(z), z, x)"),
+    "root in the disc": (_IN_THE_DISC, "root(4*z - exp(x*z) == 0, abs(z) <= 1, z != 1)"),
     "matrix in steps": (call(_entry(GENERAL).data.in_steps(_entry(GENERAL).args).data, 0, z), "G*(-z)[0, 2]"),
 }
 
