@@ -232,6 +232,11 @@ class Estimator:
                 return cache(lambda site: as_float(self.dynamics.scope(site.state).condition(args[0])))
             case Quantity.INTEGRAL:
                 return cache(lambda site: as_float(self.dynamics.scope(site.state).value(args[0])))
+            case Quantity.POWER:
+                amount, z = self._rate(Quantity.INTEGRAL, args), self.dynamics.declarations.value("z")
+                if free_names(node(z)):
+                    raise SymrelError("z", "z has no value, and a number needs one", "Give one, as in --set z=0.5")
+                return lambda site: float(as_float(z) ** amount(site))
             case Quantity():
                 raise NotSimulated
         in_state = of(self.dynamics, *args)

@@ -22,7 +22,7 @@ from symrel.errors import SymrelError, warn
 from symrel.formula.atom import Table
 from symrel.formula.contents import free_names
 from symrel.formula.guards import Guard
-from symrel.formula.nodes import INFINITY, ONE, UNDEFINED, ZERO, Node, Role, add, node, step
+from symrel.formula.nodes import INFINITY, ONE, UNDEFINED, ZERO, Node, Role, add, node, step, symbol
 from symrel.language import measures as general
 from symrel.language.dynamics import Dynamics
 from symrel.language.grammar import ExpressionError, Term, written
@@ -160,6 +160,9 @@ class ProcessAnalysis(Analysis):
             case Quantity.INTEGRAL:
                 what = f"mean integral of ${word}$" if word.isalnum() else f"mean integral of {written(args[0])}"
                 return Reward("y", what, self._in_states(kernel, args[0], False), title=title)
+            case Quantity.POWER:
+                amount, what = self._in_states(kernel, args[0], False), f"mean integral of z to the {written(args[0])}"
+                return Reward("y", what, lambda i: symbol("z") ** amount(i), title="z")
             case Quantity.MOVES:
                 name = self.system.event(args[0])
                 what = f"mean number of moves named {name}"

@@ -40,6 +40,7 @@ class Declared:
     unit: str = ""
     place: str = ""
     resumes: bool = False  # whether, as a clock, it keeps its age through a pause
+    is_size: bool = False  # whether it is a constant that is kept as a symbol, and so has the role of a parameter
 
 
 def read_declared(top: Item) -> dict[str, Declared]:
@@ -184,6 +185,13 @@ class Declarations:
             if each.role == "parameter" and (name not in self.settings or name in self.settings[name].term.names())
         ]
 
+    @cached_property
+    def sizes(self) -> dict[str, Fraction]:
+        """The constants that are still symbols, with their own values."""
+        names = [name for name in self.parameters if self.declared[name].is_size]
+        values = self.rational_defaults({}) if names else {}
+        return {name: values.get(name, Fraction(1)) for name in names}
+
     @property
     def abstract(self) -> list[str]:
         return [name for name in self.law_names if self._resolved.get(name) == Law(self._abstract(name))]
@@ -305,6 +313,11 @@ class Declarations:
         if guard.is_broken_by(side):
             raise guard.refusal(f" ({value.data})" if value.op == "number" and not complaint else "")
         return value if side else ZERO
+
+    def forget_since(self, guards: Mapping[tuple[Node, str], Guard]) -> None:
+        """Go back to these guards, after a look at states that no formula will hold."""
+        if len(guards) < len(self.guards):
+            self.guards, self._weights = dict(guards), {}
 
     def _law_functions(self) -> dict[str, Handler]:
         functions = law_functions(lambda scope, term: self._read_law(Expression(term, "", ""), scope))

@@ -5,8 +5,8 @@ from __future__ import annotations
 import glob
 import os
 import re
-from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
@@ -19,6 +19,7 @@ from symrel.language.grammar import KEYWORDS, Expression, ExpressionError, Term,
 from symrel.language.kind import Kind, Kinds
 from symrel.language.measures import GENERAL, OPERATORS, AtTime, Measure, is_decision
 from symrel.language.scope import Scope, Value
+from symrel.language.sizes import is_read_for_any_size, take_sizes, with_sizes
 from symrel.language.sweep import Sweep, read_sweep
 from symrel.language.table import Item, Reading, Source, phrases_among
 from symrel.language.text import read_tables, read_text
@@ -26,7 +27,7 @@ from symrel.resources import bundled
 
 FORMAT = 1
 _TEXTS = ("title", "description", "source")
-_TABLES = ("parameters", "constants", "laws", "cases", "measures", "notation", "plots", "asymptotics")
+_TABLES = ("parameters", "constants", "laws", "cases", "measures", "notation", "plots", "asymptotics", "report")
 
 
 class Plot(NamedTuple):
@@ -62,6 +63,7 @@ class Description:
     notation: dict[str, str]
     plots: list[Plot]
     asymptotics: dict[str, Any]  # the keywords of Formula.series, for reports
+    report_sizes: list[str]  # the constants in which a report gives its results first
 
     def parse_measure(self, text: Any, place: str) -> Expression:
         return self.declarations.parse(text, place, [*self.system.phrases, *phrases_among(self.measures)])
@@ -69,6 +71,11 @@ class Description:
     def again(self, settings: Mapping[str, Any], idle: Idle = frozenset()) -> Description:
         """The same file under other settings."""
         return describe(self.source, self.kinds, settings, idle=idle)
+
+    def at_one_size(self, sizes: Mapping[str, Any]) -> Description:
+        """The file with its constants as numbers: these, and else their own."""
+        settings = {**self.source.symbolic, **self.declarations.settings, **sizes}
+        return describe(replace(self.source, symbolic={}), self.kinds, settings, idle=self.declarations.idle)
 
     def dynamics(self) -> Dynamics:
         return self.kind.dynamics(self.system)
@@ -119,12 +126,16 @@ class Description:
         remedy = f"Use one of {timed}; for a law, lst(G, x)"
         raise ExpressionError("lst with one argument needs a measure at time t", remedy)
 
-    def parts_of(self, term: Term) -> list[Term]:
+    def parts_of(self, term: Term, is_opaque: Callable[[Term], bool] = lambda _: False) -> list[Term]:
         """All that the term is made of, also by way of the file's own measures."""
-        parts = list(term.everything())
+
+        def within(outer: Term) -> list[Term]:
+            return [outer, *(each for arg in (() if is_opaque(outer) else outer.args) for each in within(arg))]
+
+        parts = within(term)
         for part in parts:
             if own := self.own(part):
-                parts += [each for each in own.term.everything() if each not in parts]
+                parts += [each for each in within(own.term) if each not in parts]
         return parts
 
     def measures_in(self, term: Term) -> list[Measure]:
@@ -151,8 +162,14 @@ def find_source(model: str | os.PathLike[str], kinds: Kinds) -> Source:
 
 
 def describe(
-    source: Source, kinds: Kinds, given: Mapping[str, Any], case: str | None = None, idle: Idle = frozenset()
+    source: Source,
+    kinds: Kinds,
+    given: Mapping[str, Any],
+    case: str | None = None,
+    idle: Idle = frozenset(),
+    symbolic: Sequence[str] = (),
 ) -> Description:
+    """The constants in `symbolic` stay symbols, and their settings become their defaults."""
     reading = Reading(source)
     problems, top = reading.problems, Item(source.tables, (), reading)
     known = {kind.name: kind for kind in kinds()}
@@ -173,7 +190,9 @@ def describe(
             raise SymrelError(source.name, f"there is no case '{case}'", suggestion(case, cases))
         of_case = cases[canonical(case)] if case is not None else {}
         settings = of_case | read_settings(given, declared, "the setting of")
-    declarations = Declarations(declared, settings, problems, idle)
+    if symbolic:
+        source = replace(source, symbolic={**source.symbolic, **take_sizes(symbolic, declared, settings)})
+    declarations = Declarations(with_sizes(declared, source.symbolic), settings, problems, idle)
     present = [name for name in known if top[name]]
     system = None
     with problems.gather():
@@ -186,7 +205,11 @@ def describe(
         for name in (name for name, each in declared.items() if each.resumes and not kind.has_pauses):
             cause = f"the law {name} has resume = true, but a [{kind.name}] model has no clocks that resume"
             problems.add(declared[name].place, cause, "Remove `resume`, or write the system as a [process]")
-        system = kind.read(top[kind.name], declarations)
+        if declarations.sizes and not kind.any_size:
+            cause = f"a [{kind.name}] model has no formula for every size"
+            raise top[kind.name].refusal(cause, "Write it as a [process] with one variable, or leave out --symbolic")
+        read = kind.any_size if kind.any_size and is_read_for_any_size(declarations) else kind.read
+        system = read(top[kind.name], declarations)
     of_any_kind = [*GENERAL, *(measure for each in known.values() for measure in each.measures)]
     reading.phrases += system.phrases if system else []
     measures: dict[str, Expression] = {}
@@ -202,10 +225,14 @@ def describe(
                 plots.append(_read_plot(item, declarations, cases))
     with problems.gather():
         asymptotics = _read_asymptotics(top["asymptotics"], declarations)
+    with problems.gather():
+        constants = [name for name, each in declared.items() if each.role == "constant"]
+        listed = top["report"].table("symbolic")["symbolic"] if top["report"] else None
+        report_sizes = [each.one_of(constants, "constant") for each in listed or ()]
     problems.refuse()
     built_in = {measure.name: measure for measure in (*of_any_kind, *GENERAL, *kind.measures)}
     title, about, citation = texts.values()
-    tables = (cases, measures, meanings, notation, plots, asymptotics)
+    tables = (cases, measures, meanings, notation, plots, asymptotics, report_sizes)
     return Description(source, title, about, citation, declarations, kinds, kind, system, built_in, *tables)
 
 

@@ -67,6 +67,10 @@ class Analysis:
         """What the formulas derived so far assume of the parameters."""
         return []
 
+    def assumed(self, measure: Measure, args: tuple[Term, ...]) -> list[Guard]:
+        """What the formula of this measure alone assumes."""
+        return []
+
     def advice(self, measure: Measure) -> Sequence[Guard]:
         """The assumptions of an approximation that has been derived. Values that break them get a warning."""
         return ()
@@ -106,6 +110,8 @@ class Kind(Generic[_S]):
     tables_for: Callable[[Path], Mapping[str, Any]] | None = None  # the model file that such a file stands for
     is_combinatorial: bool = False  # whether the unavailability is cheap to derive, while the MTTF needs all states
     has_pauses: bool = False  # whether its clocks can be paused, and so may resume
+    # Reads the table with some constants as symbols. It gives a System that is its own Analysis, or an ordinary one.
+    any_size: Callable[[Item, Declarations], Any] | None = None
 
 
 # The registry is handed down as a function, which a pickled model can refer to by name.

@@ -48,6 +48,7 @@ class Quantity(Enum):
     # These take the measure's argument.
     TIME_WHERE = auto()  # the condition holds
     INTEGRAL = auto()  # of the amount
+    POWER = auto()  # of z, with the amount as its exponent
     MOVES = auto()  # that carry the name
     EXITS = auto()  # from the states where the condition holds
     FAILURES_WHERE = auto()  # the condition holds in the down state
@@ -171,7 +172,9 @@ TTF_MOMENT = _general(
 TTF_LST = _general(
     "ttf_lst", "phi", "transform of the time to first failure", AtTime(_FAILURES, stops=True, transformed=True)
 )
-_general("until_failure", "Y", "mean integral of {} up to the first failure", UntilFailure(Quantity.INTEGRAL), "x")
+UNTIL_FAILURE = _general(
+    "until_failure", "Y", "mean integral of {} up to the first failure", UntilFailure(Quantity.INTEGRAL), "x"
+)
 _general(
     "fails_by",
     "B",
@@ -192,6 +195,7 @@ REPAIR_INTENSITY = _general(
 )
 FRACTION = _general("fraction", "P", "long-run fraction of time {}", LongRun(Quantity.TIME_WHERE), "condition")
 AVERAGE = _general("average", "Xbar", "long-run average of {}", LongRun(Quantity.INTEGRAL), "x")
+_general("pgf", "Pi", "long-run generating function of {}", LongRun(Quantity.POWER), "x")
 _general("frequency", "nu_e", "long-run frequency of the transitions named {}", LongRun(Quantity.MOVES), "transition")
 _general("sojourn", "tau", "mean sojourn time {}", Sojourn(), "condition")
 RELIABILITY = _general("reliability", "R", "probability of no failure up to time t", AtTime(_UP, stops=True))

@@ -25,6 +25,7 @@ class Source:
     tables: Mapping[str, Any]
     lines: Mapping[KeyPath, int] = field(default_factory=dict)
     folder: Path = field(default_factory=Path.cwd)
+    symbolic: Mapping[str, Expression] = field(default_factory=dict)  # constants that stay symbols, with their values
 
 
 @dataclass
