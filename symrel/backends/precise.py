@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from flint import arb, ctx, fmpq
+from flint import acb, arb, ctx, fmpq
 
 from symrel.errors import NoDigitConfirmed, SymrelError, SymrelWarning
 from symrel.formula.atom import Atom, Ball
@@ -82,8 +82,16 @@ def plain_values(roots: Sequence[Node], point: Point, bits: int) -> Sequence[Bal
 class Precise:
     """Evaluates some roots at any point. A limit is taken from above, except in parameters whose side is -1."""
 
-    def __init__(self, roots: Sequence[Node], place: str, shared: LastPoint, sides: Mapping[str, int]) -> None:
-        self.roots, self.place, self._shared, self._sides = roots, place, shared, sides
+    def __init__(
+        self,
+        roots: Sequence[Node],
+        place: str,
+        shared: LastPoint,
+        sides: Mapping[str, int],
+        whole: Collection[str] = (),
+    ) -> None:
+        """The names in `whole` are sizes, which a limit leaves as they are."""
+        self.roots, self.place, self._shared, self._sides, self._whole = roots, place, shared, sides, whole
         self._evaluator = Evaluator(roots)
 
     @cached_property
@@ -124,8 +132,8 @@ class Precise:
             return list(values)
 
         def near(shift: int, names: Sequence[str]) -> Sequence[Ball]:
-            moved = {}
-            for i, name in enumerate(names):
+            moved = dict(point)
+            for i, name in enumerate(name for name in names if name not in self._whole):
                 # The side of a threshold that was asked for must not be undone by the other parameters.
                 small = number(Fraction(2**40 * self._sides.get(name, 0) or 1, 2**shift * (i + 2)))
                 moved[name] = point[name] * (1 + small) if point[name].data != 0 else small
@@ -182,6 +190,8 @@ def _size(value: Ball) -> float:
     """All that matters of a value beside an infinite one."""
     if is_infinite(value):
         return math.inf if value.mid() > 0 else -math.inf
+    if isinstance(value, acb):
+        return 0 if value == 0 else math.nan
     return 1 if value > 0 else -1 if value < 0 else 0 if value == 0 else math.nan
 
 

@@ -15,10 +15,10 @@ from symrel.atoms.law_atom import abstract_laws
 from symrel.backends.precise import Number, Point, Precise, described, signs_at
 from symrel.errors import Problems, SymrelError, SymrelWarning, TimeStandsStill, suggestion, warn
 from symrel.formula.atom import Sets, entries
-from symrel.formula.balls import Evaluator, LastPoint, is_infinite
+from symrel.formula.balls import Evaluator, LastPoint, as_float, is_infinite
 from symrel.formula.contents import atoms_in, free_names
-from symrel.formula.guards import Guard
-from symrel.formula.nodes import Node, node, walk
+from symrel.formula.guards import UNSTABLE, Guard
+from symrel.formula.nodes import Node, node, rational, walk
 from symrel.language.declarations import DIVIDES_BY_ZERO, Declarations, Idle, read_settings, setting_name
 from symrel.results.edges import at_edge
 from symrel.size_limits import enforce
@@ -170,6 +170,8 @@ class Evaluation:
 
     def at(self, given: Point, digits: int) -> list[Number]:
         finding = self.examine(given)
+        if self._needs_own_size(finding):
+            return self._at_own_size(given, digits)
 
         def where(guards: list[Guard]) -> str:
             names = sorted(free_names(*(guard.value for guard in guards)))
@@ -189,10 +191,24 @@ class Evaluation:
             return at_edge(self, finding.edges[0], given, digits)
         return self._past_lost_terms(given, self._precise(self.completed(given), digits), digits)
 
+    def _needs_own_size(self, finding: Finding) -> bool:
+        """Outside its range, or where a move is absent, a formula for every size gives way to a special one."""
+        is_outside = any(guard.needs == "size" for guard in finding.broken)
+        is_changed = finding.edges or any(guard.cause != UNSTABLE for guard in finding.vanished)
+        return bool(self.declarations.sizes and self.formula.recipe and (is_outside or is_changed))
+
+    def _at_own_size(self, given: Point, digits: int) -> list[Number]:
+        point = self.declarations.with_defaults(given)
+        sizes = {name: str(rational(point[name]) or as_float(point[name])) for name in self.declarations.sizes}
+        settings = read_settings(sizes, self.declarations.declared, "the setting of")
+        evaluation = self._keep(tuple(sizes.items()), lambda: Evaluation(self.formula.substituted(settings)))
+        return evaluation.at({name: value for name, value in given.items() if name not in sizes}, digits)
+
     @cached_property
     def _precise(self) -> Precise:
         formula, shared = self.formula, _last_points.setdefault(self.declarations, LastPoint())
-        return Precise(entries(formula.root), formula.place, shared, formula.recipe.sides if formula.recipe else {})
+        sides = dict(formula.recipe.sides if formula.recipe else {})
+        return Precise(entries(formula.root), formula.place, shared, sides, self.declarations.sizes)
 
     def _past_lost_terms(self, given: Point, values: list[Number], digits: int) -> list[Number]:
         """Where the other parameters make a series' coefficient 0 or infinite, its leading term is another one."""

@@ -20,6 +20,7 @@ from symrel.language.grammar import Expression, ExpressionError, Term
 from symrel.language.measures import DECISIONS, LongRun, Measure, Quotation, UntilFailure, is_decision
 from symrel.language.scope import Scope, Value, arguments, name_of
 from symrel.language.wording import after_the, in_symbols, in_words
+from symrel.results.any_size import analysis_of
 
 if TYPE_CHECKING:
     from symrel.results.decisions import Decision
@@ -38,7 +39,7 @@ class Measures:
 
     def __init__(self, description: Description) -> None:
         self.description, self.declarations = description, description.declarations
-        self.analysis = description.kind.analysis(description.system)
+        self.analysis = analysis_of(description)
         self._derived: dict[Term, Node] = {}
         self.used_variables: set[str] = set()  # those of s, t and z that are set, and that a measure has needed
         self.thresholds: dict[str, list[Guard]] = {}  # of what has been differentiated, by the parameter
@@ -68,7 +69,7 @@ class Measures:
         return [
             Guard(each, "nonnegative", declarations.declared[name].place, f"{name} is negative", remedy, source=each)
             for name in declarations.parameters
-            if name not in VARIABLES and (each := symbol(name)) not in declarations.idle
+            if name not in (*VARIABLES, *declarations.sizes) and (each := symbol(name)) not in declarations.idle
         ]
 
     def derive(self, expression: Expression, letters: Mapping[str, Node]) -> Node:
@@ -117,8 +118,14 @@ class Measures:
         return other
 
     def guards_of_term(self, term: Term) -> list[Guard]:
-        decided = (guard for part in self.description.parts_of(term) for guard in self._assumed.get(part, ()))
-        return [*self._parameter_guards, *self.declarations.guards.values(), *self.analysis.guards, *decided]
+        parts = self.description.parts_of(term)
+        decided = (guard for part in parts for guard in self._assumed.get(part, ()))
+        # A decision has put its own values into what its measures assume.
+        parts = self.description.parts_of(term, is_opaque=is_decision)
+        measures = ((measure, part.args) for part in parts if (measure := self.description.measure(part)))
+        own = (guard for each in measures for guard in self.analysis.assumed(*each))
+        own = (guard._replace(value=self._finished(guard.value, True)) for guard in own)
+        return [*self._parameter_guards, *self.declarations.guards.values(), *self.analysis.guards, *own, *decided]
 
     def guards_of(self, expression: Expression, varied: Iterable[str]) -> list[Guard]:
         measures = self.description.measures_in(expression.term)

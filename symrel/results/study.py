@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -35,6 +35,7 @@ class Study:
         self.measures = Measures(description)
         self._variant: Study | None = None
         self._shapes: dict[tuple[frozenset[str], Idle], Study] = {}
+        self._sized: dict[frozenset[str], Study] = {}
 
     @property
     def kind(self) -> str:
@@ -141,6 +142,17 @@ class Study:
             variant = self._variant = Study(self.description.again(given))
         return variant
 
+    def for_any_size(self, names: Sequence[str]) -> Study:
+        """The model with these constants as symbols."""
+        description, key = self.description, frozenset(names)
+        if key and key not in self._sized:
+            settings = description.declarations.settings
+            self._sized[key] = Study(describe(description.source, description.kinds, settings, symbolic=names))
+        return self._sized[key] if key else self
+
+    def at_own_size(self) -> Study:
+        return Study(self.description.at_one_size({})) if self.description.source.symbolic else self
+
     def concrete(self) -> Study:
         """The model with its abstract laws at their defaults."""
         return self.with_settings(self.description.declarations.default_laws())
@@ -155,6 +167,10 @@ def _restored(source: Source, kinds: Kinds, settings: Mapping[str, Expression]) 
 
 
 def read_study(
-    model: str | os.PathLike[str], kinds: Kinds, settings: Mapping[str, Any], case: str | None = None
+    model: str | os.PathLike[str],
+    kinds: Kinds,
+    settings: Mapping[str, Any],
+    case: str | None = None,
+    symbolic: Sequence[str] = (),
 ) -> Study:
-    return Study(describe(find_source(model, kinds), kinds, settings, case))
+    return Study(describe(find_source(model, kinds), kinds, settings, case, symbolic=symbolic))
