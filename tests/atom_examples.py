@@ -29,7 +29,7 @@ from symrel.atoms.transforms import SignedDerivative, difference, distribution, 
 from symrel.decisions.best import At, best_place
 from symrel.decisions.closed import LambertW
 from symrel.decisions.problem import Problem
-from symrel.decisions.whole import Among
+from symrel.decisions.whole import Among, Least
 from symrel.formula.atom import Atom, Partial, Printed, Sets, Table, notation
 from symrel.formula.balls import inexact
 from symrel.formula.determinants import DeterminantRatio
@@ -169,6 +169,7 @@ _COUNT = renewals(exp(-2 * z), z, x)
 _IN_STEPS, _IN_AN_INTEGRAL = as_in_steps([_COUNT, integral(_COUNT, x, ZERO, x)])
 _MEMBER = member(Label("pi", "a weight"), "j", z**2 + z, z, x).args[0]
 _IN_THE_DISC = DiscRoot.over(4 * z - exp(x * z), z, position=0, count=1)
+_LEAST = Least.over(z - x, z, goal=">=", letter="n", ends=(1, 900), printed=Printed("least(#0, #1)", ""))
 
 # These have no number for a value. Each is given with its printed form.
 FORMS = {
@@ -185,6 +186,7 @@ FORMS = {
     "member": (_MEMBER, "x^2 + x"),
     "member in steps": (as_in_steps([_MEMBER])[0], "x^2 + x"),
     "coefficient in steps": (as_in_steps([coefficient(exp(z), z, x, "z")])[0], "coefficient(exp(z), z, x)"),
+    "least size": (_LEAST, "least(1, 900)"),
     "root in the disc": (_IN_THE_DISC, "root(4*z - exp(x*z) == 0, abs(z) <= 1, z != 1)"),
     "matrix in steps": (call(_entry(GENERAL).data.in_steps(_entry(GENERAL).args).data, 0, z), "G*(-z)[0, 2]"),
 }

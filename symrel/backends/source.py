@@ -26,6 +26,7 @@ from symrel.errors import SymrelError
 from symrel.formula.atom import Expr
 from symrel.formula.binder import Binder
 from symrel.formula.contents import free_names
+from symrel.formula.guards import Guard
 from symrel.formula.nodes import ONE, ZERO, Label, Node, symbol, walk
 from symrel.formula.passes import rewrite, substitute
 from symrel.formula.steps import choose_steps
@@ -55,6 +56,7 @@ class Routine:
     checks: list[Statement] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
     domain: list[str] = field(default_factory=list)  # where one is negative, the model has no meaning
+    sizes: list[str] = field(default_factory=list)  # those of them that say for which sizes the formula holds
 
 
 class Source:
@@ -69,9 +71,9 @@ class Source:
         self.is_scalar = False  # a method is called, so the routines take one point at a time
 
     def routine(
-        self, name: str, root: Node, inputs: dict[str, str], positive: Sequence[Node] = (), domain: Sequence[Node] = ()
+        self, name: str, root: Node, inputs: dict[str, str], positive: Sequence[Node] = (), domain: Sequence[Guard] = ()
     ) -> Routine:
-        """`inputs` gives the identifier of each symbol. `domain` is among the `positive` values."""
+        """`inputs` gives the identifier of each symbol. The values of `domain` are among the `positive` ones."""
         result, *conditions = rewrite([root, *positive], _in_floats, "numeric")
         errors = RoundingErrors([result, *conditions], conditions).errors if result.args else []
         body = _Body(self, [result, *conditions, *errors], inputs)
@@ -80,8 +82,9 @@ class Source:
         doubts = [f"{body.text(each)} > 0" for each in conditions] + [
             f"{body.text(each)} < {MOST_ROUNDINGS}" for each in dict.fromkeys(errors)
         ]
-        limits = [body.text(new) for old, new in zip(positive, conditions, strict=True) if old in domain]
-        return Routine(name, list(inputs.values()), statements, value, checks=checks, doubts=doubts, domain=limits)
+        needs = {body.text(conditions[positive.index(guard.value)]): guard.needs for guard in domain}
+        sizes = [limit for limit in needs if needs[limit] == "size"]
+        return Routine(name, list(inputs.values()), statements, value, "", checks, doubts, list(needs), sizes)
 
     def file(self, templates: Path | None, **context: Any) -> str:
         """The language's template, filled. A user's copy that leaves out something the routines need is refused."""

@@ -11,10 +11,14 @@ from symrel.atoms.piecewise import choice, compare, maximum, minimum
 from symrel.decisions.problem import Goal
 from symrel.decisions.scan import has_value, side_of
 from symrel.errors import SymrelError
-from symrel.formula.atom import Atom, Ball, Expr, Printed
+from symrel.formula.atom import Atom, Ball, Expr, Printed, load_sympy
+from symrel.formula.balls import Evaluator
+from symrel.formula.binder import Binder
 from symrel.formula.lengths import GLANCE
 from symrel.formula.nodes import HALF, ONE, ZERO, Node, add, call
 from symrel.formula.series import Expansion, Series, no_series
+from symrel.progress import advance
+from symrel.size_limits import enforce
 
 _TIE_BITS = 400  # values that cannot be told apart at this precision are equal
 
@@ -108,6 +112,46 @@ class Among(Atom):
         return call(self.printed, self.first, self.first + len(args) - 1)
 
     def shown(self, args: Sequence[Expr]) -> Expr:
-        import sympy
+        return self.printed.shown([load_sympy().Integer(self.first + k) for k in (0, len(args) - 1)])
 
-        return self.printed.shown([sympy.Integer(self.first + k) for k in (0, len(args) - 1)])
+
+@dataclass(frozen=True, repr=False)
+class Least(Binder):
+    """The first size between the ends at which the body is above 0, or at least 0."""
+
+    goal: Goal
+    letter: str
+    ends: tuple[int, int]
+    printed: Printed
+    name = "least"
+    nonnegative = True
+    needs = "a search over a long range of sizes"
+
+    def ball(self, args: Sequence[Ball]) -> Ball:
+        body, point, (first, last) = Evaluator([self.body]), self.point(args), self.ends
+        for count in range(first, last + 1):
+            advance(f"Trying each {self.letter}", count - first, last - first + 1)
+            (gap,) = body(point | {self.variable.data: fmpq(count)})
+            if not has_value(gap) or (side_of(gap) is None and ctx.prec < _TIE_BITS):
+                return arb.nan()
+            if (side_of(gap) or 0) >= (self.goal == ">"):
+                return fmpq(count)
+            # Each size may take as many terms as it is large.
+            what = f"the search, at {self.letter} terms for each {self.letter},"
+            enforce(
+                "terms", (count - first) * count / 2, f"the search for {self.letter}", what, "Begin the range higher"
+            )
+        cause = f"the condition holds for no {self.letter} up to {last}"
+        raise SymrelError(f"the search for {self.letter}", cause, "Widen the range, or relax the target")
+
+    def differentiate(self, args: Sequence[Node], slopes: Sequence[Node]) -> Node:
+        return ZERO
+
+    def series(self, args: Sequence[Node], expansion: Expansion) -> Series:
+        raise no_series("a whole number has no series", "Expand the measure at one value of " + self.letter)
+
+    def in_steps(self, args: Sequence[Node]) -> Node:
+        return call(self.printed, *self.ends)
+
+    def shown(self, args: Sequence[Expr]) -> Expr:
+        return self.printed.shown([load_sympy().Integer(each) for each in self.ends])

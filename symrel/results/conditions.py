@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from symrel.atoms.law_atom import abstract_laws
+from symrel.atoms.piecewise import RELATIONS, compare
 from symrel.atoms.thresholds import Range, has_thresholds, ranges
 from symrel.backends.precise import Number, described, plain_values
 from symrel.errors import SymrelError
@@ -13,12 +15,14 @@ from symrel.formula.algebra import normal
 from symrel.formula.atom import Expr, Sets, entries
 from symrel.formula.contents import free_names
 from symrel.formula.fingerprint import equal
-from symrel.formula.guards import Guard
+from symrel.formula.guards import UNSTABLE, Guard
 from symrel.formula.limits import at_values
 from symrel.formula.nodes import ZERO, Node, add
 from symrel.formula.passes import sign
+from symrel.formula.readable import short_form
 from symrel.language.grammar import Expression
 from symrel.language.measures import is_decision
+from symrel.levels.region import essential, gaps_in
 from symrel.results.edges import agree
 from symrel.results.evaluation import Evaluation
 from symrel.results.recipe import MeasureRecipe
@@ -29,6 +33,7 @@ if TYPE_CHECKING:
 # Whether a guard matters takes a derivation to find out. Of more than this many, all are taken to matter.
 MOST_TRIED = 16
 MOST_SAID = 6
+HOLDS, STABLE_IF = "It holds", "The queue is stable if"
 ELSEWHERE = "Elsewhere other moves are possible: set values there to get that formula."
 
 
@@ -121,14 +126,28 @@ def decisive(evaluation: Evaluation, guards: list[Guard]) -> list[Guard]:
     return guards if len(guards) > MOST_TRIED else list(filter(matters, guards))
 
 
+def _sizes(formula: Result) -> list[Node]:
+    """The comparisons that say for which sizes it holds."""
+    sizes = formula.declarations.sizes
+    return [compare(">=", gap, 0) for gap in essential(gaps_in(formula.guards, sizes), sizes)] if sizes else []
+
+
+def is_queue(formula: Result) -> bool:
+    return bool(_stability(formula))
+
+
+def _stability(formula: Result) -> list[Node]:
+    return list(dict.fromkeys(guard.value for guard in formula.guards if guard.cause == UNSTABLE and guard.value.args))
+
+
 def _conditions(formula: Result) -> list[list[Range]]:
     """Each is a list of alternatives."""
     if not formula.recipe or isinstance(formula.root.data, Sets):
         return []
-    assumed = [guard for guard in formula.guards if has_ranges(guard)]
+    assumed = [guard for guard in formula.guards if has_ranges(guard) and guard.cause != UNSTABLE]
     own = Evaluation(formula.recipe.follow()) if assumed and formula.stands_for else formula.evaluation
     return [
-        *(ranges(guard.value, where_zero=True) for guard in formula.vanished),
+        *(ranges(guard.value, where_zero=True) for guard in formula.vanished if guard.cause != UNSTABLE),
         *(ranges(guard.value, where_zero=False) for guard in decisive(own, assumed)),
     ]
 
@@ -148,6 +167,36 @@ def _relation(test: Node) -> Expr:
 
 
 def relations(formula: Result) -> list[Expr]:
+    return [*map(_relation, _sizes(formula)), *_in_stable_terms(formula), *thresholds(formula)]
+
+
+def _in_stable_terms(formula: Result) -> list[Expr]:
+    """The load as the derivation found it, against 1."""
+    import sympy
+
+    from symrel.formula.symbolic import to_sympy
+
+    tests = [
+        *((x, "<") for x in _stability(formula)),
+        *((x.value, ">=") for x in formula.vanished if x.cause == UNSTABLE),
+    ]
+    return [
+        sympy.Rel(to_sympy(short_form(test.args[0]) or test.args[0]), 1, sign, evaluate=False) for test, sign in tests
+    ]
+
+
+def scope_of(formula: Result) -> list[tuple[str, list[Expr]]]:
+    """Sentences on the sizes and the loads for which it holds, with {} for their conditions."""
+    sizes, stable = list(map(_relation, _sizes(formula))), _in_stable_terms(formula)
+    if stable and _stability(formula):
+        queue = STABLE_IF + " {}. Elsewhere it grows without bound, and its mean is infinite."
+    else:
+        queue = "That is so wherever {}."
+    return [each for each in ((HOLDS + " for whole numbers with {}.", sizes), (queue, stable)) if each[1]]
+
+
+def thresholds(formula: Result) -> list[Expr]:
+    """The conditions on the parameters between which the same moves are possible."""
     import sympy
 
     found = (sympy.Or(*(sympy.And(*map(_relation, within)) for within in each)) for each in _conditions(formula))
@@ -162,6 +211,20 @@ def _is_tighter(first: Expr, second: Expr) -> bool:
     return bool((slack := (second.rhs - second.lhs) - (first.rhs - first.lhs)).is_number and slack > 0)
 
 
+def chained(conditions: list[Expr], printer: Callable[[Expr], str], signs: Mapping[str, str]) -> list[str]:
+    """As in 1 <= k <= n. One with a number on the left alone is turned round."""
+    chains: list[list[Expr]] = []
+    for each in sorted(conditions, key=lambda each: not each.lhs.is_number):
+        before = next((chain for chain in chains if chain[-1].rhs == each.lhs), None)
+        before.append(each) if before else chains.append([each])
+    return [
+        f"{printer(first.rhs)} {signs['>=']} {printer(first.lhs)}"
+        if first.lhs.is_number and first.rel_op == "<=" and not rest
+        else printer(first.lhs) + "".join(f" {signs[x.rel_op]} {printer(x.rhs)}" for x in (first, *rest))
+        for first, *rest in chains
+    ]
+
+
 def _said(condition: Expr) -> str:
     from symrel.formula.printing import text
 
@@ -174,6 +237,8 @@ def remarks(formula: Result, with_ranges: bool = True) -> list[str]:
     """Sentences without which the printed formula could mislead."""
     if not formula.recipe or isinstance(formula.root.data, Sets):
         return []
+    from symrel.formula.printing import text
+
     said, varied = [], formula.made_by.varied
     for name, default in _varied_laws(formula.general).items():
         inside = " and ".join(sorted(default.term.names() & varied))
@@ -181,7 +246,12 @@ def remarks(formula: Result, with_ranges: bool = True) -> list[str]:
             said.append(f"{name} is taken to be its default, {default.text}, since that is where {inside} occurs.")
         elif name in abstract_laws(formula.root):
             said.append(f"{name} is held fixed. Numbers use its default, {default.text}, and vary {inside} there too.")
-    if conditions := [_said(each) for each in relations(formula)]:
+    said += [
+        sentence.format(" and ".join(chained(each, text, {x: x for x in RELATIONS})))
+        for sentence, each in scope_of(formula)
+        if with_ranges
+    ]
+    if conditions := [_said(each) for each in thresholds(formula)]:
         more = ", among other conditions" * (len(conditions) > MOST_SAID)
         said += [f"Derived for {' and '.join(conditions[:MOST_SAID])}{more}. {ELSEWHERE}"] * with_ranges
     elif not formula.stands_for and (zeros := _misleading_zeros(formula)):

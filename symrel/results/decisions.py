@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import TYPE_CHECKING
 
 from symrel.atoms.inversion import Inverse
@@ -12,7 +13,7 @@ from symrel.atoms.piecewise import choice, compare
 from symrel.atoms.thresholds import has_thresholds, ranges
 from symrel.decisions.best import best_place, best_value
 from symrel.decisions.problem import Goal, Problem
-from symrel.decisions.whole import Among
+from symrel.decisions.whole import Among, Least
 from symrel.errors import SymrelError, SymrelWarning, suggestion, warn
 from symrel.formula.atom import Printed, Sets, Table
 from symrel.formula.contents import atoms_in, free_names
@@ -29,10 +30,11 @@ from symrel.formula.nodes import (
     alternate,
     integer,
     labelled,
+    mul,
     node,
     symbol,
 )
-from symrel.formula.passes import sign
+from symrel.formula.passes import sign, substitute
 from symrel.formula.spelling import latex_name, upright
 from symrel.language.declarations import Idle, Settings
 from symrel.language.grammar import ExpressionError, Term, written
@@ -50,6 +52,7 @@ _RELATIONS: dict[str, Goal] = {"==": "==", ">=": ">=", "<=": ">=", ">": ">", "<"
 _IN_LATEX = {"==": "=", ">=": r"\ge", "<=": r"\le"}
 _COUNTS = (Quantity.FAILURES, Quantity.MOVES)
 _MOST_SHAPES = 12
+_MOST_COMPARED = 60  # sizes that each get a formula of their own
 
 
 class Decision:
@@ -72,7 +75,7 @@ class Decision:
             if self.subject.kind != "compare" or self.subject.value not in _RELATIONS:
                 raise ExpressionError("solve needs one comparison, by ==, >=, <=, > or <", usage)
         self.goal = _GOALS.get(term.value) or _RELATIONS[self.subject.value]
-        self.is_whole = declared[self.name].role == "constant"
+        self.is_whole = declared[self.name].role == "constant" or declared[self.name].is_size
         self.gives_place = term.value not in ("minimum", "maximum")
         self.guards: list[Guard] = []  # what the objective assumes of the other parameters
 
@@ -201,19 +204,52 @@ class Decision:
             raise ExpressionError(
                 f"{self.name} is a constant, so it needs a range of whole numbers", f"Write {example}"
             )
+        is_symbol = self.name in self.declarations.sizes
+        if is_symbol and self.goal in (">=", ">") and last - first >= _MOST_COMPARED:
+            return self._least(first, last)
         enforce("candidates", last - first + 1, "", f"the number of values of {self.name}", "Narrow the range")
         values = []
         for count in range(first, last + 1):
             advance(f"Deriving for each {self.name}", count - first, last - first + 1)
-            setting = {self.name: self.declarations.parse(count, f"the value of {self.name}")}
-            try:
-                model = self._variant({**self.declarations.settings, **setting}, self.declarations.idle)
-                values.append(self._objective(model))
-            except SymrelError as error:
-                cause, remedy = f"for {self.name} = {count}, {error.cause}", "Leave that value out of the range"
-                raise SymrelError(error.place, cause, f"{error.remedy}. Or: {remedy.lower()}") from None
-            self.guards += model.guards_of_term(self.subject)
+            values.append((self._put_in(count) if is_symbol else None) or self._derived_at(count))
         return Among(self.goal, self.name, first, self.gives_place, self._printed())(*values)
+
+    def _derived_at(self, count: int) -> Node:
+        setting = {self.name: self.declarations.parse(count, f"the value of {self.name}")}
+        try:
+            model = self._variant({**self.declarations.settings, **setting}, self.declarations.idle)
+            value = self._objective(model)
+        except SymrelError as error:
+            cause, remedy = f"for {self.name} = {count}, {error.cause}", "Leave that value out of the range"
+            raise SymrelError(error.place, cause, f"{error.remedy}. Or: {remedy.lower()}") from None
+        self.guards += model.guards_of_term(self.subject)
+        return value
+
+    def _put_in(self, count: int) -> Node | None:
+        """The formula for every size at this one, unless that is outside its range."""
+        general, size = self._objective(self.measures), {symbol(self.name): node(count)}
+        guards = [
+            guard.changed(partial(substitute, values=size)) for guard in self.measures.guards_of_term(self.subject)
+        ]
+        if any(guard.value.op == "number" and guard.value.data <= 0 for guard in guards):
+            return None
+        self.guards += guards
+        return substitute(general, size)
+
+    def _least(self, first: int, last: int) -> Node:
+        """Over a long range, the sizes are tried in turn and only as far as the answer."""
+        size = symbol(self.name)
+        start = next((count for count in range(first, first + _MOST_COMPARED) if self._put_in(count)), None)
+        if start is None:
+            cause = f"the formula for every size does not hold at {self.name} = {first} or soon after"
+            raise ExpressionError(cause, "Begin the range higher")
+        early = [self._derived_at(count) for count in range(first, start)]
+        guards = (guard.value for guard in self.measures.guards_of_term(self.subject) if holds(guard.value, size))
+        general = choice(mul(*(compare(">", each, 0) for each in guards)), self._objective(self.measures), UNDEFINED)
+        found = Least.over(general, size, goal=self.goal, letter=self.name, ends=(start, last), printed=self._printed())
+        for count, gap in reversed(list(enumerate(early, first))):
+            found = choice(compare(self.goal, gap, 0), count, found)
+        return found
 
     def _in_latex(self, term: Term) -> str:
         if term.kind == "compare":

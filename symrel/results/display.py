@@ -15,7 +15,7 @@ from symrel.formula.line_breaking import Parts, aligned, broken
 from symrel.formula.nodes import Label
 from symrel.formula.spelling import latex_name, upright
 from symrel.formula.steps import Step
-from symrel.results.conditions import remarks
+from symrel.results.conditions import STABLE_IF, is_queue, remarks
 from symrel.results.sheet import BY_STATE, MOST_STEPS, Sheet, closed_terms
 
 if TYPE_CHECKING:
@@ -56,9 +56,11 @@ def sets_latex(sets: Sets) -> list[str]:
 
 
 def _said(formula: Result, earlier: Sequence[Result] = ()) -> list[str]:
-    """A note on the method is given once."""
+    """A note on the method, or on the queue as a whole, is given once."""
     notes = [note for note in formula.notes if not any(note in each.notes for each in earlier)]
-    return [f"# {line}" for remark in (*notes, *remarks(formula)) for line in textwrap.wrap(remark, _WIDTH - 4)]
+    said = {remark for each in earlier if is_queue(each) for remark in remarks(each) if STABLE_IF in remark}
+    own = [remark for remark in remarks(formula) if remark not in said]
+    return [f"# {line}" for remark in (*notes, *own) for line in textwrap.wrap(remark, _WIDTH - 4)]
 
 
 def as_text(formula: Result) -> str:

@@ -128,7 +128,7 @@ def _function(
     guards = [guard for guard in evaluation.guards(needed) if guard.needs != "advised" and free_names(guard.value)]
     positive = [guard.value**2 if guard.needs == "nonzero" else guard.value for guard in guards]
     positive += [indicator(ranges(guard.value, where_zero=True)) for guard in formula.vanished]
-    domain = list(dict.fromkeys(guard.value for guard in guards if guard.needs != "nonzero" and sign(guard.value) < 1))
+    domain = [guard for guard in guards if guard.needs != "nonzero" and sign(guard.value) < 1]
     inputs = {each: spellings[each] for each in needed}
     routine = source.routine(name, root, inputs, list(dict.fromkeys(positive)), domain=domain)
     return {

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
+from symrel.atoms.closed_sums import cancelled
 from symrel.atoms.integrals import with_races_as_integrals
 from symrel.atoms.piecewise import Compare, Extreme, choice, compare
 from symrel.atoms.thresholds import branches, is_always_zero, threshold_guards
@@ -14,14 +15,16 @@ from symrel.errors import SymrelError
 from symrel.formula import readable
 from symrel.formula.atom import Table, entries
 from symrel.formula.contents import free_names
-from symrel.formula.fingerprint import fingerprint
+from symrel.formula.fingerprint import fingerprint, vanishes
 from symrel.formula.guards import Beside, Guard
 from symrel.formula.limits import at_values
 from symrel.formula.nodes import Label, Node, Role, add, number, step, symbol
+from symrel.formula.orders import Sizes
 from symrel.formula.passes import derivative, rewrite, sign, substitute
-from symrel.formula.series import Cancelled, Expansion, Unknowns, leading_terms
-from symrel.language.declarations import VARIABLES, Idle, Settings
+from symrel.formula.series import Cancelled, Expansion, Unknowns, leading_terms, no_series
+from symrel.language.declarations import VARIABLES, Declarations, Idle, Settings
 from symrel.language.overrides import Overrides
+from symrel.levels.region import large_sizes, size_guard, small_sizes
 
 if TYPE_CHECKING:
     from symrel.results.result import Result
@@ -150,11 +153,13 @@ class Series:
     def __call__(self, formula: Result, sides: Sides) -> Result:
         guards = _checked(formula.guards, (each for guard in formula.guards for each in self._split(guard)))
         root, name = formula.root, formula.label.name
-        typical = formula.declarations.with_defaults({})
-        expansions = [self._terms_of(part, typical, guards) for part in entries(root)]
+        expansions = [self._terms_of(part, formula.declarations, guards) for part in entries(root)]
         if isinstance(root.data, Table):
             return formula.like(root.data(*(add(*each) for each in expansions)), guards=guards)
         parts = [readable.short_form(part) or part for part in expansions[0]]
+        if formula.declarations.sizes:  # whose terms are best seen as multiples of the first
+            ratios = (cancelled(part / parts[0]) for part in parts[1:])
+            parts[1:] = [parts[0] * ratio if ratio else part for ratio, part in zip(ratios, parts[1:], strict=True)]
         if len(parts) > 1:
             parts = [
                 step(f"{name}__{k}", part, f"term {k} of the expansion", Role.NAMED, "term")
@@ -166,21 +171,36 @@ class Series:
         result.terms = parts
         return result
 
-    def _terms_of(self, root: Node, typical: Mapping[str, Node], guards: list[Guard]) -> list[Node]:
+    def _terms_of(self, root: Node, declarations: Declarations, guards: list[Guard]) -> list[Node]:
         """What the terms assume is added to the guards."""
-        unknowns = Unknowns(typical=typical)
+        typical, sizes = declarations.with_defaults({}), Sizes(large_sizes(declarations.sizes, guards))
+        unknowns = Unknowns(typical=typical, sizes=sizes)
         try:
             terms = leading_terms(root, self.scaling, self.terms, unknowns)
         except SymrelError as refusal:
             if (written_out := with_races_as_integrals(root)) is root:
                 raise
             try:
-                terms = leading_terms(written_out, self.scaling, self.terms, unknowns := Unknowns(typical=typical))
+                terms = leading_terms(
+                    written_out, self.scaling, self.terms, unknowns := Unknowns(typical=typical, sizes=sizes)
+                )
             except SymrelError:
                 raise refusal from None
         cause, remedy = "the answer follows another branch than was expanded", "Set these values before expanding"
         guards += (Guard(each, "positive", "the expansion", cause, remedy) for each in unknowns.positive)
-        return [value for _, value in terms]
+        guards += (size_guard(each - 1, "the expansion") for each in sizes.assumed)
+        values = [value for _, value in terms]
+        self._hold(root, values, small_sizes(declarations.sizes, guards))
+        return values
+
+    def _hold(self, root: Node, terms: list[Node], sizes: list[dict[str, Fraction]]) -> None:
+        """Terms for every size must be those of the formula at some small ones, where its sums are written out."""
+        for each in sizes[:2] if free_names(root) & set().union(*sizes) else ():
+            values = {symbol(name): number(value) for name, value in each.items()}
+            found = [term for term in (substitute(x, values) for x in terms) if not vanishes(term)]
+            direct = leading_terms(substitute(root, values), self.scaling, max(len(found), 1))
+            if not vanishes(add(*found) - add(*(value for _, value in direct))):
+                raise no_series("its leading terms cancel, or change, with the size", "Give the sizes values")
 
     def _split(self, guard: Guard) -> list[Guard]:
         """A value must still be in range at the point, but whether a move exists is decided in the limit."""
