@@ -11,7 +11,9 @@ from symrel.api.formula import Formula, merged
 from symrel.errors import Problems, SymrelError
 from symrel.kinds import all_kinds
 from symrel.language.description import describe
+from symrel.language.sizes import listed_names
 from symrel.language.table import Source
+from symrel.results.result import Names
 from symrel.results.study import Study, read_study
 from symrel.threads import exclusive
 
@@ -62,20 +64,24 @@ class Model:
         return self._study.usual_measures
 
     @overload
-    def derive(self, measure: str) -> Formula: ...
+    def derive(self, measure: str, *, symbolic: Names = ()) -> Formula: ...
 
     @overload
-    def derive(self, measure: list[str] | tuple[str, ...]) -> list[Formula]: ...
+    def derive(self, measure: list[str] | tuple[str, ...], *, symbolic: Names = ()) -> list[Formula]: ...
 
     @exclusive()
-    def derive(self, measure: str | list[str] | tuple[str, ...]) -> Formula | list[Formula]:
-        """The formula of a measure, such as "mttf", "fraction(failed > 0)" or "1 / mttf"; or one for each of a list."""
+    def derive(self, measure: str | list[str] | tuple[str, ...], *, symbolic: Names = ()) -> Formula | list[Formula]:
+        """The formula of a measure, such as "mttf", "fraction(failed > 0)" or "1 / mttf"; or one for each of a list.
+
+        The constants in `symbolic`, such as "n,k", stay symbols. Their values are then only defaults for numbers.
+        """
+        study = self._study.for_any_size(listed_names(symbolic))
         if not isinstance(measure, list | tuple):
-            return Formula(self._study.derive(measure))
+            return Formula(study.derive(measure))
         problems, formulas = Problems(), []
         for each in measure:
             with problems.gather():
-                formulas.append(Formula(self._study.derive(each)))
+                formulas.append(Formula(study.derive(each)))
         problems.refuse()
         return formulas
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from symrel.api.model import Model, study_of
+from symrel.language.sizes import listed_names
 from symrel.threads import exclusive
 
 if TYPE_CHECKING:
@@ -20,10 +21,6 @@ def _listed(texts: Texts | None) -> list[str]:
     return [texts] if isinstance(texts, str) else list(texts or ())
 
 
-def _names(names: Texts) -> list[str]:
-    return [name.strip() for name in names.split(",")] if isinstance(names, str) else list(names)
-
-
 @exclusive()
 def check(
     model: Model | str,
@@ -32,6 +29,7 @@ def check(
     claims: Texts = (),
     small: Texts = (),
     large: Texts = (),
+    symbolic: Texts = (),
     seed: int = 0,
     events: int = 400_000,
 ) -> Check:
@@ -42,7 +40,8 @@ def check(
     """
     from symrel.checks.check import check
 
-    return check(study_of(model), _listed(measures), _listed(claims), small, large, seed, events)
+    study = study_of(model).for_any_size(listed_names(symbolic))
+    return check(study, _listed(measures), _listed(claims), small, large, seed, events)
 
 
 @exclusive()
@@ -53,6 +52,7 @@ def report(
     measures: Texts | None = None,
     small: Texts = (),
     large: Texts = (),
+    symbolic: Texts = (),
     terms: int = 1,
     check: bool = False,
     templates: str | os.PathLike[str] | None = None,
@@ -64,7 +64,8 @@ def report(
     """
     from symrel.reports.write import write_report
 
-    small, large = _names(small), _names(large)
+    small, large = listed_names(small), listed_names(large)
     limit = {"small": small, "large": large, "terms": terms} if small or large else {}
     own = Path(templates) if templates else None
-    return write_report(study_of(model), Path(path), _listed(measures), limit, check, own)
+    study = study_of(model).for_any_size(listed_names(symbolic))
+    return write_report(study, Path(path), _listed(measures), limit, check, own)

@@ -106,13 +106,15 @@ def check(
     if measures or not claims:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", SymrelWarning)
-            _Comparison(model.concrete(), seed, events, outcome).of(measures)
+            _Comparison(model, seed, events, outcome).of(measures)
     return outcome
 
 
 class _Comparison:
     def __init__(self, model: Study, seed: int, events: int, outcome: Check) -> None:
         self.seed, self.events, self.outcome = seed, events, outcome
+        # The simulation needs one size. It is still the formula for every size that is held against it.
+        self._sizes, model = list(model.description.source.symbolic), model.at_own_size().concrete()
         declarations = model.description.declarations
         # Numbers that were set become values again, so that they too can be accelerated.
         held = {
@@ -159,7 +161,7 @@ class _Comparison:
 
     def of(self, measures: Sequence[str] | None) -> None:
         try:
-            usual = self.model.usual_measures
+            usual = self.model.for_any_size(self._sizes).usual_measures
         except NoRegeneration:
             usual = [*(each.name for each in self.model.measures.analysis.usual), *self.model.description.measures]
         for measure in measures or filter(self._is_simulated, usual):
@@ -175,7 +177,7 @@ class _Comparison:
 
     def _derived(self, measure: str, values: Values) -> float | None:
         try:
-            formula = self.model.derive(measure)
+            formula = self.model.for_any_size(self._sizes).derive(measure)
         except NoRegeneration as error:
             note = f"There is no formula, because {error.cause}."
             self.outcome.notes += [note] * (note not in self.outcome.notes)

@@ -33,6 +33,9 @@ Large = Annotated[
     list[str] | None, typer.Option(metavar="P,Q", help="Expand as these parameters go to infinity together.")
 ]
 Terms = Annotated[int | None, typer.Option(metavar="K", help="How many terms of the expansion to keep (default 1).")]
+Symbolic = Annotated[
+    list[str] | None, typer.Option(metavar="N,K", help="Keep these constants as symbols, for a formula for every size.")
+]
 Expand = Annotated[bool, typer.Option("--expand", help="Write each result as one reduced fraction.")]
 Limits = Annotated[
     list[str] | None, typer.Option("--limit", metavar="NAME=N", help="Raise a limit, such as states=1000000. Repeats.")
@@ -102,6 +105,7 @@ def derive(
     small: Small = None,
     large: Large = None,
     terms: Terms = None,
+    symbolic: Symbolic = None,
     steps: Annotated[
         bool, typer.Option("--steps", help="Show every step, also of a short or a very long formula.")
     ] = False,
@@ -112,7 +116,9 @@ def derive(
     with session(limit):
         from symrel.cli.derive import derivations
 
-        print(derivations(Request(model, measure, settings, case, small, large, terms, expand), format, steps))
+        print(
+            derivations(Request(model, measure, settings, case, small, large, terms, expand, symbolic), format, steps)
+        )
 
 
 @app.command("eval")
@@ -132,6 +138,7 @@ def evaluate(
     small: Small = None,
     large: Large = None,
     terms: Terms = None,
+    symbolic: Symbolic = None,
     format: Annotated[EvalFormat, typer.Option(help="How to print.")] = EvalFormat.table,
     limit: Limits = None,
 ) -> None:
@@ -139,7 +146,14 @@ def evaluate(
     with session(limit):
         from symrel.cli.evaluate import values
 
-        print(values(Request(model, measure, settings, case, small, large, terms), sweep or [], digits, format))
+        print(
+            values(
+                Request(model, measure, settings, case, small, large, terms, symbolic=symbolic),
+                sweep or [],
+                digits,
+                format,
+            )
+        )
 
 
 @app.command()
@@ -154,6 +168,7 @@ def report(
     small: Small = None,
     large: Large = None,
     terms: Terms = None,
+    symbolic: Symbolic = None,
     check: Annotated[
         bool, typer.Option("--check", help="Add a section that checks the results by simulation.")
     ] = False,
@@ -164,7 +179,7 @@ def report(
     with session(limit) as say:
         from symrel.reports.write import write_report
 
-        request = Request(model, measure, settings, case, small, large, terms)
+        request = Request(model, measure, settings, case, small, large, terms, symbolic=symbolic)
         request.protect(output)
         write_report(request.load(), output, measure or (), request.limit, check, templates)
         say(f"Wrote {output}")
@@ -184,6 +199,7 @@ def export(
     small: Small = None,
     large: Large = None,
     terms: Terms = None,
+    symbolic: Symbolic = None,
     templates: Templates = None,
     limit: Limits = None,
 ) -> None:
@@ -192,7 +208,7 @@ def export(
         from symrel.cli.derive import exported
         from symrel.resources import write_atomically
 
-        request = Request(model, measure, settings, case, small, large, terms, expand)
+        request = Request(model, measure, settings, case, small, large, terms, expand, symbolic)
         if output:
             request.protect(output)
             write_atomically(output, exported(request, to, output.stem, templates))
@@ -217,6 +233,7 @@ def check(
     large: Annotated[
         list[str] | None, typer.Option(metavar="P,Q", help="The claims are meant only for these parameters large.")
     ] = None,
+    symbolic: Symbolic = None,
     seed: Annotated[int, typer.Option(metavar="N", help="Seed of the simulation.")] = 0,
     events: Annotated[
         int, typer.Option(metavar="N", min=1000, help="Simulated events for each group of measures.")
@@ -227,7 +244,7 @@ def check(
     with session(limit):
         from symrel.checks.check import check
 
-        request = Request(model, measure, settings, case, small, large)
+        request = Request(model, measure, settings, case, small, large, symbolic=symbolic)
         limits = {key: names for key, names in request.limit.items() if key != "terms"}
         outcome = check(request.load(), measure, claim or (), seed=seed, events=events, **limits)
         print(outcome)

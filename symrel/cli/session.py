@@ -133,15 +133,17 @@ class Request:
     large: list[str] | None = None
     terms: int | None = None
     expand: bool = False
+    symbolic: list[str] | None = None
 
     def load(self) -> Study:
         from symrel.kinds import all_kinds
+        from symrel.language.sizes import listed_names
         from symrel.results.study import read_study
 
         case, others = (self.cases[0], self.cases[1:]) if self.cases else (None, [])
         if others:
             raise SymrelError(f"--case {others[0]}", "only one case can apply", "Give further settings with --set")
-        return read_study(self.model, all_kinds, assignments(self.settings, "--set"), case=case)
+        return read_study(self.model, all_kinds, assignments(self.settings, "--set"), case, listed_names(self.symbolic))
 
     @property
     def limit(self) -> dict[str, Any]:

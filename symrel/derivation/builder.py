@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 from symrel.atoms.family import Law
 from symrel.atoms.notation import law_notation
@@ -50,6 +50,7 @@ class Explanation(Generic[A]):
     results: Callable[[Builder, A], None] | None = None  # adds to "Main results"
     most_steps: int = 6  # that may follow a formula in the main results
     papers: Mapping[str, str] = field(default_factory=dict)  # the full reference for each Quotation.paper
+    any_size: Callable[[Builder, Any], None] | None = None  # in the place of `model`, where sizes are symbols
 
 
 def as_math(value: Node, room: float = 40) -> Math:

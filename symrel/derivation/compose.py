@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
-from symrel.derivation import matrices, regenerative
+from symrel.derivation import any_size, matrices, regenerative
 from symrel.derivation.asymptotics import asymptotics
 from symrel.derivation.builder import Builder, Explanation, as_math, law_math
 from symrel.derivation.cases import cases
@@ -20,7 +21,7 @@ from symrel.derivation.text import Content, name_math, rich
 from symrel.errors import SymrelError
 from symrel.formula.nodes import node
 from symrel.language.declarations import VARIABLES
-from symrel.language.kind import Analysis
+from symrel.levels.analysis import ForAnySize
 from symrel.results.conditions import as_shown
 from symrel.results.study import Study
 
@@ -38,7 +39,8 @@ def compose(
     out = Builder(model, formulas, analysis)
     out.derived |= {formula.measure for formula in formulas if decision_in(model, formula.measure)}
     out.sums = matrices.sums(analysis)
-    pointer = main_results(out, explanation.most_steps)
+    lead = any_size.Lead(out)
+    pointer = main_results(out, explanation.most_steps, lead.results)
     if explanation.results:
         explanation.results(out, analysis)
     out.section("The model")
@@ -46,6 +48,7 @@ def compose(
     explanation.model(out, analysis)
     table_of_measures(out)
     out.section("Derivation", key="derivation")
+    lead.derivation()
     explanation.derivation(out, analysis)
     # A measure that the main results give in full, with no steps behind it, has nothing more to show.
     if rest := [each for each in formulas if each.measure not in out.derived and has_more_to_show(out, each)]:
@@ -73,11 +76,15 @@ def preview(model: Study) -> Derivation:
     return out.record
 
 
-def _explanation(model: Study) -> Explanation[Analysis]:
+def _explanation(model: Study) -> Explanation[Any]:
     """A kind that brings none gets the sections of any Markov regenerative model."""
     given = model.description.kind.explanation
     explanation = given() if given else Explanation(states, regenerative.derivation)
     assert isinstance(explanation, Explanation)
+    if isinstance(model.description.system, ForAnySize):
+        return replace(
+            any_size.EXPLANATION, model=explanation.any_size or any_size.EXPLANATION.model, papers=explanation.papers
+        )
     return explanation
 
 

@@ -6,12 +6,16 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 from symrel.atoms.chances import Between, OfTimes
+from symrel.atoms.disc_roots import DiscRoot
 from symrel.atoms.family import Abstract
+from symrel.atoms.indexed import Indexed
 from symrel.atoms.law_atom import LawAtom
 from symrel.atoms.notation import transform_name
 from symrel.atoms.race import Race
 from symrel.atoms.ranges import Ranged, Recurring, counts_cycles
+from symrel.atoms.roots import FixedPoint
 from symrel.atoms.transforms import Distribution, Tail
+from symrel.derivation.any_size import say_scopes
 from symrel.derivation.builder import WIDTH, Builder, symbol_of, value_of
 from symrel.derivation.record import Block, Paragraph
 from symrel.derivation.steps import step_key, write_lines
@@ -20,7 +24,7 @@ from symrel.formula.nodes import ZERO, Node, Role, walk
 from symrel.formula.printing import latex, text
 from symrel.formula.spelling import latex_name
 from symrel.formula.steps import Step
-from symrel.results.conditions import ELSEWHERE, MOST_SAID, remarks
+from symrel.results.conditions import ELSEWHERE, MOST_SAID, remarks, thresholds
 from symrel.results.display import in_general, result_equations
 from symrel.results.result import Result
 from symrel.results.sheet import BY_STATE, grouped, topic_of
@@ -38,10 +42,11 @@ _NOUNS = {
 }
 
 
-def main_results(out: Builder, most_steps: int) -> Callable[[], None]:
+def main_results(out: Builder, most_steps: int, lead: Callable[[], None]) -> Callable[[], None]:
     """Returns what adds the sentence that points to the rest. Call it once the derivation is written."""
     out.section("Main results")
     _notation(out)
+    lead()
     for formula in out.formulas:
         _result(out, formula, most_steps)
     pointer = partial(_point, out, out.blocks, len(out.blocks))
@@ -92,9 +97,18 @@ def _provisos(out: Builder, calls: list[Node]) -> Iterator[Content]:
         yield "no two clocks can run out at the same instant"
 
 
+def _parts(roots: list[Node]) -> list[Node]:
+    """Those of sums, sequences, roots and generating functions too."""
+    parts = walk(roots, "shown")
+    bodies = [
+        part.data.reopened(part.args)[0] for part in parts if isinstance(part.data, Indexed | FixedPoint | DiscRoot)
+    ]
+    return parts + (_parts(bodies) if bodies else [])
+
+
 def _notation(out: Builder) -> None:
     """Say what is meant by the marks that this report uses, and by no others."""
-    calls = [part for part in walk([each.root for each in out.formulas], "shown") if isinstance(part.data, LawAtom)]
+    calls = [part for part in _parts([each.root for each in out.formulas]) if isinstance(part.data, LawAtom)]
     calls = [part for part in calls if not isinstance(part.data, Recurring | Distribution | OfTimes)]
     general = [part for part in calls if isinstance(part.data.family, Abstract) and not isinstance(part.data, Tail)]
     marks: dict[object, Rich] = {}
@@ -242,7 +256,8 @@ def _reservations(out: Builder) -> None:
             symbols.setdefault(remark, []).append(symbol_of(formula))
     for remark, about in symbols.items():
         out.say("On {}: {}", listed(about), remark)
-    if conditions := list(dict.fromkeys(each for formula in out.formulas for each in formula.conditions)):
+    say_scopes(out, out.formulas)
+    if conditions := list(dict.fromkeys(each for formula in out.formulas for each in thresholds(formula))):
         out.say(
             "The formulas are derived for {}{}. {}",
             listed(Math(latex(each)) for each in conditions[:MOST_SAID]),
