@@ -114,6 +114,8 @@ def test_three_regimes_are_shown_until_values_decide():
         assert close(formula.evaluate(F="exponential(1)", mu=rate, n=60), exact, 1e-11)
     model = standby(n=30, r=3, F="exponential(1)", mu=0.5)
     assert close(model.derive("asymptotic_mttf").evaluate(), model.derive("mttf").evaluate())
+    later = standby(n=30, r=3).derive("asymptotic_mttf").subs(F="exponential(1)", mu=0.5)
+    assert close(later.evaluate(), model.derive("mttf").evaluate())
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""Cold standby with a general life law and exponential repair, by formulas quoted from Kumagai."""
+"""Cold standby with a general life law and exponential repair, in the form that Kumagai gives its results."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
 
-from symrel.atoms.transforms import complement, mean, moment, transform
+from symrel.atoms.transforms import complement, mean, transform
 from symrel.engine.analysis import ProcessAnalysis
 from symrel.engine.regeneration import regenerate
 from symrel.engine.transient import S
@@ -24,11 +24,17 @@ from symrel.language.grammar import ExpressionError, Term
 from symrel.language.kind import Routes
 from symrel.language.measures import Measure, Quotation
 from symrel.language.scope import count_of
+from symrel.levels.one_clock import climb_variance
+from symrel.levels.region import Region
 from symrel.size_limits import enforce
 
 # Up to these sizes the engine's subtraction-free steps are kept for numbers. Beyond, the recurrence runs alone, at
 # raised precision: its cost grows more slowly.
 _UNITS_FOR_ENGINE, _UNITS_FOR_ENGINE_WITH_PHASES = 10, 60
+BY_SERIES = (
+    *(general.MTTF, general.TTF_LST, general.TTF_VARIANCE),
+    *(general.AVAILABILITY, general.UNAVAILABILITY, general.FAILURE_FREQUENCY, general.MEAN_UP_TIME),
+)
 
 
 class StandbyAnalysis(ProcessAnalysis):
@@ -38,7 +44,8 @@ class StandbyAnalysis(ProcessAnalysis):
     def __init__(self, system: Standby) -> None:
         super().__init__(system)
         self.constants_as_symbols = {system.units_name: system.units}
-        self._series = cache(lambda repairmen, s: Coefficients(system.life, system.repair, repairmen, s))
+        region = Region(system.declarations, system.place)
+        self._series = cache(lambda repairmen, s: Coefficients(system.life, system.repair, repairmen, s, region))
         self.is_regular = system.repair is not ZERO and not system.life.never_ends and mean(system.life) is not ZERO
 
     def routes(self) -> Routes:
@@ -55,7 +62,7 @@ class StandbyAnalysis(ProcessAnalysis):
         return by_engine | {
             **{measure: partial(self._both, route, by_engine[measure]) for measure, route in by_series.items()},
             own.DETERMINANT: self._determinant,
-            own.W_FUNCTION: lambda: self._series(self._regular().repairmen, S).generating_function(symbol("z")),
+            own.W_FUNCTION: lambda: self._series(self._regular().repairmen, S).w_function(symbol("z")),
             own.W_COEFFICIENT: self._coefficient,
             own.ASYMPTOTIC_MTTF: lambda: self._large.mttf(symbol(self.system.units_name)),
             own.LIMIT_LST: lambda: self._large.limit_lst(S),
@@ -70,7 +77,7 @@ class StandbyAnalysis(ProcessAnalysis):
 
     def _both(self, by_series: Callable[[], Node], by_engine: Callable[[], Node]) -> Node:
         units = self.system.units
-        enforce("steps", units**2 / 2, self.system.place, "the number of steps", "Use asymptotic_mttf")
+        enforce("steps", units**2 / 2, self.system.place, "the number of steps", "Use --symbolic, or asymptotic_mttf")
         if not self.is_regular:
             return by_engine()
         most = _UNITS_FOR_ENGINE_WITH_PHASES if self.system.life.phases else _UNITS_FOR_ENGINE
@@ -81,18 +88,14 @@ class StandbyAnalysis(ProcessAnalysis):
         return ZERO if units < 2 else self._series(min(self.system.repairmen, units - 1), s).rescaled(units - 1)
 
     def _variance_by_series(self) -> Node:
-        life, units = self.system.life, self.system.units
-        v = step("V", self._v(units), "the mean number of lives after the first", Role.SOLUTION)
-        slope = substitute(derivative(self._v(units, S), S), {S: ZERO})
-        slope = step("V'", slope, "the derivative of $V$ in $s$, at $s = 0$", Role.SOLUTION)
-        return moment(life, 2) * (1 + v) + mean(life) ** 2 * (v**2 - 1) - 2 * mean(life) * slope
+        units = self.system.units
+        return climb_variance(self.system.life, self._v(units), substitute(derivative(self._v(units, S), S), {S: ZERO}))
 
     @cached_property
     def _up_time(self) -> Node:
         units, life = self.system.units, mean(self.system.life)
         value = life * (self._v(units) - self._v(units - 1)) if units > 1 else life
-        reason = f"mean up time, {own.AVAILABILITY}"
-        return step("T_u", value, reason, Role.SOLUTION)
+        return step("T_u", value, "mean up time", Role.SOLUTION)
 
     @property
     def _restoring(self) -> Node:

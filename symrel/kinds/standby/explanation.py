@@ -7,6 +7,7 @@ from typing import NamedTuple
 from symrel.atoms.family import Abstract
 from symrel.atoms.notation import transform_name
 from symrel.derivation import regenerative
+from symrel.derivation.any_size import say_methods
 from symrel.derivation.builder import Builder, Explanation, as_math, law_math
 from symrel.derivation.states import states
 from symrel.derivation.steps import key_of, write_steps
@@ -15,10 +16,11 @@ from symrel.formula.nodes import Node, walk
 from symrel.formula.spelling import latex_name
 from symrel.formula.steps import distinct
 from symrel.kinds.standby import measures as own
-from symrel.kinds.standby.analysis import StandbyAnalysis
+from symrel.kinds.standby.analysis import BY_SERIES, StandbyAnalysis
 from symrel.kinds.standby.reader import Standby
 from symrel.language.measures import TTF_VARIANCE, Topic
 
+_MOST_WRITTEN = 8  # repairmen; the generating function has a term for each
 _PAPERS = {"Kumagai": "M. Kumagai, On the reliability of standby redundant systems with repair (received 1972)"}
 
 
@@ -117,64 +119,46 @@ def _generating_function(out: Builder, system: Standby, letters: _Letters) -> No
     climb = rf"{first} {last}^{{\,i-{r}+1}}" if has_idle else "f_1^{i}"
     out.subsection("The generating function")
     out.say(
-        "Write {} and {}. Once all repairmen are busy the rows of the kernel repeat, so the $W_i$ have a generating "
-        "function in closed form. It is {}, and not derived here:",
+        "Write {} and {}. The number of failed units is a level that each life raises and repair lowers, at a rate "
+        "that is linear while some repairmen are idle and constant once all are busy.",
         Math(f"f_j = {f}(s + j {mu})"),
         Math(rf"S_i = (1 - {f}(s))\,W_i + {climb}"),
-        str(own.GENERATING_FUNCTION),
     )
-    start, top, crew = (r, f"{last} Y", rf"{r}\,") if has_idle else ("1", last, "")
-    out.equation(rf"W(s, z) &= \sum_{{i \geq 0}} W_{{{start}+i}}\,z^i = \frac{{{top}}}{{D\,(1 - {last} z)}}")
-    out.equation(rf"D &= {f}(s + {crew}{mu}\,(1 - {last} z)) - {last} z")
-    if has_idle:
-        out.equation(
-            rf"Y &= {first} + (1 - {last} z) \sum_{{j=1}}^{{{r}-1}} \binom{{{r}}}{{j}}\,y_j "
-            rf"\prod_{{l=1}}^{{j-1}} (1 - f_l) \prod_{{l=j+1}}^{{{r}-1}} f_l"
-        )
-        out.equation(rf"y_j &= \frac{{D + ({r} - j)/{r} - f_j}}{{1 - {r} {last} z/({r} - j)}}")
+    say_methods(out, ["moments"] * has_idle + ["convolution"])
+    out.say(
+        "The generating function {} is derived so.", Math(rf"W = \sum_{{i \geq 0}} W_{{{r if has_idle else 1}+i}}\,z^i")
+    )
+    if system.repairmen <= _MOST_WRITTEN:
+        _extra(out, "generating_function")
     if system.repairmen >= system.units - 1 and has_idle:
         out.say("Until $i + 1$ units are failed at most $i$ are under repair, so $W_i$ takes at most $i$ repairmen.")
     write_steps(out, out.about(own.W_FUNCTION, own.W_COEFFICIENT))
 
 
-def _weights(out: Builder, r: str) -> None:
-    unfinished, product = r"\prod_{l=1}^{j-1} (1 - f_l)", r"\prod_{l=1}^{j} f_l"
-    out.equation(rf"c_j &= \binom{{{r}}}{{j}} \frac{{{unfinished}}}{{{product}}}", key="weights")
-
-
 def _is_coefficient(part: Node) -> bool:
-    return part.op == "step" and part.data.name.startswith("V_")
+    return part.op == "step" and part.data.name.startswith(("V_", "V'"))
 
 
 def _recurrence(out: Builder, system: Standby, letters: _Letters, coefficients: list[Node]) -> None:
-    """The rule of `Coefficients`, which stands for its steps where the W are too long to be written out."""
-    n, r, mu, _, f = letters
-    rate = f"{r} {mu}" if system.repairmen > 1 else mu
+    """The division of two series, which stands for its steps where the W are too long to be written out."""
+    r = letters.r
+    numerator = r"1 / (1 - x)" if system.repairmen == 1 else rf"Y / \left((1 - x) \prod_{{j < {r}}} f_j\right)"
     out.say(
-        "Let $V_i$ be $W_i$ over the product of the $f_j$ in $S_i$. Dividing the series gives these one after "
-        "another, from {}:",
+        "Let $V_i$ be $W_i$ over the product of the $f_j$ in $S_i$. With {}, let $a_k$ and $b_k$ be the coefficients "
+        "of $x^k$ in $D + x$ and in {}. Dividing the series gives one $V_i$ after another, from {}:",
+        Math(f"x = f_{{{r}}} z"),
+        Math(numerator),
         Math(f"V_{{{r}-1}} = 0"),
     )
-    idle = rf" + \sum_{{j=1}}^{{{r}-1}} c_j (x_j \delta_{{k0}} - t_{{jk}})" * (system.repairmen > 1)
-    out.equation(rf"a_k &= \frac{{(-{rate})^k}}{{k!}}\,{f}^{{(k)}}(s + {rate})")
-    out.equation(
-        rf"a_0 V_{{{r}+k}} &= 1 + V_{{{r}+k-1}} - \sum_{{i=1}}^{{k}} a_i V_{{{r}+k-i}}{idle}", key="recurrence"
-    )
+    out.equation(rf"a_0 V_{{{r}+k}} &= b_k + V_{{{r}+k-1}} - \sum_{{i=1}}^{{k}} a_i V_{{{r}+k-i}}", key="recurrence")
     for each in coefficients:
         out.keep(key_of(each.data.name, each), out.targets["recurrence"])
-    if idle:
-        out.say(
-            r"where $\delta_{k0}$ is 1 for $k = 0$ and else 0, {}, $t_{j0} = f_j - a_0$, "
-            "$t_{jk} = t_{j,k-1} / x_j - a_k$ and",
-            Math(f"x_j = 1 - j / {r}"),
-        )
-        _weights(out, r)
-    if any(each.data.name == "V'" for each in coefficients):
-        out.say("The same rule, differentiated, gives the slope $V'$ of {} at $s = 0$.", Math(f"V_{{{n}-1}}"))
+    if any(each.data.name.endswith("'") for each in coefficients):
+        out.say("A prime marks the slope at $s = 0$, which the same rule gives when it is differentiated.")
 
 
 def _measures(out: Builder, system: Standby, letters: _Letters) -> None:
-    formulas = out.about(*(measure for measure in own.MEASURES if measure.topic))
+    formulas = out.about(*BY_SERIES)
     if not formulas:
         return
     n, r, mu, _, _ = letters
@@ -192,13 +176,12 @@ def _measures(out: Builder, system: Standby, letters: _Letters) -> None:
         )
         out.say(
             r"The moments of the time to failure come from $\psi_0(s)$ as $s \to 0$, so they take the $f_j$ at "
-            "$s = 0$.{} The formulas in the $W_i$ are quoted from Kumagai's (12) to (14).",
+            "$s = 0$.{}",
             periods if is_long_run else "",
         )
     parts = walk([formula.value for formula in formulas], "shown", stop=_is_coefficient)
-    if coefficients := list(filter(_is_coefficient, parts)):
-        slopes = [part for part in parts if part.op == "step" and part.data.name == "V'"]
-        _recurrence(out, system, letters, coefficients + slopes)
+    if (coefficients := list(filter(_is_coefficient, parts))) and system.repairmen <= _MOST_WRITTEN:
+        _recurrence(out, system, letters, coefficients)
     last = out.about(TTF_VARIANCE)  # since it differentiates the steps of the mean
     write_steps(out, [formula for formula in formulas if formula not in last])
     write_steps(out, last)
@@ -217,14 +200,6 @@ def _many_units(out: Builder, letters: _Letters) -> None:
         str(own.LARGE_MEAN),
         own.LIMIT_LAW.equations,
     )
-    mean = out.built_in("asymptotic_mttf")
-    parts = walk([mean.value], "shown") if mean else []
-    if weights := [part for part in parts if part.op == "step" and part.data.name.startswith("c_")]:
-        if "weights" not in out.targets:
-            out.say("The states with idle repairmen come in by the following weights, with the $f_j$ at $s = 0$:")
-            _weights(out, letters.r)
-        for each in weights:
-            out.keep(key_of(each.data.name, each), out.targets["weights"])
     for measure in ("asymptotic_mttf", "limit_lst"):
         _extra(out, measure)
     write_steps(out, out.about(own.LIMIT_CDF))
@@ -236,10 +211,10 @@ def _derivation(out: Builder, analysis: StandbyAnalysis) -> None:
         regenerative.derivation(out, analysis)
         return
     letters = _letters(out, system)
-    has_theory = system.units > 1 or bool(out.about(*(each for each in own.MEASURES if not each.topic)))
+    has_theory = system.units > 1 or bool(out.about(*own.MEASURES))
     out.cite(regenerative.RENEWAL)
     if has_theory:  # whose text states these results, whichever measures were asked for
-        out.quote(own.DETERMINANT_FORM, own.GENERATING_FUNCTION, own.LARGE_MEAN, own.LIMIT_LAW)
+        out.quote(own.DETERMINANT_FORM, own.LARGE_MEAN, own.LIMIT_LAW)
         _kernel(out, system, letters)
         _generating_function(out, system, letters)
     _measures(out, system, letters)

@@ -18,7 +18,7 @@ from symrel.formula.balls import evaluate
 from symrel.formula.binder import bound_symbol
 from symrel.formula.contents import free_names
 from symrel.formula.exponential import exp
-from symrel.formula.nodes import ONE, ZERO, Node, Role, add, alternate, sqrt, step, symbol
+from symrel.formula.nodes import ONE, ZERO, Node, Role, add, alternate, node, sqrt, step, symbol
 from symrel.formula.passes import derivative, sign, substitute
 from symrel.formula.series import Expansion, Series
 from symrel.kinds.standby.series import Coefficients
@@ -85,8 +85,8 @@ class CriticalLaw(Atom):
 
 class LargeStandby:
     def __init__(self, series: Coefficients) -> None:
-        self.series, self.life = series, series.life
-        self.capacity, self.mean = series.r * series.mu, mean(series.life)
+        self.series, self.life = series, series.law
+        self.capacity, self.mean = series.rate, mean(series.law)
 
     def _by_regime(self, fast: Callable[[], Node], balanced: Callable[[], Node], slow: Callable[[], Node]) -> Node:
         repairs = normal(self.capacity * self.mean)  # per life, with every repairman busy
@@ -103,8 +103,9 @@ class LargeStandby:
     def mttf(self, n: Node) -> Node:
         """For large n it grows geometrically if repair is the faster, as n^2 if they balance, and else linearly."""
         series, life, rate, m = self.series, self.life, self.capacity, self.mean
-        r, spares = series.r, n - series.r
-        terms = (c * (r - j) * (j - r * (1 - series.f[j])) / (r * j) for j, c in series.c.items())
+        r, spares, moments = series.r, n - series.r, series.moments
+        idle = map(node, range(1, series.repairmen))
+        terms = (series.c(moments.each, j) * (r - j) * (j - r * (1 - moments.f(j))) / (r * j) for j in idle)
         c0 = step("C_0", add(*terms), "the effect of the states with idle repairmen", Role.SOLUTION)
         drift = 1 / m - rate
 
@@ -122,7 +123,7 @@ class LargeStandby:
             beta = step("beta_0", root, "the ratio by which each further spare makes failure rarer", Role.ROOT)
             y = step(
                 "Ybar",
-                series.numerator(beta, beta),
+                series.numerator(beta, ZERO),
                 "the numerator $Y$ over its first term, at that root",
                 Role.SOLUTION,
             )
@@ -130,7 +131,7 @@ class LargeStandby:
             return step("T_fast", linear() + growth, "the mean where repair is faster than failure", Role.SOLUTION)
 
         def balanced() -> Node:
-            numerator = series.numerator(_X, transform(life, rate * (1 - _X)))
+            numerator = series.numerator(_X, series.falls(_X) - _X)
             curvature = substitute(derivative(derivative(numerator, _X), _X), {_X: ONE})
             y2 = step(
                 "Y_2", curvature, "the second derivative at 1 of the numerator $Y$ over its first term", Role.SOLUTION
