@@ -19,6 +19,7 @@ from symrel.formula.fingerprint import equal, is_zero, vanishes
 from symrel.formula.nodes import Node, add, rational, symbol
 from symrel.formula.series import leading_terms
 from symrel.language.grammar import Expression, Term
+from symrel.results.conditions import is_queue
 from symrel.results.letters import letters
 from symrel.results.result import Result
 from symrel.results.study import Study
@@ -78,7 +79,8 @@ def _judged(
             "Give the parameters and laws values with --set",
         )
     points = "the one point that there is" if search.compared == 1 else f"each of {search.compared} points"
-    return Verdict(claim, "identical", f"the forms differ, but agree to {search.digits} digits at {points}")
+    where = " where the queue is stable" * is_queue(derived)
+    return Verdict(claim, "identical", f"the forms differ, but agree to {search.digits} digits at {points}{where}")
 
 
 def _balanced(left: Expression, right: Expression) -> tuple[Expression, Expression]:

@@ -20,9 +20,10 @@ from symrel.errors import NoDigitConfirmed, SymrelError
 from symrel.formula.balls import as_float, evaluate, exact, is_finite
 from symrel.formula.binder import Binder
 from symrel.formula.contents import atoms_in, free_names
+from symrel.formula.guards import UNSTABLE
 from symrel.formula.nodes import Node, number, symbol, walk
 from symrel.formula.passes import substitute
-from symrel.results.conditions import has_ranges
+from symrel.results.conditions import has_ranges, is_queue
 from symrel.results.result import Result
 
 # Laws with the mean m: one of any spread, a fixed time, a bounded one, and one with a long tail.
@@ -184,6 +185,8 @@ class Search:
         if sides.is_bounded and sides.is_costly and not sides.is_slow and sides.is_claim_singular(point):
             return False
         try:
+            if _is_unstable(sides.derived, point):
+                return False
             right, digits = _value(sides.derived, point, sides.digits)
         except SymrelError as error:
             self.refusal = self.refusal if isinstance(error, NoDigitConfirmed) else error
@@ -212,6 +215,12 @@ def _at_default_laws(formula: Result) -> Result:
     with suppress(SymrelError):
         return formula.subs({name: law.text for name, law in defaults.items()}) if needed else formula
     return formula
+
+
+def _is_unstable(formula: Result, point: Point) -> bool:
+    """A claim about a queue is meant for a stable one."""
+    values = {name: number(value) for name, value in point.items()}
+    return is_queue(formula) and any(x.cause == UNSTABLE for x in formula.evaluation.concrete.examine(values).vanished)
 
 
 def _vanishing(formula: Result) -> list[Node]:

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 from symrel.errors import SymrelError, suggestion, warn
 from symrel.formula.fingerprint import is_zero
@@ -16,6 +17,8 @@ from symrel.language.dynamics import Dynamics, Move, State
 from symrel.language.grammar import KEYWORDS, Expression, parse
 from symrel.language.scope import Scope
 from symrel.language.table import Item, phrases_among
+
+_Start = TypeVar("_Start")
 
 
 @dataclass(frozen=True)
@@ -269,33 +272,45 @@ class Rules(Process):
 
 
 def read(item: Item, declarations: Declarations) -> Process:
-    problems = item.reading.problems
-    as_rules = bool(item["variables"])
-    item.table("variables" if as_rules else "initial", "down", "transitions", "states")
-    start: dict[str, int] = {}
-    for name, variable in item["variables"].named().items():
-        start[name] = 0
-        with problems.gather():
-            _refuse_clash(variable, name, declarations)
-            start[name] = declarations.scope.whole(_as_number(variable).expression())
-    item.reading.phrases += phrases_among(start)
+    if item["variables"]:
+        start, transitions = read_rules(item, declarations, declarations.scope.whole)
+        return Rules(item, declarations, transitions, start)
+    item.table("initial", "down", "transitions", "states")
     states: dict[str, int] = {}
-    for each in () if as_rules else item["transitions"]:
+    for each in item["transitions"]:
         for end in (each["from"], each["to"]) if each.is_table else ():
-            with problems.gather():
+            with item.reading.problems.gather():
                 if end.name() not in states:
                     states[end.name()] = 0
                     _refuse_clash(end, end.name(), declarations)
-    scope = declarations.scope.within(start | states)
-    transitions = []
+    return Diagram(item, declarations, _read_transitions(item, declarations, states, None), list(states))
+
+
+def read_rules(
+    item: Item, declarations: Declarations, value_of: Callable[[Expression], _Start]
+) -> tuple[dict[str, _Start | int], list[Transition]]:
+    """The variables with their values at the start, and the rules."""
+    item.table("variables", "down", "transitions", "states")
+    start: dict[str, _Start | int] = {}
+    for name, variable in item["variables"].named().items():
+        start[name] = 0
+        with item.reading.problems.gather():
+            _refuse_clash(variable, name, declarations)
+            start[name] = value_of(_as_number(variable).expression())
+    item.reading.phrases += phrases_among(start)
+    return start, _read_transitions(item, declarations, start, list(start))
+
+
+def _read_transitions(
+    item: Item, declarations: Declarations, names: Mapping[str, object], variables: list[str] | None
+) -> list[Transition]:
+    scope, transitions = declarations.scope.within(names), []
     for each in item["transitions"]:
-        with problems.gather():
-            transitions.append(_read_transition(each, declarations, scope, list(start) if as_rules else None))
+        with item.reading.problems.gather():
+            transitions.append(_read_transition(each, declarations, scope, variables))
     if not item["transitions"].value:
         raise item["transitions"].refusal("there are no transitions", "Give at least one")
-    if as_rules:
-        return Rules(item, declarations, transitions, start)
-    return Diagram(item, declarations, transitions, list(states))
+    return transitions
 
 
 def _as_number(item: Item) -> Item:
