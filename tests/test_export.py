@@ -19,6 +19,10 @@ MODELS = {
     "roots": (REFERENCE / "weather_pair.toml", {}, "mttf"),
     "regimes": ("kumagai", {"F": "gamma(2.5, 2)", "r": 2}, "asymptotic_mttf"),
     "demand": ("abe", {"G_1": "gamma(2.5, 0.2)", "t": 8770}, "stepwise_reliability"),
+    "sums": ("erasure-code", {"--symbolic": "n,k", "n": 30}, "mttf"),
+    "moments": ("k-out-of-n", {"--symbolic": "n,k", "k": 11, "n": 12}, "failure_frequency"),
+    "convolution": ("mg1k", {"--symbolic": "K", "K": 12}, "availability"),
+    "queue": ("mg1", {}, "delay"),
 }
 
 
@@ -62,7 +66,7 @@ LANGUAGES = [
 
 def exported(tmp_path, language, ending, model, settings, measure):
     path = tmp_path / f"formulas{ending}"
-    flags = [word for item in settings.items() for word in ("--set", "{}={}".format(*item))]
+    flags = [x for k, value in settings.items() for x in ((k, value) if k[0] == "-" else ("--set", f"{k}={value}"))]
     result = run("export", model, "-m", measure, "--to", language, "-o", path, *flags)
     assert result.exit_code == 0, result.stderr
     return path
@@ -78,8 +82,16 @@ def test_the_exported_function_is_right(tmp_path, language, ending, command, nam
     )
     done = subprocess.run(command(path, measure, defaults), cwd=tmp_path, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stderr
-    assert close(done.stdout, symrel.load(model, settings).derive(measure).evaluate(), 1e-12)
+    values = {name: value for name, value in settings.items() if name[0] != "-"}
+    assert close(done.stdout, symrel.load(model, values).derive(measure).evaluate(), 1e-12)
     assert "Accuracy" in path.read_text() and "import symrel" not in path.read_text()
+
+
+def test_sizes_outside_the_range_are_refused(tmp_path):
+    names = {}
+    exec(exported(tmp_path, "python", ".py", "erasure-code", {"--symbolic": "n,k"}, "mttf").read_text(), names)
+    with pytest.raises(ValueError, match="does not hold for these sizes"):
+        names["mttf"](n=3, k=5)
 
 
 def test_python_broadcasts_refuses_and_warns(tmp_path):

@@ -49,7 +49,7 @@ class FlowAnalysis(Analysis):
         self.units = cache(lambda at_time: behaviours(network, at_time))
         self.engine: Callable[[bool], Aggregation | Decomposition] = cache(self._engine)
         self._diagrams = cache(self._make_diagrams)
-        self.subscripts = subscripts(network)
+        self.subscripts = subscripts(network.components)
         self.peak = network.demand.levels[-1] if isinstance(network.demand, DemandProfile) else network.demand
 
     def routes(self) -> Routes:
@@ -95,7 +95,7 @@ class FlowAnalysis(Analysis):
 
     def crossings(self, level: Amount, at_time: bool = False, upward: bool = False) -> Node:
         """How often the flow falls below the level, or comes back: each unit's own frequency while it is critical."""
-        needs_rates(self.network)
+        needs_rates(self.network.components.values())
         terms = []
         for first, *others in self.network.units_of.values():
             rate = self.units(at_time)[first].repairing if upward else self.units(at_time)[first].failing
@@ -296,7 +296,7 @@ class NetworkAnalysis(FlowAnalysis):
 
     @cached_property
     def process(self) -> ProcessAnalysis:
-        needs_rates(self.network)
+        needs_rates(self.network.components.values())
         self._refuse_if_unchanging()
         return ProcessAnalysis(NetworkDynamics(self.network), tries_means=False)
 

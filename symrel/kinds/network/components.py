@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -33,28 +33,34 @@ class Behaviour(NamedTuple):
     repairing: Node | None
 
 
-def subscripts(network: Network) -> dict[str, str]:
+def subscripts(names: Collection[str]) -> dict[str, str]:
     """Each component's subscript: its number if all are named like e1, e2, ..., else its name."""
-    found = [re.fullmatch(r"(\D*)(\d+)", name) for name in network.components]
+    found = [re.fullmatch(r"(\D*)(\d+)", name) for name in names]
     is_numbered = all(found) and len({match[1] for match in found if match}) == 1
-    return {
-        name: match[2] if match and is_numbered else name for name, match in zip(network.components, found, strict=True)
-    }
+    return {name: match[2] if match and is_numbered else name for name, match in zip(names, found, strict=True)}
 
 
 def behaviours(network: Network, at_time: bool) -> list[Behaviour]:
-    """One for each unit. Components with the same laws share their steps."""
-    index = subscripts(network)
+    """One for each unit."""
+    found = behaviours_of(network.components, at_time, network.declarations)
+    return [found[unit.name] for unit in network.units]
+
+
+def behaviours_of(
+    components: Mapping[str, Component], at_time: bool, declarations: Declarations
+) -> dict[str, Behaviour]:
+    """Components with the same laws share their steps."""
+    index = subscripts(components)
     kinds: dict[object, list[Component]] = {}
-    for component in network.components.values():
+    for component in components.values():
         kinds.setdefault((component.availability, component.failure, component.repair), []).append(component)
     found: dict[str, Behaviour] = {}
     for first, *others in kinds.values():
         suffix, who = "" if len(kinds) == 1 else f"_{index[first.name]}", first.name + " and its like" * bool(others)
         named = partial(_named, suffix, who + " at time $t$" * at_time)
-        behaviour = _at_time(first, named, network) if at_time else _in_the_long_run(first, named)
+        behaviour = _at_time(first, named, declarations) if at_time else _in_the_long_run(first, named)
         found |= {component.name: behaviour for component in (first, *others)}
-    return [found[unit.name] for unit in network.units]
+    return found
 
 
 def _named(suffix: str, who: str, p: Node, q: Node) -> tuple[Node, Node]:
@@ -78,7 +84,7 @@ def _in_the_long_run(component: Component, named: Namer) -> Behaviour:
     return Behaviour(p, q, frequency, frequency)
 
 
-def _at_time(component: Component, named: Namer, network: Network) -> Behaviour:
+def _at_time(component: Component, named: Namer, declarations: Declarations) -> Behaviour:
     life, repair = component.failure, component.repair
     if life is None or life.never_ends:
         return _in_the_long_run(component, named)
@@ -94,7 +100,7 @@ def _at_time(component: Component, named: Namer, network: Network) -> Behaviour:
             failed = alternate(failed, "numeric", moment(race(life, [deterministic(T)]), 0))
         p, q = named(survival(life, T), failed)
         return Behaviour(p, q, Tail(life.family, 1)(*life.parameters, T), ZERO)
-    alone = ProcessAnalysis(_Alternating(life, repair, component.place, network.declarations)).routes()
+    alone = ProcessAnalysis(_Alternating(life, repair, component.place, declarations)).routes()
     p, q = named(alone[POINT_AVAILABILITY](), alone[POINT_UNAVAILABILITY]())
     failing = life.rate * p if life.rate else derivative(alone[EXPECTED_FAILURES](), T)
     return Behaviour(p, q, failing, repair.rate * q if repair.rate else failing - derivative(q, T))
@@ -116,9 +122,9 @@ class _Alternating(Dynamics):
         return bool(state)
 
 
-def needs_rates(network: Network, repaired: bool = False) -> None:
+def needs_rates(components: Iterable[Component], repaired: bool = False) -> None:
     """Refuse a component that a measure over time cannot do with."""
-    for component in network.components.values():
+    for component in components:
         if component.failure is None:
             raise SymrelError(
                 component.place,

@@ -38,7 +38,7 @@ class ExactSurvival(Atom):
 
     @classmethod
     def of(cls, network: Network, profile: DemandProfile, time: Node | None) -> Node:
-        needs_rates(network)
+        needs_rates(network.components.values())
         for unit in network.units:
             if any(law and law.rate is None for law in (unit.failure, unit.repair)):
                 remedy = "Use asymptotic_rate or stepwise_reliability, or simulate with `symrel check`"

@@ -52,6 +52,40 @@ class Component:
         return self.capacity, self.demand, self.supply, self.terminal
 
 
+def _law(item: Item, declarations: Declarations) -> Law:
+    term = item.expression().term
+    if is_law_call(term) or (term.kind == "name" and term.value in declarations.law_names):
+        return declarations.law_in(item, "the law")
+    return exponential(declarations.weight_in(item, "the rate"))
+
+
+def read_component(name: str, item: Item, declarations: Declarations, count: int = 0) -> Component:
+    """A `count` stands in for the file's own."""
+    item.table(
+        "capacity", "demand", "supply", "terminal", "availability", "failure", "repair", "count", "link", "directed"
+    )
+    if bool(item["availability"]) == bool(item["failure"]) or (item["repair"] and not item["failure"]):
+        raise item.refusal(
+            "it is not clear when the component works",
+            "Give either availability, or failure with an optional repair",
+        )
+    availability = None
+    if item["availability"]:
+        availability = node(declarations.scope(item["availability"].expression()))
+        declarations.require(availability, True, "the availability", item["availability"].place)
+        declarations.require(1 - availability, True, "1 minus the availability", item["availability"].place)
+    count = count or declarations.scope.whole(item["count"].expression("1"), least=1)
+    enforce("states", count * 20, item["count"].place, "the size of the group, at 20 states a unit,", "Use fewer")
+    capacity, demand, supply = [
+        read_amount(item[key], declarations, default)
+        for key, default in (("capacity", "1"), ("demand", "0"), ("supply", "0"))
+    ]
+    failure, repair = (_law(item[key], declarations) if item[key] else None for key in ("failure", "repair"))
+    repair = None if repair and repair.never_ends else repair
+    terminal = item["terminal"].flag(False)
+    return Component(name, item.place, count, capacity, demand, supply, terminal, availability, failure, repair)
+
+
 class Network:
     """A component with a `count` is that many units; everything after the reading speaks of units, by number."""
 
@@ -63,7 +97,7 @@ class Network:
         self.components: dict[str, Component] = {}
         for name, each in entries.items():
             with problems.gather():
-                self.components[name] = self._read_component(name, each)
+                self.components[name] = read_component(name, each, declarations)
         self.demand: Amount | DemandProfile = 1
         with problems.gather():
             self.demand = read_demand(item["demand"], declarations)
@@ -84,38 +118,6 @@ class Network:
         self.structure: Block | Graph = (
             self._read_graph(item, entries) if item["source"] else self._read_blocks(item, entries)
         )
-
-    def _law(self, item: Item) -> Law:
-        term, declarations = item.expression().term, self.declarations
-        if is_law_call(term) or (term.kind == "name" and term.value in declarations.law_names):
-            return declarations.law_in(item, "the law")
-        return exponential(declarations.weight_in(item, "the rate"))
-
-    def _read_component(self, name: str, item: Item) -> Component:
-        item.table(
-            "capacity", "demand", "supply", "terminal", "availability", "failure", "repair", "count", "link", "directed"
-        )
-        declarations = self.declarations
-        if bool(item["availability"]) == bool(item["failure"]) or (item["repair"] and not item["failure"]):
-            raise item.refusal(
-                "it is not clear when the component works",
-                "Give either availability, or failure with an optional repair",
-            )
-        availability = None
-        if item["availability"]:
-            availability = node(declarations.scope(item["availability"].expression()))
-            declarations.require(availability, True, "the availability", item["availability"].place)
-            declarations.require(1 - availability, True, "1 minus the availability", item["availability"].place)
-        count = declarations.scope.whole(item["count"].expression("1"), least=1)
-        enforce("states", count * 20, item["count"].place, "the size of the group, at 20 states a unit,", "Use fewer")
-        capacity, demand, supply = [
-            read_amount(item[key], declarations, default)
-            for key, default in (("capacity", "1"), ("demand", "0"), ("supply", "0"))
-        ]
-        failure, repair = (self._law(item[key]) if item[key] else None for key in ("failure", "repair"))
-        repair = None if repair and repair.never_ends else repair
-        terminal = item["terminal"].flag(False)
-        return Component(name, item.place, count, capacity, demand, supply, terminal, availability, failure, repair)
 
     def _read_blocks(self, item: Item, entries: dict[str, Item]) -> Block:
         of_links = (each[key] for each in entries.values() for key in ("link", "directed"))

@@ -137,7 +137,7 @@ class VaryingDemand(FlowAnalysis):
 
     def _assume(self, measure: Measure, over_time: bool = False) -> None:
         """Refuse what the approximation cannot take, and note the assumptions that a value may break."""
-        needs_rates(self.network, repaired=True)
+        needs_rates(self.network.components.values(), repaired=True)
         place, advice = self.network.place, self._advice.setdefault(measure, [])
         advice.clear()
         if self._fewest_failures(self.peak) == 1:
