@@ -178,6 +178,16 @@ def test_a_clock_that_runs_on_at_the_top():
         assert close(general.evaluate(n=9), symrel.Model.from_dict(tables(rules), n=9).derive(measure).evaluate())
 
 
+def test_such_a_clock_needs_a_rate_beyond_the_top():
+    rules = [rule(None, "G", x="min(x + 1, n)"), rule("x > 0", "(n + 1 - x) * b", x=DOWN)]
+    with pytest.raises(symrel.SymrelError, match="just beyond the last level"):
+        symrel.Model.from_dict(tables(rules)).derive("average(x)", symbolic="n")
+
+
+def test_a_threshold_at_half_the_size_prints():
+    assert "sum(" in repr(counted("a", "(x + c) * b", "2 * x > n").derive("mean_up_time", symbolic="n,c"))
+
+
 def test_a_rate_that_comes_to_0_is_a_bound():
     model = symrel.Model.from_dict(tables([rule(None, "(n - x) * a", x=UP), rule(None, "x * b", x=DOWN)]))
     assert close(model.derive("average(x)", symbolic="n").evaluate(n=1000), mpmath.mpf(3000) / 19)

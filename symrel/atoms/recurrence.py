@@ -148,7 +148,7 @@ class Recurrence(Indexed, Running):
         from symrel.formula.symbolic import applied
 
         limits = args[self.slots + 1 :]
-        if len(limits) > 1 and (count := limits[1] - limits[0]).is_Integer and count < MOST_WRITTEN_OUT:
+        if len(limits) > 1 and all(each.is_Integer for each in limits) and limits[1] - limits[0] < MOST_WRITTEN_OUT:
             return applied(lambda slots: solved(self.run([*slots[:-2], *map(node, map(int, limits))])), args)
         return super().symbolic(args)
 

@@ -18,7 +18,7 @@ from symrel.atoms.transforms import complement, mean, moment, transform
 from symrel.formula.algebra import normal
 from symrel.formula.fingerprint import equal
 from symrel.formula.nodes import INFINITY, ONE, ZERO, Node, Role, step, walk
-from symrel.formula.passes import derivative, substitute
+from symrel.formula.passes import derivative, sign, substitute
 from symrel.levels.convolution import Convolution, X
 from symrel.levels.ladder import Ladder
 from symrel.levels.letters import index_letter
@@ -52,6 +52,8 @@ class OneClock:
         self.rate = ladder.rate(-1, ONE, top if is_left else top - 1)
         self.stay = 1 / at_level(self.rate, top, self.region) if is_left and idle is ZERO else ZERO
         slope, offset, self.r = self._pattern(pieces([self.rate], ONE, self.top - 1, self.region))
+        if idle is ONE and sign(slope) < 0 and self.region.knows(offset):
+            self.region.assume(-1 - self.top - offset, "the rate would come to 0 just beyond the last level")
         is_whole = self.region.is_whole(offset) and self.region.is_certain(offset)
         self.moments = Moments(self.law, slope, offset, s, index_letter(self.region), is_whole)
         self.convolution = Convolution(self.moments, self.r, self.region) if self.r is not INFINITY else None
