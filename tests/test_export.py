@@ -20,7 +20,7 @@ MODELS = {
     "regimes": ("kumagai", {"F": "gamma(2.5, 2)", "r": 2}, "asymptotic_mttf"),
     "demand": ("abe", {"G_1": "gamma(2.5, 0.2)", "t": 8770}, "stepwise_reliability"),
     "sums": ("erasure-code", {"--symbolic": "n,k", "n": 30}, "mttf"),
-    "moments": ("k-out-of-n", {"--symbolic": "n,k", "k": 11, "n": 12}, "failure_frequency"),
+    "moments": ("k-out-of-n", {"--symbolic": "n,k", "k": 11, "n": 12}, "availability"),
     "convolution": ("mg1k", {"--symbolic": "K", "K": 12}, "availability"),
     "queue": ("mg1", {}, "delay"),
 }
@@ -90,8 +90,15 @@ def test_the_exported_function_is_right(tmp_path, language, ending, command, nam
 def test_sizes_outside_the_range_are_refused(tmp_path):
     names = {}
     exec(exported(tmp_path, "python", ".py", "erasure-code", {"--symbolic": "n,k"}, "mttf").read_text(), names)
-    with pytest.raises(ValueError, match="does not hold for these sizes"):
+    with pytest.raises(ValueError, match="outside the range"):
         names["mttf"](n=3, k=5)
+
+
+def test_an_unstable_queue_is_refused(tmp_path):
+    names = {}
+    exec(exported(tmp_path, "python", ".py", "mg1", {}, "delay").read_text(), names)
+    with pytest.raises(ValueError, match="the queue is unstable"):
+        names["delay"](lambda_=2)
 
 
 def test_python_broadcasts_refuses_and_warns(tmp_path):

@@ -26,7 +26,7 @@ from symrel.errors import SymrelError
 from symrel.formula.atom import Expr
 from symrel.formula.binder import Binder
 from symrel.formula.contents import free_names
-from symrel.formula.guards import Guard
+from symrel.formula.guards import UNSTABLE, Guard
 from symrel.formula.nodes import ONE, ZERO, Label, Node, symbol, walk
 from symrel.formula.passes import rewrite, substitute
 from symrel.formula.steps import choose_steps
@@ -56,7 +56,7 @@ class Routine:
     checks: list[Statement] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
     domain: list[str] = field(default_factory=list)  # where one is negative, the model has no meaning
-    sizes: list[str] = field(default_factory=list)  # those of them that say for which sizes the formula holds
+    causes: dict[str, str] = field(default_factory=dict)  # of those among them that are no rate or probability
 
 
 class Source:
@@ -82,9 +82,9 @@ class Source:
         doubts = [f"{body.text(each)} > 0" for each in conditions] + [
             f"{body.text(each)} < {MOST_ROUNDINGS}" for each in dict.fromkeys(errors)
         ]
-        needs = {body.text(conditions[positive.index(guard.value)]): guard.needs for guard in domain}
-        sizes = [limit for limit in needs if needs[limit] == "size"]
-        return Routine(name, list(inputs.values()), statements, value, "", checks, doubts, list(needs), sizes)
+        limits = {body.text(conditions[positive.index(guard.value)]): guard for guard in domain}
+        causes = {limit: each.cause for limit, each in limits.items() if each.needs == "size" or each.cause == UNSTABLE}
+        return Routine(name, list(inputs.values()), statements, value, "", checks, doubts, list(limits), causes)
 
     def file(self, templates: Path | None, **context: Any) -> str:
         """The language's template, filled. A user's copy that leaves out something the routines need is refused."""

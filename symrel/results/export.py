@@ -11,8 +11,9 @@ from symrel.backends.dialects import Identifiers, comment
 from symrel.backends.source import Source
 from symrel.formula.atom import Table
 from symrel.formula.contents import free_names
+from symrel.formula.guards import UNSTABLE
 from symrel.formula.line_breaking import Parts
-from symrel.formula.nodes import ZERO, Node
+from symrel.formula.nodes import HALF, ZERO, Node
 from symrel.formula.passes import sign
 from symrel.resources import rendered
 from symrel.results.conditions import MOST_TRIED, as_shown, decisive, has_ranges, holds_at_defaults, remarks
@@ -126,6 +127,8 @@ def _function(
             value = repr(float(default.data)) if default and has_number else None
             parameters.append({"name": spellings[each], "default": value, "note": comment(note)})
     guards = [guard for guard in evaluation.guards(needed) if guard.needs != "advised" and free_names(guard.value)]
+    # The formula of a stable queue is meaningless for another, so its test is made negative there.
+    guards = [guard._replace(value=guard.value - HALF) if guard.cause == UNSTABLE else guard for guard in guards]
     positive = [guard.value**2 if guard.needs == "nonzero" else guard.value for guard in guards]
     positive += [indicator(ranges(guard.value, where_zero=True)) for guard in formula.vanished]
     domain = [guard for guard in guards if guard.needs != "nonzero" and sign(guard.value) < 1]
