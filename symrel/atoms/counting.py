@@ -12,6 +12,7 @@ from symrel.formula.algebra import normal
 from symrel.formula.atom import Atom, Ball, Code, Expr, load_sympy
 from symrel.formula.balls import inexact
 from symrel.formula.nodes import MINUS_ONE, ONE, ZERO, Node, add, call, integer, mul, number
+from symrel.formula.passes import sign
 from symrel.formula.protocols import Compiler, Errors, OnArrays, Writer
 
 _MOST_EXACT = 2000
@@ -50,6 +51,8 @@ class Binomial(Atom):
         top, count = map(normal, args)
         if (k := integer(count)) is not None and (k <= 1 or (top.op == "number" and k <= _MOST_EXACT)):
             return ZERO if k < 0 else top if k == 1 else number(_exact_binomial(top.data, k)) if k else ONE
+        if top is count and sign(top) > 0:
+            return ONE
         if k is not None and k <= 4:
             return mul(*(normal(top - i) for i in range(k))) / math.factorial(k)
         return call(self, top, count)

@@ -12,6 +12,7 @@ from symrel.formula.algebra import normal
 from symrel.formula.atom import Atom, Ball, Expr, Printed, Table, load_sympy, notation
 from symrel.formula.balls import ball_power, evaluate
 from symrel.formula.binder import Binder
+from symrel.formula.contents import atoms_in, free_names
 from symrel.formula.exponential import log
 from symrel.formula.nodes import (
     CONSTANTS,
@@ -80,6 +81,11 @@ class Indexed(Binder):
         return int(set(signs[: self.slots]) <= {1} and all(sign(each) > 0 for each in self.parts))
 
     @property
+    def depth(self) -> int:
+        """How many sums lie one inside another. Their indices get their letters by it."""
+        return max((each.depth for each in atoms_in(self.body) if isinstance(each, Indexed)), default=0)
+
+    @property
     def parts(self) -> Sequence[Node]:
         """The body, or the expressions of which it is a table."""
         return self.body.args if isinstance(self.body.data, Table) else [self.body]
@@ -117,9 +123,11 @@ class Member(Indexed):
 
     def in_steps(self, args: Sequence[Node]) -> Node:
         body, index = self.reopened(args)
-        (general,) = as_in_steps([substitute(body, {index: symbol(self.letter)})])
-        named = labelled(_subscripted(self.label, self.letter)._replace(role=Role.NAMED, topic=ABBREVIATION), general)
-        return call(_Subscripted(self.letter), named, args[-1]) if named.op == "step" else self.closed_form(args)
+        # The innermost of two sums cannot see which letter is free outside them both.
+        letter = next((x for x in "hpq"[self.depth - 2 :] if self.depth > 1 and x not in free_names(body)), self.letter)
+        (general,) = as_in_steps([substitute(body, {index: symbol(letter)})])
+        named = labelled(_subscripted(self.label, letter)._replace(role=Role.NAMED, topic=ABBREVIATION), general)
+        return call(_Subscripted(letter), named, args[-1]) if named.op == "step" else self.closed_form(args)
 
 
 @dataclass(frozen=True)

@@ -134,8 +134,7 @@ class Recurrence(Indexed, Running):
 
     @property
     def depth(self) -> int:
-        inner = (each.depth for each in atoms_in(self.body) if isinstance(each, Recurrence) and each.parts[0] is ONE)
-        return max(inner, default=0) + (self.parts[0] is ONE)
+        return super().depth + (self.parts[0] is ONE)
 
     def _in_sympy(self, args: Sequence[Expr], **assumptions: bool) -> tuple[Expr, Expr, Expr, Expr]:
         """The term or factor, the index, and its first and last values."""
@@ -160,7 +159,22 @@ class Recurrence(Indexed, Running):
 
     def definition(self, args: Sequence[Expr]) -> Expr:
         sympy, (body, *limits) = load_sympy(), self._in_sympy(args, integer=True, nonnegative=True)
+        body = body.replace(lambda part: part.is_Piecewise and part.has(limits[0]), _in_unit_steps)
         return (sympy.Sum if self.parts[0] is ONE else sympy.Product)(body, tuple(limits))
+
+
+def _in_unit_steps(cases: Expr) -> Expr:
+    """SymPy lifts a Piecewise out of an inner Sum, with the index still in its condition."""
+    sympy, value = load_sympy(), cases.args[-1].expr
+    for then, test in cases.args[-2::-1]:
+        if not test.is_Relational:
+            return cases
+        if test.rel_op in ("==", "!="):
+            is_met = sympy.KroneckerDelta(*test.args) if test.rel_op == "==" else 1 - sympy.KroneckerDelta(*test.args)
+        else:
+            is_met = sympy.Heaviside(test.gts - test.lts, int("=" in test.rel_op))
+        value = is_met * then + (1 - is_met) * value
+    return value
 
 
 @lru_cache(maxsize=5000)

@@ -79,8 +79,8 @@ def terms_in_balls(roots: Sequence[Node], index: Node, first: Node, point: Point
     start = whole_number(evaluate(first, point)) or 0
     sources: dict[Node, Iterator[Ball]] = {index: map(fmpq, itertools.count(start))}
     for name, run, lead in inner:
-        before = evaluate(run.start, point)
-        sources[name] = _from_step(_steps(run, point, exact), before, whole_number(evaluate(lead, point)) or 0)
+        before, done = evaluate(run.start, point), whole_number(evaluate(lead, point)) or 0
+        sources[name] = _from_step(_steps(run, point, exact and done <= _MOST_EXACT), before, done)
 
     def is_fixed(part: Node) -> bool:
         return not any(holds(part, each) for each in (index, *(name for name, _, _ in inner)))

@@ -173,7 +173,6 @@ class Lead:
             except SymrelError:
                 continue
         self.formulas.sort(key=lambda each: self.model.measures.analysis.usual.index(out.built_in_measure(each)))
-        self.title = f"For any {' and '.join(sizes)}"
 
     def results(self) -> None:
         out = self.out
@@ -181,7 +180,11 @@ class Lead:
             return
         sizes, sheet = self.model.description.declarations.sizes, Sheet(self.formulas)
         for formula in self.formulas:
-            opening = rich("For any {}, the", listed(map(name_math, sizes))) if formula is self.formulas[0] else "The"
+            opening = (
+                rich("With {} left general, the", listed(map(name_math, sizes)))
+                if formula is self.formulas[0]
+                else "The"
+            )
             out.say("{} {} is", opening, out.subject(formula))
             for lines in result_equations(sheet, formula, WIDTH, out.parts):
                 out.equation(*lines)

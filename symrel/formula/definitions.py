@@ -50,6 +50,14 @@ class _Remembering:
         call, is_changed = self.call._xreplace(rule)
         return with_definitions(call) if is_changed else self, is_changed
 
+    def doit(self: Any, **hints: Any) -> Expr:
+        """SymPy's own lets an index escape from a condition in an inner sum."""
+        index, *ends = self.limits[0]
+        if isinstance(self, sympy.Integral) or self.limits[1:] or not all(each.is_Integer for each in ends):
+            return self._plain().doit(**hints)
+        terms = (self.function.subs(index, k).doit(**hints) for k in range(ends[0], ends[1] + 1))
+        return (sympy.Add if isinstance(self, sympy.Sum) else sympy.Mul)(*terms)
+
     def _pythoncode(self, printer: Any) -> str:
         name, table = type(self.call).__name__, printer._module_format(f"{__name__}.implementations")
         implementations[name] = self.call._imp_

@@ -247,6 +247,8 @@ class Measures:
         measure, by = arguments(term, 2)
         name, declared = name_of(by, "a parameter"), self.declarations.declared
         parameters = [each for each in declared if declared[each].role == "parameter"]
+        if name in self.declarations.sizes:
+            raise ExpressionError(f"{name} is a size, so there is no derivative by it", "Compare two sizes in a sweep")
         if name not in parameters:
             raise ExpressionError(
                 f"'{name}' is not a parameter", suggestion(name, parameters, "Declare it under [parameters]")

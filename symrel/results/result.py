@@ -192,6 +192,9 @@ class Result:
         given = names.split(",") if isinstance(names, str) else names if isinstance(names, Iterable) else [names]
         found = [setting_name(name, declarations.declared) for name in given]
         for name in found:
+            if name in declarations.sizes:
+                cause = f"{name} is a size, so there is no derivative or expansion in it"
+                raise SymrelError(self.place, cause, "Compare two sizes in a sweep")
             if name not in declarations.parameters:
                 was_set = name in declarations.settings and declarations.declared[name].role == "parameter"
                 cause = f"{name} has been replaced in this formula" if was_set else f"'{name}' is not a parameter"
