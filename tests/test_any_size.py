@@ -188,6 +188,35 @@ def test_a_threshold_at_half_the_size_prints():
     assert "sum(" in repr(counted("a", "(x + c) * b", "2 * x > n").derive("mean_up_time", symbolic="n,c"))
 
 
+def test_bounds_by_min_and_max_leave_no_trace():
+    rules = [rule(None, "a", x="min(x + 1, n)"), rule(None, "x * b", x="max(x - 1, 0)")]
+    written = symrel.Model.from_dict(tables(rules, "x == n")).derive("mttf", symbolic="n")
+    assert written.expr == counted("a", "x * b").derive("mttf", symbolic="n").expr
+
+
+@pytest.mark.parametrize("service", ["b", "G"])
+def test_levels_below_a_threshold_for_repair_are_left_for_good(service):
+    given = tables([rule("x < n", "(n - x) * a", x=UP), rule("x >= c", service, x=DOWN)], "x == n")
+    general = symrel.Model.from_dict(given).derive("average(x)", symbolic="n,c")
+    for sizes in ({"n": 9, "c": 4}, {"n": 9, "c": 1}, {"n": 2, "c": 2}):
+        assert close(general.evaluate(sizes), symrel.Model.from_dict(given, sizes).derive("average(x)").evaluate())
+
+
+def test_a_condition_in_an_inner_sum_stays_there():
+    formula = counted("(n - x) * a", "G", "x >= c", G="gamma(2, 1)").derive("unavailability", symbolic="n,c")
+    at = {formula.symbols[name]: sympy.Rational(value) for name, value in {"n": 6, "c": 3, "a": "3/10"}.items()}
+    assert formula.expr.free_symbols == set(at) and close(formula.expr.subs(at).doit().evalf(20), formula.evaluate())
+
+
+def test_there_is_no_derivative_by_a_size(erasure):
+    for attempt in (
+        lambda: erasure.diff("n"),
+        lambda: symrel.load("erasure-code").derive("diff(mttf, k)", symbolic="k"),
+    ):
+        with pytest.raises(symrel.SymrelError, match="is a size"):
+            attempt()
+
+
 def test_a_rate_that_comes_to_0_is_a_bound():
     model = symrel.Model.from_dict(tables([rule(None, "(n - x) * a", x=UP), rule(None, "x * b", x=DOWN)]))
     assert close(model.derive("average(x)", symbolic="n").evaluate(n=1000), mpmath.mpf(3000) / 19)

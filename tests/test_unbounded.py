@@ -46,6 +46,36 @@ def test_erlang_s_delay_formula(servers, load):
     assert delay.evaluate(c=servers, a=servers, b=1) == 1
 
 
+SERVERS = tables([ARRIVALS, rule("x > 0", "min(x, c) * b", x=DOWN)], "x > c")
+
+
+@pytest.mark.parametrize("given", [SERVERS, QUEUES["G/M/c"]])
+def test_too_few_servers_for_a_symbol(given):
+    idle = symrel.Model.from_dict(given).derive("fraction(x == 0)", symbolic="c")
+    wanted = symrel.Model.from_dict(given, c=5, b=0.15).derive("fraction(x == 0)").evaluate()
+    assert idle.evaluate(c=1, b=0.15) == 0 and all(idle.compile()(c=[1, 1], b=[0.1, 0.15]) == 0)
+    assert close(idle.evaluate(c=5, b=0.15), wanted)
+
+
+def test_a_search_that_begins_with_too_few_servers():
+    model = symrel.Model.from_dict(SERVERS, a=1, b=0.5)
+    found = model.derive(["solve(average(x) <= 2.1, c, 1, 8)", "argmin(c + average(x), c, 1, 8)"], symbolic="c")
+    assert [each.evaluate() for each in found] == [5, 3]
+
+
+def test_a_rate_of_0_gives_no_limit_of_the_stable_formula():
+    assert list(symrel.Model.from_dict(SERVERS).derive("average(x)").compile()(b=[0, 0])) == [math.inf] * 2
+    with pytest.raises(symrel.SymrelError, match="never falls"):
+        queue("repeat after breakdown", R="exponential(b)").derive("average(x)").evaluate(b=0)
+
+
+def test_a_mean_that_diverges_with_a_parameter():
+    mean = symrel.Model.from_dict(SERVERS, c=1).derive("average(d^x)")
+    assert close(mean.evaluate(d=0.5), mpmath.mpf(26) / 29)
+    with pytest.raises(symrel.SymrelError, match="need not exist"):
+        mean.evaluate(d=10)
+
+
 def test_the_geometric_tail_of_g_m_1():
     root = mpmath.findroot(lambda x: mpmath.exp(-2 * (1 - x)) - x, 0.2)
     assert close(queue("G/M/1", F="deterministic(1.25)").derive("fraction(x > 4)").evaluate(), root**4 / 2)
@@ -112,6 +142,8 @@ def test_a_count_that_only_seems_to_have_no_bound():
         (QUEUES["M/G/1"], "expected(x)", "x has no upper bound"),
         (QUEUES["repeat after breakdown"], "mttf", "no upper bound before a failure"),
         (QUEUES["M/G/1"], "average(sqrt(x))", "neither a polynomial nor a power"),
+        (QUEUES["impatience"], "average(3^x)", "its mean need not exist"),
+        (tables([rule(None, "a", x=DOWN), rule("x < 0", "b", x=UP)]), "average(x)", "x has no lower bound"),
     ],
 )
 def test_a_refusal_names_the_feature(given, measure, cause):

@@ -21,12 +21,12 @@ from symrel.language.kind import Analysis, Routes
 from symrel.language.measures import Measure, Quantity
 from symrel.language.scope import name_of
 from symrel.levels.birth_death import BirthDeath, Passage
-from symrel.levels.ladder import Count, Ladder
+from symrel.levels.ladder import VALUE, Count, Ladder
 from symrel.levels.one_clock import OneClock
 from symrel.levels.pieces import OfLevel
 from symrel.levels.presentation import with_geometric_sums_closed
 from symrel.levels.region import NoLadder, Outside, Region
-from symrel.levels.stability import Z, at_infinity
+from symrel.levels.stability import Z, at_infinity, guard_growth
 
 Route = Callable[..., Node]  # from a new Region, and the measure's arguments
 LONG_RUN = [each for each in general.GENERAL if isinstance(each.definition, general.LongRun)]
@@ -70,7 +70,7 @@ class ForAnySize(Analysis):
             value = (other := self.by_states().for_terms(args)).routes()[measure](*args)
             self._guards += [*other.guards, *other.assumed(measure, args)]
             return value
-        if self.hold:
+        if self.hold and not region.is_unstable:  # the limit of a growing queue has no model to be held against
             self.hold(measure, args, value, region)
         self.regions[measure, args] = region
         return value
@@ -79,8 +79,8 @@ class ForAnySize(Analysis):
         return region.guards if (region := self.regions.get((measure, args))) else []
 
     def remarks(self, measures: Collection[Measure]) -> list[str]:
-        notes = (note for (each, _), region in self.regions.items() if each in measures for note in region.notes)
-        return list(dict.fromkeys(notes))
+        is_unstable = any(region.is_unstable for (each, _), region in self.regions.items() if each in measures)
+        return ["The queue is unstable here: it grows without bound."] * is_unstable
 
     def usual_measures(self) -> list[str]:
         """Those that the family has. If it has none, the first one's refusal says why."""
@@ -182,6 +182,9 @@ class LadderAnalysis(ForAnySize):
         assert isinstance(definition, general.LongRun) and isinstance(definition.of, Quantity)
         if definition.of.needs_down:
             ladder.refuse_without_failure()
+        ladder = ladder.recurrent()
+        if ladder.top is INFINITY and definition.of in (Quantity.INTEGRAL, Quantity.POWER):
+            guard_growth(self._rate(ladder, definition.of, *args)(VALUE), VALUE, region)
         if ladder.clock_side < 0:
             cause = "a general clock serves the queue, and its thresholds or rates are symbols"
             raise region.refusal(cause, kind=NoLadder)

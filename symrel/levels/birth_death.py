@@ -30,8 +30,11 @@ class BirthDeath:
 
     def __init__(self, ladder: Ladder) -> None:
         self.ladder, self.region, top = ladder, ladder.region, ladder.top
-        up, down = ladder.rate(1, ZERO, top - 1), ladder.rate(-1, ONE, top)
-        self.pieces = pieces([lambda level: up(level - 1) / down(level)], ONE, top, self.region)
+        up, self.pieces = ladder.rate(1, ZERO, top - 1), []
+        self._never_falls = ladder.last_stop(1) is INFINITY
+        if not self._never_falls:
+            down = ladder.rate(-1, ONE, top)
+            self.pieces = pieces([lambda level: up(level - 1) / down(level)], ONE, top, self.region)
         self.region.methods["balance"] = None
 
     @property
@@ -43,6 +46,8 @@ class BirthDeath:
     def is_stable(self) -> bool:
         if self.ladder.top is not INFINITY:
             return True
+        if self._never_falls:
+            return is_stable(INFINITY, self.region)
         last = self.pieces[-1]
         refuse_conditions(last, self.region)
         load = at_infinity(last.at, last.low, self.region)

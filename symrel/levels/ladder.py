@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from symrel.atoms.family import Law
@@ -17,8 +17,8 @@ from symrel.formula.nodes import INFINITY, ONE, ZERO, Node, add, mul, symbol
 from symrel.formula.passes import sign, substitute
 from symrel.language.declarations import Declarations, refuse_variables
 from symrel.language.scope import Scope
-from symrel.levels.pieces import OfLevel, Piece, at_level, pieces, refuse_conditions, settled, split
-from symrel.levels.region import NoLadder, Region, size_guard
+from symrel.levels.pieces import OfLevel, Piece, at_level, filled, refuse_conditions, settled, split
+from symrel.levels.region import NoFloor, NoLadder, Region, size_guard
 
 VALUE = symbol("#signed_value")  # of the variable
 
@@ -78,7 +78,7 @@ class Ladder:
         self._prefer_a_start_that_moves(count.down or ZERO)
         ends = {side: self._end(side, is_down) for side in (1, -1)}
         if INFINITY is ends[-1]:
-            raise region.refusal(f"{count.variable} has no lower bound")
+            raise region.refusal(f"{count.variable} has no lower bound", kind=NoFloor)
         bounded = [side for side in ends if ends[side] is not INFINITY]
         failing = [side for side in bounded if self._is(is_down, count.start + side * ends[side])]
         self.top = INFINITY if ends[1] is INFINITY else normal(ends[1] + ends[-1])
@@ -134,17 +134,32 @@ class Ladder:
             values = [can_move * (1 - stopped), stopped, substitute(add(*tests), value)]
             for piece in split(values, distance, ZERO, INFINITY, self.region):
                 refuse_conditions(piece._replace(values=piece.values[1:]), self.region)
-                if piece.values[0] is ZERO and (piece.high is INFINITY or self.region.holds(piece.high - piece.low)):
+                if piece.values[0] is not ZERO:
+                    continue
+                # A level that is down ends the ladder, also at sizes where its piece is empty.
+                is_stopped = settled(Piece(ZERO, ZERO, distance, (stopped,)).at, piece.low, piece.low, self.region)
+                if piece.high is INFINITY or is_stopped(piece.low) is ONE or self.region.holds(piece.high - piece.low):
                     return piece.low
         return INFINITY
+
+    def last_stop(self, side: int) -> Node | None:
+        """The furthest level up (1) or down (-1) from which no move leads back, other than the end where it starts."""
+        inner = (ONE, self.top) if side > 0 else (ZERO, self.top if self.top is INFINITY else self.top - 1)
+        found = [x for x in self.pieces(self.of(self._can_move(-side * self.side)), *inner) if x.values[0] is ZERO]
+        return None if not found else found[-1].high if side > 0 else found[0].low
+
+    def recurrent(self) -> Ladder:
+        """Without the levels at one end that are left for good, as those below a threshold for repair are."""
+        stops = [level for side in (1, -1) if (level := self.last_stop(side)) is not None]
+        if len(stops) != 1 or stops[0] is INFINITY:
+            return self
+        return Ladder(replace(self.count, start=normal(self.origin + self.side * stops[0])), self.region, self.stops)
 
     def is_absent(self, weight: Node, low: Node, high: Node) -> bool:
         return all(each.values[0] is ZERO for each in self.pieces(self.of(weight), low, high))
 
     def pieces(self, function: OfLevel, low: Node, high: Node) -> list[Piece]:
-        """Without those that are empty at all sizes in the range."""
-        found = pieces([function], low, high, self.region)
-        return [each for each in found if each.high is INFINITY or not self.region.is_certain(each.low - each.high - 1)]
+        return filled([function], low, high, self.region)
 
     def _refuse_jumps(self, low: Node, high: Node) -> None:
         for rule in self.count.rules:

@@ -113,6 +113,12 @@ def pieces(functions: Sequence[OfLevel], low: Node, high: Node, region: Region) 
         return found
 
 
+def filled(functions: Sequence[OfLevel], low: Node, high: Node, region: Region) -> list[Piece]:
+    """The pieces without those that are empty at all sizes in the range."""
+    found = pieces(functions, low, high, region)
+    return [each for each in found if each.high is INFINITY or not region.is_certain(each.low - each.high - 1)]
+
+
 def settled(function: OfLevel, low: Node, high: Node, region: Region) -> OfLevel:
     """The function without the conditions that cannot change between these levels."""
     with new_index() as index:
@@ -121,6 +127,12 @@ def settled(function: OfLevel, low: Node, high: Node, region: Region) -> OfLevel
             ((cut, side) for cut in _cuts([value], index, region) if (side := _certain(cut, low, high, region))), None
         ):
             value = substitute(value, {found[0].part: found[1]})
+        # A step such as min(x + 1, n) - x changes its form along the range, but a test of it may keep its value.
+        for part in walk([value], "numeric"):
+            inside = walk(part.args, "numeric") if isinstance(part.data, Compare) else ()
+            if any(isinstance(each.data, Extreme) and holds(each, index) for each in inside):
+                values = {each.values[0] for each in filled([Piece(low, high, index, (part,)).at], low, high, region)}
+                value = substitute(value, {part: values.pop()}) if values in ({ZERO}, {ONE}) else value
     return Piece(low, high, index, (value,)).at
 
 

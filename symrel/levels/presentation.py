@@ -18,7 +18,8 @@ _RATIO = symbol("#ratio")
 
 def with_geometric_sums_closed(value: Node, ratios: Sequence[Node]) -> Node:
     """Numbers still come from the sums, which neither cancel nor have a special case."""
-    for ratio in list(dict.fromkeys(map(short, ratios)))[-1:]:
+    distinct = list(dict.fromkeys(map(short, ratios)))
+    for ratio in distinct if len(distinct) == 1 else ():  # each further ratio would double the cases
 
         def named(base: Node, ratio: Node = ratio) -> Node:
             if ratio.op == "number":

@@ -40,6 +40,10 @@ class NoLadder(Outside):
     """One that may still be a queue, to be looked at just after its departures."""
 
 
+class NoFloor(Outside):
+    """One whose variable can fall for ever."""
+
+
 @lru_cache(maxsize=50)
 def samples_near(own: Sample) -> tuple[Sample, ...]:
     """The given sizes, and then small and large ones. A constant that is not whole is no size, and keeps its value."""
@@ -132,7 +136,7 @@ class Region:
         self._guards = dict.fromkeys(size_guard(is_whole(symbol(name)) - 1, place) for name in sorted(self._whole))
         self.methods: dict[str, None] = {}  # the keys of a report's paragraphs on them
         self.ladder: Ladder | None = None
-        self.notes: dict[str, None] = {}
+        self.is_unstable = False
 
     @property
     def guards(self) -> list[Guard]:

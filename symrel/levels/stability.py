@@ -4,34 +4,49 @@ from __future__ import annotations
 
 from symrel.atoms.closed_sums import short
 from symrel.atoms.indexed import new_index
-from symrel.atoms.linear import holds
+from symrel.atoms.linear import holds, linear
 from symrel.atoms.piecewise import compare
 from symrel.errors import SymrelError
+from symrel.formula.algebra import normal
+from symrel.formula.exponential import exp
 from symrel.formula.fingerprint import equal
 from symrel.formula.guards import UNSTABLE, Guard
-from symrel.formula.nodes import INFINITY, ONE, ZERO, Node, symbol, walk
+from symrel.formula.nodes import INFINITY, ONE, ZERO, Node, rational, symbol, walk
 from symrel.formula.passes import sign, substitute
 from symrel.formula.series import Cancelled, leading_terms
 from symrel.levels.pieces import OfLevel, pieces
 from symrel.levels.region import Region
 
 Z = symbol("z")
+UNDECIDED = "the rates up and down come to be equal at high levels, where stability is not decided by them"
 
 
 def is_stable(load: Node, region: Region, is_sharp: bool = True) -> bool:
     """Whether the load is taken to be below 1. `is_sharp` says that a load of just 1 is known to be unstable."""
     if not is_sharp and load not in (ZERO, INFINITY):
-        cause = "the rates up and down come to be equal at high levels, where stability is not decided by them"
         if equal(load, ONE):
-            raise region.refusal(cause)
-        region.guard(Guard(1 - load, "nonzero", region.place, cause, "Take a load above or below 1"))
+            raise region.refusal(UNDECIDED)
+        region.guard(Guard(1 - load, "nonzero", region.place, UNDECIDED, "Take a load above or below 1"))
     test = ZERO if load is INFINITY else compare("<", short(load), 1)
     if test.op == "number" or test in region.declarations.idle:
-        if test is not ONE:
-            region.notes["The queue is unstable here: it grows without bound."] = None
+        region.is_unstable = test is not ONE
         return test is ONE
     region.guard(Guard(test, "nonnegative", region.place, UNSTABLE, "", source=test))
     return True
+
+
+def guard_growth(amount: Node, level: Node, region: Region) -> None:
+    """Where the amount grows geometrically, the closed form of its mean has a value even if the series has none."""
+    for part in walk([amount], "numeric"):
+        if (part.op == "pow" or part.data == exp) and holds(part.args[-1], level):
+            if not (line := linear(normal(part.args[-1]), level)) or (part.op == "pow" and holds(part.args[0], level)):
+                raise region.refusal("at high levels the amount is neither a polynomial nor a power")
+            ratio = part.args[0] ** line[1] if part.op == "pow" else exp(line[1])
+            cause = "the amount grows as a power of the level, so its mean need not exist"
+            if (rational(ratio) or 0) > 1:
+                raise region.refusal(cause)
+            if ratio is not Z:  # which has its own guard
+                region.guard(Guard(1 - ratio, "nonnegative", region.place, cause, "Bound the variable"))
 
 
 def at_infinity(function: OfLevel, low: Node, region: Region) -> Node:

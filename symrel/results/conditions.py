@@ -23,6 +23,7 @@ from symrel.formula.readable import short_form
 from symrel.language.grammar import Expression
 from symrel.language.measures import is_decision
 from symrel.levels.region import essential, gaps_in
+from symrel.levels.stability import UNDECIDED
 from symrel.results.edges import agree
 from symrel.results.evaluation import Evaluation
 from symrel.results.recipe import MeasureRecipe
@@ -189,7 +190,8 @@ def scope_of(formula: Result) -> list[tuple[str, list[Expr]]]:
     """Sentences on the sizes and the loads for which it holds, with {} for their conditions."""
     sizes, stable = list(map(_relation, _sizes(formula))), _in_stable_terms(formula)
     if stable and _stability(formula):
-        queue = STABLE_IF + " {}. Elsewhere it grows without bound, and its mean is infinite."
+        where = "Above 1" if any(guard.cause == UNDECIDED for guard in formula.guards) else "Elsewhere"
+        queue = f"{STABLE_IF} {{}}. {where} it grows without bound, and its mean is infinite."
     else:
         queue = "That is so wherever {}."
     return [each for each in ((HOLDS + " for whole numbers with {}.", sizes), (queue, stable)) if each[1]]

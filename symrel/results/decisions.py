@@ -204,7 +204,7 @@ class Decision:
             raise ExpressionError(
                 f"{self.name} is a constant, so it needs a range of whole numbers", f"Write {example}"
             )
-        is_symbol = self.name in self.declarations.sizes
+        is_symbol = self.name in self.declarations.sizes and not self._may_change_shape()
         if is_symbol and self.goal in (">=", ">") and last - first >= _MOST_COMPARED:
             return self._least(first, last)
         enforce("candidates", last - first + 1, "", f"the number of values of {self.name}", "Narrow the range")
@@ -213,6 +213,12 @@ class Decision:
             advance(f"Deriving for each {self.name}", count - first, last - first + 1)
             values.append((self._put_in(count) if is_symbol else None) or self._derived_at(count))
         return Among(self.goal, self.name, first, self.gives_place, self._printed())(*values)
+
+    def _may_change_shape(self) -> bool:
+        """Whether the size can make a queue unstable or take a move away. Each value then needs its own model."""
+        self._objective(self.measures)
+        guards = self.measures.guards_of_term(self.subject)
+        return any(guard.source and holds(guard.value, symbol(self.name)) for guard in guards)
 
     def _derived_at(self, count: int) -> Node:
         setting = {self.name: self.declarations.parse(count, f"the value of {self.name}")}

@@ -20,6 +20,7 @@ from symrel.formula.contents import atoms_in, free_names
 from symrel.formula.guards import UNSTABLE, Guard
 from symrel.formula.nodes import Node, node, rational, walk
 from symrel.language.declarations import DIVIDES_BY_ZERO, Declarations, Idle, read_settings, setting_name
+from symrel.levels.region import Outside
 from symrel.results.edges import at_edge
 from symrel.size_limits import enforce
 
@@ -242,7 +243,9 @@ class Evaluation:
             formula = recipe.without(sources).follow()
         except SymrelError as error:
             # If the model is sound, it is only the method that needs the move. But limits do not commute.
-            if isinstance(error, TimeStandsStill) or recipe.has_series:
+            # Nor is a limit right for a queue, which may have become unstable on the way.
+            is_queue = isinstance(error, Outside) or any(guard.cause == UNSTABLE for guard in self.formula.guards)
+            if isinstance(error, TimeStandsStill) or recipe.has_series or is_queue or self.declarations.sizes:
                 raise
             cause = f"where a move is absent, the value is only the formula's limit, because there {error.cause}"
             warn(self.formula.place, cause, error.remedy)

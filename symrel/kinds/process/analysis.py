@@ -12,7 +12,7 @@ from symrel.formula.nodes import Node, node
 from symrel.kinds.process.counts import count_of
 from symrel.kinds.process.queue import QueueAnalysis
 from symrel.kinds.process.reader import Rules, read, read_rules
-from symrel.kinds.process.unbounded import unbounded_variables
+from symrel.kinds.process.unbounded import has_no_floor, unbounded_variables
 from symrel.language import measures as general
 from symrel.language.declarations import Declarations
 from symrel.language.grammar import Term
@@ -29,6 +29,7 @@ class RulesAnalysis(ProcessAnalysis):
     def __init__(self, system: Rules) -> None:
         super().__init__(system)
         self._unbounded = cache(lambda stops: unbounded_variables(system, stops))
+        self._has_no_floor = cache(lambda stops: has_no_floor(system, stops))
 
     @cached_property
     def queue(self) -> QueueAnalysis | None:
@@ -65,6 +66,9 @@ class RulesAnalysis(ProcessAnalysis):
         return super().transform(definition, *args)
 
     def _refuse_endless(self, name: str, stops: bool) -> None:
+        if self._has_no_floor(stops):
+            cause = f"there is no formula for {name}, because {self.system.variables[0]} has no lower bound"
+            raise Outside(self.system.place, cause, "Count what is missing, which grows upward, or add a bound")
         if positions := self._unbounded(stops):
             variable = self.system.variables[positions[0]]
             cause = (

@@ -153,7 +153,7 @@ class QueueAnalysis(ForAnySize):
 
     def _hold_against_bounded(self, measure: Measure, args: tuple[Term, ...], formula: Node, region: Region) -> None:
         """Under a light load the same model with a bound has nearly the same value."""
-        if region.notes or region.sizes:  # an unstable queue has no such limit
+        if region.sizes:
             return
         with suppress(SymrelError), limits(states=_MOST_STATES):
             low = max(self._start[self.position], min(uniform_from(self.system, self.position, self._start)[0], 100))

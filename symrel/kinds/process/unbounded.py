@@ -12,11 +12,12 @@ from symrel.errors import SymrelError
 from symrel.formula.algebra import normal
 from symrel.formula.nodes import ZERO, Node, node, number, rational, symbol
 from symrel.formula.passes import rewrite, sign, substitute
-from symrel.kinds.process.counts import rule_of
+from symrel.kinds.process.counts import count_of, rule_of
 from symrel.kinds.process.reader import Rules
 from symrel.language.scope import Scope
-from symrel.levels.ladder import VALUE
+from symrel.levels.ladder import VALUE, Ladder
 from symrel.levels.marked import Values
+from symrel.levels.region import NoFloor, Region
 from symrel.size_limits import limit
 
 _FAR = number(10**40)
@@ -31,17 +32,17 @@ def _own_sizes(system: Rules) -> dict[Node, Node]:
     return {symbol(name): number(value) for name, value in system.declarations.sizes.items()}
 
 
-def _may_grow(system: Rules, position: int) -> bool:
-    """Whether some rule raises the variable when it is far beyond any constant. For most models this is all."""
+def _may_grow(system: Rules, position: int, side: int = 1) -> bool:
+    """Whether some rule moves the variable on when it is far beyond any constant. For most models this is all."""
     others = [symbol(f"#other_{i}") for i in range(len(system.variables))]
-    far = dict.fromkeys(others, ZERO) | _own_sizes(system) | {VALUE: _FAR}
+    far = dict.fromkeys(others, ZERO) | _own_sizes(system) | {VALUE: side * _FAR}
 
     def decided(old: Node, args: list[Node]) -> Node | None:
         return substitute(old, far) if old.op == "call" and holds(old, VALUE) else None
 
     for each in (each for each in system.transitions if position in dict(each.updates)):
         rule = rule_of(each, scope_in(system, position, others), position)
-        when, change = (substitute(x, {VALUE: _FAR}) for x in rewrite([rule.when, rule.change], decided))
+        when, change = (substitute(x, {VALUE: side * _FAR}) for x in rewrite([rule.when, side * rule.change], decided))
         weight = normal(substitute(rule.weight, far if holds(rule.weight, VALUE) else {}))
         is_small = change is ZERO or sign(change) < 0 or sign(normal(substitute(change, far) + _FAR / 2)) < 0
         if when is not ZERO and not is_small and not (sign(weight) < 0 and holds(rule.weight, VALUE)):
@@ -127,6 +128,21 @@ def _grows(system: Rules, position: int, stops: bool) -> bool:
                 found.append(target)
         if len(found) > limit("states") // 10:
             break
+    return False
+
+
+def has_no_floor(system: Rules, stops: bool) -> bool:
+    """Whether a lone variable can fall for ever. With `stops`, before a failure."""
+    declarations, guards = system.declarations, dict(system.declarations.guards)
+    try:
+        if len(system.variables) == 1 and _may_grow(system, 0, -1):
+            ((start,),), (name,) = system.initial(), system.variables
+            count = count_of(declarations, system.place, name, node(start), system.transitions, system.down)
+            Ladder(count, Region(declarations, system.place), stops)
+    except SymrelError as error:
+        return isinstance(error, NoFloor)
+    finally:
+        declarations.forget_since(guards)
     return False
 
 
