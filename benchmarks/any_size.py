@@ -11,7 +11,7 @@ from harness import table, timed
 import symrel
 
 
-def counted(up: str, down: str, failed: str = "x == n") -> symrel.Model:
+def counted(up: str, down: str, **settings: Any) -> symrel.Model:
     """From 0 to n, each way by a rate or by the clock G."""
     rules = [
         {"when": when, "clock" if by == "G" else "rate": by, "set": {"x": to}}
@@ -21,9 +21,9 @@ def counted(up: str, down: str, failed: str = "x == n") -> symrel.Model:
         "parameters": {"a": 0.9, "b": 1},
         "constants": {"n": 5, "c": 2},
         "laws": {"G": {"default": "gamma(2.5, 2.5)"}},
-        "process": {"variables": {"x": 0}, "down": failed, "transitions": rules},
+        "process": {"variables": {"x": 0}, "down": "x == n", "transitions": rules},
     }
-    return symrel.Model.from_dict(tables)
+    return symrel.Model.from_dict(tables, **settings)
 
 
 # The model, its measure and symbols, and the sizes that are tried.

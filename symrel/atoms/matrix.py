@@ -235,9 +235,8 @@ class MatrixEntry(Expectation):
         _, shift, leaks, rates = self.unpack(args)
         return dict(zip(self.links, rates, strict=True)) | {(i, self.size): x + shift for i, x in enumerate(leaks)}
 
-    @property
-    def batch(self) -> Hashable:
-        return replace(self, start=0, end=0)
+    def batch(self, args: Sequence[Node]) -> Hashable:
+        return replace(self, start=0, end=0), args
 
     def on_arrays(self, calls: Sequence[Node], compiler: Compiler) -> OnArrays:
         import numpy

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -28,7 +28,7 @@ from symrel.formula.balls import Evaluator, key
 from symrel.formula.fingerprint import fingerprint
 from symrel.formula.nodes import ONE, UNDEFINED, ZERO, Node, add, call, slot, symbol
 from symrel.formula.passes import derivative, substitute
-from symrel.formula.protocols import Writer
+from symrel.formula.protocols import Compiler, OnArrays, Writer
 from symrel.formula.series import Expansion, Series
 
 _INTEGRAL_MARKS = 5  # the sign, the limits and the differential
@@ -182,10 +182,22 @@ class DividedDifference(Expectation):
         return limit.series(limit.in_moments, lambda: limit.far_out(difference), limit.in_closed_form)
 
     def lowered(self, args: Sequence[Node]) -> Node | None:
-        law = self.law(args)
-        if law.family.is_fixed or law.family.as_power(law.parameters):
-            return stable_difference(law, self.points(args))
+        if self._has_series(args):
+            return stable_difference(self.law(args), self.points(args)) or call(self, *args)
         return stable_difference(deterministic(args[0]), self.points(args)) and super().lowered(args)
+
+    def _has_series(self, args: Sequence[Node]) -> bool:
+        return bool(self.family.is_fixed or self.family.as_power(self.split(args)[0]))
+
+    def batch(self, args: Sequence[Node]) -> Hashable:
+        return (self.name, self.law(args)) if self._has_series(args) else super().batch(args)
+
+    def on_arrays(self, calls: Sequence[Node], compiler: Compiler) -> OnArrays:
+        if not self._has_series(calls[0].args):
+            return super().on_arrays(calls, compiler)
+        from symrel.atoms.many_differences import many_differences
+
+        return many_differences(self.law(calls[0].args), [each.data.points(each.args) for each in calls], compiler)
 
     def exported(self, args: Sequence[Node], writer: Writer) -> Expr:
         if not self.family.is_fixed:

@@ -34,7 +34,7 @@ def _stages(inputs: Sequence[Node]) -> list[tuple[list[Node], OnArrays]]:
     batches: dict[Hashable, list[Node]] = {}
     for part in dict.fromkeys(inputs):
         if part.op == "call":
-            batches.setdefault((part.data.batch, part.args), []).append(part)
+            batches.setdefault(part.data.batch(part.args), []).append(part)
     compiler = _Compiler()
     own = [(calls, calls[0].data.on_arrays(calls, compiler)) for calls in batches.values()]
     return [*_stages(compiler.inputs), *own] if own else []

@@ -142,10 +142,9 @@ class Atom:
         """A calculation of the calls of one `batch` at many points. It gives NaN at a point that it doubts."""
         raise NotImplementedError
 
-    @property
-    def batch(self) -> Hashable:
-        """Calls with the same batch and the same arguments are computed together."""
-        return self
+    def batch(self, args: Sequence[Node]) -> Hashable:
+        """Calls with the same batch are computed together."""
+        return self, args
 
     def rounding_error(self, part: Node, errors: Errors) -> Node | None:
         """The call's relative error in roundings, or None if it loses nothing. This default suits a quadrature."""

@@ -30,7 +30,7 @@ from symrel.size_limits import enforce
 
 # Up to these sizes the engine's subtraction-free steps are kept for numbers. Beyond, the recurrence runs alone, at
 # raised precision: its cost grows more slowly.
-_UNITS_FOR_ENGINE, _UNITS_FOR_ENGINE_WITH_PHASES = 10, 60
+_UNITS_FOR_ENGINE, _UNITS_FOR_CHEAP_LAWS = 10, 60
 BY_SERIES = (
     *(general.MTTF, general.TTF_LST, general.TTF_VARIANCE),
     *(general.AVAILABILITY, general.UNAVAILABILITY, general.FAILURE_FREQUENCY, general.MEAN_UP_TIME),
@@ -80,7 +80,9 @@ class StandbyAnalysis(ProcessAnalysis):
         enforce("steps", units**2 / 2, self.system.place, "the number of steps", "Use --symbolic, or asymptotic_mttf")
         if not self.is_regular:
             return by_engine()
-        most = _UNITS_FOR_ENGINE_WITH_PHASES if self.system.life.phases else _UNITS_FOR_ENGINE
+        life = self.system.life
+        is_cheap = life.phases or life.family.is_fixed or life.family.as_power(life.parameters)
+        most = _UNITS_FOR_CHEAP_LAWS if is_cheap else _UNITS_FOR_ENGINE
         return alternate(by_series(), "numeric", by_engine()) if units <= most else by_series()
 
     def _v(self, units: int, s: Node = ZERO) -> Node:

@@ -1,0 +1,36 @@
+"""Compiled functions of models whose periods pass many states stay in floating point, and agree with balls."""
+
+import numpy
+import pytest
+from queue_models import counted
+from support import close
+
+import symrel
+from symrel.results.callables import Compiled
+
+LAWS = ["gamma(2.5, 2.5)", "gamma(0.3, 1)", "gamma(40, 50)", "deterministic(0.7)"]
+
+
+@pytest.fixture
+def floats_only(monkeypatch):
+    monkeypatch.setattr(Compiled, "_mend", lambda *_: pytest.fail("a point went to ball arithmetic"))
+
+
+@pytest.mark.parametrize("law", LAWS)
+@pytest.mark.parametrize("up", ["(n - x) * a", "a", "min(n - x, 3) * a + b / 100"])
+def test_against_balls(floats_only, up, law):
+    formula, rates = counted(up, "G", n=14, G=law).derive("unavailability"), [1e-9, 0.02, 0.2]
+    for rate, found in zip(rates, formula.compile()(a=rates), strict=True):
+        assert close(found, formula.evaluate(a=rate), 1e-12)
+
+
+def test_a_large_standby_system(floats_only):
+    formula = symrel.load("kumagai", n=25, r=2, F="gamma(2.5, 2.5)").derive("mttf")
+    assert close(formula.compile()(mu=numpy.array([[0.1], [3]]))[1, 0], formula.evaluate(mu=3), 1e-12)
+
+
+@pytest.mark.parametrize("law", LAWS[::3])
+@pytest.mark.parametrize("rate", [0, 1e-30, 30, 1e4])
+def test_where_the_series_is_too_long_or_underflows(law, rate):
+    formula = counted("(n - x) * a", "G", n=13, G=law).derive("availability")
+    assert close(formula.compile()(a=[rate, 0.1])[0], formula.evaluate(a=rate), 1e-12)
