@@ -30,6 +30,8 @@ from symrel.decisions.best import At, best_place
 from symrel.decisions.closed import LambertW
 from symrel.decisions.problem import Problem
 from symrel.decisions.whole import Among, Least
+from symrel.engine.large.equations import Matrix
+from symrel.engine.large.whole import Leading
 from symrel.formula.atom import Atom, Partial, Printed, Sets, Table, notation
 from symrel.formula.balls import inexact
 from symrel.formula.determinants import DeterminantRatio
@@ -169,9 +171,12 @@ _COUNT = renewals(exp(-2 * z), z, x)
 _IN_STEPS, _IN_AN_INTEGRAL = as_in_steps([_COUNT, integral(_COUNT, x, ZERO, x)])
 _MEMBER = member(Label("pi", "a weight"), "j", z**2 + z, z, x).args[0]
 _IN_THE_DISC = DiscRoot.over(4 * z - exp(x * z), z, position=0, count=1)
+_CHAIN = Matrix({0: {1: x}, 1: {0: ONE, 2: TWO}}, {0: ONE}, "the chain")
+_TOTAL = _CHAIN.total({0: ONE}, ZERO)
+_LEADING = call(Leading(_TOTAL.data, (Fraction(1),) * len(_TOTAL.args)), *_TOTAL.args, 1)
 _LEAST = Least.over(z - x, z, goal=">=", letter="n", ends=(1, 900), printed=Printed("least(#0, #1)", ""))
 
-# These have no number for a value. Each is given with its printed form.
+# These have no number for a value, or tests of their own. Each is given with its printed form.
 FORMS = {
     "table": (Table(("a",), ("b", "c"))(x, 1), "Matrix([[x, 1]])"),
     "sets": (Sets((("a", "b"),))(), "FiniteSet({a, b})"),
@@ -186,6 +191,10 @@ FORMS = {
     "member": (_MEMBER, "x^2 + x"),
     "member in steps": (as_in_steps([_MEMBER])[0], "x^2 + x"),
     "coefficient in steps": (as_in_steps([coefficient(exp(z), z, x, "z")])[0], "coefficient(exp(z), z, x)"),
+    "chain total": (_TOTAL, "(alpha @ inv(-Q_2) @ r)"),
+    "chain at a time": (_CHAIN.at({0: ONE}, x, False), "(alpha @ exp(Q_2*x) @ r)"),
+    "its slope": (derivative(_TOTAL, x), "slope((alpha @ inv(-Q_2) @ r))"),
+    "its leading term": (_LEADING, "leading((alpha @ inv(-Q_2) @ r))"),
     "least size": (_LEAST, "least(1, 900)"),
     "root in the disc": (_IN_THE_DISC, "root(4*z - exp(x*z) == 0, abs(z) <= 1, z != 1)"),
     "matrix in steps": (call(_entry(GENERAL).data.in_steps(_entry(GENERAL).args).data, 0, z), "G*(-z)[0, 2]"),

@@ -26,6 +26,7 @@ from symrel.backends.lowering import NeedsPrecision, lowered
 from symrel.backends.precise import Precise
 from symrel.backends.source import Source
 from symrel.backends.sweeps import Sweeper
+from symrel.engine.large.atoms import OfChain
 from symrel.formula import printing
 from symrel.formula.algebra import normal
 from symrel.formula.atom import Atom, Code
@@ -78,7 +79,7 @@ def test_every_atom_has_an_example():
         if module.name != "symrel.__main__":
             importlib.import_module(module.name)
     atoms = {each for each in descendants(Atom) if each.__module__.startswith("symrel.")}
-    concrete = {each for each in atoms if not each.__subclasses__() or "ball" in vars(each)} - {Ranged}
+    concrete = {each for each in atoms if not each.__subclasses__() or "ball" in vars(each)} - {Ranged, OfChain}
     assert len(concrete) > 30
     assert not concrete - {type(each.data) for each in CALLS}, "add a call of each to tests/atom_examples.py"
     assert len({each.name for each in concrete}) == len(concrete), "fingerprints tell atoms apart by their names"

@@ -13,6 +13,7 @@ from symrel.formula.nodes import ONE, ZERO, Label, Node, Role, add, alternate, l
 from symrel.graphs import closed_classes
 
 Weights = Mapping[int, Node]
+_FEW_STATES, _FEW_STEPS = 400, 50_000  # beyond both, a Markov chain's equations stay in a matrix
 
 
 class Renewal:
@@ -117,7 +118,15 @@ class Renewal:
         return self.elimination({**rows, START: initial}, START)
 
     def elimination(self, rows: Rows, kept: int) -> Elimination:
-        return Elimination(rows, kept, self.chain.dynamics.place, not self.kernel.is_markov, self.chain.label)
+        place, label = self.chain.dynamics.place, self.chain.label
+        # A chain that is nearly a tree, as birth and death is, has few steps at any size.
+        is_meshed = len(rows) > _FEW_STATES and sum(map(len, rows.values())) > 2.2 * len(rows)
+        if self.kernel.is_markov and self.s is ZERO and is_meshed:
+            from symrel.engine.large.equations import MatrixElimination
+
+            if (whole := MatrixElimination(rows, kept, place, label)).matrix.pattern.work > _FEW_STEPS:
+                return whole
+        return Elimination(rows, kept, place, not self.kernel.is_markov, label)
 
     @cached_property
     def discounted(self) -> Elimination:

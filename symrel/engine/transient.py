@@ -25,7 +25,7 @@ from symrel.formula.passes import substitute
 from symrel.graphs import reachable
 
 S, T, _EARLIER = symbol("s"), symbol("t"), symbol("#earlier")
-# Beyond this many states a dense exponential costs more than inverting the steps of the transform.
+# Beyond this many states a dense exponential costs more than uniformisation of the sparse matrix.
 _LARGEST_EXPONENTIAL = 150
 
 
@@ -58,8 +58,13 @@ def _over_all_periods(discounted: Renewal, reward: Reward, is_total: bool) -> No
     kernel = discounted.kernel
     if kernel.overlaps and (direct := by_paths(kernel, reward, T, is_total, _changing(kernel.chain, reward))):
         return direct
+    if kernel.is_markov and len(kernel.states) > _LARGEST_EXPONENTIAL:
+        from symrel.engine.large.equations import Matrix
+
+        matrix = Matrix(discounted.rows, kernel.chain.initial, kernel.chain.dynamics.place)
+        return matrix.at(discounted.rewards(reward), T, is_total)
     transform = discounted.transform(reward) / (S if is_total else 1)
-    if kernel.is_markov and len(kernel.states) <= _LARGEST_EXPONENTIAL:
+    if kernel.is_markov:
         value = _by_exponential(discounted, reward, is_total)
         closed = inverse_laplace(transform, S, T)
         return value if closed is None else alternate(closed, "numeric", value)

@@ -10,10 +10,11 @@ from symrel.atoms.law_atom import abstract_laws
 from symrel.atoms.piecewise import RELATIONS, compare
 from symrel.atoms.thresholds import Range, has_thresholds, ranges
 from symrel.backends.precise import Number, described, plain_values
+from symrel.engine.large.whole import LEGEND, Whole
 from symrel.errors import SymrelError
 from symrel.formula.algebra import normal
 from symrel.formula.atom import Expr, Sets, entries
-from symrel.formula.contents import free_names
+from symrel.formula.contents import atoms_in, free_names
 from symrel.formula.fingerprint import equal
 from symrel.formula.guards import UNSTABLE, Guard
 from symrel.formula.limits import at_values
@@ -241,7 +242,7 @@ def remarks(formula: Result, with_ranges: bool = True) -> list[str]:
         return []
     from symrel.formula.printing import text
 
-    said, varied = [], formula.made_by.varied
+    said, varied = [LEGEND] * any(isinstance(each, Whole) for each in atoms_in(formula.root)), formula.made_by.varied
     for name, default in _varied_laws(formula.general).items():
         inside = " and ".join(sorted(default.term.names() & varied))
         if name not in formula.declarations.abstract:
