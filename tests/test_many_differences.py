@@ -6,6 +6,7 @@ from queue_models import counted
 from support import close
 
 import symrel
+from symrel.atoms.matrix import Generator
 from symrel.results.callables import Compiled
 
 LAWS = ["gamma(2.5, 2.5)", "gamma(0.3, 1)", "gamma(40, 50)", "deterministic(0.7)"]
@@ -22,6 +23,12 @@ def test_against_balls(floats_only, up, law):
     formula, rates = counted(up, "G", n=14, G=law).derive("unavailability"), [1e-9, 0.02, 0.2]
     for rate, found in zip(rates, formula.compile()(a=rates), strict=True):
         assert close(found, formula.evaluate(a=rate), 1e-12)
+
+
+def test_a_kernel_that_is_too_large_is_refused_before_it_is_built(monkeypatch):
+    monkeypatch.setattr(Generator, "entry", lambda *_: pytest.fail("an entry was built"))
+    with symrel.limits(steps=3000), pytest.raises(symrel.SymrelError, match="steps in the kernel"):
+        counted("a", "G", n=40).derive("unavailability")
 
 
 def test_a_large_standby_system(floats_only):

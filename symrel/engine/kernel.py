@@ -21,9 +21,11 @@ from symrel.formula.fingerprint import is_zero
 from symrel.formula.guards import Guard
 from symrel.formula.nodes import ONE, ZERO, Node, add
 from symrel.graphs import reachable
+from symrel.size_limits import enforce
 
 _NO_CLOCKS: Clocks = frozenset()
 MOST_STATES, _MOST_PASSED = 32, 250
+_STEPS_A_PASS = 7  # at least, for each state that a period passes
 
 
 class NoRegeneration(SymrelError):
@@ -52,6 +54,7 @@ class Kernel:
         self.found: dict[Hashable, Any] = {}  # what a shape has found out, for its periods at every s
         self.letters = letters_beside(chain.dynamics.declarations.declared)
         self._periods: dict[tuple[int, Node], Period] = {}
+        self._passed = 0  # states, by all periods so far
         starts = range(len(chain.arcs)) if self.is_markov else reachable(chain.initial, partial(self._exits, shapes))
         self.states = sorted(state for state in starts if not (chain.stops and chain.down[state]))
         for clocks in {self.running[start] for start in self.shapes}:
@@ -94,6 +97,9 @@ class Kernel:
     def _exits(self, shapes: Sequence[type[Period]], start: int) -> Iterable[int]:
         if not self.running[start]:
             return (arc.target for arc in self.chain.arcs[start])
+        self._passed += len(self.inside(start))
+        what, remedy = "the number of steps in the kernel", "Lump states that behave alike, or use --symbolic"
+        enforce("steps", _STEPS_A_PASS * self._passed, self.chain.dynamics.place, what, remedy)
         for shape in shapes:
             if not (obstacle := shape.obstacle(self, start)):
                 self.shapes[start] = shape
