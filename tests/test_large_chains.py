@@ -61,6 +61,13 @@ def test_derivatives(monkeypatch, measure, by):
     assert close(whole.diff(*by).evaluate(), steps.diff(*by).evaluate())
 
 
+@pytest.mark.parametrize(("measure", "slope"), [("expected(x)", 0.06), ("accumulated(1 + x)", 1), ("unreliability", 0)])
+def test_the_slope_at_time_0(monkeypatch, measure, slope):
+    formula = as_matrix(monkeypatch, loop(6), measure)
+    assert float(formula.diff("t").evaluate(t=0)) == pytest.approx(slope, rel=1e-14, abs=0)
+    assert formula.compile(gradient=["t"])(t=[0, 1])[1][0] == pytest.approx(slope, rel=1e-12, abs=0)
+
+
 def product_form(n, k, a, d, b):
     """The unavailability of a closed network of queues."""
     weights = [sum(d**-x * b ** (x - m) for x in range(m + 1)) * a**m / math.factorial(n - m) for m in range(n + 1)]

@@ -25,6 +25,11 @@ def test_against_balls(floats_only, up, law):
         assert close(found, formula.evaluate(a=rate), 1e-12)
 
 
+def test_a_tiny_shape_keeps_its_digits():
+    formula = counted("a", "G", n=16, G="gamma(b, 1)").derive("unavailability")
+    assert close(formula.compile()(a=0.01, b=1e-12), formula.evaluate(a=0.01, b=1e-12), 1e-12)
+
+
 def test_a_kernel_that_is_too_large_is_refused_before_it_is_built(monkeypatch):
     monkeypatch.setattr(Generator, "entry", lambda *_: pytest.fail("an entry was built"))
     with symrel.limits(steps=3000), pytest.raises(symrel.SymrelError, match="steps in the kernel"):

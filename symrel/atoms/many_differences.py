@@ -49,7 +49,7 @@ def _along_tree(table: Any, orders: Any, which: Any, results: Any) -> None:
         taylor, sums = numpy.empty(most + count), numpy.zeros((most + 2, count))
         taylor[0] = math.exp(-shape * math.log1p(top / rate) if shape else -top / rate)
         for j in range(1, len(taylor)):
-            taylor[j] = taylor[j - 1] * (shape + j - 1 if shape else unit / rate) / j
+            taylor[j] = taylor[j - 1] * (shape + (j - 1) if shape else unit / rate) / j
         sums[0, 0], scales = 1.0, unit ** -numpy.arange(most + 1.0)
         for node in range(len(orders)):
             order, gap = orders[node], (top - points[which[node]]) / unit

@@ -173,7 +173,7 @@ class Stages(LawAtom):
             shape, near = power[0], power[1] + total
 
             def term(x: Node, first: Node, last: Node) -> Node:
-                return product(lambda j: (shape + j - 1) * x / (j * near), first, last)
+                return product(lambda j: (shape + (j - 1)) * x / (j * near), first, last)
 
             tail = sum_of(lambda k: term(gap, count + 1, k), count, INFINITY)
             return (power[1] / near) ** shape * term(rate, ONE, count) * tail

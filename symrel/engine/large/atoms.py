@@ -12,7 +12,6 @@ import numpy
 from flint import arb, ctx
 
 from symrel.atoms.inversion import inverse
-from symrel.atoms.piecewise import choice, compare
 from symrel.engine.elimination import Elimination
 from symrel.engine.large.kernels import FLOOR
 from symrel.engine.large.sparse import BALLS, DOUBLES, PAIRS, Jumps, Kind, Pattern, kinds_for
@@ -168,11 +167,8 @@ class ChainAt(OfChain):
 
     def written_out(self, args: Sequence[Node]) -> Node:
         """By inversion, which does not mind rates that are far apart."""
-        weights, rewards = self.split(args)
-        start = self.pattern.rows(weights)[-1].items()
-        first = ZERO if self.is_total else add(*(chance * rewards[self.positions[i]] for i, chance in start))
         value = inverse(self.in_equations(args, _S) / (_S if self.is_total else 1), ZERO, ZERO, _S, _T)
-        return substitute(choice(compare(">", _T, 0), value, first), {_T: args[-1]})
+        return substitute(value, {_T: args[-1]})
 
     def roundings(self, args: Sequence[Any]) -> float:
         fastest = max(map(float, self.split(args)[0])) * int(numpy.diff(self.pattern.arrays[0]).max())
@@ -202,7 +198,7 @@ class ChainAt(OfChain):
         in_balls = isinstance(time, arb)
         largest = max(abs(float(each)) for each in self.split(args)[1]) * (float(time) if self.is_total else 1)
         most = _JUMP_WORK_A_STEP[kind.bits] * limit("steps") / len(self.pattern.arrays[1])
-        most = min(most, _MOST_JUMPS_IN_DOUBLES if kind is DOUBLES else limit("steps") / 10)
+        most = min(most, _MOST_JUMPS_IN_DOUBLES if kind is DOUBLES else limit("steps") / 3)
         accuracy = -math.log(2) * min(kind.bits, ctx.prec if in_balls else DOUBLES.bits)
         rest = accuracy - 7
         while (count := _jumps_needed(float(time) * pace, rest)) <= most:

@@ -62,7 +62,7 @@ class Whole(Atom):
 
     def series(self, args: Sequence[Node], expansion: Expansion) -> Series:
         if self.can_be_written_out:
-            return expansion.of(self.written_out(args))
+            return expansion.of(_written_out(self, tuple(args)))
         orders = [expansion.size(arg) for arg in args]
         if expansion.width > 1 or self.sign([sign(expansion.leading(x)) if x is not ZERO else 1 for x in args]) < 1:
             cause = f"a chain of {self.states:,} states has only the first term of a positive measure"
@@ -83,9 +83,13 @@ class Whole(Atom):
         return self.printed.shown([load_sympy().Integer(self.states), args[-1]])
 
 
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=3)
+def _written_out(function: Whole, args: tuple[Node, ...]) -> Node:
+    return function.written_out(args)
+
+
 def _in_slots(function: Whole, count: int) -> Node:
-    return function.written_out([slot(i) for i in range(count)])
+    return _written_out(function, tuple(map(slot, range(count))))
 
 
 def _gap(series: Series) -> Power:
@@ -136,8 +140,8 @@ class Directional(_OfWhole):
         """Central differences at three spacings, extrapolated. The last correction stands for the error."""
         pairs = list(zip(args[: len(args) // 2], args[len(args) // 2 :], strict=True))
         moving = [abs(arb(x) / slope) for x, slope in pairs if slope != 0]
-        if not all(each > 0 for each in moving):  # no step back from 0 is possible
-            return self.by_steps(args)
+        if not all(each > 0 for each in moving):  # there is no step back from 0, so the caller takes the limit
+            return arb.nan()
         spacing = min((each.mid() for each in moving), default=arb(1)) * arb(2) ** -(ctx.prec // 4 + 4)
 
         def at(shift: Ball) -> Ball:
