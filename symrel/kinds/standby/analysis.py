@@ -31,6 +31,7 @@ from symrel.size_limits import enforce
 # Up to these sizes the engine's subtraction-free steps are kept for numbers. Beyond, the recurrence runs alone, at
 # raised precision: its cost grows more slowly.
 _UNITS_FOR_ENGINE, _UNITS_FOR_CHEAP_LAWS = 10, 60
+_FEW_REPAIRMEN = 3  # each further one adds a distinct point to the engine's differences
 BY_SERIES = (
     *(general.MTTF, general.TTF_LST, general.TTF_VARIANCE),
     *(general.AVAILABILITY, general.UNAVAILABILITY, general.FAILURE_FREQUENCY, general.MEAN_UP_TIME),
@@ -81,7 +82,8 @@ class StandbyAnalysis(ProcessAnalysis):
         if not self.is_regular:
             return by_engine()
         life = self.system.life
-        is_cheap = life.phases or life.family.is_fixed or life.family.as_power(life.parameters)
+        has_series = life.family.is_fixed or life.family.as_power(life.parameters)
+        is_cheap = life.phases or (has_series and self.system.repairmen <= _FEW_REPAIRMEN)
         most = _UNITS_FOR_CHEAP_LAWS if is_cheap else _UNITS_FOR_ENGINE
         return alternate(by_series(), "numeric", by_engine()) if units <= most else by_series()
 
