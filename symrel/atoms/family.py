@@ -237,6 +237,11 @@ class Law(NamedTuple):
         return phases[0][1][0] if phases and len(phases) == 1 and len(phases[0][1]) == 1 else None
 
     @property
+    def is_fixed_or_gamma(self) -> bool:
+        """The differences of such a transform have a series of positive terms, so floats need no quadrature."""
+        return bool(self.family.is_fixed or self.family.as_power(self.parameters))
+
+    @property
     def never_ends(self) -> bool:
         return self.rate is ZERO
 

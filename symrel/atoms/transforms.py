@@ -182,18 +182,15 @@ class DividedDifference(Expectation):
         return limit.series(limit.in_moments, lambda: limit.far_out(difference), limit.in_closed_form)
 
     def lowered(self, args: Sequence[Node]) -> Node | None:
-        if self._has_series(args):
+        if self.law(args).is_fixed_or_gamma:
             return stable_difference(self.law(args), self.points(args)) or call(self, *args)
         return stable_difference(deterministic(args[0]), self.points(args)) and super().lowered(args)
 
-    def _has_series(self, args: Sequence[Node]) -> bool:
-        return bool(self.family.is_fixed or self.family.as_power(self.split(args)[0]))
-
     def batch(self, args: Sequence[Node]) -> Hashable:
-        return (self.name, self.law(args)) if self._has_series(args) else super().batch(args)
+        return (self.name, self.law(args)) if self.law(args).is_fixed_or_gamma else super().batch(args)
 
     def on_arrays(self, calls: Sequence[Node], compiler: Compiler) -> OnArrays:
-        if not self._has_series(calls[0].args):
+        if not self.law(calls[0].args).is_fixed_or_gamma:
             return super().on_arrays(calls, compiler)
         from symrel.atoms.many_differences import many_differences
 

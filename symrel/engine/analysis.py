@@ -20,11 +20,10 @@ from symrel.engine.sojourn import Entries
 from symrel.engine.transient import S, at_start, at_time, mean_over_time, up_to_time
 from symrel.errors import SymrelError, warn
 from symrel.formula.atom import Table
-from symrel.formula.contents import free_names
 from symrel.formula.guards import Guard
-from symrel.formula.nodes import INFINITY, ONE, UNDEFINED, ZERO, Node, Role, add, node, step, symbol
+from symrel.formula.nodes import INFINITY, ONE, UNDEFINED, ZERO, Node, Role, add, step, symbol
 from symrel.language import measures as general
-from symrel.language.dynamics import Dynamics
+from symrel.language.dynamics import Dynamics, missing_down, state_amount
 from symrel.language.grammar import ExpressionError, Term, written
 from symrel.language.kind import Analysis, Routes
 from symrel.language.measures import Definition, Measure, Quantity, Topic
@@ -100,9 +99,7 @@ class ProcessAnalysis(Analysis):
         """The kernel, checked for what measures of failure need."""
         chain, place = kernel.chain, self.system.place
         if not self.system.has_down:
-            raise SymrelError(
-                place, "a measure of failure needs to know what is down", "Add `down`, with the states or a condition"
-            )
+            raise missing_down(place)
         for state in chain.initial:
             if chain.down[state]:
                 cause = f"the initial state {chain.describe(state)} is down"
@@ -125,12 +122,7 @@ class ProcessAnalysis(Analysis):
         @cache
         def value(state: int) -> Node:
             scope = chain.dynamics.scope(chain.states[state])
-            found = is_met(scope) if as_condition else scope.value(term)
-            if isinstance(found, Node) and free_names(found) & {"s", "t"}:
-                raise ExpressionError(
-                    "a condition or reward depends on s or t", "Use the state and the parameters alone"
-                )
-            return node(found)
+            return state_amount(is_met(scope) if as_condition else scope.value(term))
 
         value(0)
         return value

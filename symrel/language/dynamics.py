@@ -6,8 +6,9 @@ from collections.abc import Collection, Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from symrel.atoms.family import Law
-from symrel.errors import suggestion
-from symrel.formula.nodes import ZERO, Node
+from symrel.errors import SymrelError, suggestion
+from symrel.formula.contents import free_names
+from symrel.formula.nodes import ZERO, Node, Operand, node
 from symrel.language.declarations import Declarations
 from symrel.language.grammar import ExpressionError, Term
 from symrel.language.scope import Scope, name_of
@@ -24,6 +25,26 @@ class Move(NamedTuple):
     name: str | None = None
     restart: frozenset[str] = frozenset()
     keep_age: bool = False  # whether the clock that fires goes on from its age, as after a minimal repair
+
+
+def event_among(events: Collection[str], term: Term) -> str:
+    name = name_of(term, "a transition")
+    if name not in events:
+        remedy = suggestion(name, events, f'Give the transitions to be counted name = "{name}"')
+        raise ExpressionError(f"no transition is named '{name}'", remedy)
+    return name
+
+
+def missing_down(place: str) -> SymrelError:
+    remedy = "Add `down`, with the states or a condition"
+    return SymrelError(place, "a measure of failure needs to know what is down", remedy)
+
+
+def state_amount(value: Operand) -> Node:
+    """A condition or a reward in one state, which must not change with time."""
+    if isinstance(value, Node) and free_names(value) & {"s", "t"}:
+        raise ExpressionError("a condition or reward depends on s or t", "Use the state and the parameters alone")
+    return node(value)
 
 
 class Dynamics:
@@ -54,11 +75,7 @@ class Dynamics:
 
     def event(self, term: Term) -> str:
         """The name of moves that a measure's argument gives."""
-        name = name_of(term, "a transition")
-        if name not in self.events:
-            remedy = suggestion(name, self.events, f'Give the transitions to be counted name = "{name}"')
-            raise ExpressionError(f"no transition is named '{name}'", remedy)
-        return name
+        return event_among(self.events, term)
 
     def note_unused(self) -> None:
         """Warn of what the description holds and no state has used. Called once all states have been found."""

@@ -10,16 +10,14 @@ from symrel.atoms.closed_sums import short
 from symrel.atoms.piecewise import compare
 from symrel.atoms.runs import run_of
 from symrel.engine.transient import S
-from symrel.errors import suggestion
-from symrel.formula.contents import free_names
 from symrel.formula.guards import Guard
-from symrel.formula.nodes import INFINITY, ONE, ZERO, Node, Role, node, step, walk
+from symrel.formula.nodes import INFINITY, ONE, ZERO, Node, Role, step, walk
 from symrel.formula.readable import ABBREVIATION
 from symrel.language import measures as general
-from symrel.language.grammar import ExpressionError, Term
+from symrel.language.dynamics import event_among, state_amount
+from symrel.language.grammar import Term
 from symrel.language.kind import Analysis, Routes
 from symrel.language.measures import Measure, Quantity
-from symrel.language.scope import name_of
 from symrel.levels.birth_death import BirthDeath, Passage
 from symrel.levels.ladder import VALUE, Count, Ladder
 from symrel.levels.one_clock import OneClock
@@ -171,10 +169,7 @@ class LadderAnalysis(ForAnySize):
 
     def _amount(self, term: Term, as_condition: bool) -> Node:
         scope = self.count.scope()
-        found = node(scope.condition(term) if as_condition else scope.value(term))
-        if free_names(found) & {"s", "t"}:
-            raise ExpressionError("a condition or reward depends on s or t", "Use the state and the parameters alone")
-        return found
+        return state_amount(scope.condition(term) if as_condition else scope.value(term))
 
     def _long_run(self, measure: Measure, region: Region, *args: Term) -> Node:
         ladder = Ladder(self.count, region, stops=False)
@@ -214,10 +209,7 @@ class LadderAnalysis(ForAnySize):
         return chain.weight(amount)
 
     def _named(self, term: Term, clock: str | None) -> Node:
-        name, names = name_of(term, "a transition"), [each.name for each in self.count.rules if each.name]
-        if name not in names:
-            remedy = suggestion(name, names, f'Give the transitions to be counted name = "{name}"')
-            raise ExpressionError(f"no transition is named '{name}'", remedy)
+        name = event_among([each.name for each in self.count.rules if each.name], term)
         return self.count.weight(lambda rule: rule.name == name and self.count.general_clock(rule) == clock)
 
     def _rate(self, ladder: Ladder, quantity: Quantity, *args: Term) -> OfLevel:

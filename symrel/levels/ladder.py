@@ -11,11 +11,11 @@ from symrel.atoms.indexed import new_index
 from symrel.atoms.linear import factors, holds, linear
 from symrel.atoms.piecewise import compare
 from symrel.atoms.recurrence import product
-from symrel.errors import SymrelError
 from symrel.formula.algebra import normal
 from symrel.formula.nodes import INFINITY, ONE, ZERO, Node, add, mul, symbol
 from symrel.formula.passes import sign, substitute
 from symrel.language.declarations import Declarations, refuse_variables
+from symrel.language.dynamics import missing_down
 from symrel.language.scope import Scope
 from symrel.levels.pieces import OfLevel, Piece, at_level, filled, refuse_conditions, settled, split
 from symrel.levels.region import NoFloor, NoLadder, Region, size_guard
@@ -230,7 +230,6 @@ class Ladder:
 
     def refuse_without_failure(self) -> None:
         if self.count.down is None:
-            remedy = "Add `down`, with the states or a condition"
-            raise SymrelError(self.count.place, "a measure of failure needs to know what is down", remedy)
+            raise missing_down(self.count.place)
         if self._is(self.count.down, self.count.start):
             raise self.region.refusal("the initial state is down", "Start in a state that is up, or correct `down`")

@@ -44,6 +44,10 @@ class OfChain(Whole):
         return ZERO if set(positions) == {ZERO} else call(cls(pattern, earning, **own), *weights, *positions, *more)
 
     @property
+    def states(self) -> int:
+        return self.pattern.count - 1
+
+    @property
     def positions(self) -> Array:
         return numpy.frombuffer(self.earning, numpy.uint32)
 
@@ -56,7 +60,7 @@ class OfChain(Whole):
 
     def in_equations(self, args: Sequence[Node], s: Node) -> Node:
         """The total, discounted at that rate, with a step for each operation."""
-        (weights, rewards), start = self.split(args), self.pattern.count - 1
+        (weights, rewards), start = self.split(args), self.states
         rows = self.pattern.rows(weights)
         for row in rows[:-1]:
             row[OUT] = add(row.pop(start + 1, ZERO), s)
@@ -126,10 +130,6 @@ class ChainTotal(OfChain):
         return Printed("(alpha @ inv(-Q_#0) @ r)", r"\boldsymbol{\alpha}\,(-\mathbf{Q}_{#0})^{-1}\,\mathbf{r}")
 
     @property
-    def states(self) -> int:
-        return self.pattern.count - 1
-
-    @property
     def can_be_written_out(self) -> bool:
         return self.pattern.work <= limit("steps")
 
@@ -154,10 +154,6 @@ class ChainAt(OfChain):
             latex = r"\int_0^{#1} \boldsymbol{\alpha}\,e^{\mathbf{Q}_{#0} y}\,\mathbf{r}\,dy"
             return Printed("integral(alpha @ exp(Q_#0*y) @ r, dy, 0, #1)", latex)
         return Printed("(alpha @ exp(Q_#0*#1) @ r)", r"\boldsymbol{\alpha}\,e^{\mathbf{Q}_{#0} #1}\,\mathbf{r}")
-
-    @property
-    def states(self) -> int:
-        return self.pattern.count - 1
 
     def in_steps(self, args: Sequence[Node]) -> Node:
         return self.printed(self.states, args[-1])

@@ -17,8 +17,8 @@ from symrel.kinds.process.counts import count_of, rule_of
 from symrel.kinds.process.reader import Rules, Transition
 from symrel.kinds.process.unbounded import scope_in, uniform_from
 from symrel.language import measures as general
-from symrel.language.dynamics import Dynamics, Move, State
-from symrel.language.grammar import ExpressionError, Term
+from symrel.language.dynamics import Dynamics, Move, State, missing_down, state_amount
+from symrel.language.grammar import Term
 from symrel.language.measures import Measure, Quantity
 from symrel.language.scope import Scope
 from symrel.levels.agreement import are_met, forms_at, some_point, values_at
@@ -88,8 +88,7 @@ class QueueAnalysis(ForAnySize):
         system, definition = self.system, measure.definition
         assert isinstance(definition, general.LongRun) and isinstance(definition.of, Quantity)
         if definition.of.needs_down and not system.down:
-            remedy = "Add `down`, with the states or a condition"
-            raise SymrelError(self.place, "a measure of failure needs to know what is down", remedy)
+            raise missing_down(self.place)
         if definition.of is Quantity.POWER:
             z_guard(region)
         quantities = (definition.of, definition.per)
@@ -100,11 +99,7 @@ class QueueAnalysis(ForAnySize):
                 return 1 - down if quantity is Quantity.UP_TIME else down
             if quantity in (Quantity.TIME, Quantity.MOVES):
                 return ONE
-            found = node(scope.condition(args[0]) if quantity is Quantity.TIME_WHERE else scope.value(args[0]))
-            if free_names(found) & {"s", "t"}:
-                raise ExpressionError(
-                    "a condition or reward depends on s or t", "Use the state and the parameters alone"
-                )
+            found = state_amount(scope.condition(args[0]) if quantity is Quantity.TIME_WHERE else scope.value(args[0]))
             return Z**found if quantity is Quantity.POWER else found
 
         # The failures that clocks bring are counted as moves, so they must be the same at all high levels.

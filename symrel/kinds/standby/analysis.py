@@ -82,8 +82,7 @@ class StandbyAnalysis(ProcessAnalysis):
         if not self.is_regular:
             return by_engine()
         life = self.system.life
-        has_series = life.family.is_fixed or life.family.as_power(life.parameters)
-        is_cheap = life.phases or (has_series and self.system.repairmen <= _FEW_REPAIRMEN)
+        is_cheap = life.phases or (life.is_fixed_or_gamma and self.system.repairmen <= _FEW_REPAIRMEN)
         most = _UNITS_FOR_CHEAP_LAWS if is_cheap else _UNITS_FOR_ENGINE
         return alternate(by_series(), "numeric", by_engine()) if units <= most else by_series()
 
