@@ -14,9 +14,9 @@ def transition(moves: Any, exits: Any, y: Any, triangular: bool = False, integra
     """
     y, exits, identity = numpy.asarray(y)[..., None, None], exits[..., None], numpy.eye(exits.shape[-1])
     fastest = exits.max(axis=-2, keepdims=True)
-    load = numpy.max(fastest * y, where=numpy.isfinite(fastest * y), initial=len(identity))
+    load = numpy.max(fastest * abs(y), where=numpy.isfinite(fastest * y), initial=len(identity))
     squarings = int(numpy.ceil(numpy.log2(load))) + 2
-    step = numpy.ldexp(y, -squarings)
+    step = y * 0.5**squarings
     positive = (moves + (fastest - exits) * identity) * step
     chances, stays, scalar = identity, numpy.zeros_like(positive), 1.0
     for k in range(16, 0, -1):
