@@ -25,6 +25,18 @@ def reachable(starts: Iterable[Vertex], successors: Callable[[Vertex], Iterable[
     return found
 
 
+def shortest_cycle(start: Vertex, successors: Callable[[Vertex], Iterable[Vertex]]) -> int:
+    """The fewest moves that lead back to the start, or 0 if none do."""
+    seen, front, moves = {start}, {start}, 0
+    while front:
+        front, moves = {other for vertex in front for other in successors(vertex)}, moves + 1
+        if start in front:
+            return moves
+        front -= seen
+        seen |= front
+    return 0
+
+
 def closed_classes(rows: Mapping[int, Collection[int]]) -> list[list[int]]:
     """The strong components that nothing leaves. A successor that has no row is a way out."""
     successors = [[j for j in rows.get(i, ()) if j in rows] for i in range(max(rows, default=-1) + 1)]

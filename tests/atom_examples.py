@@ -4,15 +4,17 @@ from fractions import Fraction
 
 from symrel.atoms.chances import between, density
 from symrel.atoms.coefficients import coefficient
+from symrel.atoms.complex_plane import ComplexGammaTail, Convolution, Laplace
 from symrel.atoms.counting import alternating, binomial, factorial, is_whole
 from symrel.atoms.disc_roots import DiscRoot, real_part
 from symrel.atoms.family import Abstract, Law, deterministic
 from symrel.atoms.hazard import Hazard, cumulative_hazard
 from symrel.atoms.indexed import KeptPower, member
 from symrel.atoms.integrals import integral
-from symrel.atoms.inversion import LoopGain, inverse
+from symrel.atoms.inversion import inverse
 from symrel.atoms.least_scale import least_scale
 from symrel.atoms.matrix import MatrixEntry
+from symrel.atoms.oscillation import LoopGain
 from symrel.atoms.piecewise import choice, compare, floor, maximum, minimum
 from symrel.atoms.primitives import ABS, BELOW, COMPLEMENT, GAP, SEALED
 from symrel.atoms.race import race
@@ -131,6 +133,7 @@ FUNCTIONS = {
 
 # These are solved in floating point, so they have about 16 digits. Only Python has their method.
 SOLVED = {FUNCTIONS["renewal function"], FUNCTIONS["renewal density"]}
+PYTHON_ONLY = {*SOLVED, FUNCTIONS["inverse transform"]}
 
 # Those whose series at x = 0 or at infinity is not Taylor's, with the power of the small factor that x goes as.
 LIMITS = [
@@ -159,6 +162,10 @@ PRIMITIVES = {
     "sealed": SEALED(x**2),
     "alternating": alternating(floor(5 * x)),
     "is whole": is_whole(floor(5 * x)),
+    # An inversion in doubles runs these at complex points.
+    "convolution": Convolution()(x, 1, 3),
+    "complex gamma tail": ComplexGammaTail()(SHAPE, x),
+    "laplace": Laplace.over(z * exp(-z), z, x, ONE, ZERO, is_endless=True),
 }
 
 # Advice to the inversion, which asks only for a ball. Each is given with its value.

@@ -16,7 +16,7 @@ import mpmath
 import numpy
 import pytest
 import sympy
-from atom_examples import ADVICE, CALLS, FORMS, FUNCTIONS, LIMITS, PRIMITIVES, RATIO, SOLVED, Bessel, x
+from atom_examples import ADVICE, CALLS, FORMS, FUNCTIONS, LIMITS, PRIMITIVES, PYTHON_ONLY, RATIO, SOLVED, Bessel, x
 from support import ROOT, close, needs, run, symbols
 
 import symrel
@@ -193,7 +193,7 @@ def in_r(text, names):
 )
 def test_exported_code(tmp_path, language, program):
     roots = {name: root for name, root in FUNCTIONS.items() if is_exported(root, language)}
-    wanted = {name for name, root in FUNCTIONS.items() if language == "python" or root not in SOLVED}
+    wanted = {name for name, root in FUNCTIONS.items() if language == "python" or root not in PYTHON_ONLY}
     assert roots.keys() >= {"fixed point", *(name for name in wanted if has_floats(FUNCTIONS[name]))}
     file, text, command = program(exported(language, roots.values()), [f"f{i}" for i in range(len(roots))])
     (tmp_path / file).write_text(text)

@@ -8,28 +8,31 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import cached_property
 
 from flint import acb, arb, ctx, fmpq
 
+from symrel.atoms.complex_plane import NotAnalytic
+from symrel.atoms.curves import Curve
 from symrel.atoms.delays import DelaySeries, with_delays, without_tangled
 from symrel.atoms.late_terms import without_late_terms
-from symrel.atoms.law_atom import LawAtom
 from symrel.atoms.matrix import MatrixEntry
+from symrel.atoms.oscillation import cumulants, delays_in
 from symrel.atoms.quadrature import check_time, within
 from symrel.atoms.rational_inversion import inverse_laplace
 from symrel.atoms.special import gamma_at
-from symrel.atoms.transforms import moment
 from symrel.errors import SymrelError
-from symrel.formula.atom import Atom, Ball, Expr, Printed, Table
+from symrel.formula.atom import Ball, Expr, Printed, Table
 from symrel.formula.balls import evaluate, exact, is_finite, midpoint
 from symrel.formula.binder import Binder
 from symrel.formula.contents import atoms_in, free_names
-from symrel.formula.exponential import Exp, exp, log
+from symrel.formula.exponential import exp
 from symrel.formula.fingerprint import is_zero
-from symrel.formula.nodes import ZERO, Node, add, alternate, call, number, rational, slot, symbol, walk
+from symrel.formula.nodes import ZERO, Node, add, alternate, call, number, rational, slot, symbol
 from symrel.formula.passes import as_in_steps, derivative, substitute
+from symrel.formula.protocols import Compiler, Errors, OnArrays, Writer
 from symrel.formula.series import Expansion, Series, no_series, powers_of
 from symrel.graphs import strong_components
 from symrel.progress import advance
@@ -42,36 +45,14 @@ _MOST_TERMS = 20_000
 _REPEATS = 64
 
 
-@dataclass(frozen=True)
-class LoopGain(Atom):
-    """Whether an oscillation can last until time t: at least 1 if so.
-
-    The arguments are t, the kernel's entries at s = i omega, and the mean length of each row's period (0 for an
-    exponential one). It is the spectral radius of their sizes, moved left by the decay that would make it negligible.
-    """
-
-    links: tuple[tuple[int, int], ...]
-    name = "loop_gain"
-
-    def ball(self, args: Sequence[Ball]) -> Ball:
-        import numpy
-
-        t, sizes, means = float(args[0]), args[1 : 1 + len(self.links)], args[1 + len(self.links) :]
-        matrix = numpy.zeros((len(means), len(means)))
-        for (i, j), size in zip(self.links, sizes, strict=True):
-            matrix[i, j] = float(abs(size)) * math.exp(min(50, 32 * float(means[i]) / t))
-        return arb(float(max(abs(numpy.linalg.eigvals(matrix))))) if numpy.isfinite(matrix).all() else arb(2)
-
-    def differentiate(self, args: Sequence[Node], slopes: Sequence[Node]) -> Node:
-        return ZERO
-
-
+@dataclass(frozen=True, repr=False)
 class Inverse(Binder):
     """An inverse Laplace transform. The arguments are the values of the names in the body, and then the time.
 
     The body is the transform, its loop gain and its Schedule; each of the last two is 0 where no law has kinks.
     """
 
+    periods: int = 1  # how many a cycle of the process may have
     name = "inverse_laplace"
     costly = True
     needs = "numerical inversion of a Laplace transform"
@@ -94,7 +75,7 @@ class Inverse(Binder):
         transform, gain, schedule = self.body.args
         changed = derivative(transform, slot(index)) if index < self.slots else self.variable * transform
         body = _BODY(changed, gain, _of_slope(schedule, by_time=index == self.slots))
-        return ZERO if changed is ZERO else call(Inverse(body, self.variable, self.slots), *args)
+        return ZERO if changed is ZERO else call(replace(self, body=body), *args)
 
     def series(self, args: Sequence[Node], expansion: Expansion) -> Series:
         """The transform is expanded, and each term inverted. A small time is a large s, by Watson's lemma."""
@@ -117,7 +98,7 @@ class Inverse(Binder):
             powers = powers_of(value, s)
             if powers is None:
                 its_schedule = schedule if power == early else _of_slope(schedule, by_time=False)
-                inverted = inverse(value, _in_the_limit(gain, time, inner), its_schedule, s, time)
+                inverted = inverse(value, _in_the_limit(gain, time, inner), its_schedule, s, time, self.periods)
             else:
                 # A polynomial in s stands for impulses at time 0, which are over by time t.
                 lasting = {-Fraction(k): factor for k, factor in powers.items() if k < 0 or k != int(k)}
@@ -143,7 +124,32 @@ class Inverse(Binder):
             "Ask for fewer digits, use gamma laws, get an estimate by simulation with `symrel check`",
         )
         with within(limit("inversion_seconds"), refusal):
-            return _Inversion(transform, gain, self.variable, rational(t) or Fraction(0)).value()
+            return _Inversion(transform, gain, self.variable, rational(t) or Fraction(0), self.periods).value()
+
+    def _curve(self, body: Node, s: Node) -> Curve | None:
+        try:
+            return Curve(body.args[0], body.args[1], s, self.periods)
+        except NotAnalytic:
+            return None
+
+    @cached_property
+    def _in_slots(self) -> Curve | None:
+        return self._curve(self.body, self.variable)
+
+    def lowered(self, args: Sequence[Node]) -> Node | None:
+        return call(self, *args) if self._in_slots else None
+
+    def on_arrays(self, calls: Sequence[Node], compiler: Compiler) -> OnArrays:
+        assert self._in_slots
+        return self._in_slots.on_arrays(calls[0].args, compiler)
+
+    def rounding_error(self, part: Node, errors: Errors) -> Node | None:
+        """The method gives a digit more than is promised, so a subtraction may take one."""
+        return errors.greatest(100, *(4 * each for each in errors.carried(part.args)))
+
+    def exported(self, args: Sequence[Node], writer: Writer) -> Expr:
+        curve = self._curve(*self.reopened(args)) if writer.has_method("bromwich") else None
+        return curve and curve.exported(args[-1], writer)
 
     def in_steps(self, args: Sequence[Node]) -> Node:
         transform = substitute(self._transform(args), {self.variable: symbol("s")})
@@ -155,8 +161,8 @@ class Inverse(Binder):
         return _PRINTED.shown([self.body_in_sympy(self.body.args[0], args, sympy.Symbol("s", positive=True)), args[-1]])
 
 
-def inverse(transform: Node, gain: Node, schedule: Node, s: Node, t: Node) -> Node:
-    return Inverse.over(_BODY(transform, gain, schedule), s, t)
+def inverse(transform: Node, gain: Node, schedule: Node, s: Node, t: Node, periods: int = 1) -> Node:
+    return Inverse.over(_BODY(transform, gain, schedule), s, t, periods=periods)
 
 
 def _of_slope(schedule: Node, by_time: bool) -> Node:
@@ -164,11 +170,11 @@ def _of_slope(schedule: Node, by_time: bool) -> Node:
 
 
 class _Inversion:
-    def __init__(self, transform: Node, gain: Node, s: Node, t: Fraction) -> None:
+    def __init__(self, transform: Node, gain: Node, s: Node, t: Fraction, periods: int) -> None:
         self.t, self.bits = t, ctx.prec - 24
         graph, delays = with_delays(without_late_terms(transform, s, t), s)
         graph, delays = without_tangled(graph, s, delays, t)
-        self.frequency = self._smooth_bandwidth(transform, s)
+        self.frequency = self._smooth_bandwidth(transform, s, periods)
         expanded = sorted(delays)
         faded = [delay for delay in expanded if t > _REPEATS * delay]
         # Undamped quadratures at high frequencies cost far more than telling the kinks apart does.
@@ -189,24 +195,20 @@ class _Inversion:
             )
 
     def _lasting_frequency(self, gain: Node, s: Node, delay: Fraction) -> float:
-        """The highest frequency at which an oscillation outlives t. It is infinite if kinks do."""
-        omega, lasting, top = 10 / float(self.t), 0.0, 3000 / float(delay)
-        while omega < top:
-            with ctx.workprec(200):
-                if not evaluate(gain, {s.data: acb(1e-9 / float(self.t), omega)}) < 1:
-                    lasting = 2 * omega
-            omega *= 1.7
-        return math.inf if lasting > top / 2 else lasting
+        from symrel.numerics.ringing import lasting_frequency
 
-    def _smooth_bandwidth(self, transform: Node, s: Node) -> float:
-        """A narrow law rings for a long time, up to a frequency that follows from its mean and variance."""
-        frequency, t, decay = 0.0, float(self.t), 2 * self.bits * math.log(2)
-        for cumulants in _cumulants(transform, s):
-            with ctx.workprec(160):
-                mean, variance = (float(evaluate(each, {s.data: fmpq(0)})) for each in cumulants)
-            if 0 < variance < mean * mean / 4 and t * variance < decay * mean * mean * mean:
-                frequency = max(frequency, math.sqrt(decay * mean / (variance * max(t, mean))))
-        return frequency
+        def gains(frequencies: Sequence[float]) -> list[float]:
+            with ctx.workprec(200):
+                return [float(evaluate(gain, {s.data: acb(1e-9 / float(self.t), omega)})) for omega in frequencies]
+
+        return lasting_frequency(gains, float(self.t), float(delay))
+
+    def _smooth_bandwidth(self, transform: Node, s: Node, periods: int) -> float:
+        from symrel.numerics.ringing import smooth_bandwidth
+
+        with ctx.workprec(160):
+            laws = [[float(evaluate(each, {s.data: fmpq(0)})) for each in pair] for pair in cumulants(transform, s)]
+        return float(smooth_bandwidth(laws, periods, float(self.t), 2 * self.bits * math.log(2)))
 
     def value(self) -> Ball:
         weak, strong = self._run(self.bits, 1), self._run(self.bits + 10, 1.4)
@@ -251,23 +253,6 @@ class _Inversion:
         return _fourier(transform, exact(since), float(since / nearest), bits, flat, negligible)
 
 
-def _cumulants(transform: Node, s: Node) -> set[tuple[Node, Node]]:
-    """The mean and the variance, at s = 0, of each smooth law that shows in the transform."""
-    found = set()
-    for part in walk([transform], "numeric"):
-        if isinstance(part.data, LawAtom):
-            whole = part.data.law(part.args)
-            laws = (law for law in whole.parts or [whole] if not law.family.knots(law.parameters))
-            found |= {(moment(law, 1), moment(law, 2) - moment(law, 1) ** 2) for law in laws}
-        # A narrow law with a closed transform leaves no atom, but an exponential or a high power.
-        elif isinstance(part.data, Exp) or (part.op == "pow" and (rational(part.args[1]) or 0) > 4):
-            exponent = part.args[1] * log(part.args[0]) if part.op == "pow" else part.args[0]
-            if not any(isinstance(atom, LawAtom) for atom in atoms_in(exponent)):
-                slope = derivative(exponent, s)
-                found.add((-slope, derivative(slope, s)))
-    return found
-
-
 def _fourier(
     transform: Callable[[Ball], Ball], time: Ball, closeness: float, bits: int, flat: float, negligible: Ball
 ) -> Ball:
@@ -307,7 +292,7 @@ def _refuse_fast_cycles(gain: Node, s: Node, expansion: Expansion) -> None:
     if gain is ZERO:
         return
     links = dict(zip(gain.data.links, gain.args[1:], strict=False))
-    fast = {link for link, value in links.items() if any(expansion.size(s * d) > 0 for d in _delays(value, s))}
+    fast = {link for link, value in links.items() if any(expansion.size(s * d) > 0 for d in delays_in(value, s))}
     successors: list[list[int]] = [[] for _ in gain.args[1 + len(links) :]]
     for (i, j), value in links.items():
         if fast and ((i, j) in fast or s.data not in free_names(value)) and expansion.of(value).valuation <= 0:
@@ -319,13 +304,3 @@ def _refuse_fast_cycles(gain: Node, s: Node, expansion: Expansion) -> None:
             "in this limit a timer fires again and again before time t, so the measure oscillates",
             "Ask for a long-run measure, or use the exact formula",
         )
-
-
-def _delays(value: Node, s: Node) -> list[Node]:
-    delays = []
-    for part in walk([value], "numeric"):
-        if isinstance(part.data, Exp) and s.data not in free_names(slope := derivative(part.args[0], s)):
-            delays.append(slope)
-        elif isinstance(part.data, LawAtom):
-            delays += part.data.law(part.args).fixed_times
-    return [delay for delay in delays if delay is not ZERO]

@@ -13,9 +13,10 @@ from flint import acb, arb, fmpq
 from symrel.atoms.chances import Slope
 from symrel.atoms.family import Abstract, Family, Law, deterministic
 from symrel.atoms.integrand import Integrand
-from symrel.atoms.inversion import LoopGain, inverse
+from symrel.atoms.inversion import inverse
 from symrel.atoms.law_atom import LawAtom
 from symrel.atoms.linear import factors, holds
+from symrel.atoms.oscillation import LoopGain
 from symrel.atoms.piecewise import choice, compare, floor
 from symrel.atoms.ranges import Recurring, Span
 from symrel.atoms.renewal_series import in_convolutions, in_the_long_run

@@ -67,7 +67,7 @@ class Source:
         self.write, self.names = self.dialect.writer(), Identifiers(language, taken)
         self.inner: list[Routine] = []
         self.helpers: dict[str, None] = {}  # the names of the atoms and methods in use, each after those it needs
-        self.imports: set[str] = set()
+        self.patterns: set[str] = set()  # the code of the atoms in use
         self.is_scalar = False  # a method is called, so the routines take one point at a time
 
     def routine(
@@ -90,10 +90,12 @@ class Source:
         """The language's template, filled. A user's copy that leaves out something the routines need is refused."""
         known, template = methods(self.language), f"code/export.{self.dialect.ending}"
         sources = {name: method_source(self.language, name, templates) for name in self.helpers if name in known}
+        code = [*sources.values(), *self.patterns]
+        imports = sorted({name for each in code for name in re.findall(r"\bscipy\.special\b", each)})
         context |= {"inner": self.inner, "helpers": set(self.helpers), "is_scalar": self.is_scalar}
-        text = rendered(template, templates, methods=list(sources.values()), imports=sorted(self.imports), **context)
+        text = rendered(template, templates, methods=list(sources.values()), imports=imports, **context)
         wanted = {name: each for name, each in sources.items() if name not in _IN_EVERY_TEMPLATE}
-        for name, each in (wanted | {name: f"import {name}" for name in self.imports}).items():
+        for name, each in (wanted | {name: f"import {name}" for name in imports}).items():
             if each not in text:
                 place, remedy = f"{templates}/{template}.jinja", "Start again from a copy of the bundled template"
                 raise SymrelError(place, f"the template lacks {name}, which this formula needs", remedy)
@@ -141,7 +143,7 @@ class _Body(Converter):
         if not (pattern := getattr(atom.code, source.language)):
             raise _refusal(atom.needs)
         source.helpers[atom.name] = None
-        source.imports.update(re.findall(r"\bscipy\.\w+", pattern))
+        source.patterns.add(pattern)
         return spelt(atom.code.filled(source.language, holes(len(part.args))), *map(self, part.args))
 
     def tidied(self, product: Expr) -> Expr:
@@ -175,12 +177,14 @@ class _Body(Converter):
         values = (given.get(each, each) for each in map(symbol, names))
         return [sympy.Symbol(source.dialect.handle + name), self.array([*values, *hints])]
 
+    def has_method(self, name: str) -> bool:
+        return methods(self.source.language).keys() >= set(with_those_it_calls(name))
+
     def method(self, name: str, *args: Expr) -> Expr:
         source = self.source
-        needed = with_those_it_calls(name)
-        if not methods(source.language).keys() >= set(needed):
+        if not self.has_method(name):
             raise _refusal(f"the method {name} in {source.language}")
-        source.helpers |= dict.fromkeys(needed)
+        source.helpers |= dict.fromkeys(with_those_it_calls(name))
         source.is_scalar = True
         return spelt(f"{source.dialect.renamed.get(name, name)}({', '.join(holes(len(args)))})", *args)
 
@@ -194,6 +198,6 @@ def _refusal(needed: str) -> SymrelError:
     return SymrelError(
         "the export",
         f"the formula needs {needed}, which a stand-alone file cannot do to a stated accuracy",
-        "Use Formula.compile() or `symrel eval`; a measure at time t can be exported where every law has "
-        "exponential phases",
+        "Use Formula.compile() or `symrel eval`. A measure at time t can be exported to Python, and to the other "
+        "languages where every law has exponential phases",
     )

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 from symrel.atoms.family import Law, deterministic
 from symrel.atoms.integrals import Integral, integral
-from symrel.atoms.inversion import LoopGain, inverse
+from symrel.atoms.inversion import inverse
 from symrel.atoms.matrix import Generator
+from symrel.atoms.oscillation import LoopGain
 from symrel.atoms.piecewise import choice, compare, minimum
 from symrel.atoms.race import race
 from symrel.atoms.rational_inversion import inverse_laplace
@@ -22,11 +25,12 @@ from symrel.formula.contents import atoms_in
 from symrel.formula.determinants import OUT
 from symrel.formula.nodes import INFINITY, ONE, ZERO, Node, Role, add, alternate, mul, step, symbol
 from symrel.formula.passes import substitute
-from symrel.graphs import reachable
+from symrel.graphs import reachable, shortest_cycle
 
 S, T, _EARLIER = symbol("s"), symbol("t"), symbol("#earlier")
 # Beyond this many states a dense exponential costs more than uniformisation of the sparse matrix.
 _LARGEST_EXPONENTIAL = 150
+_LONGEST_HIDDEN_CYCLE = 24
 
 
 def at_start(chain: Chain, reward: Reward) -> Node:
@@ -70,15 +74,16 @@ def _over_all_periods(discounted: Renewal, reward: Reward, is_total: bool) -> No
         return value if closed is None else alternate(closed, "numeric", value)
     reason = "the Laplace transform of the measure, from the renewal equations"
     named = step(f"X_{reward.letter}", transform, reason, Role.SOLUTION)
-    value = computed = inverse(named, _loop_gain(discounted), _schedule(discounted, reward, is_total), S, T)
+    inverted = partial(inverse, gain=_loop_gain(discounted), s=S, t=T, periods=_cycle_length(discounted))
+    value = computed = inverted(named, schedule=_schedule(discounted, reward, is_total))
     first = ZERO if is_total else at_start(kernel.chain, reward)
     if first is ONE and any(law.family.is_abstract for law in kernel.laws.values()):
         # At small t an abstract law has only a bound, so it must not be left to cancel between the terms.
-        computed = 1 - inverse(_shortfall(discounted, reward), _loop_gain(discounted), ZERO, S, T)
+        computed = 1 - inverted(_shortfall(discounted, reward), schedule=ZERO)
     elif reward.rate and kernel.overlaps and _sums_integrals(transform):
         others = _shortfall(discounted, reward) / (S if is_total else 1)
         if not _sums_integrals(others):
-            computed = (T if is_total else 1) - inverse(others, _loop_gain(discounted), ZERO, S, T)
+            computed = (T if is_total else 1) - inverted(others, schedule=ZERO)
     return alternate(value, "numeric", choice(compare(">", T, 0), computed, first))
 
 
@@ -140,6 +145,14 @@ def _schedule(discounted: Renewal, reward: Reward, is_total: bool) -> Node:
                     moves[move, (*span, cap)] = None
     schedule = Schedule(tuple(chain.initial), tuple(move for move, _ in moves), tuple(stay for stay, _ in stays))
     return schedule(T, *(value for _, values in (*moves, *stays) for value in values))
+
+
+def _cycle_length(discounted: Renewal) -> int:
+    """The periods in a cycle that may ring. Allowing for all of a large model's would cost many terms for nothing."""
+    rows = {i: [j for j in row if j not in (i, OUT)] for i, row in discounted.rows.items()}
+    if len(rows) <= _LONGEST_HIDDEN_CYCLE:
+        return len(rows)
+    return max(_LONGEST_HIDDEN_CYCLE, *(shortest_cycle(i, lambda state: rows.get(state, ())) for i in rows))
 
 
 def _loop_gain(discounted: Renewal) -> Node:

@@ -66,5 +66,7 @@ class Writer(Protocol):
         In Python `hint` is the last of those, for the method that calls the function.
         """
 
+    def has_method(self, name: str) -> bool: ...
+
     def method(self, name: str, *args: Expr) -> Expr:
         """A call of a numerical method. The file gets its source, and that of the methods that it calls."""
