@@ -70,7 +70,9 @@ def sweeps() -> Iterator[list[Any]]:
             f"{chain.n} units, down at {chain.k}, mttf", symrel.Model.from_dict(chain.tables()).derive("mttf"), columns
         )
     ratio = 10 ** DRAW.uniform(-9, 0, POINTS)
-    for label, law in (("deterministic", "deterministic({})"), ("gamma", "gamma(2.5, 2.5 / {})")):
+    # A shape of 2.5 needs only square roots, and one of 2.3 general powers.
+    gammas = ((f"gamma {shape}", f"gamma({shape}, {shape} / {{}})") for shape in (2.5, 2.3))
+    for label, law in (("deterministic", "deterministic({})"), *gammas):
         hot = symrel.load(REFERENCE / "hot_group.toml", G=law.format(1))
         used = symrel.load(
             REFERENCE / "intermittent.toml", {"lambda": 0.7, "mu": 1.1}, F=law.format("life"), G=law.format(1)

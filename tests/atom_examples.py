@@ -16,7 +16,7 @@ from symrel.atoms.least_scale import least_scale
 from symrel.atoms.matrix import MatrixEntry
 from symrel.atoms.oscillation import LoopGain
 from symrel.atoms.piecewise import choice, compare, floor, maximum, minimum
-from symrel.atoms.primitives import ABS, BELOW, COMPLEMENT, GAP, SEALED
+from symrel.atoms.primitives import ABS, BELOW, COMPLEMENT, GAP, SEALED, Approximant
 from symrel.atoms.race import race
 from symrel.atoms.ranges import Differential
 from symrel.atoms.recurrence import product, recurrence, total
@@ -157,6 +157,7 @@ PRIMITIVES = {
     "absolute": ABS(x - 1),
     "below": BELOW(x, 1, x**2, x),
     "complement": COMPLEMENT(x),
+    "approximant": Approximant((1.0, 0.5, -0.01))(x, x * x),
     "gap": GAP(2, x),
     "at": At()(x, x),
     "sealed": SEALED(x**2),

@@ -14,9 +14,11 @@ from fractions import Fraction
 from functools import cache
 from typing import Any
 
+from flint import fmpq, fmpq_poly, fmpz_poly
+
 from symrel.atoms.family import Law
 from symrel.atoms.piecewise import maximum, minimum
-from symrel.atoms.primitives import BELOW, GAP, SEALED
+from symrel.atoms.primitives import BELOW, GAP, SEALED, Approximant
 from symrel.formula.algebra import normal
 from symrel.formula.exponential import exp
 from symrel.formula.nodes import ONE, ZERO, Node, add, call, mul, number, rational
@@ -24,6 +26,7 @@ from symrel.formula.passes import sign
 
 _MOST_IN_LINE = 11
 _MOST_SCATTERED = 7
+_MOST_ECONOMISED = 80
 # The closed form takes over where its terms are at most this many times its value.
 _CANCELLATION = 60
 # Series are sized for this shape where the real one is a parameter; larger shapes then switch earlier.
@@ -110,6 +113,24 @@ def _plan(shape: Shape, shares: tuple[Fraction, ...]) -> tuple[Fraction, int]:
     return limit, m + 1
 
 
+@cache
+def _economised(shape: Shape, shares: tuple[Fraction, ...]) -> tuple[float, ...]:
+    """The series with its last terms traded for Chebyshev polynomials, which leaves half as many."""
+    (limit, count), order = _plan(shape, shares), len(shares) - 1
+    sums = complete_symmetric([fmpq(*share.as_integer_ratio()) for share in shares], count, fmpq(1))
+    series = fmpq_poly([size * fmpq(*_taylor(shape, order + m).as_integer_ratio()) for m, size in enumerate(sums)])
+    end, allowed = fmpq(*limit.as_integer_ratio()), series[0] / 2**54
+    while series.degree() > 2:
+        wave = fmpq_poly(fmpz_poly.chebyshev_t(series.degree()))(fmpq_poly([-1, 2 / end]))
+        size = series[series.degree()] / wave[series.degree()]
+        allowed, shorter = allowed - abs(size), series - size * wave
+        # The terms come to alternate in sign, and must not cancel.
+        if allowed < 0 or fmpq_poly([*map(abs, shorter.coeffs())])(end) > 3 * shorter(end):
+            break
+        series = shorter
+    return tuple(map(float, series.coeffs()))
+
+
 class _Unit:
     """A deterministic or a gamma transform. A large shape multiplies distances by `haste`, to end the series sooner."""
 
@@ -143,9 +164,12 @@ def _along_line(law: Law, points: Sequence[Node], spread: Node, shares: tuple[Fr
 
     w = spread * scale(top)
     limit, count = _plan(unit.planned, shares)
-    sums = complete_symmetric([float(share) for share in shares], count, 1.0)
-    coefficients = [unit.coefficient(order + m) * number(Fraction(size)) for m, size in enumerate(sums)]
-    series = _polynomial(coefficients, w) * unit.transform(top)
+    if unit.haste is ONE and count <= _MOST_ECONOMISED:
+        series = call(Approximant(_economised(unit.planned, shares)), w, w * w)
+    else:
+        sums = complete_symmetric([float(share) for share in shares], count, 1.0)
+        series = _polynomial([unit.coefficient(order + m) * number(Fraction(x)) for m, x in enumerate(sums)], w)
+    series *= unit.transform(top)
     at = dict(zip(shares, points, strict=True))
     weights = partial_fractions([(-share, shares.count(share)) for share in at], Fraction(1))
     terms = []

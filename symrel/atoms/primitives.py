@@ -3,6 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+
+from flint import arb
 
 from symrel.atoms.piecewise import worst_carried
 from symrel.formula.atom import Atom, Ball, Code
@@ -58,6 +62,26 @@ class Gap(Primitive):
 
     def rounding_error(self, part: Node, errors: Errors) -> None:
         return None
+
+
+@dataclass(frozen=True)
+class Approximant(Primitive):
+    """A polynomial in w that stands for a series of positive terms, so it does not cancel. It takes w and w^2."""
+
+    coefficients: tuple[float, ...]
+    underflow = "harmless"
+
+    @property
+    def code(self) -> Code:  # type: ignore[override]
+        """Horner's rule for the even and the odd terms apart, which the processor can run side by side."""
+        even, odd = (
+            reduce(lambda inner, term: f"({term} + {{1}} * {inner})", map(repr, self.coefficients[k::2][::-1]))
+            for k in (0, 1)
+        )
+        return Code(python=(text := f"({even} + {{0}} * {odd})"), numba=text)
+
+    def ball(self, args: Sequence[Ball]) -> Ball:
+        return sum(arb(each) * args[0] ** k for k, each in enumerate(self.coefficients))
 
 
 class Sealed(Primitive):

@@ -15,7 +15,8 @@ from symrel.backends.rounding import MILD_POWER
 from symrel.formula.atom import Atom
 from symrel.formula.balls import Evaluator, midpoint, refine, right_bits
 from symrel.formula.contents import atoms_in
-from symrel.formula.nodes import INFINITY, PI, UNDEFINED, ZERO, Node, add, call, integer, mul, number, walk
+from symrel.formula.exponential import Exp, exp
+from symrel.formula.nodes import INFINITY, PI, UNDEFINED, ZERO, Node, add, call, integer, mul, number, sqrt, walk
 from symrel.formula.passes import rewrite, unnamed
 
 
@@ -87,18 +88,36 @@ def _up_to_a_timer(atom: Atom, args: list[Node]) -> Node | None:
 
 def in_pairs(roots: Sequence[Node]) -> list[Node]:
     """Products of two factors each, so that every intermediate value can be watched for underflow."""
+    shared = _multiples(roots)
 
     def rule(old: Node, args: list[Node]) -> Node | None:
+        if old in shared:
+            return _by_squaring(exp(args[0] / shared[old]), shared[old])
         if old.op == "mul" and len(args) > 2:
             return reduce(mul, args[::-1])
         if old.op == "add" and len(args) > 200:  # Python's compiler recurses over a long sum
             return add(*(add(*args[i : i + 100]) for i in range(0, len(args), 100)))
-        count = integer(args[1]) if old.op == "pow" else None
-        if count and 1 < abs(count) <= MILD_POWER:
-            return _by_squaring(args[0] ** -1 if count < 0 else args[0], abs(count))
-        return None
+        twice = integer(2 * args[1]) if old.op == "pow" and args[1].op == "number" else None
+        if not twice or abs(twice) > 2 * MILD_POWER or twice == 1:
+            return None
+        base, count = _reciprocal(args[0]) if twice < 0 else args[0], abs(twice) // 2
+        # A square root takes a third of the time of a general power.
+        return mul(*([_by_squaring(base, count)] if count else []), *[sqrt(base)] * (twice % 2))
 
     return rewrite(roots, rule, "numeric")
+
+
+def _multiples(roots: Sequence[Node]) -> dict[Node, int]:
+    """The exponentials that are a low power of another one, which is cheaper than a second call."""
+    calls = {part for part in walk(roots, "numeric") if isinstance(part.data, Exp)}
+    return {part: k for part in calls for k in (2, 3, 4) if exp(part.args[0] / k) in calls}
+
+
+def _reciprocal(value: Node) -> Node:
+    """A division takes as long as ten products, so the multiples of a value share one."""
+    if value.op == "mul" and len(value.args) == 2 and value.args[0].op == "number":
+        return value.args[0] ** -1 * value.args[1] ** -1
+    return value**-1
 
 
 def _by_squaring(base: Node, count: int) -> Node:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, lru_cache
 from typing import Any
 
+from symrel.atoms.primitives import ABS
 from symrel.backends.lowering import in_pairs
 from symrel.backends.rounding import MOST_ROUNDINGS, RoundingErrors
 from symrel.formula.nodes import HALF, MINUS_ONE, Node, building, walk
@@ -92,6 +93,7 @@ class _Emitter:
     def __init__(self, program: Program, language: str, raised: bool) -> None:
         self.lines: list[str] = []
         self._names = {part: f"x{i}" for i, part in enumerate(program.inputs)}
+        self._exact = set(walk([*program.results, *program.positive], "numeric"))  # the rest estimates errors
         computed = [part for part in program.order if part.args and part not in self._names]
         uses = Counter(arg for part in computed for arg in part.args)
         uses.update(program.results)
@@ -126,5 +128,12 @@ class _Emitter:
         if part.op == "call":
             return str(part.data.code.filled(language, args))
         if part.op == "pow":
+            if (
+                language == "numba"
+                and part.args[1] is MINUS_ONE
+                and part not in self._exact
+                and part.args[0].data is ABS
+            ):
+                return f"rough_reciprocal({args[0]})"
             return _POWERS.get(part.args[1], "power({0}, {1})").format(*args)
         return (" + " if part.op == "add" else " * ").join(args)
