@@ -46,3 +46,22 @@ def test_a_large_standby_system(floats_only):
 def test_where_the_series_is_too_long_or_underflows(law, rate):
     formula = counted("(n - x) * a", "G", n=13, G=law).derive("availability")
     assert close(formula.compile()(a=[rate, 0.1])[0], formula.evaluate(a=rate), 1e-12)
+
+
+@pytest.mark.parametrize(
+    ("life", "repairmen"), [("exponential(1)", 1), ("gamma(2.5, 2.5)", 3), ("deterministic(1)", 2)]
+)
+def test_a_long_standby_takes_the_formula_for_any_size(life, repairmen, monkeypatch):
+    def values():
+        model = symrel.load("kumagai", n=15, r=repairmen, F=life)
+        return [model.derive(name).evaluate(mu=0.8) for name in ("mttf", "ttf_variance", "unavailability")]
+
+    monkeypatch.setattr("symrel.kinds.standby.analysis._UNITS_FOR_CHEAP_LAWS", 10)
+    by_steps = values()
+    monkeypatch.setattr("symrel.kinds.standby.series._MOST_STEPS", 5)
+    assert all(map(close, values(), by_steps))
+
+
+def test_a_standby_of_two_thousand_units():
+    """With equal rates the count of failed units is a fair walk."""
+    assert symrel.load("kumagai", n=2000, r=1, F="exponential(1)").derive("mttf").evaluate(mu=1) == 2000 * 2001 / 2

@@ -24,7 +24,7 @@ from symrel.formula.exponential import exp
 from symrel.formula.nodes import ONE, ZERO, Node, add, call, mul, number, rational
 from symrel.formula.passes import sign
 
-_MOST_IN_LINE = 11
+MOST_IN_LINE = 11
 _MOST_SCATTERED = 7
 _MOST_ECONOMISED = 80
 # The closed form takes over where its terms are at most this many times its value.
@@ -52,8 +52,7 @@ def partial_fractions(
 
 def stable_difference(law: Law, points: Sequence[Node]) -> Node | None:
     """The divided difference of the law's transform, or None if there are too many points."""
-    line = _in_line(points)
-    if line and len(points) <= _MOST_IN_LINE:
+    if len(points) <= MOST_IN_LINE and (line := _in_line(points)):
         return _along_line(law, points, *line)
     return _scattered(law, points) if len(points) <= _MOST_SCATTERED else None
 

@@ -20,6 +20,7 @@ from symrel.formula.nodes import ONE, ZERO, Node
 from symrel.formula.protocols import Array, Compiler, OnArrays
 
 _compiled: Any = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+_LANES = 128
 _MOST_TERMS = 3000  # each may add a rounding
 
 
@@ -36,30 +37,53 @@ def _terms_needed(shape: float, order: int, spread: float) -> int:
 
 
 @_compiled  # type: ignore[untyped-decorator]
+def _add_point(before: Any, after: Any, gap: Any, taylor: Any) -> Any:
+    """Row k + 1 holds the symmetric polynomial of degree k. With more arrays in a loop, it would not vectorise."""
+    total = numpy.zeros(len(gap))
+    for k in range(len(before) - 1):
+        old, last, new, factor = before[k + 1], after[k], after[k + 1], taylor[k]
+        for i in range(len(gap)):
+            new[i] = old[i] + gap[i] * last[i]
+        for i in range(len(gap)):
+            total[i] += new[i] * factor[i]
+    return total
+
+
+@_compiled  # type: ignore[untyped-decorator]
 def _along_tree(table: Any, orders: Any, which: Any, results: Any) -> None:
-    """Each row of the table is a shape (0 for a fixed time), a rate, and the points. The tree is in preorder."""
+    """Each column of the table is a shape (0 for a fixed time), a rate, and the points. The tree is in preorder.
+
+    The innermost loops run over a block of columns, so they vectorise.
+    """
     most = orders.max()
-    for row in range(len(table)):
-        shape, rate, points = table[row, 0], table[row, 1], table[row, 2:]
-        top = points.max()
-        unit, spread = rate + top, top - points.min()
-        count = _terms_needed(shape, most, spread / (unit if shape else rate)) if 0 < rate < math.inf else 0
-        if not count or not points.min() >= 0:
-            continue
-        taylor, sums = numpy.empty(most + count), numpy.zeros((most + 2, count))
-        taylor[0] = math.exp(-shape * math.log1p(top / rate) if shape else -top / rate)
-        for j in range(1, len(taylor)):
-            taylor[j] = taylor[j - 1] * (shape + (j - 1) if shape else unit / rate) / j
-        sums[0, 0], scales = 1.0, unit ** -numpy.arange(most + 1.0)
+    for start in range(0, table.shape[1], _LANES):
+        block = table[:, start : start + _LANES]
+        lanes = block.shape[1]
+        counts, gaps = numpy.zeros(lanes, numpy.int64), numpy.zeros((len(block) - 2, lanes))
+        for i in range(lanes):
+            shape, rate, points = block[0, i], block[1, i], block[2:, i]
+            top = points.max()
+            if 0 < rate < math.inf and points.min() >= 0:
+                gaps[:, i] = (top - points) / (rate + top)
+                counts[i] = _terms_needed(shape, most, (top - points.min()) / (rate + top if shape else rate))
+        count = max(counts.max(), 1)
+        taylor, scales = numpy.zeros((most + count, lanes)), numpy.zeros((most + 1, lanes))
+        for i in numpy.flatnonzero(counts):
+            shape, rate, top = block[0, i], block[1, i], block[2:, i].max()
+            taylor[0, i], scales[0, i] = math.exp(-shape * math.log1p(top / rate) if shape else -top / rate), 1.0
+            for j in range(1, most + counts[i] if taylor[0, i] > 1e-280 else 0):
+                taylor[j, i] = taylor[j - 1, i] * ((shape + (j - 1) if shape else (rate + top) / rate) / j)
+            for j in range(most):
+                scales[j + 1, i] = scales[j, i] / (rate + top)
+        sums, sizes = numpy.zeros((most + 2, count + 1, lanes)), numpy.ones((most + 2, lanes))
+        sums[0, 1] = 1.0
         for node in range(len(orders)):
-            order, gap = orders[node], (top - points[which[node]]) / unit
-            before, after, factors = sums[order], sums[order + 1], taylor[order:]
-            value = total = sizes = 0.0
-            for k in range(count):
-                after[k] = value = before[k] + gap * value
-                total, sizes = total + value * factors[k], sizes + value
-            if 1e300 > total > 1e-280 * sizes and taylor[0] > 1e-280 and 1e-280 < scales[order] < 1e280:
-                results[row, node] = total * scales[order]
+            order, gap = orders[node], gaps[which[node]]
+            total = _add_point(sums[order], sums[order + 1], gap, taylor[order:])
+            for i in range(lanes):
+                sizes[order + 1, i] = sizes[order, i] / (1 - gap[i])  # the sum of all the polynomials
+                is_sure = 1e300 > total[i] > 1e-280 * sizes[order + 1, i] and 1e-280 < scales[order, i] < 1e280
+                results[node, start + i] = total[i] * scales[order, i] if is_sure else math.nan
 
 
 def many_differences(law: Law, point_lists: Sequence[Sequence[Node]], compiler: Compiler) -> OnArrays:
@@ -76,11 +100,11 @@ def many_differences(law: Law, point_lists: Sequence[Sequence[Node]], compiler: 
         return orders, which, [place[path] for path in paths]
 
     def calculation(values: Mapping[Node, Array]) -> list[Array]:
-        given = numpy.stack(numpy.broadcast_arrays(*arguments(values)), axis=-1).astype(float)
-        table = given.reshape(-1, given.shape[-1])
-        orders, which, ends = tree(tuple(table[0, 2:].argsort().argsort()))
-        results = numpy.full((len(table), len(orders)), numpy.nan)
+        given = numpy.array(numpy.broadcast_arrays(*arguments(values)), float)
+        table = given.reshape(len(given), -1)
+        orders, which, ends = tree(tuple(table[2:, 0].argsort().argsort()))
+        results = numpy.empty((len(orders), table.shape[1]))
         _along_tree(table, orders, which, results)
-        return [each.reshape(given.shape[:-1])[()] for each in results.T[ends]]
+        return [results[end].reshape(given.shape[1:])[()] for end in ends]
 
     return calculation

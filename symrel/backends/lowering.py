@@ -8,9 +8,10 @@ from functools import reduce
 from flint import arb
 
 from symrel.atoms.chances import OfTimes
+from symrel.atoms.differences import MOST_IN_LINE
 from symrel.atoms.integrals import race_as_integral
 from symrel.atoms.primitives import COMPLEMENT
-from symrel.atoms.transforms import TransformDerivative
+from symrel.atoms.transforms import DividedDifference, TransformDerivative
 from symrel.backends.rounding import MILD_POWER
 from symrel.formula.atom import Atom
 from symrel.formula.balls import Evaluator, midpoint, refine, right_bits
@@ -57,7 +58,18 @@ def lowered(roots: Sequence[Node]) -> list[Node]:
     if {INFINITY, UNDEFINED} & set(walk(plain, "numeric")):
         raise NeedsPrecision
     folded = with_constants_folded(plain)
-    return with_constants_folded(rewrite(folded, _opened, "numeric")) if atoms_in(*folded) else folded
+    if not atoms_in(*folded):
+        return folded
+    batched = _batched(folded)
+    opened = rewrite(folded, lambda old, args: None if old in batched else _opened(old, args), "numeric")
+    return with_constants_folded(opened)
+
+
+def _batched(roots: Sequence[Node]) -> set[Node]:
+    """Where a law has long differences, the series that gives them passes through its short ones for nothing."""
+    calls = [part for part in walk(roots, "numeric") if isinstance(part.data, DividedDifference)]
+    laws = {part.data.law(part.args) for part in calls if sum(part.data.counts) > MOST_IN_LINE}
+    return {part for part in calls if (law := part.data.law(part.args)) in laws and law.is_fixed_or_gamma}
 
 
 def with_complements(roots: Sequence[Node], positive: Sequence[Node]) -> list[Node]:

@@ -17,6 +17,7 @@ from symrel.formula.nodes import ONE, ZERO, Node, add, integer, mul, sqrt
 # An Erlang law with more stages than this is cheaper to treat as any other gamma law.
 _FEW_STAGES = 12
 _MOST_PHASES = 1000
+_MOST_FACTORS = 170  # no double holds a longer product
 
 
 class Gamma(Family):
@@ -35,7 +36,8 @@ class Gamma(Family):
     def moment(self, p: Sequence[Node], order: int, x: Node) -> Node:
         shape, rate = p
         at_x = ONE if x is ZERO else (rate / (rate + x)) ** shape
-        return mul(*(shape + k for k in range(order)), at_x, (rate + x) ** -order)
+        rising = [gamma(shape + order) / gamma(shape)] if order > _MOST_FACTORS else [shape + k for k in range(order)]
+        return mul(*rising, at_x, (rate + x) ** -order)
 
     def difference(self, p: Sequence[Node], points: Points) -> Node | None:
         shape, rate = integer(p[0]), p[1]

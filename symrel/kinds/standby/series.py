@@ -10,6 +10,9 @@ from symrel.levels.convolution import Convolution, X
 from symrel.levels.moments import Moments
 from symrel.levels.region import Region
 
+# The recurrence has half the square of this many terms. Beyond, the formula for any size is shorter and faster.
+_MOST_STEPS = 200
+
 
 class Coefficients(Convolution):
     """For r repairmen of rate mu, at one value of s. W_i gives the time to failure of i + 1 units."""
@@ -53,5 +56,7 @@ class Coefficients(Convolution):
 
     def rescaled(self, i: int) -> Node:
         """W_i over f_1 ... f_(r-1) f_r^(i+1-r), the form in which the measures use it."""
+        if i - self.repairmen > _MOST_STEPS:
+            return self.beyond(self.moments.each, node(i + 1))
         polynomial = self._polynomial(i)
         return polynomial / self._scale(i) if polynomial else self._taylor(self._rescaled, i - self.repairmen)
