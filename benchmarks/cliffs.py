@@ -14,7 +14,7 @@ from scipy.linalg import fractional_matrix_power
 
 import symrel
 
-SIZES = (10, 11, 12, 13, 30, 40, 60)
+SIZES = (10, 11, 12, 13, 30, 40, 60, 100)
 WORK = {
     "machine repair, unavailability": (partial(counted, "(n - x) * a", "G"), "unavailability", "a", 0.02),
     "M/G/1/K, unavailability": (partial(counted, "a", "G"), "unavailability", "a", 0.7),
@@ -24,8 +24,8 @@ WORK = {
 
 def row(name: str) -> Iterator[str]:
     model, measure, parameter, middle = WORK[name]
-    values = numpy.geomspace(middle / 2, middle * 2, 2000)
     for size in SIZES:
+        values = numpy.geomspace(middle / 2, middle * 2, 2000 if size <= 60 else 200)
         formula = model(n=size).derive(measure)
         sweep = partial(formula.compile(threads=1), {parameter: values})
         error = abs(sweep()[-1] / formula.evaluate({parameter: float(values[-1])}) - 1)
