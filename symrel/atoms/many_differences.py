@@ -68,7 +68,9 @@ def _along_tree(table: Any, orders: Any, which: Any, results: Any) -> None:
                 counts[i] = _terms_needed(shape, most, (top - points.min()) / (rate + top if shape else rate))
         count = max(counts.max(), 1)
         taylor, scales = numpy.zeros((most + count, lanes)), numpy.zeros((most + 1, lanes))
-        for i in numpy.flatnonzero(counts):
+        for i in range(lanes):
+            if not counts[i]:
+                continue
             shape, rate, top = block[0, i], block[1, i], block[2:, i].max()
             taylor[0, i], scales[0, i] = math.exp(-shape * math.log1p(top / rate) if shape else -top / rate), 1.0
             for j in range(1, most + counts[i] if taylor[0, i] > 1e-280 else 0):

@@ -43,12 +43,15 @@ class Declared:
     is_size: bool = False  # whether it is a constant that is kept as a symbol, and so has the role of a parameter
 
 
-def read_declared(top: Item) -> dict[str, Declared]:
+def read_declared(top: Item, has_own_names: bool = False) -> dict[str, Declared]:
+    """With `has_own_names`, a constant t is not the time, and goes by the name t_."""
     reading = top.reading
     sections = {}
     for section in ("parameters", "constants", "laws"):
         with reading.problems.gather():
             sections[section] = top[section].named()
+    if has_own_names:
+        sections["constants"] = {x + "_" * (x in VARIABLES): item for x, item in sections.get("constants", {}).items()}
     reading.phrases += phrases_among([name for items in sections.values() for name in items])
     reading.laws += sections.get("laws", {})
     declared: dict[str, Declared] = {}
@@ -73,6 +76,8 @@ def read_declared(top: Item) -> dict[str, Declared]:
 def _read_entry(section: str, item: Item) -> Declared:
     role: Any = section[:-1]
     value = item
+    if item.value is ...:  # a constant of a file that is read by itself, which a setting may give a value
+        return Declared(role)
     if item.is_table and section == "laws":
         item.table("default", "value", "resume", "meaning", "unit")
         if item["default"] and item["value"]:
@@ -81,6 +86,7 @@ def _read_entry(section: str, item: Item) -> Declared:
         role, value = ("law", item["value"]) if item["value"] else ("abstract", item["default"])
     elif item.is_table:
         value = item.table("value", "meaning", "unit")["value"]
+    value = value.truth_as_number() if role == "constant" else value
     expression = value.expression() if value or role == "constant" else None
     if section == "laws" and expression and expression.term == Term("name", "general"):
         role, expression = "abstract", None
@@ -377,10 +383,17 @@ def read_settings(given: Mapping[str, Any], declared: Mapping[str, Declared], or
         with problems.gather():
             if name in settings:
                 raise SymrelError(place, f"{name} is set twice", "Keep one value")
+            if name in declared and declared[name].role == "constant":
+                value = _truth_as_number(value, declared)
             is_parsed = isinstance(value, Expression)
             settings[name] = value if is_parsed else parse(as_text(value, place), place, phrases_among(declared), laws)
     problems.refuse()
     return settings
+
+
+def _truth_as_number(value: Any, declared: Mapping[str, Declared]) -> Any:
+    text = value.text if isinstance(value, Expression) else str(value) if isinstance(value, str | bool) else ""
+    return value if text.strip() in declared else {"true": 1, "false": 0}.get(text.strip().lower(), value)
 
 
 def setting_name(key: Any, known: Any) -> str:

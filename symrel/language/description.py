@@ -182,7 +182,8 @@ def describe(
     for key in texts:
         with problems.gather():
             texts[key] = top[key].text("")
-    declared = read_declared(top)
+    present = [name for name in known if top[name]]
+    declared = read_declared(top, any(known[name].has_own_names for name in present))
     cases = _read_cases(top, declared)
     settings = {}
     with problems.gather():
@@ -190,10 +191,10 @@ def describe(
             raise SymrelError(source.name, f"there is no case '{case}'", suggestion(case, cases))
         of_case = cases[canonical(case)] if case is not None else {}
         settings = of_case | read_settings(given, declared, "the setting of")
+    declared = {name: x for name, x in declared.items() if x.value or x.role != "constant" or name in settings}
     if symbolic:
         source = replace(source, symbolic={**source.symbolic, **take_sizes(symbolic, declared, settings)})
     declarations = Declarations(with_sizes(declared, source.symbolic), settings, problems, idle)
-    present = [name for name in known if top[name]]
     system = None
     with problems.gather():
         if len(present) != 1:
@@ -252,9 +253,14 @@ def _read_cases(top: Item, declared: Mapping[str, Declared]) -> dict[str, dict[s
         for name, item in top["cases"].named().items():
             cases[name] = {}
             with problems.gather():
-                cases[name] = {key: value.expression() for key, value in item.named().items()}
+                entries = item.named().items()
+                cases[name] = {key: _case_value(value, declared.get(key)) for key, value in entries}
                 Declarations(declared, cases[name], problems)
     return cases
+
+
+def _case_value(item: Item, declared: Declared | None) -> Expression:
+    return (item.truth_as_number() if declared and declared.role == "constant" else item).expression()
 
 
 def _read_measures(item: Item, declarations: Declarations) -> tuple[dict[str, Expression], dict[str, Meaning]]:

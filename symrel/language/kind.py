@@ -108,6 +108,7 @@ class Kind(Generic[_S]):
     measures: tuple[Measure, ...] = ()  # its own, and the general ones for which it quotes a paper
     endings: tuple[str, ...] = ()  # of files that are models by themselves
     tables_for: Callable[[Path], Mapping[str, Any]] | None = None  # the model file that such a file stands for
+    has_own_names: bool = False  # whether it reads a file whose constants may be called s, t or z
     is_combinatorial: bool = False  # whether the unavailability is cheap to derive, while the MTTF needs all states
     has_pauses: bool = False  # whether its clocks can be paused, and so may resume
     # Reads the table with some constants as symbols. It gives a System that is its own Analysis, or an ordinary one.

@@ -162,6 +162,9 @@ class Item:
         self._expect(isinstance(self.value, bool) or not self, "true or false, without quotes")
         return bool(self.value) if self else default
 
+    def truth_as_number(self) -> Item:
+        return Item(int(self.value), self.path, self.reading) if isinstance(self.value, bool) else self
+
     def expression(self, default: str | None = None, phrases: Collection[str] = ()) -> Expression:
         self._expect(bool(self) or default is not None, "a number, or a formula in quotes")
         text = as_text(self.value if self else default, self.place)
