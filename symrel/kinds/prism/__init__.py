@@ -7,4 +7,6 @@ from symrel.kinds.prism.reader import Prism, tables_for
 from symrel.language.kind import Kind
 
 _ENDINGS = (".prism", ".sm", ".jani")
-KIND = Kind("prism", Prism, ProcessAnalysis, lambda prism: prism, endings=_ENDINGS, tables_for=tables_for)
+KIND = Kind(
+    "prism", Prism, ProcessAnalysis, lambda prism: prism, endings=_ENDINGS, tables_for=tables_for, has_own_names=True
+)
