@@ -117,3 +117,14 @@ def test_exported_to_python(law, tmp_path):
 def test_other_languages_refuse_an_inversion():
     result = run("export", "cold-standby", "-m", "reliability", "--set", f"G={LAWS[0]}", "--to", "c")
     assert result.exit_code == 2 and "Python" in result.output
+
+
+def test_near_the_kinks_of_a_timer_and_in_a_heavy_tail(in_balls):
+    laws = {"F": "weibull(2, 10)", "T": "deterministic(3)"}
+    moves = [("up", "down", "F"), ("up", "up", "T", {"restart": ["F"]})]
+    t = numpy.array([2.99, 3.01, 29.9, 1000.5])
+    found = diagram(moves, ["down"], laws=laws).derive("reliability").compile()(t=t)
+    assert abs(found / numpy.exp(-0.09 * (t // 3) - (t % 3 / 10) ** 2) - 1).max() < 1e-10
+    laws = {"F": "weibull(0.5, 1)", "T": "deterministic(1)"}
+    late = diagram([("new", "worn", "F"), ("worn", "down", "T")], ["down"], laws=laws).derive("reliability")
+    assert close(late.compile()(t=101), numpy.exp(-10), 1e-10) and not in_balls

@@ -58,14 +58,14 @@ class Curve:
                 advance("Inverting the transform", k, len(distinct))
                 p, index = dict(zip(slots, distinct[k], strict=True)), numpy.flatnonzero(which == k)
                 known, t = numbers(p), rows[index, -1]
-                frequency = ringing(gain, p, known[:count], known[count:], self.periods, t)
-                result[index] = bromwich(transform, p, pivot, p, frequency, t)
+                rings = ringing(gain, p, known[:count], known[count:], self.periods, t)
+                result[index] = bromwich(transform, p, pivot, p, rings, t)
             return [result.reshape(table.shape[:-1])[()]]
 
         return calculation
 
     def exported(self, t: Node, writer: Writer) -> Expr:
         numbers = writer.array(self.cumulants), writer.array(self.delays), writer(node(self.periods))
-        frequency = writer.method("ringing", *writer.function("gain", self.s, self.gain), *numbers, writer(t))
+        rings = writer.method("ringing", *writer.function("gain", self.s, self.gain), *numbers, writer(t))
         parts = (*writer.function("transform", self.s, self.transform), *writer.function("pivot", self.s, self.pivot))
-        return writer.method("bromwich", *parts, frequency, writer(t))
+        return writer.method("bromwich", *parts, rings, writer(t))

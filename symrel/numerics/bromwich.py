@@ -8,14 +8,14 @@ import scipy.special
 from symrel.numerics.powers import powers
 
 
-def bromwich(transform: Any, p: Any, pivot: Any, q: Any, frequency: Any, t: Any) -> Any:
+def bromwich(transform: Any, p: Any, pivot: Any, q: Any, ringing: Any, t: Any) -> Any:
     """The inverse at the times t to 1e-11, or NaN if in doubt. transform(s, p) gives the transform second.
 
     The integral along a vertical line is a Fourier series with a smooth filter, and one line serves an octave of times.
     It passes near the saddle point, so small values keep their digits. It goes left of 0 only as far as the second
-    value of pivot(s, q) stays positive. The sum reaches `frequency` at least, and goes further near a kink.
+    value of pivot(s, q) stays positive. `ringing` is the least frequency to reach, and which times are on kinks.
     """
-    times, frequency = numpy.broadcast_arrays(numpy.atleast_1d(t), frequency)
+    times, frequency, is_on_kink = numpy.broadcast_arrays(numpy.atleast_1d(t), *ringing)
     result, edge = numpy.full(len(times), numpy.nan), 0.0
     todo = numpy.flatnonzero((times > 1e-200) & (frequency * times < 50_000))
     for attempt in range(40):
@@ -23,7 +23,10 @@ def bromwich(transform: Any, p: Any, pivot: Any, q: Any, frequency: Any, t: Any)
             break
         if attempt == 1:
             edge = _abscissa(transform, p, pivot, q, times[todo])
-        result[todo], is_noisy = _octaves(transform, p, edge, times[todo], frequency[todo])
+        # A heavy tail leaves no room to the left. Less damping then magnifies rounding less, but takes more terms.
+        damping = 1 if attempt and edge * times[todo].max() > -3 else 3
+        points = times[todo], frequency[todo], is_on_kink[todo]
+        result[todo], is_noisy = _octaves(transform, p, edge, damping, *points)
         # Where the curve is steep, the earlier times of an octave need a line of their own.
         todo = todo[is_noisy & (attempt == 0 or not is_noisy.all())]
     return result.reshape(numpy.shape(t))[()]
@@ -42,7 +45,7 @@ def _abscissa(transform: Any, p: Any, pivot: Any, q: Any, times: Any) -> float:
     return right
 
 
-def _octaves(transform: Any, p: Any, edge: float, times: Any, frequency: Any) -> Any:
+def _octaves(transform: Any, p: Any, edge: float, damping: float, times: Any, frequency: Any, on_kink: Any) -> Any:
     """The values, and which are lost to rounding."""
     grid = edge + 2 ** numpy.arange(numpy.log2(0.25 / times.max()), numpy.log2(4000 / times.min()), 0.3)
     sizes = abs(transform(grid + 0j, p)[1]) + 0 * grid
@@ -58,9 +61,9 @@ def _octaves(transform: Any, p: Any, edge: float, times: Any, frequency: Any) ->
             widths.append(max(width, 11.4 / first, frequency[index].max() / 5.7))
             saddle = grid[numpy.argmin(grid * last + heights)]
             # A second line, with other roundings and other aliases, gives the error.
-            for damping, period in ((3 / last, 10 * last), (3.3 / last, 10.7 * last)):
+            for rate, period in ((damping / last, 30 * last / damping), (1.1 * damping / last, 32 * last / damping)):
                 count = 64 * int(17.1 * widths[-1] * period / (128 * numpy.pi) + 1)
-                lines.append(saddle + damping + 2j * numpy.pi / period * numpy.arange(count))
+                lines.append(saddle + rate + 2j * numpy.pi / period * numpy.arange(count))
         every = numpy.concatenate(lines)
         values = numpy.split(transform(every, p)[1] + 0 * every, numpy.cumsum([len(line) for line in lines])[:-1])
         later = []
@@ -69,7 +72,9 @@ def _octaves(transform: Any, p: Any, edge: float, times: Any, frequency: Any) ->
             found, is_cut, is_lost = _on_lines(lines[pair], values[pair], widths[k], times[index])
             result[index], is_noisy[index] = numpy.where(is_cut | is_lost, numpy.nan, found), is_lost
             is_cut &= ~is_lost
-            if len(lines[2 * k]) < min(100_000, 12_000 * is_cut.sum()):
+            # Near a kink more terms come to tell its sides apart. Right on one they gain little.
+            is_cut &= len(lines[2 * k]) < numpy.where(on_kink[index], 5_000, 200_000)
+            if is_cut.any():
                 later.append((index[is_cut], 4 * widths[k]))
         jobs = later
     return result, is_noisy

@@ -6,7 +6,7 @@ import numpy
 
 
 def ringing(gain: Any, p: Any, cumulants: Any, delays: Any, periods: int, t: Any) -> Any:
-    """The frequency that an inversion in doubles must reach at each time.
+    """The frequency that an inversion in doubles must reach at each time, and whether a kink may lie there.
 
     `cumulants` has each smooth law's mean and then its variance, and `delays` the times at which laws have kinks.
     gain(1/t + i omega, p) gives the loop gain second.
@@ -15,7 +15,7 @@ def ringing(gain: Any, p: Any, cumulants: Any, delays: Any, periods: int, t: Any
     laws = [(mean, max(variance, 1e-14 * mean * mean)) for mean, variance in numbers]  # a variance may have cancelled
     delays = sorted({abs(float(delay)) for delay in delays} - {0.0, numpy.inf})
     if not delays:
-        return smooth_bandwidth(laws, periods, t, 60)
+        return smooth_bandwidth(laws, periods, t, 60), False
     unit = delays[0]
     for rest in delays[1:]:  # Euclid's algorithm: all kinks are at multiples of the unit
         while rest > 1e-12 * delays[-1]:
@@ -25,7 +25,8 @@ def ringing(gain: Any, p: Any, cumulants: Any, delays: Any, periods: int, t: Any
     for time in set(earlier[(kinks > 16) & (t < numpy.inf)].tolist()):
         lasting = lasting_frequency(lambda omega, time=time: gain(1 / time + 1j * omega, p)[1], time, delays[0])
         frequency = numpy.where(earlier == time, numpy.minimum(frequency, lasting), frequency)
-    return numpy.maximum(frequency, smooth_bandwidth(laws, periods, t, 60))
+    is_on_kink = abs(t - unit * numpy.round(t / unit)) < 1e-13 * t
+    return numpy.maximum(frequency, smooth_bandwidth(laws, periods, t, 60)), is_on_kink
 
 
 def smooth_bandwidth(laws: Any, periods: int, t: Any, decay: float) -> Any:
