@@ -73,7 +73,7 @@ def _octaves(transform: Any, p: Any, edge: float, damping: float, times: Any, fr
             result[index], is_noisy[index] = numpy.where(is_cut | is_lost, numpy.nan, found), is_lost
             is_cut &= ~is_lost
             # Near a kink more terms come to tell its sides apart. Right on one they gain little.
-            is_cut &= len(lines[2 * k]) < numpy.where(on_kink[index], 5_000, 200_000)
+            is_cut &= (len(lines[2 * k]) < 200_000) & ~(on_kink[index] & (widths[k] * times[index] > 150))
             if is_cut.any():
                 later.append((index[is_cut], 4 * widths[k]))
         jobs = later
@@ -92,10 +92,10 @@ def _on_lines(lines: Any, values: Any, width: float, times: Any) -> Any:
         sums = _fourier(numpy.array([terms * wide, terms * (wide - narrow)]), step * t)
         growth = numpy.exp(line[0].real * t)
         # The last band of frequencies counts by its modulus, which unlike its real part has no chance zeros.
-        runs.append((sums[0].real * growth, abs(sums[1]) * growth, growth, abs(terms * wide).sum()))
+        runs.append((sums[0].real * growth, abs(sums[1]) * growth, growth, numpy.linalg.norm(terms * wide)))
     (found, band, growth, size), (other, other_band, _, _) = runs
     noise = numpy.max(numpy.maximum(abs(found - other) - 2 * (band + other_band), 0) / growth)
-    allowed, error = 1e-11 * abs(found), (noise + 4e-16 * size) * growth
+    allowed, error = 1e-11 * abs(found), (noise + 1e-15 * size) * growth
     is_lost = ~((error <= allowed + 1e-11 * band) & (abs(found) > 1e-280))
     found[abs(found - 1) <= error + band] = 1  # a probability must not pass 1
     return found[: len(times)], ~(band <= allowed)[: len(times)], is_lost[: len(times)]
