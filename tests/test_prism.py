@@ -88,6 +88,8 @@ def test_jani(tmp_path):
     [
         ("ctmc", "dtmc", "of type DTMC"),
         ("endmodule", "", "pair.prism:10: '\"down\"' cannot stand"),
+        ("failed < N ->", "failed == 0 ->", "Compare with one ="),
+        ("mu = 0.5", "mu = 1e99999", "pair.prism:4: a number has too many digits"),
         ("ctmc", "", "does not say that it is a ctmc"),
         ("init 0", "init 5", "pair.prism:6: failed has the range [0..2], but would be 5"),
         ("failed + 1)", "failed + 1/2)", "pair.prism:7: failed must be a whole number, but would be 1/2 when failed=0"),
@@ -158,11 +160,13 @@ def one_way(rate, constants=""):
         ("pow(2, 70) / pow(2, 69) + pow(9, 0.5)", 5),
         ("4611686018427387904 * 4 / 4611686018427387904", 4),
         ("7 / 2", 3.5),
+        ("+2 * 7 % 4", 6),
+        ("(false => false => false) ? 1 : 2", 2),
         ("mod(-1, 3) + round(2.5) + round(-1.5) + func(max, 1, 2)", 6),
         ("2 - 1 - 0.5 + 8 / 4 / 2", 1.5),
         ("-2 ^ 2 + 1e-1 + .5 + 1.", 5.6),
         ("x = 0 ? false ? 1 : 2 : 3", 2),
-        ("(!x = 1 & true | false) & (false => false => false) & (x < 1 <=> x >= 0) ? 7 : 1", 7),
+        ("(!x = 1 & true | false) & (false => false) & (x < 1 <=> x >= 0) ? 7 : 1", 7),
     ],
 )
 def test_expressions(tmp_path, rate, value):
@@ -254,3 +258,17 @@ def test_what_is_no_jani_model_is_refused(tmp_path, text):
     (tmp_path / "m.jani").write_text(text)
     with pytest.raises(symrel.SymrelError, match=r"m\.jani.*this is not"):
         symrel.load(tmp_path / "m.jani")
+
+
+def test_a_copy_may_rename_formulas(tmp_path):
+    text = """const k = 1; formula f = k; formula g = 4; formula h = 2 * f; label "down" = x + y + w > 0;
+    module a x : [0..1]; <> x=0 -> h : (x'=1); endmodule
+    module b = a [x = y, f = g] endmodule module c = a [x = w, k = g] endmodule"""
+    assert close(chain(tmp_path, text).derive("mttf").evaluate(), 1 / 18)
+
+
+def test_the_numbers_of_a_file_by_itself_can_be_swept(tmp_path):
+    model = chain(tmp_path, one_way("if / t", "const double t = 2; const if = 1; const double mttf = 9;"))
+    assert model.derive("mttf").evaluate(t_=5) == 5 and model.derive("t_ * mttf").evaluate() == 4
+    swept = run("eval", tmp_path / "m.prism", "-m", "mttf", "--sweep", "t_=1,5", "--format", "csv")
+    assert [float(line.split(",")[1]) for line in swept.stdout.split()[1:]] == [1, 5]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import cache, partial
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
@@ -14,14 +15,15 @@ from symrel.graphs import reachable
 from symrel.kinds.prism.functions import OPERATIONS, settled
 from symrel.kinds.prism.program import Placed, Program
 from symrel.language.declarations import VARIABLES, Declarations
-from symrel.language.grammar import Expression, ExpressionError, canonical
+from symrel.language.grammar import KEYWORDS, Expression, ExpressionError, canonical
+from symrel.language.measures import GENERAL
 from symrel.language.scope import Scope
 from symrel.language.table import Item
 
 
 def outer_name(name: str) -> str:
-    """What a model file calls the constant. The time and the transform variables keep their names."""
-    return str(canonical(name)) + "_" * (name in VARIABLES)
+    """What a model file calls the constant. The time, the transform variables and the keywords keep their names."""
+    return str(canonical(name)) + "_" * (name in (*VARIABLES, *KEYWORDS, "general"))
 
 
 def constants_in(program: Program, terms: Iterable[Placed], given: Iterable[str] = ()) -> list[str]:
@@ -33,6 +35,15 @@ def constants_in(program: Program, terms: Iterable[Placed], given: Iterable[str]
         return sorted(value.names() & known.keys()) if value and name not in given else []
 
     return reachable(sorted({name for term, _ in terms for name in term.names() if name in known}), inner)
+
+
+def plain_value(program: Program, name: str) -> Any:
+    """The constant's value if the file gives it as a number, so that it can be swept. Else `...`, for no value."""
+    term = program.constants[name].value
+    if term and not term.names() & program.constants.keys() and name not in {each.name for each in GENERAL}:
+        with suppress(ExpressionError, SymrelError):
+            return ... if isinstance(value := settled(OPERATIONS.value(term)), tuple) else value
+    return ...
 
 
 def constant_scope(program: Program, item: Item, declarations: Declarations) -> Scope:

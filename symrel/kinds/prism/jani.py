@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import json
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 from symrel.errors import SymrelError
@@ -36,15 +37,25 @@ Names = Mapping[str, Term]  # what the names of an automaton, or of a function's
 
 
 def read_jani(text: str, place: str) -> Program:
+    with _reading(place):
+        try:
+            model = json.loads(text, parse_float=read_number)
+        except json.JSONDecodeError as error:
+            raise SymrelError(f"{place}:{error.lineno}", f"this is not JSON ({error.msg})", "Check the file") from None
+        return _Reader(model, place).program
+
+
+@contextmanager
+def _reading(place: str) -> Iterator[None]:
     try:
-        return _Reader(json.loads(text, parse_float=read_number), place).program
-    except json.JSONDecodeError as error:
-        raise SymrelError(f"{place}:{error.lineno}", f"this is not JSON ({error.msg})", "Check the file") from None
+        yield
     except ExpressionError as error:
         raise SymrelError(place, *error.args) from None
+    except SymrelError as error:
+        raise (error if error.place else SymrelError(place, error.cause, error.remedy)) from None
     except (ValueError, LookupError, TypeError, AttributeError) as error:
         what = f"{error} is missing or not declared" if isinstance(error, KeyError) else "a value has the wrong form"
-        raise SymrelError(place, f"this is not a JANI model: {what}", "Check the file") from None
+        raise SymrelError(place, f"this is not JANI: {what}", "Check it against the JANI specification") from None
 
 
 class _Reader:
@@ -72,9 +83,10 @@ class _Reader:
         here = [self._locations(*each) for each in zip(automata, titles, scopes, strict=True)]
         for each, title, names, location in zip(automata, titles, scopes, here, strict=True):
             self._functions |= {function["name"]: function for function in each.get("functions", [])}
-            places = (f"{place}, edge {k + 1} of {title}" for k in range(len(each["edges"])))
-            edges = zip(each["edges"], places, strict=True)
-            program.modules.append([self._edge(edge, at, names, title, location) for edge, at in edges])
+            program.modules.append([])
+            for k, edge in enumerate(each["edges"], 1):
+                with _reading(at := f"{place}, edge {k} of {title}"):
+                    program.modules[-1].append(self._edge(edge, at, names, title, location))
         program.meetings = [Meeting(None, ((i, None),)) for i in range(len(automata))]
         for each in model["system"].get("syncs", []):
             parties = tuple((i, action) for i, action in enumerate(each["synchronise"]) if action)
@@ -141,10 +153,9 @@ class _Reader:
         updates = []
         for each in edge["destinations"]:
             stages, earns = self._assignments([*edge.get("assignments", []), *each.get("assignments", [])], names)
+            target, last = Term("number", locations[each["location"]]), max([0, *(stage for stage, _ in stages)])
             if len(locations) > 1:
-                stages[max([0, *(stage for stage, _ in stages)]), f"{title}_location"] = Term(
-                    "number", locations[each["location"]]
-                )
+                stages[last, f"{title}_location"] = target
             updates.append(Update(value(each, "probability", _ONE), stages, earns))
         guard = Term("and", None, (_at(title, locations, edge["location"]), value(edge, "guard", TRUE)))
         return Command(edge.get("action"), guard, value(edge, "rate", _ONE), updates, place)

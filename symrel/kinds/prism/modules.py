@@ -47,6 +47,7 @@ class _Reader:
             parts.setdefault("module" if tree.data == "copy" else tree.data, []).append(tree.children)
         self._taken: set[str] = set()
         self._formulas = self._written_out(parts.get("formula", []))
+        self._as_written = {str(name): term for name, term in parts.get("formula", [])}
         self._has_initial = "initial" in parts
         for word, first, second, value in parts.get("constant", []):
             kind = _TYPES.get(first if second else word, "" if second else "int")
@@ -70,8 +71,14 @@ class _Reader:
         return f"{self.program.place}:{token.line}"
 
     def _term(self, term: Term, renamed: Mapping[str, str] = {}) -> Term:
-        term = replaced(term, self._formulas)
-        return replaced(term, {old: Term("name", new) for old, new in renamed.items()}) if renamed else term
+        """With the formulas written out. A copy of a module renames what is in them, unless it renames them."""
+        if not renamed:
+            return replaced(term, self._formulas)
+        if term.kind != "name":
+            return term._replace(args=tuple(self._term(arg, renamed) for arg in term.args))
+        if term.value in renamed:
+            return self._term(Term("name", renamed[term.value]))
+        return self._term(self._as_written[term.value], renamed) if term.value in self._as_written else term
 
     def _placed(self, term: Term, token: Any) -> Placed:
         return Placed(self._term(term), self._at(token))

@@ -9,7 +9,7 @@ from typing import Any
 
 from symrel.errors import SymrelError, suggestion, warn
 from symrel.formula.nodes import ONE, ZERO, Node, add
-from symrel.kinds.prism.constants import constant_scope, constants_in, outer_name
+from symrel.kinds.prism.constants import constant_scope, constants_in, outer_name, plain_value
 from symrel.kinds.prism.program import Program
 from symrel.kinds.prism.states import InState, States, Transition
 from symrel.language.declarations import VARIABLES, Declarations
@@ -21,7 +21,7 @@ from symrel.language.text import read_text
 
 
 def _program(path: Path, place: str) -> Program:
-    return _parsed(read_text(path), place, path.suffix.lower() == ".jani")
+    return _parsed(read_text(path.resolve()), place, path.suffix.lower() == ".jani")
 
 
 @lru_cache(maxsize=4)  # a sweep of a constant reads the file for each value
@@ -44,7 +44,7 @@ def tables_for(path: Path) -> dict[str, Any]:
     return {
         "title": path.stem,
         "parameters": {outer_name(name): {} for name in free},
-        "constants": {outer_name(name): ... for name in program.constants if name not in free},
+        "constants": {outer_name(name): plain_value(program, name) for name in program.constants if name not in free},
         "prism": {"file": path.name} | ({"down": "down"} if "down" in program.labels | program.formulas else {}),
     }
 

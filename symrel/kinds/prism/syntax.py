@@ -22,7 +22,7 @@ range: "[" any ".." any "]"
 module: "module" NAME (variable | command)* "endmodule"
 copy: "module" NAME "=" NAME "[" NAME "=" NAME ("," NAME "=" NAME)* "]" "endmodule"
 command: action any "->" (sure | update ("+" update)*) ";"
-action: BRACKET [NAME] "]"
+action: BRACKET [NAME] "]" | ANGLE [NAME] ">"
 sure: _changes
 update: any ":" _changes
 _changes: "true" | assignment ("&" assignment)*
@@ -41,7 +41,7 @@ names: NAME ("," NAME)*
 renaming: NAME "<-" NAME
 
 ?any: implication | implication "?" any ":" any -> choice
-?implication: iff | iff "=>" implication -> implies
+?implication: iff | implication "=>" iff -> implies
 ?iff: either | iff "<=>" either -> same
 ?either: both ("|" both)*
 ?both: negation ("&" negation)*
@@ -51,8 +51,8 @@ renaming: NAME "<-" NAME
 ?relation: sum | relation RELATION sum -> comparison
 ?sum: product (SIGN product)*
 ?product: power | product TIMES power
-?power: signed | power "^" signed
-?signed: atom | "-" signed -> negative
+?power: signed | power "^" signed | power "%" signed -> remainder
+?signed: atom | "-" signed -> negative | "+" signed
 ?atom: NUMBER -> number | NAME -> name | "true" -> true | "false" -> false | "(" any ")"
      | NAME "(" any ("," any)* ")" -> call
 
@@ -63,12 +63,13 @@ REWARDS: "rewards"
 INIT: "init"
 SYSTEM: "system"
 BRACKET: "["
+ANGLE: "<"
 SEMICOLON: ";"
 PRIMED.2: /\(\s*[A-Za-z_]\w*\s*'/
 EQUALS: "!=" | /=(?!>)/
 RELATION: /<=(?!>)|>=|<(?!=)|>/
 SIGN: "+" | /-(?!>)/
-TIMES: "*" | "/" | "%"
+TIMES: "*" | "/"
 NUMBER: /([0-9]+(\.(?!\.)[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?/
 NAME: /[A-Za-z_]\w*/
 QUOTED: /"[^"\n]*"/
@@ -79,12 +80,21 @@ COMMENT.3: /\/\/[^\n]*/
 _FUNCTIONS = {"min": "min", "max": "max"} | {
     name: f"#{name}" for name in ("floor", "ceil", "round", "pow", "mod", "log")
 }
+_SLIPS = {
+    "==": "Compare with one =",
+    "&&": "Write one &",
+    "||": "Write one |",
+    "/*": "Begin each line of a comment with //",
+}
 
 
 @lark.v_args(inline=True)
 class _Terms(lark.Transformer[Any, Any]):
-    def number(self, token: str) -> Term:
-        return Term("number", read_number(str(token)))
+    def number(self, token: Any) -> Term:
+        try:
+            return Term("number", read_number(str(token)))
+        except (ExpressionError, SymrelError):
+            raise SymrelError(str(token.line), "a number has too many digits", "Use other units, or round it") from None
 
     def name(self, token: str) -> Term:
         return Term("name", str(token))
@@ -130,7 +140,10 @@ class _Terms(lark.Transformer[Any, Any]):
     def product(self, left: Term, operator: str, right: Term) -> Term:
         if operator == "*":
             return Term("product", None, (left, right))
-        return called("#divide" if operator == "/" else "#mod", left, right)
+        return called("#divide", left, right)
+
+    def remainder(self, *args: Term) -> Term:
+        return called("#mod", *args)
 
     def power(self, *args: Term) -> Term:
         return called("#pow", *args)
@@ -147,14 +160,19 @@ def _parser() -> lark.Lark:
 def declarations_in(text: str, place: str) -> list[Any]:
     try:
         return _parser().parse(text).children
-    except ExpressionError as error:
-        raise SymrelError(place, *error.args) from None
+    except SymrelError as error:
+        raise SymrelError(f"{place}:{error.place}", error.cause, error.remedy) from None
     except lark.UnexpectedInput as error:
         token = getattr(error, "token", None)
         if token is not None and token.type == "$END":
             remedy = "Close each module with endmodule, and end each line with a semicolon"
             raise SymrelError(f"{place}:{error.line}", "the file ends too early", remedy) from None
         found = str(token or getattr(error, "char", ""))
+        before = text[: (error.pos_in_stream or 0) + 2]
         remedy = "Check the syntax here, and that the line before ends with a semicolon"
+        if slip := next((advice for sign, advice in _SLIPS.items() if sign in before[-3:]), None):
+            remedy = slip
+        elif before.count("module") > 2 * before.count("endmodule"):
+            remedy += "; if the module has ended, close it with endmodule"
         cause = f"{found!r} cannot stand at column {error.column}"
         raise SymrelError(f"{place}:{error.line}", cause, remedy) from None
