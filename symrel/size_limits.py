@@ -14,7 +14,7 @@ DEFAULTS = {
     "exponent": 10_000,
     "states": 200_000,
     "steps": 3_000_000,
-    "diagram_nodes": 2_000_000,
+    "diagram_nodes": 8_000_000,
     "terms": 20_000_000,
     "candidates": 200,
     "sweep_points": 1_000_000,

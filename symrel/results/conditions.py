@@ -10,7 +10,7 @@ from symrel.atoms.law_atom import abstract_laws
 from symrel.atoms.piecewise import RELATIONS, compare
 from symrel.atoms.thresholds import Range, has_thresholds, ranges
 from symrel.backends.precise import Number, described, plain_values
-from symrel.engine.large.whole import LEGEND, Whole
+from symrel.engine.large.whole import Whole
 from symrel.errors import SymrelError
 from symrel.formula.algebra import normal
 from symrel.formula.atom import Expr, Sets, entries
@@ -242,7 +242,8 @@ def remarks(formula: Result, with_ranges: bool = True) -> list[str]:
         return []
     from symrel.formula.printing import text
 
-    said, varied = [LEGEND] * any(isinstance(each, Whole) for each in atoms_in(formula.root)), formula.made_by.varied
+    wholes = (getattr(each, "function", each) for each in atoms_in(formula.root) if isinstance(each, Whole))
+    said, varied = sorted({each.legend for each in wholes}), formula.made_by.varied
     for name, default in _varied_laws(formula.general).items():
         inside = " and ".join(sorted(default.term.names() & varied))
         if name not in formula.declarations.abstract:

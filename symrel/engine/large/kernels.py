@@ -1,4 +1,4 @@
-"""The loops over a sparse chain. None subtracts, but for the diagonal of the uniformised matrix.
+"""The loops over a sparse chain or a decision diagram. None subtracts, but for the diagonal of the uniformised matrix.
 
 Each is written once for three kinds of number. Compiled, it takes doubles, or pairs of doubles with 32 digits, which
 travel as the two parts of a complex number. Its `py_func` takes lists of balls.
@@ -190,3 +190,12 @@ def jump(chain: Any, values: Any, totals: Any, pace: Any, now: Any, later: Any, 
                 mean = plus(mean, times(each[which[p]], now[targets[p]]))
             later[i] = mean if size(mean) > FLOOR else zero
         now, later = later, now
+
+
+@_compiled  # type: ignore[untyped-decorator]
+def weigh(nodes: Any, weights: Any, values: Any) -> None:
+    """Give each node of a decision diagram its children's values, weighed. The first two are the ends."""
+    depths, downs, ups = nodes
+    for i in range(2, len(depths)):
+        down, up = weights[2 * depths[i]], weights[2 * depths[i] + 1]
+        values[i] = plus(times(down, values[downs[i]]), times(up, values[ups[i]]))

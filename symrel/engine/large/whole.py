@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
+from typing import ClassVar
 
 from flint import arb, ctx
 
@@ -18,11 +19,14 @@ from symrel.formula.series import Expansion, Power, Series, no_series
 
 # A small factor of 2^-_DEEP is below any constant of a model, and balls have room for its powers.
 _DEEP = 2**24
-LEGEND = "Q is the generator over so many states, alpha the weights at the start, and r what each state earns."
 
 
 class Whole(Atom):
     """Where the steps are few enough to be made, series and exports use them."""
+
+    legend: ClassVar[str] = (
+        "Q is the generator over so many states, alpha the weights at the start, and r what each state earns."
+    )
 
     @property
     def printed(self) -> Printed:
@@ -32,6 +36,10 @@ class Whole(Atom):
     @property
     def states(self) -> int:
         raise NotImplementedError
+
+    @property
+    def what(self) -> str:
+        return f"a chain of {self.states:,} states"
 
     @property
     def can_be_written_out(self) -> bool:
@@ -65,7 +73,7 @@ class Whole(Atom):
             return expansion.of(_written_out(self, tuple(args)))
         orders = [expansion.size(arg) for arg in args]
         if expansion.width > 1 or self.sign([sign(expansion.leading(x)) if x is not ZERO else 1 for x in args]) < 1:
-            cause = f"a chain of {self.states:,} states has only the first term of a positive measure"
+            cause = f"{self.what} has only the first term of a positive measure"
             raise no_series(cause, "Ask for one term of such a measure, or make the model smaller")
         leading = Leading(self, tuple(Fraction(0 if each == math.inf else each) for each in orders))
         firsts = [ZERO if order == math.inf else expansion.leading(x) for x, order in zip(args, orders, strict=True)]
@@ -179,7 +187,7 @@ class Leading(_OfWhole):
         return self.far_out(args[:-1]) * arb(2) ** round(float(args[-1]) * self.root * _DEEP)
 
     def series(self, args: Sequence[Node], expansion: Expansion) -> Series:
-        raise no_series(f"the first term of a chain of {self.states:,} states has no expansion of its own")
+        raise no_series(f"the first term of {self.function.what} has no expansion of its own")
 
 
 @lru_cache(maxsize=20)

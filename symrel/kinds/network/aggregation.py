@@ -9,12 +9,12 @@ from dataclasses import dataclass
 from functools import cache
 
 from symrel.formula.nodes import ONE, ZERO, Node, Role, add, mul, step
-from symrel.kinds.network.components import Behaviour
 from symrel.kinds.network.demand import Amount
 from symrel.kinds.network.reader import Network
 from symrel.kinds.network.structure import MET, NO_FLOW, THROUGH, Block, Flows, Part, in_parallel, in_series
 from symrel.progress import advance
 from symrel.size_limits import enforce
+from symrel.structures.components import Behaviour
 
 FlowLaw = dict[Flows, Node]
 

@@ -2,26 +2,19 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache, cached_property, partial
 from typing import TYPE_CHECKING
 
-from symrel.atoms.family import Law
-from symrel.atoms.race import race
-from symrel.atoms.transforms import difference
 from symrel.engine.analysis import ProcessAnalysis
 from symrel.engine.transient import S, T, mean_over_time, over_time
 from symrel.errors import SymrelError
-from symrel.formula.algebra import normal
 from symrel.formula.atom import Sets, Table
 from symrel.formula.guards import Guard
 from symrel.formula.nodes import ONE, ZERO, Node, Role, add, alternate, mul, node, number, step
 from symrel.formula.passes import substitute
-from symrel.formula.series import Expansion
 from symrel.kinds.network import measures as own
 from symrel.kinds.network.aggregation import Aggregation
-from symrel.kinds.network.components import behaviours, needs_rates, subscripts
 from symrel.kinds.network.demand import Amount, DemandProfile
 from symrel.kinds.network.dynamics import NetworkDynamics
 from symrel.kinds.network.reader import Network
@@ -30,7 +23,10 @@ from symrel.language.grammar import ExpressionError, Term
 from symrel.language.kind import Analysis, Routes
 from symrel.language.measures import AtTime, Measure, Topic
 from symrel.language.scope import count_of, measured_condition
-from symrel.size_limits import enforce
+from symrel.structures import measures as shared
+from symrel.structures.components import Behaviour, behaviours_of, needs_rates, subscripts
+from symrel.structures.importances import CutsAndImportances, leading_cuts
+from symrel.structures.lifetime import Lifetime
 
 if TYPE_CHECKING:
     from symrel.kinds.network.bdd import Bdds
@@ -46,7 +42,7 @@ class FlowAnalysis(Analysis):
 
     def __init__(self, network: Network) -> None:
         self.network, self.declarations = network, network.declarations
-        self.units = cache(lambda at_time: behaviours(network, at_time))
+        self.units = cache(self._units)
         self.engine: Callable[[bool], Aggregation | Decomposition] = cache(self._engine)
         self._diagrams = cache(self._make_diagrams)
         self.subscripts = subscripts(network.components)
@@ -61,10 +57,13 @@ class FlowAnalysis(Analysis):
             general.ACCUMULATED: lambda term: over_time(self._expected(term, as_condition=False, at_time=True)),
             own.AVAILABILITIES: self._availabilities,
             own.FLOW_MATRIX: self._flow_matrix,
-            own.MINIMAL_CUTS: lambda: Sets(
-                tuple(tuple(map(self.network.unit_name, cut)) for cut in self.cuts_at(self.peak))
-            )(),
+            shared.MINIMAL_CUTS: self._minimal_cuts,
+            shared.SHORT_CUTS: self._minimal_cuts,
         }
+
+    def _units(self, at_time: bool) -> list[Behaviour]:
+        found = behaviours_of(self.network.components, at_time, self.declarations)
+        return [found[unit.name] for unit in self.network.units]
 
     @cached_property
     def intact(self) -> Amount:
@@ -107,6 +106,10 @@ class FlowAnalysis(Analysis):
         diagrams = self.diagrams(level)
         return diagrams.minimal_cuts(diagrams.band(level), most_units)
 
+    def _minimal_cuts(self, order: Term | None = None) -> Node:
+        cuts = self.cuts_at(self.peak, order and count_of(self.declarations.scope, order, 0))
+        return Sets(tuple(tuple(map(self.network.unit_name, cut)) for cut in cuts))()
+
     def _expected(self, term: Term, as_condition: bool, at_time: bool = False) -> Node:
         chances: dict[Node, list[Node]] = {}
         is_met = measured_condition(term, self.network.place)
@@ -132,18 +135,8 @@ class FlowAnalysis(Analysis):
         return law_matrix(self.engine(False).law())
 
     def leading_paths(self, scaling: Mapping[Node, int]) -> tuple[str, dict[str, Node]]:
-        expansion, units = Expansion(scaling, 1), self.units(False)
-        cuts = self.cuts_at(self.peak)
-        firsts = {
-            cut: series.terms[0]
-            for cut in cuts
-            if (series := expansion.of(mul(*(units[unit].q for unit in cut)))).terms
-        }
-        least = min((order for order, _ in firsts.values()), default=0)
-        leading = {cut: value for cut, (order, value) in firsts.items() if order == least}
-        # Only where every unit in them is rarely down do the cuts not overlap at this order.
-        if not all(expansion.of(units[unit].q).valuation > 0 for cut in leading for unit in cut):
-            leading = {}
+        units = self.units(False)
+        leading = leading_cuts({cut: [units[unit].q for unit in cut] for cut in self.cuts_at(self.peak)}, scaling)
         when = " at the peak" * isinstance(self.network.demand, DemandProfile)
         heading = f"Minimal cuts that make up the leading term of the unavailability{when}, with their shares"
         return heading, {", ".join(map(self.network.unit_name, cut)): value for cut, value in leading.items()}
@@ -169,41 +162,7 @@ def law_matrix(law: Sequence[tuple[dict[str, Amount], Node]]) -> Node:
     return table(*(cells.get((row, column), ZERO) for row in rows for column in columns))
 
 
-# A product of survival functions: the sum of the exponential ones' rates, and the others by their first unit.
-Product = tuple[Node, tuple[int, ...]]
-
-
-class Lifetime:
-    """A network that is never repaired: its reliability is a polynomial in the units', integrated term by term."""
-
-    def __init__(self, network: Network, diagrams: Bdds, root: int) -> None:
-        self.laws: Sequence[Law] = [unit.failure for unit in network.units if unit.failure]
-
-        def combine(node: int, if_down: dict[Product, int], if_up: dict[Product, int]) -> dict[Product, int]:
-            law, terms = self.laws[diagrams.order[diagrams.nodes[node][0]]], dict(if_down)
-            for side, polynomial in ((1, if_up), (-1, if_down)):
-                for (rate, others), count in polynomial.items():
-                    if law.rate:
-                        product = normal(rate + law.rate), others
-                    else:
-                        product = rate, tuple(sorted((*others, self.laws.index(law))))
-                    terms[product] = terms.get(product, 0) + side * count
-            what = "the number of terms, at 300 steps each,"
-            enforce("steps", 300 * len(terms), network.place, what, "Give like components the same law")
-            return {product: count for product, count in terms.items() if count}
-
-        self.terms: dict[Product, int] = diagrams.upwards(root, {}, {(ZERO, ()): 1}, combine)
-
-    def integral(self, order: int, s: Node = ZERO) -> Node:
-        """The integral of t^order exp(-st) R(t) over all t, where R is the reliability."""
-        terms = (
-            count * difference(race(None, [self.laws[i] for i in others]), [s + rate] * (order + 1))
-            for (rate, others), count in self.terms.items()
-        )
-        return math.factorial(order) * add(*terms)
-
-
-class NetworkAnalysis(FlowAnalysis):
+class NetworkAnalysis(FlowAnalysis, CutsAndImportances):
     subject = "a network with a constant demand"
 
     def __init__(self, network: Network, level: Amount) -> None:
@@ -245,8 +204,7 @@ class NetworkAnalysis(FlowAnalysis):
             general.REPAIR_INTENSITY: partial(self._intensity, up=False, at_time=False),
             own.POINT_FAILURE_INTENSITY: partial(self._intensity, up=True, at_time=True),
             own.POINT_REPAIR_INTENSITY: partial(self._intensity, up=False, at_time=True),
-            own.IMPORTANCE: partial(self._importance, at_time=False),
-            own.POINT_IMPORTANCE: partial(self._importance, at_time=True),
+            **self.importance_routes(),
         }
 
     def usual_measures(self) -> list[str]:
@@ -291,8 +249,22 @@ class NetworkAnalysis(FlowAnalysis):
         """In the long run the flow rises as often as it falls, so one frequency serves both intensities."""
         return self._frequency(at_time, upward=at_time and not up) / self._part(up, at_time)
 
-    def _importance(self, component: Term, at_time: bool) -> Node:
-        return self.engine(at_time).importance(self.network.units_named(component)[0], self.level)
+    @property
+    def component_names(self) -> list[str]:
+        return list(self.network.components)
+
+    def down(self, at_time: bool) -> Node:
+        return self._part(False, at_time)
+
+    def behaviour(self, name: str, at_time: bool) -> Behaviour:
+        return self.units(at_time)[self.network.units_of[name][0]]
+
+    def birnbaum(self, name: str, at_time: bool) -> Node:
+        return self.engine(at_time).importance(self.network.units_of[name][0], self.level)
+
+    def cuts(self, most: int | None, at_time: bool) -> dict[tuple[str, ...], list[Node]]:
+        units, name = self.units(at_time), self.network.unit_name
+        return {tuple(map(name, cut)): [units[unit].q for unit in cut] for cut in self.cuts_at(self.level, most)}
 
     @cached_property
     def process(self) -> ProcessAnalysis:
@@ -302,9 +274,10 @@ class NetworkAnalysis(FlowAnalysis):
 
     @cached_property
     def _lifetime(self) -> Lifetime:
-
         diagrams = self.diagrams(self.level)
-        return Lifetime(self.network, diagrams, diagrams.band(self.level))
+        return Lifetime(
+            [unit.failure for unit in self.network.units if unit.failure], diagrams, diagrams.band(self.level)
+        )
 
     def _by_process(self, measure: Measure, *args: Term) -> Node:
         return self.process.routes()[measure](*args)

@@ -12,7 +12,6 @@ from symrel.atoms.recurrence import total
 from symrel.errors import SymrelError, suggestion
 from symrel.formula.algebra import normal
 from symrel.formula.nodes import MINUS_ONE, ONE, ZERO, Node, add, alternate, mul, node
-from symrel.kinds.network.components import Behaviour, behaviours_of, needs_rates
 from symrel.kinds.network.reader import Component, read_component
 from symrel.language import measures as general
 from symrel.language.declarations import Declarations
@@ -22,6 +21,7 @@ from symrel.language.table import Item, phrases_among
 from symrel.levels.analysis import ForAnySize, LadderAnalysis, Route
 from symrel.levels.ladder import VALUE, Count, Rule
 from symrel.levels.region import Outside, Region
+from symrel.structures.components import Behaviour, behaviours_of, needs_rates
 
 
 class _Group(NamedTuple):

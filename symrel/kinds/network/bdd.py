@@ -1,44 +1,22 @@
-"""Decision diagrams of "the flow is at least this level", for any structure, and sums over their paths."""
+"""Decision diagrams of "the flow is at least this level", for any structure."""
 
 from __future__ import annotations
 
-import math
 import operator
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial, reduce
-from typing import Any, TypeVar
+from typing import Any
 
-from symrel.graphs import reachable
-from symrel.kinds.network.bdd_manager import REMEDY, SIZE, ManagerShare, need_room, refusing_shortage
 from symrel.kinds.network.demand import Amount
 from symrel.kinds.network.frontier import FrontierDiagram, link_order
 from symrel.kinds.network.reader import Network
 from symrel.kinds.network.structure import NO_FLOW, THROUGH, Block, Flows, Graph, Part, in_parallel, in_series, units_in
-from symrel.size_limits import enforce
-
-FALSE, TRUE = 0, 1
-_BYTES_PER_NUMBER = 128
-Key = TypeVar("Key", bound=Hashable)
+from symrel.structures.diagrams import BYTES_PER_NUMBER, Diagrams, fold
+from symrel.structures.manager import ManagerShare, need_room, refusing_shortage
 
 
-def fold(root: Key, known: dict[Key, Any], needs: Callable[[Key], Sequence[Key]], combine: Callable[..., Any]) -> Any:
-    """A memoised recursion, run on a list since diagrams may be deeper than Python's stack."""
-    stack = [root]
-    while stack:
-        key = stack[-1]
-        if key in known:
-            stack.pop()
-            continue
-        parts = needs(key)
-        if missing := [part for part in parts if part not in known]:
-            stack += missing
-        else:
-            known[key] = combine(key, *(known[part] for part in parts))
-    return known[root]
-
-
-class Bdds:
-    """A network's binary decision diagrams. OxiDD builds them; `nodes` keeps each as (depth, if down, if up)."""
+class Bdds(Diagrams):
+    """A network's binary decision diagrams, which OxiDD builds."""
 
     def __init__(self, network: Network, top: Amount) -> None:
         """Flows above `top` are not told apart."""
@@ -46,18 +24,18 @@ class Bdds:
         structure, layers = network.structure, None
         if isinstance(structure, Graph):
             links = link_order(structure)
-            self.order = [link.unit for link in links]
+            order = [link.unit for link in links]
             with refusing_shortage(network.place):
                 layers = FrontierDiagram(structure, links, network.flows, top, network.place)
         else:
-            self.order = list(dict.fromkeys(units_in(structure)))
+            order = list(dict.fromkeys(units_in(structure)))
+        super().__init__(order, network.place)
         self._share = ManagerShare(
             len(self.order), network.place, partial(StructureFunction, network, top, self.order, layers)
         )
         self.levels: list[Amount] = (
             sorted(set(layers.outcomes)) if layers else self._share.run(StructureFunction.levels)
         )
-        self.nodes: list[tuple[int, int, int]] = [(len(self.order), FALSE, FALSE), (len(self.order), TRUE, TRUE)]
         self._bands: dict[tuple[Amount, Amount | None], int] = {}
 
     def band(self, low: Amount, high: Amount | None = None) -> int:
@@ -70,7 +48,7 @@ class Bdds:
     def _copied(self, low: Amount, high: Amount | None, functions: StructureFunction) -> int:
         function = functions.at_least(low) if high is None else functions.at_least(low) & ~functions.at_least(high)
         if not functions.numbers:
-            need_room(self.network.place, 2 * _BYTES_PER_NUMBER * len(self.nodes))
+            need_room(self.network.place, 2 * BYTES_PER_NUMBER * len(self.nodes))
             functions.adopt(self.nodes)
 
         def numbered(function: Any, up: int, down: int) -> int:
@@ -81,80 +59,6 @@ class Bdds:
 
         root: int = fold(function, functions.numbers, lambda each: each.cofactors(), numbered)
         return root
-
-    def check_size(self, count: int) -> None:
-        enforce("diagram_nodes", count, self.network.place, SIZE, REMEDY)
-
-    def check_growth(self, count: int) -> None:
-        """For a table of `count` entries that is still growing, and may next be copied to a larger one."""
-        self.check_size(count)
-        need_room(self.network.place, _BYTES_PER_NUMBER * count)
-
-    def below(self, root: int) -> list[int]:
-        """The inner nodes under the root, each before its children."""
-        found = reachable([root], lambda node: self.nodes[node][1:])
-        return sorted((node for node in found if node > TRUE), reverse=True)
-
-    def total(self, root: int, weights: Sequence[tuple[Any, Any]], one: Any) -> Any:
-        """The sum over the diagram's states of the product of the units' weights, down and up, in any semiring.
-
-        None stands for an empty sum.
-        """
-
-        def needs(key: tuple[int, int]) -> list[tuple[int, int]]:
-            depth, node = key
-            own, down, up = self.nodes[node]
-            if node == FALSE or depth == len(self.order):
-                return []
-            return [(depth + 1, each) for each in ((down, up) if own == depth else (node, node))]
-
-        def combine(key: tuple[int, int], *children: Any) -> Any:
-            if not children:
-                return one if key[1] == TRUE else None
-            down, up = weights[self.order[key[0]]]
-            if self.nodes[key[1]][0] != key[0]:
-                return (down + up) * children[0]
-            terms = [weight * child for weight, child in zip((down, up), children, strict=True) if child is not None]
-            return reduce(operator.add, terms)
-
-        return fold((0, root), {}, needs, combine)
-
-    def upwards(self, root: int, if_false: Any, if_true: Any, combine: Callable[..., Any]) -> Any:
-        """The root's value, where a node's is `combine(node, value if its unit is down, value if it is up)`."""
-        return fold(root, {FALSE: if_false, TRUE: if_true}, lambda node: self.nodes[node][1:], combine)
-
-    def holds(self, root: int, down: Sequence[int]) -> bool:
-        while root > TRUE:
-            depth, if_down, if_up = self.nodes[root]
-            root = if_down if self.order[depth] in down else if_up
-        return root == TRUE
-
-    def minimal_cuts(self, root: int, most_units: int | None = None) -> list[tuple[int, ...]]:
-        """The least sets of units that make the diagram false by being down, up to a size."""
-
-        def combine(node: int, if_down: list[tuple[int, ...]], if_up: list[tuple[int, ...]]) -> list[tuple[int, ...]]:
-            depth, _, up = self.nodes[node]
-            fitting = (cut for cut in if_down if most_units is None or len(cut) < most_units)
-            cuts = if_up + [(self.order[depth], *cut) for cut in fitting if self.holds(up, cut)]
-            what = "the number of minimal cuts, at 40 nodes each,"
-            enforce("diagram_nodes", 40 * len(cuts), self.network.place, what, "Ask for another measure")
-            return cuts
-
-        cuts = self.upwards(root, [()], [], combine)
-        return sorted((tuple(sorted(cut)) for cut in cuts), key=lambda cut: (len(cut), cut))
-
-    def units_down(self, root: int, wanted: int, pick: Callable[..., float]) -> float:
-        """The most (`max`) or fewest (`min`) units down among the states in which the diagram is `wanted`."""
-        free = 1 if pick is max else 0  # what a unit adds that the path does not ask about
-        nodes = self.nodes
-
-        def combine(node: int, if_down: float, if_up: float) -> float:
-            depth, down, up = nodes[node]
-            return pick(1 + if_down + free * (nodes[down][0] - depth - 1), if_up + free * (nodes[up][0] - depth - 1))
-
-        never = -math.inf if free else math.inf
-        if_false, if_true = (never, 0) if wanted == TRUE else (0, never)
-        return float(self.upwards(root, if_false, if_true, combine) + free * nodes[root][0])
 
 
 class StructureFunction:

@@ -15,11 +15,11 @@ from flint import arb, arb_mat, ctx, fmpq
 from symrel.errors import NeedsConcreteLaws
 from symrel.formula.atom import Atom, Ball, Expr, notation
 from symrel.formula.nodes import ZERO, Node, call
-from symrel.kinds.network.components import needs_rates
 from symrel.kinds.network.demand import Amount, DemandProfile
 from symrel.kinds.network.dynamics import NetworkDynamics
 from symrel.kinds.network.reader import Network
 from symrel.size_limits import enforce
+from symrel.structures.components import needs_rates
 
 
 @dataclass(frozen=True)

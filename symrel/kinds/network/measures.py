@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from symrel.kinds.network.dynamics import NetworkDynamics
 from symrel.language import measures as general
-from symrel.language.measures import AtTime, LongRun, Measure, Quotation
+from symrel.language.measures import Measure, Quotation
+from symrel.structures import measures as shared
 
 CLASS_1 = Quotation("Abe", "the rate of class I failures", "(1) and (15)")
 CLASS_2 = Quotation("Abe", "the rate of class II failures", "(11), (12) and (16)")
@@ -20,12 +20,7 @@ _CLASSES = (CLASS_1, CLASS_2)
 MEASURES = (
     LEADING_RATE := replace(general.LEADING_RATE, quoted=(*_CLASSES, TOTAL_RATE, MAIN_TERM)),
     ASYMPTOTIC_RELIABILITY := replace(general.ASYMPTOTIC_RELIABILITY, quoted=(*_CLASSES, TOTAL_RATE, EXPONENTIAL_LAW)),
-    IMPORTANCE := Measure(
-        "importance", "I", "Birnbaum importance", LongRun(NetworkDynamics.criticality), ("component",)
-    ),
-    POINT_IMPORTANCE := Measure(
-        "point_importance", "I_t", "Birnbaum importance at time t", AtTime(NetworkDynamics.criticality), ("component",)
-    ),
+    *shared.MEASURES,
     POINT_FAILURE_FREQUENCY := Measure("point_failure_frequency", "V_t", "rate of system failures at time t"),
     POINT_REPAIR_FREQUENCY := Measure("point_repair_frequency", "W_t", "rate of system restorations at time t"),
     POINT_FAILURE_INTENSITY := Measure(
@@ -36,7 +31,6 @@ MEASURES = (
     ),
     FLOW_MATRIX := Measure("flow_matrix", "P", "joint law of the feeding capacity and the flow"),
     AVAILABILITIES := Measure("availabilities", "A", "availability at each level of demand"),
-    MINIMAL_CUTS := Measure("minimal_cuts", "C", "minimal sets of components whose failure brings the system down"),
     ASYMPTOTIC_RATE := replace(
         TOTAL_RATE.measure("asymptotic_rate", "Lambda", "failure rate under the varying demand", using=_CLASSES), risk=1
     ),

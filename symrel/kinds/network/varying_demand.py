@@ -28,8 +28,7 @@ from symrel.formula.nodes import ONE, ZERO, Label, Node, Role, add, alternate, m
 from symrel.formula.passes import derivative, substitute
 from symrel.kinds.network import measures as own
 from symrel.kinds.network.analysis import FlowAnalysis
-from symrel.kinds.network.bdd import FALSE, TRUE, Bdds
-from symrel.kinds.network.components import needs_rates
+from symrel.kinds.network.bdd import Bdds
 from symrel.kinds.network.demand import Amount, DemandProfile, DemandStep
 from symrel.kinds.network.exact_reliability import ExactSurvival
 from symrel.kinds.network.reader import Component, Network
@@ -37,6 +36,8 @@ from symrel.language import measures as general
 from symrel.language.grammar import ExpressionError
 from symrel.language.kind import Routes
 from symrel.language.measures import Measure
+from symrel.structures.components import needs_rates
+from symrel.structures.diagrams import FALSE, TRUE
 
 _J = symbol("#days")  # counts the periods in a row in which the demand never exceeds a given flow
 _UNITS_FOR_READING = 16  # beyond, nobody reads the steps, and looking for equal ones only costs time

@@ -26,7 +26,7 @@ from symrel.errors import SymrelError
 from symrel.size_limits import exceeded, limit
 
 SIZE = "the size of the decision diagram"
-REMEDY = "Use fewer distinct capacities, or name components in the order in which they are connected"
+REMEDY = "Name related components next to each other, use fewer distinct capacities"
 Built = TypeVar("Built")
 Result = TypeVar("Result")
 
@@ -141,9 +141,11 @@ def _release(workspace: weakref.ref[_Workspace]) -> None:
 class ManagerShare(Generic[Built]):
     """One model's share of the manager. `build` makes its functions there, and must not refer to the share."""
 
-    def __init__(self, variables: int, place: str, build: Callable[[Any], Built]) -> None:
+    def __init__(self, variables: int, place: str, build: Callable[[Any], Built], likely_nodes: int = 0) -> None:
+        """With `likely_nodes`, no manager of that size or less is tried first."""
         self._variables, self._place, self._build = variables, place, build
-        self._too_small = 0  # the largest capacity that it has filled by itself
+        # The largest capacity that it has filled by itself, or is likely to.
+        self._too_small = min(likely_nodes, limit("diagram_nodes")) * _has_room(_bytes(2 * likely_nodes))
 
     def run(self, job: Callable[[Built], Result]) -> Result:
         """The job may be started several times, and must keep no OxiDD object outside what it is given."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from symrel.atoms.family import Law, deterministic
 from symrel.atoms.race import race
@@ -16,12 +16,26 @@ from symrel.errors import SymrelError
 from symrel.formula.exponential import exp
 from symrel.formula.nodes import ONE, ZERO, Node, Role, alternate, step
 from symrel.formula.passes import derivative
-from symrel.kinds.network.reader import Component, Network
 from symrel.language.declarations import Declarations
 from symrel.language.dynamics import Dynamics, Move, State
 from symrel.language.measures import EXPECTED_FAILURES, POINT_AVAILABILITY, POINT_UNAVAILABILITY
 
 Namer = Callable[[Node, Node], tuple[Node, Node]]
+
+
+class Component(Protocol):
+    """It has an availability, or else a life and perhaps a repair law."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def place(self) -> str: ...
+    @property
+    def availability(self) -> Node | None: ...
+    @property
+    def failure(self) -> Law | None: ...
+    @property
+    def repair(self) -> Law | None: ...
 
 
 class Behaviour(NamedTuple):
@@ -38,12 +52,6 @@ def subscripts(names: Collection[str]) -> dict[str, str]:
     found = [re.fullmatch(r"(\D*)(\d+)", name) for name in names]
     is_numbered = all(found) and len({match[1] for match in found if match}) == 1
     return {name: match[2] if match and is_numbered else name for name, match in zip(names, found, strict=True)}
-
-
-def behaviours(network: Network, at_time: bool) -> list[Behaviour]:
-    """One for each unit."""
-    found = behaviours_of(network.components, at_time, network.declarations)
-    return [found[unit.name] for unit in network.units]
 
 
 def behaviours_of(

@@ -1,0 +1,120 @@
+"""A decision diagram with too many nodes for steps, as one atom."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy
+from flint import arb, ctx
+
+from symrel.engine.large import kernels
+from symrel.engine.large.sparse import BALLS, DOUBLES, Kind, kinds_for
+from symrel.engine.large.whole import Whole
+from symrel.formula.atom import Printed
+from symrel.formula.balls import is_finite
+from symrel.formula.nodes import ONE, ZERO, Ball, Node, add, call
+from symrel.formula.protocols import Array, Compiler, OnArrays
+from symrel.progress import advance
+from symrel.size_limits import limit
+
+
+class NodeTable:
+    """The depth and the two children of each node, as in `Diagrams.nodes`. The last is the root."""
+
+    def __init__(self, rows: Array) -> None:
+        self.columns = tuple(numpy.ascontiguousarray(each, numpy.uint32) for each in rows.T)
+        self._digest = hashlib.sha256(b"".join(each.tobytes() for each in self.columns)).hexdigest()
+
+    def __repr__(self) -> str:
+        return self._digest
+
+    def __hash__(self) -> int:
+        return hash(self._digest)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, NodeTable) and other._digest == self._digest
+
+
+@dataclass(frozen=True)
+class DiagramSum(Whole):
+    """The chance of ending down, or else up. Each depth has two arguments: its unit's chances of being down and up."""
+
+    table: NodeTable
+    is_down: bool
+    name = "diagram_sum"
+    nonnegative = True
+    legend = "bdd(n) is the probability of a gate, summed over a decision diagram of n nodes."
+
+    @property
+    def states(self) -> int:
+        return len(self.table.columns[0])
+
+    @property
+    def what(self) -> str:
+        return f"a decision diagram of {self.states:,} nodes"
+
+    @property
+    def needs(self) -> str:
+        return self.what
+
+    @property
+    def printed(self) -> Printed:
+        if self.is_down:
+            return Printed("bdd(#0)", r"\mathrm{BDD}_{#0}")
+        return Printed("(1 - bdd(#0))", r"\left(1 - \mathrm{BDD}_{#0}\right)")
+
+    @property
+    def can_be_written_out(self) -> bool:
+        return 20 * self.states <= limit("steps")
+
+    def written_out(self, args: Sequence[Node]) -> Node:
+        values = [ONE, ZERO] if self.is_down else [ZERO, ONE]
+        for depth, down, up in zip(*(each[2:].tolist() for each in self.table.columns), strict=True):
+            values.append(args[2 * depth] * values[down] + args[2 * depth + 1] * values[up])
+        return values[-1]
+
+    def differentiate(self, args: Sequence[Node], slopes: Sequence[Node]) -> Node:
+        """It is linear in each unit's chance, and the two chances sum to 1."""
+        terms = []
+        for i in (i for i in range(0, len(args), 2) if slopes[i] is not ZERO):
+            down, up = (call(self, *args[:i], *held, *args[i + 2 :]) for held in ((ONE, ZERO), (ZERO, ONE)))
+            terms.append(slopes[i] * (down - up))
+        return add(*terms)
+
+    def _sum(self, kind: Kind, args: Sequence[Any]) -> Any:
+        """None if an underflow may matter."""
+        values = kind.zeros(self.states)
+        values[int(not self.is_down)] += 1
+        kind.run(kernels.weigh, self.table.columns, kind.of(args), values)
+        return kind.back(values[-1]) if kind is BALLS or abs(values[-1]) > 1e30 * kernels.FLOOR else None
+
+    def ball(self, args: Sequence[Ball]) -> Ball:
+        if not all(map(is_finite, args)):
+            return arb.nan()
+        with ctx.workprec(ctx.prec + 40):
+            balls = list(map(arb, args))
+        # Where an argument is only known to be small, its radius counts, and not its relative error.
+        known = min([ctx.prec + 30, *(each.rel_accuracy_bits() for each in balls if not each.is_zero())])
+        for kind in kinds_for(args)[:-1] if known > 20 else ():
+            with ctx.workprec(ctx.prec + 40):
+                total = self._sum(kind, [each.mid() for each in balls])
+            if total is not None:
+                return total * arb(1, 4 * len(args) * 2.0 ** -min(kind.bits, known))
+        advance("Summing the decision diagram at high precision", 0)
+        return self._sum(BALLS, balls)
+
+    def lowered(self, args: Sequence[Node]) -> Node:
+        return call(self, *args)
+
+    def on_arrays(self, calls: Sequence[Node], compiler: Compiler) -> OnArrays:
+        arguments = compiler(calls[0].args)
+
+        def calculation(values: Mapping[Node, Array]) -> list[Array]:
+            points = numpy.stack(numpy.broadcast_arrays(*arguments(values)), axis=-1)
+            totals = [self._sum(DOUBLES, point) for point in points.reshape(-1, points.shape[-1])]
+            return [numpy.array(totals, float).reshape(points.shape[:-1])[()]]
+
+        return calculation
