@@ -2,6 +2,8 @@
 
 from fractions import Fraction
 
+import numpy
+
 from symrel.atoms.chances import between, density
 from symrel.atoms.coefficients import coefficient
 from symrel.atoms.complex_plane import ComplexGammaTail, Convolution, Laplace
@@ -46,6 +48,7 @@ from symrel.kinds.standby.limits import Cosh, CriticalLaw
 from symrel.laws.gamma import Gamma
 from symrel.laws.uniform import Uniform
 from symrel.laws.weibull import Weibull
+from symrel.structures.large import DiagramSlope, DiagramSum, NodeTable
 
 x, z = symbol("x"), symbol("z")
 TWO, SHAPE = node(2), number(Fraction(3, 2))
@@ -182,6 +185,7 @@ _IN_THE_DISC = DiscRoot.over(4 * z - exp(x * z), z, position=0, count=1)
 _CHAIN = Matrix({0: {1: x}, 1: {0: ONE, 2: TWO}}, {0: ONE}, "the chain")
 _TOTAL = _CHAIN.total({0: ONE}, ZERO)
 _LEADING = call(Leading(_TOTAL.data, (Fraction(1),) * len(_TOTAL.args)), *_TOTAL.args, 1)
+_DIAGRAM = DiagramSum(NodeTable(numpy.array([(0, 0, 0), (0, 1, 1), (0, 0, 1)])), True)
 _LEAST = Least.over(z - x, z, goal=">=", letter="n", ends=(1, 900), printed=Printed("least(#0, #1)", ""))
 
 # These have no number for a value, or tests of their own. Each is given with its printed form.
@@ -201,6 +205,8 @@ FORMS = {
     "coefficient in steps": (as_in_steps([coefficient(exp(z), z, x, "z")])[0], "coefficient(exp(z), z, x)"),
     "chain total": (_TOTAL, "(alpha @ inv(-Q_2) @ r)"),
     "chain at a time": (_CHAIN.at({0: ONE}, x, False), "(alpha @ exp(Q_2*x) @ r)"),
+    "diagram sum": (_DIAGRAM(x, 1 - x), "bdd(3)"),
+    "diagram slope": (DiagramSlope(_DIAGRAM, 0)(x, 1 - x), "slope(bdd(3))"),
     "its slope": (derivative(_TOTAL, x), "slope((alpha @ inv(-Q_2) @ r))"),
     "its leading term": (_LEADING, "leading((alpha @ inv(-Q_2) @ r))"),
     "least size": (_LEAST, "least(1, 900)"),

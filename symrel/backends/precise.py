@@ -62,7 +62,8 @@ def balls_at(point: Point) -> dict[str, Ball]:
 def described(point: Point, names: Sequence[str] | None = None) -> str:
     with ctx.workprec(60):
         values = balls_at(point)
-    return ", ".join(f"{name} = {float(values[name]):.12g}" for name in sorted(values if names is None else names))
+    listed = [f"{name} = {float(values[name]):.12g}" for name in sorted(values if names is None else names)]
+    return ", ".join(listed if len(listed) <= 30 else [*listed[:10], "and so on"])
 
 
 def signs_at(evaluator: Evaluator, point: Point) -> dict[Node, int | None]:

@@ -249,6 +249,11 @@ class Estimator:
         return self._measure(definition, *args)
 
     def _measure(self, definition: Definition | None, *args: Term) -> Node:
+        is_of_a_point = (
+            isinstance(definition, measures.AtTime) and not any(definition[1:]) and definition.of not in _COUNTS
+        )
+        if self.dynamics.is_snapshot and not is_of_a_point:
+            raise NotSimulated
         match definition:
             case measures.UntilFailure(of):
                 return self._until_failure(of, args)

@@ -72,6 +72,7 @@ class Diagram(Block):
     vertices: list[Vertex]
     edges: list[Edge]
     otherwise: Grid | None = None
+    is_downward: bool = False  # whether it is drawn from the top down if that can be read
 
 
 class Curve(NamedTuple):

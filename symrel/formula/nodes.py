@@ -33,6 +33,7 @@ class Role(StrEnum):
     """What the algebra may do with a step, and what it may assume of it."""
 
     NAMED = "named"  # keeps its line
+    GATE = "gate"  # the same, and a result is given without it only if that is very short
     WORKING = "working"  # written in place where it is short
     PARTIAL = "partial"  # keeps its line, unless the whole is short in the components' p and q
     AUXILIARY = "auxiliary"  # gives way in both of those cases

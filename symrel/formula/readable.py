@@ -145,6 +145,8 @@ def is_clearer_than_steps(closed: Sequence[Node], root: Node) -> bool:
         if any(part.op == "step" and part.data.topic == ABBREVIATION for part in parts):
             return size <= PAGE_WIDTH / 4
     named = set(steps).__contains__
+    if sum(part.data.role is Role.GATE for part in steps) > 1:  # a tree's formula follows its gates
+        return size <= PAGE_WIDTH / 4
     if any(part.data.role is Role.TRANSFORM for part in steps):  # the derivation has abbreviations of its own
         return size <= PAGE_WIDTH / 2
     return size <= PAGE_WIDTH or len(steps) < 2 or size <= 0.5 * sum(2 + length(part.args[0], named) for part in steps)

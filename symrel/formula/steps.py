@@ -135,7 +135,7 @@ class StepList:
             return other in self.names and (other is not part or self.by_node[part] is not step)
 
         def short(value: Node) -> Node:
-            most = 600 if step.label.role is Role.NAMED else 40
+            most = 600 if step.label.role in (Role.NAMED, Role.GATE) else 40
             is_routine = len(self.steps) > most and all(
                 each.op != "call" or is_named(each) for each in walk([value], "shown", stop=is_named)
             )

@@ -20,9 +20,10 @@ from symrel.formula.nodes import INFINITY, UNDEFINED, ZERO, Node, add, node, num
 from symrel.formula.passes import sign, substitute
 from symrel.language.grammar import KEYWORDS, STAR, Expression, ExpressionError, Term, canonical, parse
 from symrel.language.law_functions import law_functions, written_short
-from symrel.language.law_syntax import read_law
+from symrel.language.law_syntax import is_law_call, read_law
 from symrel.language.scope import BUILT_IN, Handler, Scope, Value
 from symrel.language.table import Item, as_text, phrases_among
+from symrel.laws.gamma import exponential
 
 VARIABLES = {"s": "transform variable", "t": "time", "z": "generating-function variable"}
 Settings = Mapping[str, Expression]
@@ -276,6 +277,15 @@ class Declarations:
         """The law that a key of the system names or writes out."""
         law = self._read_law(item.expression())
         refuse_variables(add(*law.parameters), what, item.place)
+        return law
+
+    def law_or_rate(self, expression: Expression) -> Law:
+        """The law of a component's life or repair. Anything that is no law is the rate of an exponential one."""
+        term, place = expression.term, expression.place
+        if not (is_law_call(term) or (term.kind == "name" and term.value in self.law_names)):
+            return exponential(self.weight(node(self.scope(expression)), "the rate", place))
+        law = self._read_law(expression)
+        refuse_variables(add(*law.parameters), "the law", place)
         return law
 
     def weight_in(self, item: Item, what: str) -> Node:

@@ -184,6 +184,9 @@ def describe(
             texts[key] = top[key].text("")
     present = [name for name in known if top[name]]
     declared = read_declared(top, any(known[name].has_own_names for name in present))
+    for each in (known[name] for name in present):
+        if each.declared_in:  # the model file's own names come first
+            declared |= {name: x for name, x in each.declared_in(top[each.name]).items() if name not in declared}
     cases = _read_cases(top, declared)
     settings = {}
     with problems.gather():

@@ -61,6 +61,7 @@ class Dynamics:
     phrases: Sequence[str] = ()  # names in conditions that hold spaces or signs
     state_names: Collection[str] = ()  # where states have names, which are conditions too
     meanings: Mapping[Term, str] = {}  # of conditions, in the user's words
+    is_snapshot = False  # whether only its state at the time t is right, and not its history
     allows_ties = False  # whether clocks may fire at one instant, since their order makes no difference
 
     def initial(self) -> Mapping[State, Node]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from fractions import Fraction
 from functools import cache, lru_cache
 from typing import Any, NamedTuple
@@ -72,6 +72,16 @@ class Term(NamedTuple):
 
     def names(self) -> set[str]:
         return {term.value for term in self.everything() if term.kind == "name"}
+
+    def replaced(self, values: Mapping[str, Term]) -> Term:
+        """With these terms in the place of the names."""
+        if self.kind == "name":
+            return values.get(self.value, self)
+        return self._replace(args=tuple(arg.replaced(values) for arg in self.args)) if self.args else self
+
+
+def called(name: str, *args: Term) -> Term:
+    return Term("call", name, args)
 
 
 class Expression(NamedTuple):

@@ -9,7 +9,7 @@ from typing import Any, Generic, Protocol, TypeVar
 
 from symrel.formula.guards import Guard
 from symrel.formula.nodes import Node
-from symrel.language.declarations import Declarations
+from symrel.language.declarations import Declarations, Declared
 from symrel.language.dynamics import Dynamics
 from symrel.language.grammar import ExpressionError, Term
 from symrel.language.measures import AtTime, Measure, Quotation, Topic
@@ -108,6 +108,7 @@ class Kind(Generic[_S]):
     measures: tuple[Measure, ...] = ()  # its own, and the general ones for which it quotes a paper
     endings: tuple[str, ...] = ()  # of files that are models by themselves
     tables_for: Callable[[Path], Mapping[str, Any]] | None = None  # the model file that such a file stands for
+    declared_in: Callable[[Item], Mapping[str, Declared]] | None = None  # the parameters of the files that it reads
     has_own_names: bool = False  # whether it reads a file whose constants may be called s, t or z
     is_combinatorial: bool = False  # whether the unavailability is cheap to derive, while the MTTF needs all states
     has_pauses: bool = False  # whether its clocks can be paused, and so may resume

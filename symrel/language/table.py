@@ -36,6 +36,7 @@ class Reading:
     problems: Problems = field(default_factory=Problems)
     phrases: list[str] = field(default_factory=list)
     laws: list[str] = field(default_factory=list)
+    files: object = None  # what the kind has made of the files that it reads
 
 
 def as_text(value: Any, place: str) -> str:

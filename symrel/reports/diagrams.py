@@ -145,6 +145,8 @@ def draw_diagram(diagram: Diagram) -> Figure | None:
 
     layouts = (_laid_out(diagram, order, direction) for order in _orders(diagram) for direction in ("LR", "TB"))
     layout = min(layouts, key=lambda each: each.awkwardness)
+    if diagram.is_downward and (downward := _laid_out(diagram, _orders(diagram)[0], "TB")).scale > 0.6:
+        layout = downward
     scale, (right, top) = layout.scale, layout.size
     if scale < 0.5:
         return None

@@ -55,16 +55,22 @@ def subscripts(names: Collection[str]) -> dict[str, str]:
 
 
 def behaviours_of(
-    components: Mapping[str, Component], at_time: bool, declarations: Declarations
+    components: Mapping[str, Component],
+    at_time: bool,
+    declarations: Declarations,
+    index: Mapping[str, str] | None = None,
 ) -> dict[str, Behaviour]:
-    """Components with the same laws share their steps."""
-    index = subscripts(components)
+    """Components with the same laws share their steps. `index` has the subscripts of all, if there are others."""
+    index = index or subscripts(components)
     kinds: dict[object, list[Component]] = {}
     for component in components.values():
         kinds.setdefault((component.availability, component.failure, component.repair), []).append(component)
     found: dict[str, Behaviour] = {}
     for first, *others in kinds.values():
-        suffix, who = "" if len(kinds) == 1 else f"_{index[first.name]}", first.name + " and its like" * bool(others)
+        suffix, who = (
+            "" if len(kinds) == 1 and len(index) == len(components) else f"_{index[first.name]}",
+            first.name + " and its like" * bool(others),
+        )
         named = partial(_named, suffix, who + " at time $t$" * at_time)
         behaviour = _at_time(first, named, declarations) if at_time else _in_the_long_run(first, named)
         found |= {component.name: behaviour for component in (first, *others)}

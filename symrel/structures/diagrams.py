@@ -10,9 +10,14 @@ from functools import reduce
 from typing import Any, TypeVar
 
 from symrel.graphs import reachable
+from symrel.progress import advance
 from symrel.size_limits import enforce
-from symrel.structures.manager import REMEDY, SIZE, need_room
+from symrel.structures.memory import REMEDY, SIZE, need_room
 
+CITATION = (
+    "Decision diagrams: R. E. Bryant, Graph-based algorithms for Boolean function manipulation, IEEE "
+    "Transactions on Computers C-35 (1986), 677-691."
+)
 FALSE, TRUE = 0, 1
 BYTES_PER_NUMBER = 128
 Cut = tuple[int, ...]
@@ -105,6 +110,7 @@ class Diagrams:
             made += len(if_down) + len(if_up) // 20
             remedy = "Ask for the short ones alone, as in minimal_cuts(2)"
             enforce("steps", made, self.place, "the work of listing the minimal cuts", remedy)
+            advance("Listing the minimal cuts", made)
             if is_coherent:
                 new = [cut for cut in if_down if self.holds(up, cut)]
             else:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy
@@ -14,7 +14,7 @@ from symrel.engine.large import kernels
 from symrel.engine.large.sparse import BALLS, DOUBLES, Kind, kinds_for
 from symrel.engine.large.whole import Whole
 from symrel.formula.atom import Printed
-from symrel.formula.balls import is_finite
+from symrel.formula.balls import is_finite, key
 from symrel.formula.nodes import ONE, ZERO, Ball, Node, add, call
 from symrel.formula.protocols import Array, Compiler, OnArrays
 from symrel.progress import advance
@@ -80,16 +80,30 @@ class DiagramSum(Whole):
         """It is linear in each unit's chance, and the two chances sum to 1."""
         terms = []
         for i in (i for i in range(0, len(args), 2) if slopes[i] is not ZERO):
-            down, up = (call(self, *args[:i], *held, *args[i + 2 :]) for held in ((ONE, ZERO), (ZERO, ONE)))
+            down, up = (self(*args[:i], *held, *args[i + 2 :]) for held in ((ONE, ZERO), (ZERO, ONE)))
             terms.append(slopes[i] * (down - up))
         return add(*terms)
 
-    def _sum(self, kind: Kind, args: Sequence[Any]) -> Any:
-        """None if an underflow may matter."""
+    def apply(self, args: Sequence[Node]) -> Node:
+        """Units that are surely down or up may leave no path, or no other."""
+        if ZERO in args:
+            possible = [float(each is not ZERO) for each in args]
+            for atom, value in ((self, ZERO), (replace(self, is_down=not self.is_down), ONE)):
+                if not atom.values(DOUBLES, possible)[-1]:
+                    return value
+        return call(self, *args)
+
+    def values(self, kind: Kind, args: Sequence[Any]) -> Any:
+        """Of every node."""
         values = kind.zeros(self.states)
         values[int(not self.is_down)] += 1
         kind.run(kernels.weigh, self.table.columns, kind.of(args), values)
-        return kind.back(values[-1]) if kind is BALLS or abs(values[-1]) > 1e30 * kernels.FLOOR else None
+        return values
+
+    def _sum(self, kind: Kind, args: Sequence[Any]) -> Any:
+        """None if an underflow may matter."""
+        total = self.values(kind, args)[-1]
+        return kind.back(total) if kind is BALLS or abs(total) > 1e30 * kernels.FLOOR else None
 
     def ball(self, args: Sequence[Ball]) -> Ball:
         if not all(map(is_finite, args)):
@@ -98,7 +112,7 @@ class DiagramSum(Whole):
             balls = list(map(arb, args))
         # Where an argument is only known to be small, its radius counts, and not its relative error.
         known = min([ctx.prec + 30, *(each.rel_accuracy_bits() for each in balls if not each.is_zero())])
-        for kind in kinds_for(args)[:-1] if known > 20 else ():
+        for kind in kinds_for(balls)[:-1] if known > 20 else ():
             with ctx.workprec(ctx.prec + 40):
                 total = self._sum(kind, [each.mid() for each in balls])
             if total is not None:
@@ -118,3 +132,63 @@ class DiagramSum(Whole):
             return [numpy.array(totals, float).reshape(points.shape[:-1])[()]]
 
         return calculation
+
+
+@dataclass(frozen=True)
+class DiagramSlope(Whole):
+    """The sum with the unit at this depth down, less that with it up. One pass gives those of all depths."""
+
+    function: DiagramSum
+    depth: int
+    name = "diagram_slope"
+
+    @property
+    def states(self) -> int:
+        return self.function.states
+
+    @property
+    def what(self) -> str:
+        return self.function.what
+
+    @property
+    def needs(self) -> str:
+        return self.what
+
+    @property
+    def printed(self) -> Printed:
+        return Printed("slope(bdd(#0))", r"\mathrm{BDD}_{#0}'")
+
+    @property
+    def can_be_written_out(self) -> bool:
+        return self.function.can_be_written_out
+
+    def _cases(self, args: Sequence[Node]) -> list[list[Node]]:
+        return [[*args[: 2 * self.depth], *held, *args[2 * self.depth + 2 :]] for held in ((ONE, ZERO), (ZERO, ONE))]
+
+    def written_out(self, args: Sequence[Node]) -> Node:
+        down, up = map(self.function.written_out, self._cases(args))
+        return down - up
+
+    def lowered(self, args: Sequence[Node]) -> Node:
+        down, up = (call(self.function, *each) for each in self._cases(args))
+        return down - up
+
+    def ball(self, args: Sequence[Ball]) -> Ball:
+        if (identity := (self.function, ctx.prec, *map(key, args))) not in _slopes:
+            if len(_slopes) > 20:
+                _slopes.clear()
+            advance("Summing the decision diagram at high precision", 0)
+            weights, values = list(map(arb, args)), self.function.values(BALLS, args)
+            reach, slopes = [*BALLS.zeros(len(values) - 1), arb(1)], BALLS.zeros(len(args) // 2)
+            rows = zip(
+                reversed(range(2, len(values))), *(x[::-1].tolist() for x in self.function.table.columns), strict=False
+            )
+            for node, depth, down, up in rows:
+                reach[down] += reach[node] * weights[2 * depth]
+                reach[up] += reach[node] * weights[2 * depth + 1]
+                slopes[depth] += reach[node] * (values[down] - values[up])
+            _slopes[identity] = slopes
+        return _slopes[identity][self.depth]
+
+
+_slopes: dict[Any, list[Ball]] = {}

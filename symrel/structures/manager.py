@@ -8,25 +8,21 @@ built in a manager goes with it, and is built again when it is next needed.
 from __future__ import annotations
 
 import os
-import re
 import threading
 import time
 import weakref
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from contextvars import copy_context
-from pathlib import Path
 from typing import Any, Generic, TypeVar
 
-import numpy
 import oxidd
 
 from symrel.errors import SymrelError
 from symrel.size_limits import exceeded, limit
+from symrel.structures.memory import REMEDY, SIZE, SPARE, has_room, need_room, refusing_shortage, shortage
 
-SIZE = "the size of the decision diagram"
-REMEDY = "Name related components next to each other, use fewer distinct capacities"
 Built = TypeVar("Built")
 Result = TypeVar("Result")
 
@@ -34,27 +30,10 @@ Result = TypeVar("Result")
 _FIRST, _GROWTH, _MOST = 1 << 20, 8, 1 << 31
 # Bytes. The store of nodes is reserved at once; the hash tables grow later, and are copied as they do.
 _STORE_PER_NODE, _TABLES_PER_NODE, _PER_CACHE_ENTRY, _PER_VARIABLE = 16, 32, 32, 1024
-_SPARE, _THREAD_HEAPS = 64 << 20, 128 << 20
+_THREAD_HEAPS = 128 << 20
 _STACK, _STACK_VARIABLE = 4 << 20, "OXIDD_STACK_SIZE"
 # OxiDD recurses on its caller's stack, once for each variable. An ordinary stack is trusted with this many.
 _SHALLOW = 10_000
-
-
-def _has_room(size: int) -> bool:
-    try:
-        numpy.empty(size, numpy.uint8)  # never touched, so it only tries the limits on address space
-    except MemoryError:
-        return False
-    with suppress(OSError):
-        if free := re.findall(r"(?:MemAvailable|SwapFree):\s*(\d+)", Path("/proc/meminfo").read_text()):
-            return size <= 1024 * sum(map(int, free))
-    return True
-
-
-def _shortage(place: str) -> SymrelError:
-    return SymrelError(
-        place, "there is not enough memory for the decision diagram", f"{REMEDY}, or give the process more memory"
-    )
 
 
 def _no_threads(place: str) -> SymrelError:
@@ -78,27 +57,13 @@ def _need_threads(place: str) -> None:
             thread.join()
 
 
-def need_room(place: str, size: int = 0) -> None:
-    """Refuse while there is still memory to do it with."""
-    if not _has_room(size + _SPARE):
-        raise _shortage(place)
-
-
-@contextmanager
-def refusing_shortage(place: str) -> Iterator[None]:
-    try:
-        yield
-    except MemoryError:
-        raise _shortage(place) from None
-
-
 def _cache_entries(capacity: int) -> int:
     return max(1 << 18, capacity >> 5)
 
 
 def _bytes(capacity: int) -> int:
     nodes = capacity * (_STORE_PER_NODE + _TABLES_PER_NODE) + _cache_entries(capacity) * _PER_CACHE_ENTRY
-    return nodes + _THREAD_HEAPS + _SPARE
+    return nodes + _THREAD_HEAPS + SPARE
 
 
 class _Workspace:
@@ -145,7 +110,7 @@ class ManagerShare(Generic[Built]):
         """With `likely_nodes`, no manager of that size or less is tried first."""
         self._variables, self._place, self._build = variables, place, build
         # The largest capacity that it has filled by itself, or is likely to.
-        self._too_small = min(likely_nodes, limit("diagram_nodes")) * _has_room(_bytes(2 * likely_nodes))
+        self._too_small = min(likely_nodes, limit("diagram_nodes")) * has_room(_bytes(2 * likely_nodes))
 
     def run(self, job: Callable[[Built], Result]) -> Result:
         """The job may be started several times, and must keep no OxiDD object outside what it is given."""
@@ -174,7 +139,7 @@ class ManagerShare(Generic[Built]):
     def _suits(self, workspace: _Workspace, ceiling: int) -> bool:
         unused = max(0, workspace.capacity - workspace.manager.approx_num_inner_nodes())
         # The room was there once, but may have been taken since.
-        return self._too_small < workspace.capacity <= ceiling and _has_room(unused * _TABLES_PER_NODE + _SPARE)
+        return self._too_small < workspace.capacity <= ceiling and has_room(unused * _TABLES_PER_NODE + SPARE)
 
     def _attempt(self, workspace: _Workspace, job: Callable[[Built], Result]) -> Result:
         manager = workspace.manager
@@ -196,13 +161,13 @@ class ManagerShare(Generic[Built]):
         wanted = min(max(_FIRST, _GROWTH * self._too_small), ceiling, _MOST)
         least = min(wanted, max(_FIRST, 3 * self._too_small // 2))
         for _ in range(20):  # the last manager is freed by its own thread, a moment later
-            if _has_room(_bytes(wanted)):
+            if has_room(_bytes(wanted)):
                 break
             time.sleep(0.05)
-        while wanted >= least and not _has_room(_bytes(wanted)):
+        while wanted >= least and not has_room(_bytes(wanted)):
             wanted = 3 * wanted // 4
         if wanted < least or wanted <= self._too_small:
-            raise _shortage(self._place)
+            raise shortage(self._place)
         _need_threads(self._place)
         _current.append(_Workspace(wanted))
         if wanted > _FIRST:  # a large one lasts no longer than the model that needed it

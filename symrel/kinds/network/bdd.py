@@ -12,7 +12,8 @@ from symrel.kinds.network.frontier import FrontierDiagram, link_order
 from symrel.kinds.network.reader import Network
 from symrel.kinds.network.structure import NO_FLOW, THROUGH, Block, Flows, Graph, Part, in_parallel, in_series, units_in
 from symrel.structures.diagrams import BYTES_PER_NUMBER, Diagrams, fold
-from symrel.structures.manager import ManagerShare, need_room, refusing_shortage
+from symrel.structures.manager import ManagerShare
+from symrel.structures.memory import need_room, refusing_shortage
 
 
 class Bdds(Diagrams):

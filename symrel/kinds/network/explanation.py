@@ -33,6 +33,7 @@ from symrel.language.measures import (
     UNRELIABILITY_WHERE,
     Topic,
 )
+from symrel.structures.diagrams import CITATION
 
 _OF_AMOUNTS = (FRACTION, AVERAGE, measures.AVAILABILITIES, measures.FLOW_MATRIX)
 _OF_THE_FLOW = (AVAILABILITY, UNAVAILABILITY, *_OF_AMOUNTS)  # these need only its law, and no rates
@@ -45,10 +46,6 @@ _PAPERS = {
     "Abe": "S. Abe, Asymptotic evaluation of flow reliability for coherent repairable networks under periodic demand "
     "variation (received 1991)"
 }
-_DIAGRAMS = (
-    "Decision diagrams: R. E. Bryant, Graph-based algorithms for Boolean function manipulation, IEEE "
-    "Transactions on Computers C-35 (1986), 677-691."
-)
 _MALINOWSKI = (
     "Aggregation: J. Malinowski, Reliability analysis of a flow network with inflow and outflow points and "
     "series-parallel-reducible structure, Systems Research Institute, Polish Academy of Sciences, report RB/3/2014."
@@ -245,7 +242,7 @@ def _aggregation(out: Builder, analysis: FlowAnalysis) -> None:
 
 
 def _decomposition(out: Builder, analysis: FlowAnalysis) -> None:
-    out.cite(_DIAGRAMS)
+    out.cite(CITATION)
     out.subsection("Decomposition")
     _components(out, analysis)
     out.say(
@@ -320,7 +317,7 @@ def _derivation(out: Builder, analysis: FlowAnalysis) -> None:
     failure_rate, _ = _rate_letters(out, analysis)
     if isinstance(analysis, VaryingDemand):
         if varying_explanation.asks_for_failures(out):
-            out.cite(_DIAGRAMS)
+            out.cite(CITATION)
             varying_explanation.failures(out, analysis, failure_rate)
         varying_explanation.availability(out, analysis)
         return

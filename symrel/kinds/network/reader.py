@@ -25,10 +25,8 @@ from symrel.kinds.network.structure import (
 )
 from symrel.language.declarations import Declarations
 from symrel.language.grammar import ExpressionError, Term
-from symrel.language.law_syntax import is_law_call
 from symrel.language.scope import count_of, name_of
 from symrel.language.table import Item, phrases_among
-from symrel.laws.gamma import exponential
 from symrel.size_limits import enforce
 
 _BLOCKS = ("series", "parallel", "at_least")
@@ -52,13 +50,6 @@ class Component:
         return self.capacity, self.demand, self.supply, self.terminal
 
 
-def _law(item: Item, declarations: Declarations) -> Law:
-    term = item.expression().term
-    if is_law_call(term) or (term.kind == "name" and term.value in declarations.law_names):
-        return declarations.law_in(item, "the law")
-    return exponential(declarations.weight_in(item, "the rate"))
-
-
 def read_component(name: str, item: Item, declarations: Declarations, count: int = 0) -> Component:
     """A `count` stands in for the file's own."""
     item.table(
@@ -80,7 +71,9 @@ def read_component(name: str, item: Item, declarations: Declarations, count: int
         read_amount(item[key], declarations, default)
         for key, default in (("capacity", "1"), ("demand", "0"), ("supply", "0"))
     ]
-    failure, repair = (_law(item[key], declarations) if item[key] else None for key in ("failure", "repair"))
+    failure, repair = (
+        declarations.law_or_rate(item[key].expression()) if item[key] else None for key in ("failure", "repair")
+    )
     repair = None if repair and repair.never_ends else repair
     terminal = item["terminal"].flag(False)
     return Component(name, item.place, count, capacity, demand, supply, terminal, availability, failure, repair)

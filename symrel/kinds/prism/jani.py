@@ -20,11 +20,9 @@ from symrel.kinds.prism.program import (
     Reward,
     Update,
     Variable,
-    called,
     not_a_ctmc,
-    replaced,
 )
-from symrel.language.grammar import ExpressionError, Term, read_number
+from symrel.language.grammar import ExpressionError, Term, called, read_number
 
 _ONE = Term("number", 1)
 _RELATIONS = {"=": "==", "≠": "!=", "<": "<", "≤": "<=", ">": ">", "≥": ">="}
@@ -148,7 +146,7 @@ class _Reader:
 
     def _edge(self, edge: Any, place: str, names: Names, title: str, locations: Mapping[str, int]) -> Command:
         def value(owner: Any, key: str, default: Term) -> Term:
-            return replaced(self._term(owner[key]["exp"], names), self._transients) if key in owner else default
+            return self._term(owner[key]["exp"], names).replaced(self._transients) if key in owner else default
 
         updates = []
         for each in edge["destinations"]:
@@ -169,7 +167,7 @@ class _Reader:
                 raise ExpressionError("values passed through transient variables are not read", "Use plain variables")
             while target.value == "#element":
                 target, path = target.args[0], [target.args[1], *path]
-            key, value = (each.get("index", 0), target.value), replaced(value, self._transients)
+            key, value = (each.get("index", 0), target.value), value.replaced(self._transients)
             if target.value in self._transients:
                 if each.get("index", 0) > min(other.get("index", 0) for other in written):
                     raise ExpressionError("a reward is assigned after other assignments", "Give it the first index")

@@ -18,12 +18,10 @@ from symrel.kinds.prism.program import (
     Reward,
     Update,
     Variable,
-    called,
     not_a_ctmc,
-    replaced,
 )
 from symrel.kinds.prism.syntax import declarations_in
-from symrel.language.grammar import Term
+from symrel.language.grammar import Term, called
 
 _ZERO, _ONE = Term("number", 0), Term("number", 1)
 _OTHER_TYPES = r"^\s*(dtmc|probabilistic|mdp|nondeterministic|pta|pomdp|popta|ma|smg|lts)\b(?!\s*[:=])"
@@ -73,7 +71,7 @@ class _Reader:
     def _term(self, term: Term, renamed: Mapping[str, str] = {}) -> Term:
         """With the formulas written out. A copy of a module renames what is in them, unless it renames them."""
         if not renamed:
-            return replaced(term, self._formulas)
+            return term.replaced(self._formulas)
         if term.kind != "name":
             return term._replace(args=tuple(self._term(arg, renamed) for arg in term.args))
         if term.value in renamed:
@@ -100,7 +98,7 @@ class _Reader:
         found: dict[str, Term] = {}
         try:
             for name in TopologicalSorter({k: x.term.names() & given.keys() for k, x in given.items()}).static_order():
-                found[name] = replaced(given[name].term, found)
+                found[name] = given[name].term.replaced(found)
         except CycleError as error:
             name = error.args[1][0]
             raise SymrelError(

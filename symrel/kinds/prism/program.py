@@ -88,16 +88,6 @@ class Program:
             yield from (Placed(term, command.place) for each in command.updates for term in each.earns.values())
 
 
-def called(name: str, *args: Term) -> Term:
-    return Term("call", name, args)
-
-
-def replaced(term: Term, values: Mapping[str, Term]) -> Term:
-    if term.kind == "name":
-        return values.get(term.value, term)
-    return term._replace(args=tuple(replaced(arg, values) for arg in term.args)) if term.args else term
-
-
 def not_a_ctmc(place: str, kind: str) -> SymrelError:
     cause = f"the model is of type {kind.upper()}"
     return SymrelError(place, cause, "Only a continuous-time Markov chain (ctmc) can be read")

@@ -8,8 +8,8 @@ from typing import Any
 import lark
 
 from symrel.errors import SymrelError
-from symrel.kinds.prism.program import FALSE, TRUE, called
-from symrel.language.grammar import ExpressionError, Term, read_number
+from symrel.kinds.prism.program import FALSE, TRUE
+from symrel.language.grammar import ExpressionError, Term, called, read_number
 
 _GRAMMAR = r"""
 start: (_TYPE | constant | formula | label | shared | module | copy | rewards | initial | system)*
