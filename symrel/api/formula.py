@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from symrel.errors import SymrelError
 from symrel.formula.atom import Expr, Table
 from symrel.formula.steps import Step
-from symrel.language.declarations import setting_name
+from symrel.language.settings import setting_name
 from symrel.results.result import Names, Result
 from symrel.threads import exclusive
 

@@ -50,7 +50,7 @@ class Model:
 
     @property
     def kind(self) -> str:
-        """process, standby, fleet, network or prism."""
+        """process, standby, fleet, network, prism or tree."""
         return self._study.kind
 
     @property

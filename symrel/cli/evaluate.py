@@ -14,7 +14,8 @@ from symrel.errors import Problems, SymrelError, warn
 from symrel.formula.atom import Table
 from symrel.formula.balls import exact
 from symrel.formula.nodes import number
-from symrel.language.declarations import VARIABLES, setting_name
+from symrel.language.declarations import VARIABLES
+from symrel.language.settings import setting_name
 from symrel.language.sweep import Sweep, grid_size, read_sweep
 from symrel.progress import advance
 from symrel.results.evaluation import Evaluation

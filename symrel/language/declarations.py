@@ -18,7 +18,7 @@ from symrel.formula.contents import atoms_in, free_names
 from symrel.formula.guards import Guard
 from symrel.formula.nodes import INFINITY, UNDEFINED, ZERO, Node, add, node, number, rational, symbol, walk
 from symrel.formula.passes import sign, substitute
-from symrel.language.grammar import KEYWORDS, STAR, Expression, ExpressionError, Term, canonical, parse
+from symrel.language.grammar import KEYWORDS, STAR, Expression, ExpressionError, Term, parse
 from symrel.language.law_functions import law_functions, written_short
 from symrel.language.law_syntax import is_law_call, read_law
 from symrel.language.scope import BUILT_IN, Handler, Scope, Value
@@ -380,33 +380,3 @@ def refuse_variables(value: Node, what: str, place: str) -> None:
     for name in sorted(free_names(value) & set(VARIABLES)):
         remedy = "Use a law for a rate that changes with age, or rename the parameter"
         raise SymrelError(place, f"{what} depends on {name}, which is the {VARIABLES[name]}", remedy)
-
-
-def read_settings(given: Mapping[str, Any], declared: Mapping[str, Declared], origin: str) -> dict[str, Expression]:
-    """Settings from Python or the command line. `lambda_` is `lambda`."""
-    problems = Problems()
-    laws = [name for name, each in declared.items() if each.role in ("law", "abstract")]
-    settings: dict[str, Expression] = {}
-    for key, value in given.items():
-        name = setting_name(key, declared)
-        place = f"{origin} {name}"
-        with problems.gather():
-            if name in settings:
-                raise SymrelError(place, f"{name} is set twice", "Keep one value")
-            if name in declared and declared[name].role == "constant":
-                value = _truth_as_number(value, declared)
-            is_parsed = isinstance(value, Expression)
-            settings[name] = value if is_parsed else parse(as_text(value, place), place, phrases_among(declared), laws)
-    problems.refuse()
-    return settings
-
-
-def _truth_as_number(value: Any, declared: Mapping[str, Declared]) -> Any:
-    text = value.text if isinstance(value, Expression) else str(value) if isinstance(value, str | bool) else ""
-    return value if text.strip() in declared else {"true": 1, "false": 0}.get(text.strip().lower(), value)
-
-
-def setting_name(key: Any, known: Any) -> str:
-    name = canonical(str(key))
-    spellings = (name, name.removesuffix("_"), "".join(name.rsplit("_", 1)) if type(name) is not str else name)
-    return str(next((each for each in spellings if each in known), "lambda" if name == "lambda_" else name))

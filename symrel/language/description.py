@@ -13,12 +13,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from symrel.errors import Problems, SymrelError, suggestion, warn
-from symrel.language.declarations import Declarations, Declared, Idle, read_declared, read_settings
+from symrel.language.declarations import Declarations, Declared, Idle, read_declared
 from symrel.language.dynamics import Dynamics
 from symrel.language.grammar import KEYWORDS, Expression, ExpressionError, Term, canonical
 from symrel.language.kind import Kind, Kinds
 from symrel.language.measures import GENERAL, OPERATORS, AtTime, Measure, is_decision
 from symrel.language.scope import Scope, Value
+from symrel.language.settings import read_settings
 from symrel.language.sizes import is_read_for_any_size, take_sizes, with_sizes
 from symrel.language.sweep import Sweep, read_sweep
 from symrel.language.table import Item, Reading, Source, phrases_among

@@ -7,8 +7,9 @@ from dataclasses import replace
 
 from symrel.errors import SymrelError, suggestion
 from symrel.formula.nodes import rational
-from symrel.language.declarations import Declarations, Declared, setting_name
+from symrel.language.declarations import Declarations, Declared
 from symrel.language.grammar import Expression
+from symrel.language.settings import setting_name
 
 _MOST_LISTED = 40  # once all sizes are numbers, the states are listed unless one is larger
 

@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 
 from symrel.errors import SymrelError, suggestion
 from symrel.formula.nodes import rational
-from symrel.language.declarations import Declarations, setting_name
+from symrel.language.declarations import Declarations
+from symrel.language.settings import setting_name
 from symrel.size_limits import enforce
 
 

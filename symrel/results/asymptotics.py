@@ -12,8 +12,8 @@ from symrel.formula.atom import Table
 from symrel.formula.nodes import Label, Node, add, symbol
 from symrel.formula.readable import length, single_fraction
 from symrel.formula.series import Cancelled
-from symrel.language.declarations import setting_name
 from symrel.language.grammar import Expression
+from symrel.language.settings import setting_name
 from symrel.results.operations import Substitution
 from symrel.results.result import Result
 from symrel.results.study import Study

@@ -19,7 +19,8 @@ from symrel.formula.balls import Evaluator, LastPoint, as_float, is_infinite
 from symrel.formula.contents import atoms_in, free_names
 from symrel.formula.guards import UNSTABLE, Guard
 from symrel.formula.nodes import Node, node, rational, walk
-from symrel.language.declarations import DIVIDES_BY_ZERO, Declarations, Idle, read_settings, setting_name
+from symrel.language.declarations import DIVIDES_BY_ZERO, Declarations, Idle
+from symrel.language.settings import read_settings, setting_name
 from symrel.levels.region import Outside
 from symrel.results.edges import at_edge
 from symrel.size_limits import enforce

@@ -16,7 +16,8 @@ from symrel.formula.nodes import INFINITY, UNDEFINED, Label, Node, Role, add, ba
 from symrel.formula.passes import rewrite
 from symrel.formula.steps import Step, StepList
 from symrel.formula.writer import Writer
-from symrel.language.declarations import Declarations, Settings, read_settings, setting_name
+from symrel.language.declarations import Declarations, Settings
+from symrel.language.settings import read_settings, setting_name
 from symrel.results.conditions import as_shown, relations
 from symrel.results.evaluation import Evaluation
 from symrel.results.operations import Derivative, Operation, Series

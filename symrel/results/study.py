@@ -12,11 +12,12 @@ from symrel.engine.insensitivity import OnlyLongRun
 from symrel.errors import NeedsConcreteLaws, SymrelError, SymrelWarning, warn
 from symrel.formula.contents import free_names
 from symrel.formula.nodes import Node, building
-from symrel.language.declarations import Idle, Settings, read_settings
+from symrel.language.declarations import Idle, Settings
 from symrel.language.description import Description, describe, find_source
 from symrel.language.grammar import Expression
 from symrel.language.kind import Kinds
 from symrel.language.measures import Measure, Quotation
+from symrel.language.settings import read_settings
 from symrel.language.table import Source
 from symrel.results.conditions import as_shown
 from symrel.results.measures import Measures
