@@ -31,6 +31,11 @@ AB, ABC = "a lambda=1; b lambda=2;", "a lambda=1; b lambda=2; c lambda=4;"
         (f"T and a b; S seq a b; {AB}", "mttf", 1 / a + 1 / b),
         (f"T and a c; M mutex a b; {ABC}", "unavailability", a / (a + b)),
         (f"T or G F; G csp a b; F fdep c a b; {ABC}", "mttf", (1 + a / (b + c)) / (a + c)),
+        (
+            f"T or G H; G and a b; F fdep c a b; H csp d; d lambda=0; {ABC}",
+            "mttf",
+            1 / (a + c) + 1 / (b + c) - 1 / (a + b + c),
+        ),
         (f"T and a b; F fdep a b; G fdep b a; {AB}", "mttf", 1 / (a + b)),
         (f"T pand c a; F fdep c a; {ABC}".replace("b lambda=2;", ""), "unavailability", c / (a + c)),
         (f"T pand a G; G or a b; {AB}", "unavailability", a / (a + b)),
@@ -39,6 +44,17 @@ AB, ABC = "a lambda=1; b lambda=2;", "a lambda=1; b lambda=2; c lambda=4;"
 )
 def test_closed_forms(tmp_path, text, measure, formula):
     assert same(galileo(tmp_path, text).derive(measure), formula)
+
+
+def test_dependents_of_one_trigger_are_not_independent(tmp_path):
+    model = galileo(tmp_path, f"T or G H; G and a b; F fdep c a b; H csp d; d lambda=1; {ABC}")
+    wanted = math.exp(-5) * (1 - (1 - math.exp(-1)) * (1 - math.exp(-2)))
+    assert close(model.derive("reliability").evaluate(t=1), wanted)
+
+
+def test_a_spare_that_can_no_longer_fail_is_still_taken_only_once(tmp_path):
+    model = galileo(tmp_path, f"T or G; G hsp a P; H hsp b P; P pand c e; e lambda=3; {ABC}", t=1)
+    assert close(model.derive("unreliability").evaluate(), model.derive("probability(T == 1)").evaluate(), 1e-11)
 
 
 def test_a_mean_time_that_is_infinite(tmp_path):
@@ -56,6 +72,7 @@ def test_a_dependency_with_a_probability(tmp_path):
 def test_the_order_of_dependents_is_refused_only_where_it_matters(tmp_path):
     with pytest.raises(symrel.SymrelError, match=r"m\.dft:1: the result depends on the order"):
         galileo(tmp_path, f"T pand a b; F fdep c a b; {ABC}").derive("unreliability")
+    assert run("check", tmp_path / "m.dft", "--set", "t=1").exit_code == 2
     shared = f"T and G H; G csp a s; H csp b s; F fdep c a b; s lambda=3; {ABC}"
     model = galileo(tmp_path, shared, lambda_a=0, lambda_b=0)
     assert close(model.derive("mttf").evaluate(), 1 / 4 + 1 / 3)
@@ -83,6 +100,7 @@ def test_general_laws_under_dynamic_gates():
     ("text", "words"),
     [
         ("T csp a b; a lambda=1 repair=2; b lambda=1;", "'a' can be mended"),
+        ("T and a b; F fdep a b; a lambda=1 repair=2; b lambda=1;", "'a' can be mended"),
         (f"T csp G H; G or a c; H or b c; {ABC}", "overlap in 'c'"),
         (f"T and G H; G csp a b; H csp a c; {ABC}", "the first input of several"),
         ("T wsp a b; a lambda=1; b rate=1 shape=2 dorm=0.5;", "a dormancy scales a rate"),

@@ -16,7 +16,7 @@ def _analysis(tree: Tree) -> Analysis:
 
 
 def _dynamics(tree: Tree) -> Dynamics:
-    from symrel.kinds.tree.dynamics import DrawnDynamics
+    from symrel.kinds.tree.simulated import DrawnDynamics
 
     return DrawnDynamics(tree)
 

@@ -1,25 +1,23 @@
-"""A tree as states and moves: for its dynamic modules, for first failures under repair, and for the simulation."""
+"""A tree as states and moves: for its dynamic modules, and for first failures under repair."""
 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache, partial
 
-from symrel.atoms.family import Law, deterministic
+from symrel.atoms.family import Law
 from symrel.errors import SymrelError, warn
-from symrel.formula.nodes import ONE, ZERO, Node, add, node, symbol
-from symrel.formula.passes import substitute
+from symrel.formula.nodes import ONE, ZERO, Node, add
 from symrel.kinds.tree.draft import DEPENDENCIES, SPARES
 from symrel.kinds.tree.logic import Logic, Status
 from symrel.kinds.tree.reader import Event, Tree
 from symrel.kinds.tree.simultaneous import Choice, Outcome, distinct, order_matters
 from symrel.language.dynamics import Dynamics, Move, State
-from symrel.language.grammar import ExpressionError, Term
-from symrel.language.scope import Scope, name_of
+from symrel.language.scope import Scope
 from symrel.size_limits import enforce
 
-_EVERYTHING = -1
+EVERYTHING = -1
 Pending = tuple[tuple[str, Node], ...]  # events that are about to fail, each with the chance that it does
 
 
@@ -37,8 +35,7 @@ class TreeDynamics(Dynamics):
         self.logic = logic = Logic(tree, top)
         self._ends, self._is_checked = ends, False
         self._refuse_what_has_no_moves()
-        is_coherent = all(gate.is_coherent for gate in logic.gates.values())
-        self._forgets = ends and is_coherent and not any(event.repair for event in logic.events.values())
+        self._forgets = ends and not any(map(tree.mends, logic.names))
         self._dormancy = {name: self._dormancy_of(event) for name, event in logic.events.items() if event.failure}
         self._stages = {name: _stages(event.failure) for name, event in logic.events.items() if event.failure}
         laws = {f"life of {x}": each.failure for x, each in logic.events.items() if not self._stages.get(x)}
@@ -56,13 +53,9 @@ class TreeDynamics(Dynamics):
             )
             raise SymrelError(event.place, cause, "Ask for point_unavailability, or give the event failure and repair")
         for name, gate in (each for each in logic.gates.items() if not each[1].is_static):
-            for each in tree.beneath(gate.inputs):
-                own = tree.events.get(each)
-                if own.repair or own.is_formula if own else not tree.gates[each].is_coherent:
-                    cause = f"'{each}' can be mended, and lies under the {gate.kind} gate {name}"
-                    raise SymrelError(
-                        gate.place, cause, "Write that part as a [process], which says what a repair does"
-                    )
+            for each in filter(tree.mends, tree.beneath(gate.inputs)):
+                cause = f"'{each}' can be mended, and lies under the {gate.kind} gate {name}"
+                raise SymrelError(gate.place, cause, "Write that part as a [process], which says what a repair does")
 
     def _dormancy_of(self, event: Event) -> Node:
         """The event's own, or else that of the nearest gate for which it waits as a spare."""
@@ -88,7 +81,7 @@ class TreeDynamics(Dynamics):
         return ONE
 
     def _live(self, status: Status) -> int:
-        return self.logic.outlook(status.failed, status.safe)[0] if self._forgets else _EVERYTHING
+        return self.logic.outlook(status.failed, status.safe)[0] if self._forgets else EVERYTHING
 
     def _reduced(self, status: Status) -> Status:
         if self._ends and status.failed & 1:
@@ -126,49 +119,35 @@ class TreeDynamics(Dynamics):
                 misses = resolved(status, rest) if not changed or chance is not ONE else []
                 pairs = itertools.product(hits, misses)
                 found += [self._mixed(chance, *pair) for pair in pairs] if hits and misses else hits or misses
-            enforce(
-                "candidates",
-                len(found := distinct(found)),
-                self.place,
-                "the number of orders of failures at one instant",
-                "Let fewer events depend on one trigger",
-            )
+            found, what = distinct(found), "the number of orders of failures at one instant"
+            enforce("candidates", len(found), self.place, what, "Let fewer events depend on one trigger")
             return found
 
         return resolved(status, pending)
 
     def _mixed(self, chance: Node, hit: Outcome, miss: Outcome) -> Outcome:
-        enforce(
-            "states",
-            len(hit) + len(miss),
-            self.place,
-            "the number of states at one instant",
-            "Give fewer events a probability",
-        )
+        what = "the number of states at one instant"
+        enforce("states", len(hit) + len(miss), self.place, what, "Give fewer events a probability")
         pairs = {state: (hit.get(state, ZERO), miss.get(state, ZERO)) for state in {**hit, **miss}}
         return {state: a if a is b else add(chance * a, (1 - chance) * b) for state, (a, b) in pairs.items()}
 
     def _first(self, outcomes: list[Outcome]) -> Outcome:
         if len(outcomes) > 1 and not self._is_checked:
-            if order_matters(self._starts(), self.choices, self.is_down, self.place):
-                gates = [
-                    x for x, gate in self.logic.gates.items() if gate.kind in DEPENDENCIES and len(gate.inputs) > 2
-                ]
-                cause = "the result depends on the order of failures that come at one instant"
-                remedy = "Fix their order with a chain of dependencies, each with one dependent"
-                place = self.logic.gates[gates[0]].place if gates else self.place
-                raise SymrelError(place, cause + f", as through {', '.join(gates)}" * bool(gates), remedy)
+            self.refuse_open_order()
             self._is_checked = True
         return outcomes[0]
 
+    def refuse_open_order(self) -> None:
+        if order_matters(self._starts(), self.choices, self.is_down, self.place):
+            gates = [x for x, gate in self.logic.gates.items() if gate.kind in DEPENDENCIES and len(gate.inputs) > 2]
+            cause = "the result depends on the order of failures that come at one instant"
+            remedy = "Fix their order with a chain of dependencies, each with one dependent"
+            place = self.logic.gates[gates[0]].place if gates else self.place
+            raise SymrelError(place, cause + f", as through {', '.join(gates)}" * bool(gates), remedy)
+
     def _starts(self) -> list[Outcome]:
-        enforce(
-            "states",
-            500 * len(self._drawn),
-            self.place,
-            "the number of events with a probability, at 500 states each,",
-            "Ask for point_unavailability",
-        )
+        what = "the number of events with a probability, at 500 states each,"
+        enforce("states", 500 * len(self._drawn), self.place, what, "Ask for point_unavailability")
         start = self.logic.start()
         return self.outcomes(start, self._drawn, self._live(start))
 
@@ -188,18 +167,14 @@ class TreeDynamics(Dynamics):
                 continue
             stages, done = [law.rate] if has_failed else self._stages[name], dict(status.phases).get(name, 0)
             rate = stages[done] if stages else None
-            weight, what = (
-                ONE if rate is None else rate if pace is ONE else pace * rate,
-                "repair" if has_failed else "failure",
-            )
+            weight = ONE if rate is None else pace * rate
             if done + 1 < len(stages):
                 later = status._replace(phases=tuple(sorted((dict(status.phases) | {name: done + 1}).items())))
                 found.append(Choice(weight, None, None, [{later: ONE}]))
                 continue
-            pending = self._following(changed[1])
-            outcomes = self.outcomes(changed[0], pending, live)
+            outcomes = self.outcomes(changed[0], self._following(changed[1]), live)
             clock = None if rate else f"{'repair' if has_failed else 'life'} of {name}"
-            found.append(Choice(weight, clock, what, outcomes))
+            found.append(Choice(weight, clock, "repair" if has_failed else "failure", outcomes))
         return found
 
     def moves(self, state: State) -> Sequence[Move]:
@@ -228,53 +203,6 @@ class TreeDynamics(Dynamics):
         parts += [f"{spare} in use by {name}" for name, spare in logic.spares_in_use(state)]
         parts += [f"{name} in phase {done + 1}" for name, done in state.phases]
         return f"{logic.top} failed" if state == Status(1) else "; ".join(parts) or "all up"
-
-
-class DrawnDynamics(TreeDynamics):
-    """For the simulation. The events with a probability are drawn one by one, in moves that take no time.
-
-    So a state is a status, and the number of them that have been drawn. A probability that is a formula in t is
-    taken at the time that is asked for.
-    """
-
-    def __init__(self, tree: Tree) -> None:
-        self.is_snapshot = any(each.is_formula for each in tree.events.values())
-        super().__init__(tree, tree.top, ends=False)
-        now = {symbol("t"): node(tree.declarations.value("t"))}
-        self._drawn = tuple((name, substitute(chance, now)) for name, chance in self._drawn)
-        self.clocks, self._is_checked = {**self.clocks, "draw": deterministic(ZERO)}, True
-
-    def initial(self) -> Mapping[State, Node]:
-        return {(self.logic.start(), 0): ONE}
-
-    def moves(self, state: State) -> Sequence[Move]:
-        status, drawn = state
-        if drawn == len(self._drawn):
-            return [move._replace(target=(move.target, drawn)) for move in super().moves(status)]
-        outcome = self.outcomes(status, self._drawn[drawn : drawn + 1], _EVERYTHING)[0]
-        return [Move((target, drawn + 1), chance, "draw") for target, chance in outcome.items()]
-
-    def is_down(self, state: State) -> bool:
-        return state[1] == len(self._drawn) and super().is_down(state[0])
-
-    def scope(self, state: State) -> Scope:
-        return super().scope(state[0])
-
-    def describe(self, state: State) -> str:
-        return super().describe(state[0])
-
-    def criticality(self, component: Term) -> Callable[[State], float]:
-        """The top's state with the event failed, less that with it working."""
-        logic, name = self.logic, name_of(component, "an event")
-        if name not in logic.events:
-            raise ExpressionError(f"there is no event '{name}'", "Name a basic event")
-
-        def change(state: State) -> float:
-            (status, drawn), changed = state, logic.changed(state[0], name, _EVERYTHING)
-            gain = (changed[0].failed & 1) - (status.failed & 1) if changed and drawn == len(self._drawn) else 0
-            return float(-gain if status.failed & logic.bit[name] else gain)
-
-        return change
 
 
 def _has(mask: int, bit: int) -> int:

@@ -162,7 +162,8 @@ class Logic:
             else:
                 is_safe = any(lasting) if gate.kind == "pand" else gate.kind in ("por", *DEPENDENCIES) and lasting[0]
             safe |= self.bit[name] * (is_safe and not failed & self.bit[name])
-        settled, seen, front = failed | safe, 1, 1
+        # It still matters who takes a spare that will never fail.
+        settled, seen, front = failed | safe & ~self.mask(self._claims_on), 1, 1
         while front := front & ~settled:
             lowest = front & -front
             new = self._needs[lowest.bit_length() - 1] & ~seen

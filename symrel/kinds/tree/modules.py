@@ -49,7 +49,8 @@ class Modules:
             beyond, own = _union(outer[j] for j in inner), _union(users[i] for i in block)
             # Spares and constraints tie a block together, and only one of its members may have a use outside.
             exposed = [i for i in block if users[i] & ~mask or not i]
-            if len(exposed) == 1 and not beyond & ~mask:
+            gate = self.gates.get(self.names[exposed[0]])
+            if len(exposed) == 1 and not beyond & ~mask and (gate is None or gate.has_output):
                 self.modules.add(self.names[exposed[0]])
             for i in block:
                 below[i], outer[i] = mask, beyond | own

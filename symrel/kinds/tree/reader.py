@@ -14,7 +14,7 @@ from symrel.formula.contents import free_names
 from symrel.formula.nodes import ONE, ZERO, Node, node, symbol
 from symrel.graphs import reachable
 from symrel.kinds.tree.chance_formulas import FUNCTIONS
-from symrel.kinds.tree.draft import CONSTRAINTS, DEPENDENCIES, ORDERED, SPARES, Data, Gate, expression, static_gate
+from symrel.kinds.tree.draft import CONSTRAINTS, DEPENDENCIES, SPARES, Data, Gate, expression, static_gate
 from symrel.kinds.tree.tables import read_draft
 from symrel.language.declarations import Declarations
 from symrel.language.grammar import Term
@@ -80,8 +80,7 @@ class Tree:
             name: self._probability(x.chance, x.place) for name, x in self.gates.items() if x.kind in DEPENDENCIES
         }
         problems.refuse()
-        if not any(gate.kind in (*ORDERED, "seq", "mutex") for gate in self.gates.values()):
-            self._write_dependencies_as_gates()
+        self._write_dependencies_as_gates()
         self.phrases = phrases_among([*self.gates, *self.events])
 
     def _connected(self, name: str, gate: Gate, gates: dict[str, Gate]) -> Gate:
@@ -173,31 +172,46 @@ class Tree:
         return Event(name, place, chance, failure, repair, dormancy, data.meaning)
 
     def _write_dependencies_as_gates(self) -> None:
-        """Where nothing minds the order, a dependent has failed while it has itself or its trigger has."""
-        gates = {name: gate for name, gate in self.gates.items() if gate.is_static}
+        """Where nothing minds the order and nothing is mended, a dependent has failed once it or its trigger has."""
+        others = {name: gate for name, gate in self.gates.items() if not gate.is_static}
+        involved = self.beneath(x for gate in others.values() for x in gate.inputs)
+        if (
+            not others
+            or any(gate.kind not in DEPENDENCIES for gate in others.values())
+            or any(map(self.mends, involved))
+        ):
+            return
+        gates, events = {name: gate for name, gate in self.gates.items() if gate.is_static}, dict(self.events)
         causes: dict[str, list[str]] = {}
-        coins = {}
-        for name, gate in (x for x in self.gates.items() if not x[1].is_static):
+        for name, gate in others.items():
             for each in (x for x in gate.inputs[1:] if x in self.events):
-                coin = f"{name}_{each}#"
-                coins[coin] = Event(coin, gate.place, self.chances[name], meaning=f"{name} fails {each}")
-                gates[f"{coin}1"] = static_gate("and", (gate.inputs[0], coin), gate.place)
-                causes.setdefault(each, []).append(gate.inputs[0] if self.chances[name] is ONE else f"{coin}1")
+                cause = gate.inputs[0]
+                if self.chances[name] is not ONE:
+                    coin = f"{name}_{each}"
+                    while coin in events or coin in gates:
+                        coin += "_"
+                    events[coin] = Event(coin, gate.place, self.chances[name], meaning=f"{name} fails {each}")
+                    gates[cause := f"{coin}#1"] = static_gate("and", (gate.inputs[0], coin), gate.place)
+                causes.setdefault(each, []).append(cause)
         whole = {name: f"{name}#0" for name in causes}
-        gates |= {f"{x}#0": static_gate("or", (f"{x}#own", *each), self.events[x].place) for x, each in causes.items()}
-        renamed = whole | {f"{name}#own": name for name in causes}
-        gates = {
-            name: gate._replace(inputs=tuple(renamed.get(x, x) for x in gate.inputs)) for name, gate in gates.items()
-        }
+        gates = {name: x._replace(inputs=tuple(whole.get(y, y) for y in x.inputs)) for name, x in gates.items()}
+        for name, triggers in causes.items():
+            gates[whole[name]] = static_gate("or", (name, *(whole.get(x, x) for x in triggers)), events[name].place)
         try:
             self.gates = _in_order(gates)
         except SymrelError:  # events that fail each other are left to the engine
             return
-        self.top, self.chances, self.aliases = whole.get(self.top, self.top), {}, self.aliases | whole
+        self.top, self.chances, self.aliases = whole.get(self.top, self.top), {}, whole | self.aliases
         vars(self).pop("ties", None)
         used = set(self.beneath([self.top]))
         self.gates = {name: gate for name, gate in self.gates.items() if name in used}
-        self.events = {name: event for name, event in (self.events | coins).items() if name in used}
+        self.events = {name: event for name, event in events.items() if name in used}
+
+    def mends(self, name: str) -> bool:
+        """Whether the gate or event may, by itself, come back from a failure."""
+        if event := self.events.get(name):
+            return bool(event.repair) or event.is_formula
+        return name in self.gates and not self.gates[name].is_coherent
 
     @cached_property
     def changes(self) -> bool:
@@ -214,7 +228,7 @@ class Tree:
     @cached_property
     def only_worsens(self) -> bool:
         """Whether whatever has failed stays so."""
-        return self.is_coherent and not any(each.repair or each.is_formula for each in self.events.values())
+        return not any(map(self.mends, (*self.gates, *self.events)))
 
 
 def _in_order(gates: dict[str, Gate]) -> dict[str, Gate]:
