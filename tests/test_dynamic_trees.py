@@ -36,6 +36,7 @@ AB, ABC = "a lambda=1; b lambda=2;", "a lambda=1; b lambda=2; c lambda=4;"
             "mttf",
             1 / (a + c) + 1 / (b + c) - 1 / (a + b + c),
         ),
+        (f"T or a; S seq a b; F fdep b a c; {ABC}", "mttf", 1 / a),
         (f"T and a b; F fdep a b; G fdep b a; {AB}", "mttf", 1 / (a + b)),
         (f"T pand c a; F fdep c a; {ABC}".replace("b lambda=2;", ""), "unavailability", c / (a + c)),
         (f"T pand a G; G or a b; {AB}", "unavailability", a / (a + b)),

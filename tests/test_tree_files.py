@@ -280,3 +280,9 @@ def test_the_mean_over_time_between_tests(tmp_path):
     interval = tag('define-parameter name="tau"', 10), '<parameter name="tau"/>'
     model = alone(tmp_path, tag("periodic-test", 0.01, interval[1], 0, TIME), interval[0])
     assert close(model.derive("interval_unavailability").evaluate(t=60, tau=20), 1 + math.expm1(-0.2) / 0.2, 1e-11)
+
+
+def test_a_delayed_life_only_worsens(tmp_path):
+    model = alone(tmp_path, tag("Weibull", 3, 2, 10, TIME))
+    assert close(model.derive("unreliability").evaluate(t=13), 1 - math.exp(-1))
+    assert close(model.derive("mttf").evaluate(), 10 + 3 * math.gamma(1.5), 1e-11)

@@ -231,3 +231,14 @@ def test_a_report_draws_the_tree_and_keeps_its_names_as_text(tmp_path):
     symrel.report(model, tmp_path / "tree.html")
     page = (tmp_path / "tree.html").read_text("utf-8")
     assert "Boxes are gates" in page and "Fussell-Vesely" in page and "<u>" not in page and "<script>" not in page
+
+
+def test_an_event_keeps_its_importance_where_its_probability_is_0_or_1():
+    model = tree({"top": "a and b"}, {"a": "q", "b": 0.25}, {"q": 0.5})
+    assert list(model.derive("importance(a)").compile()(q=[0, 0.5, 1])) == [0.25] * 3
+    assert model.derive("importances").compile()(q=[0.5, 1]).shape == (2, 2, 4)
+
+
+def test_no_cut_is_not_the_empty_cut():
+    never, always = (tree({"top": f"a {word} not a"}, {"a": 0.1}).derive("minimal_cuts") for word in ("and", "or"))
+    assert "none" in str(never) and "down with nothing failed" in str(always)

@@ -48,7 +48,9 @@ def _equation_text(name: str, terms: Sequence[Expr], table: Any = None) -> str:
 
 
 def sets_text(sets: Sets) -> str:
-    return ", ".join("{" + ", ".join(member) + "}" for member in sets.members) or "{}"
+    if sets.members == ((),):
+        return "{}, since the system is down with nothing failed"
+    return ", ".join("{" + ", ".join(member) + "}" for member in sets.members) or "none"
 
 
 def sets_latex(sets: Sets) -> list[str]:

@@ -28,6 +28,7 @@ from symrel.language.grammar import ExpressionError, Term
 from symrel.language.kind import Analysis, Routes
 from symrel.language.measures import AtTime, Measure
 from symrel.language.scope import count_of
+from symrel.laws.gamma import exponential
 from symrel.size_limits import limit, limits
 from symrel.structures import measures as shared
 from symrel.structures.components import Behaviour, behaviours_of
@@ -36,6 +37,7 @@ from symrel.structures.lifetime import Lifetime
 
 # A mean time with more terms or states than these reads better, and is faster, as the integral of the reliability.
 _MOST_TERMS, _MOST_STATES, _MOST_WITH_CLOCKS = 100, 3_000, 30
+_MOST_LIVES = 1_000
 _AGE = symbol("#age")
 
 
@@ -135,7 +137,9 @@ class TreeAnalysis(Analysis, CutsAndImportances):
     def behaviour(self, name: str, at_time: bool) -> Behaviour:
         event = self.tree.events[name]
         first, life, repair = event.probability, event.failure, event.repair
-        if event.is_formula and not at_time:
+        if event.final and not at_time:
+            first = event.final
+        elif event.is_formula and not at_time:
             cause = f"the probability of {name} changes with t, so there is no one value for the long run"
             raise SymrelError(event.place, cause, "Use a measure that begins with point_, or interval_unavailability")
         if life and (first is ZERO or not at_time):
@@ -198,8 +202,9 @@ class TreeAnalysis(Analysis, CutsAndImportances):
     def _lifetime(self) -> Lifetime | None:
         """If the reliability is a short polynomial in the events'."""
         tree = self.tree
-        laws = [x.failure for x in tree.events.values() if x.failure and x.probability is ZERO]
-        if tree.is_static and len(laws) == sum(not x.is_constant for x in tree.events.values()) <= _MOST_TERMS:
+        events = [each for each in tree.events.values() if not each.is_constant]
+        laws = [each.failure or exponential(ZERO) for each in events if each.probability is ZERO]
+        if tree.is_static and len(laws) == len(events) <= _MOST_LIVES:
             diagram = self.structure(tree.top).diagram(tree.top, True)
             with suppress(SymrelError), limits(steps=min(limit("steps"), 300 * _MOST_TERMS)):
                 return Lifetime(laws, diagram.diagrams, diagram.root)

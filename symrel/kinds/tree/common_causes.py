@@ -59,6 +59,7 @@ def add_group(
     shares = {k: x for k, x in _shares(model, factors, len(members)).items() if k == 1 or x != ZERO}
     count = sum(math.comb(len(members), k) for k in shares)
     enforce("states", 20 * count, place, "the number of common causes, at 20 states each,", "Give fewer factors")
+    draft.factors += [(factor, place) for factor in factors.values()]
     causes: dict[str, list[str]] = {member: [] for member in members}
     for size, share in ({1: ZERO} | shares).items():
         for hit in itertools.combinations(members, size):

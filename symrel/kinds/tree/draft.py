@@ -80,6 +80,7 @@ class Draft:
     events: dict[str, Data] = field(default_factory=dict)
     parameters: dict[str, Declared] = field(default_factory=dict)
     aliases: dict[str, str] = field(default_factory=dict)  # for a member of a common-cause group, the gate in its place
+    factors: list[tuple[Term, str]] = field(default_factory=list)  # of the groups, with their places
     top: str | None = None
     is_for_a_point: bool = False  # whether its users ask for the state at a time, and not for a first failure
 

@@ -47,13 +47,14 @@ class TreeDynamics(Dynamics):
 
     def _refuse_what_has_no_moves(self) -> None:
         logic, tree = self.logic, self.tree
-        for event in (each for each in logic.events.values() if each.is_formula and not self.is_snapshot):
+        formulas = {name: event for name, event in logic.events.items() if event.is_formula}
+        for event in () if self.is_snapshot else formulas.values():
             cause = (
                 f"this needs to know how {event.name} comes and goes, and only its probability at each time is given"
             )
             raise SymrelError(event.place, cause, "Ask for point_unavailability, or give the event failure and repair")
         for name, gate in (each for each in logic.gates.items() if not each[1].is_static):
-            for each in filter(tree.mends, tree.beneath(gate.inputs)):
+            for each in (x for x in tree.beneath(gate.inputs) if x in formulas or tree.mends(x)):
                 cause = f"'{each}' can be mended, and lies under the {gate.kind} gate {name}"
                 raise SymrelError(gate.place, cause, "Write that part as a [process], which says what a repair does")
 
@@ -143,6 +144,9 @@ class TreeDynamics(Dynamics):
             cause = "the result depends on the order of failures that come at one instant"
             remedy = "Fix their order with a chain of dependencies, each with one dependent"
             place = self.logic.gates[gates[0]].place if gates else self.place
+            if self._drawn and not gates:
+                place = self.logic.events[self._drawn[0][0]].place
+                remedy = "Events with a probability all fail at time 0, so keep them from racing in a dynamic gate"
             raise SymrelError(place, cause + f", as through {', '.join(gates)}" * bool(gates), remedy)
 
     def _starts(self) -> list[Outcome]:

@@ -82,8 +82,8 @@ class _Reader:
         if kind in _STATIC:
             return static_gate(kind, inputs, place)
         if count := re.fullmatch(r"vot(\d{1,9})|(\d{1,9})of(\d{1,9})", kind):
-            if count[3] and int(count[3]) != len(inputs):
-                raise SymrelError(place, f"the {kind} gate has {len(inputs)} inputs", "Correct one of the two")
+            if (count[3] and int(count[3]) != len(inputs)) or not int(count[1] or count[2]):
+                raise SymrelError(place, f"the {kind} gate has {len(inputs)} inputs", "Count from 1 up to their number")
             return static_gate("atleast", inputs, place, int(count[1] or count[2]))
         if re.match(r"pdep\s*=", kind):
             chance = self.draft.probability(name, self._value(words[0].partition("=")[2], place), place)

@@ -69,7 +69,8 @@ class Logic:
                     [root], lambda x: self.gates[x].inputs if x in self.gates and x not in self._spares else ()
                 )
                 for each in (x for x in own if owner.setdefault(x, root) != root):
-                    cause = f"the inputs '{root}' of {name} and '{owner[each]}' overlap in '{each}'"
+                    one, other = (x.partition("#")[0] for x in (root, owner[each]))
+                    cause = f"the inputs '{one}' of {name} and '{other}' overlap in '{each}'"
                     raise SymrelError(gate.place, cause, "Share a whole spare, or let an fdep fail both")
         return owner
 

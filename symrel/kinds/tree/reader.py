@@ -14,7 +14,17 @@ from symrel.formula.contents import free_names
 from symrel.formula.nodes import ONE, ZERO, Node, node, symbol
 from symrel.graphs import reachable
 from symrel.kinds.tree.chance_formulas import FUNCTIONS
-from symrel.kinds.tree.draft import CONSTRAINTS, DEPENDENCIES, SPARES, Data, Gate, expression, static_gate
+from symrel.kinds.tree.draft import (
+    CONSTRAINTS,
+    DEPENDENCIES,
+    SPARES,
+    TIME,
+    Data,
+    Gate,
+    expression,
+    product,
+    static_gate,
+)
 from symrel.kinds.tree.tables import read_draft
 from symrel.language.declarations import Declarations
 from symrel.language.grammar import Term
@@ -32,12 +42,9 @@ class Event(NamedTuple):
     repair: Law | None = None
     dormancy: Node | None = None
     meaning: str = ""
+    is_constant: bool = False  # whether it is true or false whatever the parameters are
+    final: Node | None = None  # of a probability that only rises with t, its limit
     availability: None = None
-
-    @property
-    def is_constant(self) -> bool:
-        """Whether it is surely true, or surely false."""
-        return self.failure is None and self.probability in (ZERO, ONE)
 
     @property
     def is_formula(self) -> bool:
@@ -72,6 +79,10 @@ class Tree:
                 warn(place, f"the top event does not depend on '{name}'", "Use it in a gate, or remove it")
         self.gates = {name: gate for name, gate in self.gates.items() if name in used}
         del self.ties
+        for factor, place in draft.factors:
+            with problems.gather():
+                self._probability(factor, place, "a common-cause factor")
+        problems.refuse()
         self.events: dict[str, Event] = {}
         for name in (x for x in draft.events if x in used):
             with problems.gather():
@@ -140,14 +151,14 @@ class Tree:
         inputs = gate.inputs[: 1 if gate.kind in DEPENDENCIES else None] if gate else ()
         return [*inputs, *self.ties.get(name, ())]
 
-    def _probability(self, term: Term, place: str) -> Node:
+    def _probability(self, term: Term, place: str, what: str = "the probability") -> Node:
         value = node(self._scope(expression(term, place)))
         if free_names(value) & {"s", "z"}:
-            raise SymrelError(place, "the probability depends on s or z", "Rename the parameter")
+            raise SymrelError(place, f"{what} depends on s or z", "Rename the parameter")
         if "t" in free_names(value):  # the analysis watches its range, once the time is known
             return value
-        value = self.declarations.require(value, True, "the probability", place)
-        complaint = "the probability is above 1", "Change the value or the expression"
+        value = self.declarations.require(value, True, what, place)
+        complaint = f"{what} is above 1", "Change the value or the expression"
         return ONE if self.declarations.require(1 - value, True, "", place, complaint) is ZERO else value
 
     def _event(self, name: str, data: Data) -> Event:
@@ -169,7 +180,11 @@ class Tree:
         dormancy = data.dormancy and declarations.weight(
             node(self._scope(expression(data.dormancy, place))), "the dormancy", place
         )
-        return Event(name, place, chance, failure, repair, dormancy, data.meaning)
+        is_plain = not any(each.names() for each in (data.probability, data.failure) if each)
+        is_constant = is_plain and failure is None and chance in (ZERO, ONE)
+        limit = data.probability and "t" in free_names(chance) and _limit_if_rising(data.probability)
+        final = self._probability(limit, place) if limit else None
+        return Event(name, place, chance, failure, repair, dormancy, data.meaning, is_constant, final)
 
     def _write_dependencies_as_gates(self) -> None:
         """Where nothing minds the order and nothing is mended, a dependent has failed once it or its trigger has."""
@@ -210,7 +225,7 @@ class Tree:
     def mends(self, name: str) -> bool:
         """Whether the gate or event may, by itself, come back from a failure."""
         if event := self.events.get(name):
-            return bool(event.repair) or event.is_formula
+            return bool(event.repair) or (event.is_formula and event.final is None)
         return name in self.gates and not self.gates[name].is_coherent
 
     @cached_property
@@ -229,6 +244,15 @@ class Tree:
     def only_worsens(self) -> bool:
         """Whether whatever has failed stays so."""
         return not any(map(self.mends, (*self.gates, *self.events)))
+
+
+def _limit_if_rising(probability: Term) -> Term | None:
+    """For a share of the distribution function of a life, that share."""
+    factors = probability.args if probability.kind == "product" else (probability,)
+    *others, life = factors
+    if life.value not in ("#exponential", "#weibull") or life.args[-1] != TIME:
+        return None
+    return None if any(TIME.value in each.names() for each in (*others, *life.args[:-1])) else product(*others)
 
 
 def _in_order(gates: dict[str, Gate]) -> dict[str, Gate]:
