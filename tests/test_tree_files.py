@@ -277,6 +277,16 @@ def test_the_mean_over_time_between_tests(tmp_path):
     for t in (3, 20, 47):
         wanted = scipy.integrate.quad(both, 0, t, points=range(0, t, 5), epsabs=0)[0] / t
         assert close(formula.evaluate(t=t), wanted, 1e-11) and close(formula.compile()(t=t), wanted, 1e-11)
+    unlike = event("a", tag("periodic-test", 0.01, 4, 3, TIME)), event("b", tag("periodic-test", 0.02, 6, 1, TIME))
+    model = openpsa(tmp_path, gate("top", tag("or", A, B)), *unlike)
+    wanted = scipy.integrate.quad(
+        model.derive("point_unavailability").compile(), 0, 31, points=range(31), epsabs=0, limit=99
+    )
+    for function in (
+        model.derive("interval_unavailability").evaluate,
+        model.derive("interval_unavailability").compile(),
+    ):
+        assert close(function(t=31), wanted[0] / 31, 1e-11)
     interval = tag('define-parameter name="tau"', 10), '<parameter name="tau"/>'
     model = alone(tmp_path, tag("periodic-test", 0.01, interval[1], 0, TIME), interval[0])
     assert close(model.derive("interval_unavailability").evaluate(t=60, tau=20), 1 + math.expm1(-0.2) / 0.2, 1e-11)
