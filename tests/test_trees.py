@@ -242,3 +242,16 @@ def test_an_event_keeps_its_importance_where_its_probability_is_0_or_1():
 def test_no_cut_is_not_the_empty_cut():
     never, always = (tree({"top": f"a {word} not a"}, {"a": 0.1}).derive("minimal_cuts") for word in ("and", "or"))
     assert "none" in str(never) and "down with nothing failed" in str(always)
+
+
+def test_an_event_outside_the_tree_is_named_as_such():
+    with pytest.warns(Warning, match="does not depend on 'c'"):
+        model = tree({"top": "a or b"}, {"a": 0.1, "b": 0.2, "c": 0.3})
+    with pytest.raises(symrel.SymrelError, match="c is not below the top event"):
+        model.derive("probability(c)")
+
+
+def test_a_mean_life_is_finite_only_if_the_event_that_it_waits_for_is_sure():
+    model = tree({"top": "a and b"}, {"a": {"failure": "l"}, "b": "q"}, {"l": 0.5, "q": 0.5})
+    mttf = model.derive("mttf").compile()
+    assert (mttf(l=0.5, q=0.5), mttf(l=0.5, q=1)) == (math.inf, 2)

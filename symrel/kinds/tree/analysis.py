@@ -178,6 +178,8 @@ class TreeAnalysis(Analysis, CutsAndImportances):
         name = self.tree.aliases.get(condition.value, condition.value) if condition.kind == "name" else None
         if (name in self.tree.gates and self.tree.gates[name].has_output) or name in self.tree.events:
             return self.chances(name, at_time).of(name).q
+        if name in self.tree.unused:
+            raise ExpressionError(f"{name} is not below the top event", f'Use it in a gate, or write top = "{name}"')
         return self._by_process(measure, condition)
 
     def _over_interval(self, up: bool) -> Node:
@@ -284,10 +286,9 @@ class TreeAnalysis(Analysis, CutsAndImportances):
     def given(self, name: str, is_down: bool, at_time: bool) -> Node:
         self._refuse_dynamic(name)
         value = self.chances(self.tree.top, at_time).of(self.tree.top, frozenset({(name, is_down)})).q
-        if not any(isinstance(each, Whole) for each in atoms_in(value)):
-            return value
-        own = self.behaviour(name, at_time)  # a large diagram is not summed again for each event
-        return self.down(at_time) + (own.p if is_down else -own.q) * self.birnbaum(name, at_time)
+        is_large = any(isinstance(each, Whole) for each in atoms_in(value))
+        # A large diagram is not summed again for each event.
+        return super().given(name, is_down, at_time) if is_large else value
 
     def cut_sets(self, most: int | None) -> list[tuple[str, ...]]:
         tree = self.tree

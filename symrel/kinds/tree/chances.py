@@ -10,7 +10,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cache
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from symrel.formula.nodes import ONE, ZERO, Label, Node, Role, add, alternate, labelled, mul, verbatim
 from symrel.kinds.tree.draft import Gate
@@ -115,7 +115,7 @@ class Chances:
         below, bit = self._modules.below.get(name, 0), self._modules.bit
         return name, frozenset(each for each in known if below & bit[each[0]])
 
-    def _way(self, name: str, known: Known) -> str:
+    def _way(self, name: str, known: Known) -> Literal["alone", "diagram", "split", "gate"]:
         structure = self.structure
         if name in dict(known) or name not in self._gates:
             return "alone"
@@ -137,13 +137,9 @@ class Chances:
         way = self._way(name, known)
         if way == "split" and (pivot := self._pivot(name, known)):
             return [self._case(pivot, known), *((name, known | {(pivot, state)}) for state in (True, False))]
-        inputs = (
-            self.structure.diagram(name).leaves
-            if way == "diagram"
-            else self._gates[name].inputs
-            if way == "gate"
-            else ()
-        )
+        if way == "alone":
+            return []
+        inputs = self.structure.diagram(name).leaves if way == "diagram" else self._gates[name].inputs
         return [self._case(each, known) for each in inputs]
 
     def _combined(self, case: Case, *parts: Chance) -> Chance:
@@ -154,20 +150,18 @@ class Chances:
         if way == "split":
             (q, p), down, up = parts
             chance = down if down == up else Chance(q * down.q + p * up.q, q * down.p + p * up.p)
+        elif way == "diagram":
+            chance = _over_diagram(self.structure.diagram(name), parts, name)
         else:
-            chance = (
-                _over_diagram(self.structure.diagram(name), parts, name)
-                if way == "diagram"
-                else _of_gate(self._gates[name], parts)
-            )
+            chance = _of_gate(self._gates[name], parts)
         return chance if chance in parts or not (chance.q.args and chance.p.args) else self._named(name, known, chance)
 
     def _named(self, name: str, known: Known, chance: Chance) -> Chance:
         held, gate = sorted(known), self._gates[name]
         given = ", ".join(f"{spoken(each, self._gates)} {'has failed' if state else 'works'}" for each, state in held)
-        what = spoken(name, self._gates) + f" ({verbatim(gate.meaning)})" * bool(
-            gate.meaning and not held and "#" not in name
-        )
+        what = spoken(name, self._gates)
+        if gate.meaning and not held and "#" not in name:
+            what += f" ({verbatim(gate.meaning)})"
         marks = "".join(str(int(state)) for _, state in held)
         letter = f"Q_{subscript(name)}" + f"__{marks}" * bool(held)
         q = labelled(

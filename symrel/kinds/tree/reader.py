@@ -73,7 +73,8 @@ class Tree:
         if self.top in self.gates and self.gates[self.top].kind in CONSTRAINTS:
             raise item.refusal(f"the top '{self.top}' is a gate with no output", "Name the gate that fails the system")
         used = set(reachable([self.top], self.needs))
-        for name in (x for x in (*item["events"].named(), *item["gates"].named()) if x in known and x not in used):
+        self.unused = {*known} - used
+        for name in (x for x in (*item["events"].named(), *item["gates"].named()) if x in self.unused):
             if not item["top"] or name in draft.events:
                 place = (draft.gates.get(name) or draft.events[name]).place
                 warn(place, f"the top event does not depend on '{name}'", "Use it in a gate, or remove it")
