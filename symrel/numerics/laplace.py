@@ -61,8 +61,10 @@ def _sums(y: Any, weights: Any, rows: Any) -> Any:
     levels, level = numpy.unique(rows[:, 0].real, return_inverse=True)
     sizes = numpy.exp(numpy.log(abs(weights)) - numpy.outer(levels, y.real))
     size, ends = sizes.sum(axis=1)[level], (sizes[:, 0] + sizes[:, -1])[level]
-    terms = numpy.exp(numpy.log(weights) - numpy.outer(rows[:, 0], y)) if levels[0] < 0 else None
-    terms = weights * numpy.exp(numpy.outer(-rows[:, 0], y)) if terms is None else terms
+    if levels[0] < 0:  # the exponential alone may overflow
+        terms = numpy.exp(numpy.log(weights) - numpy.outer(rows[:, 0], y))
+    else:
+        terms = weights * numpy.exp(numpy.outer(-rows[:, 0], y))
     total = terms.sum(axis=1, keepdims=True)
     is_right = (abs(total[:, 0] - 2 * terms[:, ::2].sum(axis=1)) <= 3e-8 * size) & (ends <= 1e-16 * size)
     if rows.shape[1] > 1:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,8 +10,8 @@ import numpy
 from flint import arb, ctx
 
 from symrel.engine.large import kernels
-from symrel.engine.large.sparse import BALLS, DOUBLES, Kind, kinds_for
-from symrel.engine.large.whole import Whole
+from symrel.engine.large.sparse import BALLS, DOUBLES, Digested, Kind, kinds_for
+from symrel.engine.large.whole import OfWhole, Whole
 from symrel.formula.atom import Printed
 from symrel.formula.balls import is_finite, key
 from symrel.formula.nodes import ONE, ZERO, Ball, Node, add, call
@@ -21,21 +20,16 @@ from symrel.progress import advance
 from symrel.size_limits import limit
 
 
-class NodeTable:
+class NodeTable(Digested):
     """The depth and the two children of each node, as in `Diagrams.nodes`. The last is the root."""
 
     def __init__(self, rows: Array) -> None:
-        self.columns = tuple(numpy.ascontiguousarray(each, numpy.uint32) for each in rows.T)
-        self._digest = hashlib.sha256(b"".join(each.tobytes() for each in self.columns)).hexdigest()
+        super().__init__(*(numpy.ascontiguousarray(each, numpy.uint32) for each in rows.T))
 
-    def __repr__(self) -> str:
-        return self._digest
 
-    def __hash__(self) -> int:
-        return hash(self._digest)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, NodeTable) and other._digest == self._digest
+def _cases(args: Sequence[Node], depth: int) -> list[list[Node]]:
+    """The arguments with the unit at this depth held down, and held up."""
+    return [[*args[: 2 * depth], *held, *args[2 * depth + 2 :]] for held in ((ONE, ZERO), (ZERO, ONE))]
 
 
 @dataclass(frozen=True)
@@ -50,7 +44,7 @@ class DiagramSum(Whole):
 
     @property
     def states(self) -> int:
-        return len(self.table.columns[0])
+        return len(self.table.arrays[0])
 
     @property
     def what(self) -> str:
@@ -72,7 +66,7 @@ class DiagramSum(Whole):
 
     def written_out(self, args: Sequence[Node]) -> Node:
         values = [ONE, ZERO] if self.is_down else [ZERO, ONE]
-        for depth, down, up in zip(*(each[2:].tolist() for each in self.table.columns), strict=True):
+        for depth, down, up in zip(*(each[2:].tolist() for each in self.table.arrays), strict=True):
             values.append(args[2 * depth] * values[down] + args[2 * depth + 1] * values[up])
         return values[-1]
 
@@ -80,7 +74,7 @@ class DiagramSum(Whole):
         """It is linear in each unit's chance, and the two chances sum to 1."""
         terms = []
         for i in (i for i in range(0, len(args), 2) if slopes[i] is not ZERO):
-            down, up = (self(*args[:i], *held, *args[i + 2 :]) for held in ((ONE, ZERO), (ZERO, ONE)))
+            down, up = (self(*each) for each in _cases(args, i // 2))
             terms.append(slopes[i] * (down - up))
         return add(*terms)
 
@@ -97,7 +91,7 @@ class DiagramSum(Whole):
         """Of every node."""
         values = kind.zeros(self.states)
         values[int(not self.is_down)] += 1
-        kind.run(kernels.weigh, self.table.columns, kind.of(args), values)
+        kind.run(kernels.weigh, self.table.arrays, kind.of(args), values)
         return values
 
     def _sum(self, kind: Kind, args: Sequence[Any]) -> Any:
@@ -135,16 +129,12 @@ class DiagramSum(Whole):
 
 
 @dataclass(frozen=True)
-class DiagramSlope(Whole):
+class DiagramSlope(OfWhole):
     """The sum with the unit at this depth down, less that with it up. One pass gives those of all depths."""
 
     function: DiagramSum
     depth: int
     name = "diagram_slope"
-
-    @property
-    def states(self) -> int:
-        return self.function.states
 
     @property
     def what(self) -> str:
@@ -158,19 +148,12 @@ class DiagramSlope(Whole):
     def printed(self) -> Printed:
         return Printed("slope(bdd(#0))", r"\mathrm{BDD}_{#0}'")
 
-    @property
-    def can_be_written_out(self) -> bool:
-        return self.function.can_be_written_out
-
-    def _cases(self, args: Sequence[Node]) -> list[list[Node]]:
-        return [[*args[: 2 * self.depth], *held, *args[2 * self.depth + 2 :]] for held in ((ONE, ZERO), (ZERO, ONE))]
-
     def written_out(self, args: Sequence[Node]) -> Node:
-        down, up = map(self.function.written_out, self._cases(args))
+        down, up = map(self.function.written_out, _cases(args, self.depth))
         return down - up
 
     def lowered(self, args: Sequence[Node]) -> Node:
-        down, up = (call(self.function, *each) for each in self._cases(args))
+        down, up = (call(self.function, *each) for each in _cases(args, self.depth))
         return down - up
 
     def ball(self, args: Sequence[Ball]) -> Ball:
@@ -181,7 +164,7 @@ class DiagramSlope(Whole):
             weights, values = list(map(arb, args)), self.function.values(BALLS, args)
             reach, slopes = [*BALLS.zeros(len(values) - 1), arb(1)], BALLS.zeros(len(args) // 2)
             rows = zip(
-                reversed(range(2, len(values))), *(x[::-1].tolist() for x in self.function.table.columns), strict=False
+                reversed(range(2, len(values))), *(x[::-1].tolist() for x in self.function.table.arrays), strict=False
             )
             for node, depth, down, up in rows:
                 reach[down] += reach[node] * weights[2 * depth]

@@ -61,13 +61,29 @@ def kinds_for(values: Sequence[Ball]) -> list[Kind]:
     return [PAIRS, BALLS] if fit and ctx.prec <= _PAIR_BITS else [BALLS]
 
 
-class Pattern:
+class Digested:
+    """Arrays that an atom holds. Atoms are often compared, hashed and printed, so a digest stands for the contents."""
+
+    def __init__(self, *arrays: Array) -> None:
+        self.arrays = arrays
+        self._digest = hashlib.sha256(b"".join(each.tobytes() for each in arrays)).hexdigest()
+
+    def __repr__(self) -> str:
+        return self._digest
+
+    def __hash__(self) -> int:
+        return hash(self._digest)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, type(self)) and other._digest == self._digest
+
+
+class Pattern(Digested):
     """Rows of positions in a list of values. The last row is the start, and the column after it the exit."""
 
     def __init__(self, starts: Array, targets: Array, which: Array, place: str) -> None:
-        self.arrays, self.place, self.count = (starts, targets, which), place, len(starts) - 1
-        self.width = int(which.max()) + 1
-        self._digest = hashlib.sha256(b"".join(each.tobytes() for each in self.arrays)).hexdigest()
+        super().__init__(starts, targets, which)
+        self.place, self.count, self.width = place, len(starts) - 1, int(which.max()) + 1
 
     @classmethod
     def of(cls, rows: Sequence[Mapping[int, Node]], place: str) -> tuple[Pattern, list[Node]]:
@@ -77,15 +93,6 @@ class Pattern:
         targets = numpy.fromiter((j for row in rows for j in row), numpy.uint32)
         which = (positions.setdefault(weight, len(positions)) for row in rows for weight in row.values())
         return cls(starts, targets, numpy.fromiter(which, numpy.uint32), place), list(positions)
-
-    def __repr__(self) -> str:
-        return self._digest
-
-    def __hash__(self) -> int:
-        return hash(self._digest)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Pattern) and other._digest == self._digest
 
     def rows(self, weights: Sequence[Node]) -> list[dict[int, Node]]:
         starts, targets, which = (each.tolist() for each in self.arrays)

@@ -102,15 +102,15 @@ def _in_slots(function: Whole, count: int) -> Node:
 
 def _gap(series: Series) -> Power:
     """From the first term to the next."""
-    return (
-        float("inf")
-        if not series.terms
-        else (series.terms[1][0] if series.terms[1:] else series.order) - series.valuation
-    )
+    if not series.terms:
+        return math.inf
+    return (series.terms[1][0] if series.terms[1:] else series.order) - series.valuation
 
 
 @dataclass(frozen=True)
-class _OfWhole(Whole):
+class OfWhole(Whole):
+    """One that is made from another, and is as large."""
+
     function: Whole
 
     @property
@@ -123,7 +123,7 @@ class _OfWhole(Whole):
 
 
 @dataclass(frozen=True)
-class Directional(_OfWhole):
+class Directional(OfWhole):
     """The function's slope at the first half of the arguments, as they move at the rates in the second."""
 
     name = "directional"
@@ -163,7 +163,7 @@ class Directional(_OfWhole):
 
 
 @dataclass(frozen=True)
-class Leading(_OfWhole):
+class Leading(OfWhole):
     """The function's first coefficient where its arguments have these orders. The last argument is its own order."""
 
     orders: tuple[Fraction, ...]

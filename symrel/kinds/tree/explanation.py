@@ -43,9 +43,9 @@ def _drawing(tree: Tree) -> Diagram | None:
     """From the top down, as far as there is room. A shared event is drawn once, and shaded."""
     constraints = [name for name, gate in tree.gates.items() if gate.kind in CONSTRAINTS]
     names = [tree.top, *(name for name in constraints if len(constraints) < _MOST_DRAWN // 4)]
-    opened = []
+    opened, known = [], {*tree.gates, *tree.events}
     for name in (each for each in names if each in tree.gates):
-        new = [x for x in dict.fromkeys(tree.gates[name].inputs) if x not in names and x in {*tree.gates, *tree.events}]
+        new = [x for x in dict.fromkeys(tree.gates[name].inputs) if x not in names and x in known]
         if len(names) + len(new) <= _MOST_DRAWN:
             names += new
             opened.append(name)
